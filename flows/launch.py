@@ -1,0 +1,54 @@
+"""Running a flow from the command line, calmly."""
+
+import importlib
+import os
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+_SETTLE_SECONDS = 10
+
+
+def launch(entrypoint: str, **parameters: Any) -> Any:
+    """Run the flow that `entrypoint` names, on the server in Prefect's settings or else its temporary one."""
+    # The console is ratecube's own. Prefect's logs still go to the run's history.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
+    # The temporary server is started by `python -m`, which would import modules from the user's folder.
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+    from prefect.settings import get_current_settings
+
+    from flows.runner import started_tasks
+
+    server = get_current_settings().api.url
+    if not server:
+        print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
+    module, _, name = entrypoint.rpartition(".")
+    flow = getattr(importlib.import_module(module), name)
+    try:
+        state = flow(**parameters, return_state=True)
+    except RuntimeError as error:
+        if "Failed to reach API" not in str(error):
+            raise
+        raise OSError(
+            f"No Prefect server answers at {server}. Start it, unset PREFECT_API_URL, or add --direct."
+        ) from None
+    if not server:
+        run_id = state.state_details.flow_run_id
+        _let_history_settle(run_id, started_tasks.pop(str(run_id), 0))
+    return state.result()
+
+
+def _let_history_settle(flow_run_id: Any, tasks: int) -> None:
+    """The temporary server would otherwise stop before it has recorded the last tasks' states."""
+    from prefect import get_client
+    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+
+    own, deadline = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id])), time.monotonic() + _SETTLE_SECONDS
+    with suppress(Exception), get_client(sync_client=True) as client:  # the run itself is done, whatever happens here
+        while time.monotonic() < deadline:
+            runs = client.read_task_runs(flow_run_filter=own)
+            if sum(bool(run.state and run.state.is_final()) for run in runs) >= min(tasks, 200):
+                return
+            time.sleep(0.1)

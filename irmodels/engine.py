@@ -1,0 +1,130 @@
+"""Joint simulation of any models on any time grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from irmodels.arrays import Array, Indices
+from irmodels.correlation import matrix_root, to_correlation
+from irmodels.errors import BadInput
+from irmodels.linear import LinearSystem
+from irmodels.model import Model, Readout, StateBlock
+from irmodels.noise import BLOCK_PATHS, Noise
+from irmodels.scenarios import Grid, Scenarios
+
+CORRELATION_TOLERANCE = 1e-3
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """The exact steps of a system. Step k has the coefficients of kind[k]; an even grid has one kind."""
+
+    kind: Indices
+    matrix: Array
+    mean: Array
+    root: Array
+
+    @classmethod
+    def along(cls, steps: Array, system: LinearSystem, shock_system: LinearSystem) -> "Stepper":
+        transitions = [system.transition(start, end) for start, end in pairwise(steps)]
+        _, first, kind = np.unique([id(step) for step in transitions], return_index=True, return_inverse=True)
+        roots = [
+            _shock_root(transitions[k].covariance, shock_system.transition(*steps[k : k + 2]).covariance) for k in first
+        ]
+        shocks = max(root.shape[1] for root in roots)
+        return cls(
+            kind,
+            np.array([transitions[k].matrix for k in first]),
+            np.array([transitions[k].mean for k in first]),
+            np.array([np.pad(root, ((0, 0), (0, shocks - root.shape[1]))) for root in roots]),
+        )
+
+
+def _shock_root(exact: Array, cheaper: Array) -> Array:
+    """Exact variances always; the cheaper correlations if none is off by more than the tolerance."""
+    wanted, offered = to_correlation(exact), to_correlation(cheaper)
+    if not np.allclose(offered, wanted, rtol=CORRELATION_TOLERANCE, atol=1e-9):
+        return matrix_root(exact)
+    scale = np.sqrt(np.maximum(np.diag(exact), 0))
+    return matrix_root(offered * np.outer(scale, scale))
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """All that a worker needs to make any range of paths. Built once, so that every worker has the same bits."""
+
+    grid: Grid
+    noise: Noise
+    stepper: Stepper
+    readouts: Sequence[Readout]
+    own_states: Sequence[slice]
+    initial_rates: Array
+    has_deflator: bool
+
+    @classmethod
+    def of(
+        cls, models: Sequence[Model], times: Array, tenors: Array, noise: Noise, correlation: Array | None = None
+    ) -> "Simulator":
+        """`correlation` covers the drivers of all models in order. By default the models are independent."""
+        from scipy.linalg import block_diag
+
+        grid = Grid.of(times, tenors, np.concatenate([model.extra_steps(times) for model in models]))
+        systems = [model.system() for model in models]
+        if correlation is None:
+            correlation = block_diag(*(system.correlation for system in systems))
+        stepper = Stepper.along(
+            grid.steps,
+            LinearSystem.stack(systems, correlation),
+            LinearSystem.stack([model.shock_system() for model in models], correlation),
+        )
+        edges = accumulate((system.size for system in systems), initial=0)
+        return cls(
+            grid,
+            noise,
+            stepper,
+            [model.readout(grid) for model in models],
+            [slice(*pair) for pair in pairwise(edges)],
+            np.array([model.initial_rates(tenors) for model in models]),
+            all(model.log_discount(times) is not None for model in models),
+        )
+
+    def run(self, first_path: int, paths: int, dtype: DTypeLike = np.float64) -> Scenarios:
+        """Simulate `paths` paths from `first_path`, which must start a noise block."""
+        from irmodels.kernels import evolve
+
+        if first_path % BLOCK_PATHS:
+            raise ValueError(f"first_path must be a multiple of {BLOCK_PATHS}")
+        grid, stepper, saved = self.grid, self.stepper, self.grid.saved
+        width = -(-paths // BLOCK_PATHS) * BLOCK_PATHS
+        outer = len(self.readouts), len(grid.times)
+        rates = np.empty((*outer, len(grid.tenors), width), dtype)
+        deflator = np.empty((*outer, width), dtype) if self.has_deflator else None
+        normals = np.empty((len(stepper.kind), stepper.root.shape[2], BLOCK_PATHS))
+        states = np.empty((len(grid.steps), stepper.root.shape[1], BLOCK_PATHS))
+        for start in range(0, width, BLOCK_PATHS):
+            self.noise.fill((first_path + start) // BLOCK_PATHS, grid.steps, normals)
+            evolve(stepper.kind, stepper.matrix, stepper.mean, stepper.root, normals, states)
+            for index, (readout, own) in enumerate(zip(self.readouts, self.own_states, strict=True)):
+                block = StateBlock(states, own, saved, slice(start, start + BLOCK_PATHS))
+                readout.fill(block, rates[index], None if deflator is None else deflator[index])
+        rates[:, 0] = self.initial_rates[..., None]  # exp(log(r)) can miss r by a bit
+        return Scenarios(rates[..., :paths], None if deflator is None else deflator[..., :paths])
+
+
+def simulate(
+    models: Model | Sequence[Model],
+    times: ArrayLike,
+    tenors: ArrayLike,
+    paths: int,
+    noise: Noise,
+    correlation: Array | None = None,
+) -> Scenarios:
+    """Simulate in memory, in float64. `times` must start at 0."""
+    times, tenors = np.asarray(times, dtype=float), np.asarray(tenors, dtype=float)
+    if len(times) < 2 or times[0] != 0 or (np.diff(times) <= 0).any():
+        raise BadInput("times must start at 0 and rise.")
+    models = [models] if isinstance(models, Model) else models
+    return Simulator.of(models, times, tenors, noise, correlation).run(0, paths)

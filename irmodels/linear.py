@@ -1,0 +1,120 @@
+"""Linear Gaussian dynamics, dx = (A x + b) dt + S dW, and their exact steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irmodels.arrays import Array
+
+
+def decay_integral(kappa: ArrayLike, time: ArrayLike) -> Array:
+    """B(kappa, t) = (1 - exp(-kappa t)) / kappa, accurate through kappa = 0."""
+    exponent = np.multiply(kappa, time, dtype=float)
+    safe = np.where(exponent == 0, 1.0, exponent)
+    return np.where(exponent == 0, 1.0, -np.expm1(-safe) / safe) * np.asarray(time)
+
+
+@dataclass(frozen=True)
+class Transition:
+    """x' = matrix x + mean + Normal(0, covariance)."""
+
+    matrix: Array
+    mean: Array
+    covariance: Array
+
+    def then(self, later: "Transition") -> "Transition":
+        return Transition(
+            later.matrix @ self.matrix,
+            later.matrix @ self.mean + later.mean,
+            later.matrix @ self.covariance @ later.matrix.T + later.covariance,
+        )
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """A [state, state], b [state] and S [state, driver] while they are constant."""
+
+    feedback: Array
+    drift: Array
+    diffusion: Array
+
+
+@dataclass(frozen=True)
+class LinearSystem:
+    """A state that starts at zero. Piece i holds until knots[i], and the last piece for ever."""
+
+    pieces: Sequence[Coefficients]
+    correlation: Array
+    knots: Sequence[float] = ()
+    _steps: dict[tuple[int, float], Transition] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def ornstein_uhlenbeck(cls, kappa: Array, diffusion: Array, correlation: Array) -> "LinearSystem":
+        return cls([Coefficients(np.diag(-kappa), np.zeros(len(kappa)), diffusion)], correlation)
+
+    @classmethod
+    def brownian(cls, correlation: Array) -> "LinearSystem":
+        """The drivers themselves, for a model that is not Gaussian and steps itself along them."""
+        return cls.ornstein_uhlenbeck(np.zeros(len(correlation)), np.eye(len(correlation)), correlation)
+
+    @classmethod
+    def stack(cls, systems: Sequence["LinearSystem"], correlation: Array) -> "LinearSystem":
+        """Several systems side by side, joined only by the correlation of all their drivers."""
+        from scipy.linalg import block_diag
+
+        knots = sorted({knot for system in systems for knot in system.knots})
+        pieces = []
+        for start in [0.0, *knots]:
+            parts = [system.at(start) for system in systems]
+            pieces.append(
+                Coefficients(
+                    block_diag(*(part.feedback for part in parts)),
+                    np.concatenate([part.drift for part in parts]),
+                    block_diag(*(part.diffusion for part in parts)),
+                )
+            )
+        return cls(pieces, correlation, knots)
+
+    @property
+    def size(self) -> int:
+        return len(self.pieces[0].drift)
+
+    def at(self, time: float) -> Coefficients:
+        """The coefficients just after `time`."""
+        return self.pieces[self._piece(time)]
+
+    def transition(self, start: float, end: float) -> Transition:
+        """The exact law of the state at `end` given the state at `start`."""
+        cuts = [start, *(knot for knot in self.knots if start < knot < end), end]
+        return reduce(Transition.then, (self._step(self._piece(a), b - a) for a, b in pairwise(cuts)))
+
+    def _piece(self, time: float) -> int:
+        return sum(knot <= time for knot in self.knots)
+
+    def _step(self, piece: int, length: float) -> Transition:
+        key = piece, round(length, 13)  # months differ in their last bits
+        if key not in self._steps:
+            self._steps[key] = _exact_step(self.pieces[piece], self.correlation, length)
+        return self._steps[key]
+
+
+def _exact_step(piece: Coefficients, correlation: Array, length: float) -> Transition:
+    """Van Loan's block exponential on a short step, doubled up: on a long step it loses all precision."""
+    from scipy.linalg import expm
+
+    feedback, size = piece.feedback, len(piece.drift)
+    doublings = int(np.ceil(np.log2(max(float(np.linalg.norm(feedback, 1)) * length, 1))))
+    short = length / 2**doublings
+    noise = piece.diffusion @ correlation @ piece.diffusion.T
+    blocks = expm(short * np.block([[-feedback, noise], [np.zeros((size, size)), feedback.T]]))
+    drifted = expm(short * np.block([[feedback, piece.drift[:, None]], [np.zeros((1, size + 1))]]))
+    matrix = drifted[:size, :size]
+    covariance = matrix @ blocks[:size, size:]
+    step = Transition(matrix, drifted[:size, size], (covariance + covariance.T) / 2)
+    for _ in range(doublings):
+        step = step.then(step)
+    return step

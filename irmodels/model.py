@@ -1,0 +1,144 @@
+"""What the engine asks of a model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Protocol
+
+import numpy as np
+
+from irmodels.arrays import Array, Indices, Stored
+from irmodels.linear import LinearSystem
+from irmodels.scenarios import Grid
+
+
+@dataclass(frozen=True)
+class StateBlock:
+    """The joint state [step, state, path] of one block of paths, as one model sees it."""
+
+    joint: Array
+    own: slice
+    saved: Indices
+    paths: slice  # where this block goes along the last axis of the output
+
+    @property
+    def values(self) -> Array:
+        return self.joint[:, self.own]
+
+
+class Readout(Protocol):
+    def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
+        """Write rates[time, tenor, states.paths] and, if it is wanted, deflator[time, states.paths]."""
+
+
+class Marginals(Protocol):
+    """The exact law of each zero rate [time, tenor]."""
+
+    @property
+    def mean(self) -> Array: ...
+
+    def quantile(self, probability: float) -> Array: ...
+
+
+class Model(ABC):
+    """Frozen parameters. Every model rides on a linear Gaussian state, which joins it to other currencies.
+
+    A Gaussian model reads its rates straight off that state. Any other takes its Brownian drivers as the
+    state, and steps itself along them in its readout.
+    """
+
+    @abstractmethod
+    def system(self) -> LinearSystem:
+        """The state, its drivers and their correlation. The first driver stands for the currency."""
+
+    @abstractmethod
+    def readout(self, grid: Grid) -> Readout:
+        """How zero rates, and any deflator, follow from the state."""
+
+    @abstractmethod
+    def initial_rates(self, tenors: Array) -> Array:
+        """The zero rates at time 0."""
+
+    @abstractmethod
+    def rate_volatility(self, tenors: Array) -> Array:
+        """Today's volatility of each zero rate, in rate units. Weights the floor where there is no history."""
+
+    def log_discount(self, maturities: Array) -> Array | None:
+        """ln P(0, T), which the mean deflator must match. None for a model that has no deflator."""
+        return None
+
+    def testable_until(self) -> float:
+        """The maturity past which the deflator's variance is so large that standard errors mean nothing."""
+        return np.inf
+
+    def marginals(self, times: Array, tenors: Array) -> Marginals | None:
+        """The law of the rates, where a closed form exists for the checks to use."""
+        return None
+
+    def extra_steps(self, times: Array) -> Array:
+        """Dates at which the readout needs the state, besides those saved."""
+        return np.empty(0)
+
+    def shock_system(self) -> LinearSystem:
+        """A system like `system` whose steps need fewer shocks. The engine uses it where it is close enough."""
+        return self.system()
+
+
+@dataclass(frozen=True)
+class Affine:
+    """offset[time, row] + loading[time, row, state] x; or, if `exponential`, exp of that less `shift`."""
+
+    offset: Array
+    loading: Array
+    exponential: bool = False
+    shift: float = 0.0
+
+    def fill(self, states: StateBlock, out: Stored) -> None:
+        from irmodels.kernels import affine
+
+        affine(
+            states.joint,
+            states.own.start,
+            states.saved,
+            np.require(self.offset, float, ["C", "W"]),
+            np.require(self.loading, float, ["C", "W"]),
+            self.exponential,
+            float(self.shift),
+            out,
+            states.paths.start,
+        )
+
+
+@dataclass(frozen=True)
+class AffineReadout:
+    rates: Affine
+    deflator: Affine | None = None
+
+    def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
+        self.rates.fill(states, rates)
+        if self.deflator is not None and deflator is not None:
+            self.deflator.fill(states, deflator.reshape(len(deflator), 1, -1))
+
+
+@dataclass(frozen=True)
+class Normal:
+    mean: Array
+    variance: Array
+
+    def quantile(self, probability: float) -> Array:
+        return self.mean + NormalDist().inv_cdf(probability) * np.sqrt(self.variance)
+
+
+@dataclass(frozen=True)
+class ShiftedLognormal:
+    """rate + shift = exp(log)."""
+
+    log: Normal
+    shift: float
+
+    @property
+    def mean(self) -> Array:
+        return np.exp(self.log.mean + self.log.variance / 2) - self.shift
+
+    def quantile(self, probability: float) -> Array:
+        return np.exp(self.log.quantile(probability)) - self.shift

@@ -1,0 +1,1 @@
+"""One module a model, with its calibration beside it."""

@@ -1,0 +1,1 @@
+"""Every byte in and out: market files, the cube store and exports."""

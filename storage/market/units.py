@@ -1,0 +1,94 @@
+"""Percent, decimal or basis points: from what the file says, else from the size of its numbers."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from irmodels.arrays import Array
+from irmodels.errors import BadInput
+from storage.market.columns import Column, Units
+from storage.market.tenors import normal
+
+PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
+_WORDS: dict[Units, str] = {
+    "percent": r"%|per ?cent|prozent|pour ?cent|(?<![a-z])(?:pct|pcpa)(?![a-z])",
+    "bp": r"basis.?points?|(?<![a-z])bps?(?![a-z])",
+    "decimal": r"(?<![a-z])decimal(?![a-z])(?! (?:place|sep|mark|comma|point))",
+}
+_LARGEST_DECIMAL = 0.25
+_NEIGHBOURS = 5
+
+
+def stated_units(texts: Sequence[str]) -> Units | None:
+    """The one unit that the texts name."""
+    text = "\n".join(map(normal, texts))
+    text = re.sub(r"https?://\S+|\d ?(?:%|bps?\b)", "", text)  # "a 6% coupon" names no unit
+    named = [units for units, pattern in _WORDS.items() if re.search(pattern, text)]
+    return named[0] if len(named) == 1 else None
+
+
+def evident_units(columns: Sequence[Column]) -> Units | None:
+    """The only unit in which the numbers are interest rates, if there is one."""
+    values = np.concatenate([column.numbers.values for column in columns])
+    values = values[np.isfinite(values)]
+    typical, large = np.quantile(np.abs(values), [0.5, 0.98])
+    if large > 40:
+        return "bp" if typical > 100 or large > 150 else None
+    if len(values) >= 30 and large >= 1 and (values == values.round()).all():
+        return None
+    if large > _LARGEST_DECIMAL or np.quantile(values, 0.02) < -0.02:
+        return "percent"
+    # Left are decimals such as 0.0500, and percent yen rates such as 0.050. Those are quoted in coarser
+    # steps, move far more as a share of their size, and are never so low for decades or along a whole curve.
+    volatility = _volatility(columns)
+    if np.allclose(values, values.round(3), rtol=0, atol=1e-9) or volatility > 0.05:
+        return None
+    tenors = [column.tenor.years for column in columns if column.tenor] or [0]
+    days = max(np.ptp(column.dates).astype(int) for column in columns)
+    calm = volatility < 0.025 and max(column.numbers.count for column in columns) >= 20
+    return "decimal" if calm or large < 0.01 or np.ptp(tenors) > 10 or days > 3650 else None
+
+
+def _volatility(columns: Sequence[Column]) -> float:
+    """The typical annual volatility in the file's own units, unmoved by a few spikes."""
+    scaled = [np.zeros(0)]
+    for column in columns:
+        order = _quoted_in_order(column)
+        days = np.diff(column.dates[order]).astype(float)
+        scaled.append(np.abs(np.diff(column.numbers.values[order])) / np.sqrt(np.maximum(days, 1.4) / 365))
+    moves = np.concatenate(scaled)
+    return float(np.quantile(moves, 0.68)) if len(moves) else 0.0
+
+
+def _quoted_in_order(column: Column) -> np.ndarray:
+    order = np.argsort(column.dates, kind="stable")
+    return order[np.isfinite(column.numbers.values[order])]
+
+
+def refuse_change_of_units(column: Column) -> None:
+    order = _quoted_in_order(column)
+    values = column.numbers.values[order]
+    if (after := change_of_units(values)) is not None:
+        raise BadInput(
+            f"{column.place(order[after])}: the values jump from {values[after - 1]:g} to {values[after]:g} on "
+            f"{column.dates[order[after]]}, so the column changes units part-way. Put all of it in one unit, or "
+            "split the file there and list both parts under path."
+        )
+
+
+def change_of_units(values: Array, smallest: float = 0.2) -> int | None:
+    """The position from which a series is a hundred or ten thousand times what it was, or the reverse."""
+    size = np.abs(values)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        suspects = _is_unit_ratio(size[1:] / size[:-1]) & (np.maximum(size[1:], size[:-1]) > smallest)
+        for after in np.flatnonzero(suspects) + 1:
+            sides = size[max(after - _NEIGHBOURS, 0) : after], size[after : after + _NEIGHBOURS]
+            if _is_unit_ratio(np.array(np.median(sides[1]) / np.median(sides[0]))):
+                return int(after)
+    return None
+
+
+def _is_unit_ratio(ratio: Array) -> np.ndarray:
+    decades = np.abs(np.log10(ratio))
+    return (np.abs(decades - 2) < 0.25) | (np.abs(decades - 4) < 0.25)

@@ -1,0 +1,162 @@
+"""A folder or file, on a disk or in object storage. Every write is all or nothing."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from irmodels.errors import BadInput
+from storage.urls import filesystem, is_url, patiently, redact
+
+PARTIAL = ".partial"
+
+
+@dataclass(frozen=True)
+class Place:
+    """Holds only its address, so that a worker reaches it with its own credentials."""
+
+    location: str
+
+    @staticmethod
+    def at(location: str | os.PathLike[str]) -> "Place":
+        text = os.fspath(location).removeprefix("file://")
+        if not text:
+            raise BadInput("The output's name is empty. Give a folder or an s3:// URL.")
+        if not is_url(text):
+            return Folder(str(Path(text).expanduser().absolute()))
+        if text.lower().startswith("http") or redact(text) != text:
+            raise BadInput(f"{redact(text)} cannot hold a cube. Give a folder, or an s3:// URL without keys or query.")
+        return Place(text.rstrip("/"))
+
+    def __truediv__(self, name: str) -> "Place":
+        return type(self)(f"{self.location}/{name}")
+
+    def __str__(self) -> str:
+        return self.location
+
+    def read(self) -> bytes | None:
+        """None if there is no such file."""
+        system, path = filesystem(self.location)
+        with suppress(FileNotFoundError):
+            return patiently(lambda: system.cat_file(path))
+        return None
+
+    def write(self, *parts: Any) -> None:
+        system, path = filesystem(self.location)
+        patiently(lambda: system.pipe_file(path, b"".join(parts)))
+
+    def create(self, data: bytes) -> bool:
+        """Write only if nothing is there yet, and say whether it was written."""
+        system, path = filesystem(self.location)
+        try:
+            patiently(lambda: system.pipe_file(path, data, mode="create"))
+        except FileExistsError:
+            return self.read() == data  # the first try may have landed although its answer was lost
+        return True
+
+    def files(self) -> list[str]:
+        """The names of all files below this folder, relative to it."""
+        system, path = filesystem(self.location)
+        with suppress(FileNotFoundError):
+            found = patiently(lambda: system.find(path))
+            return [name[len(path) + 1 :] for name in found if name.startswith(f"{path}/")]
+        return []
+
+    def remove(self, names: Iterable[str]) -> None:
+        system, path = filesystem(self.location)
+        if paths := [f"{path}/{name}" for name in names]:
+            with suppress(FileNotFoundError):
+                patiently(lambda: system.rm(paths))
+
+    def copy(self, names: Iterable[str], target: "Place") -> None:
+        system, path = filesystem(self.location)
+        destination = filesystem(target.location)[1]
+        if names := list(names):
+            sources, copies = ([f"{root}/{name}" for name in names] for root in (path, destination))
+            patiently(lambda: system.copy(sources, copies, on_error="raise"))
+
+    def rename(self, target: "Place") -> bool:
+        """Move this file or folder in one instant, if the storage can."""
+        return False
+
+    def free_bytes(self) -> int | None:
+        return None
+
+
+class Folder(Place):
+    @property
+    def path(self) -> Path:
+        return Path(self.location)
+
+    def read(self) -> bytes | None:
+        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return patiently(self.path.read_bytes)
+        return None
+
+    def write(self, *parts: Any) -> None:
+        patiently(lambda: self._write(parts))
+
+    def _write(self, parts: Iterable[Any]) -> None:
+        partial = Path(f"{self.location}.{uuid.uuid4().hex}{PARTIAL}")
+        if not partial.parent.is_dir():
+            partial.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with partial.open("wb") as stream:
+                stream.writelines(parts)
+            partial.replace(self.location)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            raise
+
+    def create(self, data: bytes) -> bool:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with self.path.open("xb") as stream:
+                stream.write(data)
+        except FileExistsError:
+            return False
+        except BaseException:
+            self.path.unlink(missing_ok=True)
+            raise
+        return True
+
+    def files(self) -> list[str]:
+        start = len(self.location) + 1
+        walked = os.walk(self.location)
+        return [f"{folder}/{name}"[start:].replace(os.sep, "/") for folder, _, names in walked for name in names]
+
+    def remove(self, names: Iterable[str]) -> None:
+        """Folders below this one go too, once they are empty."""
+        folders: set[Path] = set()
+        for name in names:
+            (self.path / name).unlink(missing_ok=True)
+            folders.update(Path(name).parents[:-1])
+        for folder in sorted(folders, reverse=True):
+            with suppress(OSError):
+                (self.path / folder).rmdir()
+
+    def copy(self, names: Iterable[str], target: Place) -> None:
+        """By hard links where the disk has them. No file is ever changed in place, so sharing is safe."""
+        for name in names:
+            copy = Path(target.location, name)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.unlink(missing_ok=True)
+            try:
+                copy.hardlink_to(self.path / name)
+            except OSError:
+                (target / name).write((self.path / name).read_bytes())
+
+    def rename(self, target: Place) -> bool:
+        Path(target.location).parent.mkdir(parents=True, exist_ok=True)
+        try:
+            self.path.replace(target.location)
+        except OSError:
+            return False
+        return True
+
+    def free_bytes(self) -> int:
+        return shutil.disk_usage(next(path for path in (self.path, *self.path.parents) if path.exists())).free

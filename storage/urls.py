@@ -1,0 +1,70 @@
+"""What all remote access shares: file systems, retries, and keeping secrets out of messages."""
+
+import errno
+import re
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from irmodels.errors import BadInput
+
+TIMEOUT_SECONDS = 30.0
+RETRY_PAUSES = (0.3, 1.0, 3.0)
+_PASSING_STATUS = {408, 425, 429, 500, 502, 503, 504}
+_LASTING_ERRNO = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.ENAMETOOLONG}
+_LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
+_Result = TypeVar("_Result")
+
+
+def is_url(location: str) -> bool:
+    return "://" in location
+
+
+def redact(text: str) -> str:
+    """Hide the user, password and query of every URL in `text`."""
+    text = re.sub(r"(?<=://)\S*@", "***@", text)
+    return re.sub(r"(://[^\s?#]*)[?#][^\s'\"]+", r"\1?***", text)
+
+
+def filesystem(url: str) -> tuple[Any, str]:
+    """The fsspec file system of a URL, and the path within it."""
+    import fsspec
+
+    scheme = url.partition("://")[0].lower()
+    options: dict[str, Any] = {"use_listings_cache": False}
+    if scheme in ("http", "https"):
+        from aiohttp import ClientTimeout
+
+        timeout = ClientTimeout(total=20 * TIMEOUT_SECONDS, connect=TIMEOUT_SECONDS, sock_read=TIMEOUT_SECONDS)
+        options["client_kwargs"] = {"timeout": timeout, "trust_env": True}
+        return fsspec.filesystem(scheme, **options), url
+    if "@" in url and scheme == "s3":
+        raise BadInput(f"{redact(url)} holds keys. Put them in AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.")
+    try:
+        return fsspec.core.url_to_fs(url, **options)
+    except ImportError:
+        cure = "ratecube with its s3 extra" if scheme == "s3" else f"the fsspec driver for {scheme}://"
+        raise BadInput(f"{redact(url)} needs a package that is missing. Install {cure}.") from None
+    except ValueError:
+        raise BadInput(f"{redact(url)} is no kind of URL that is known. Use http(s):// or s3://.") from None
+
+
+def is_passing(error: Exception) -> bool:
+    """Whether the same call may work if it is tried again."""
+    if isinstance(status := getattr(error, "status", None), int):
+        return status in _PASSING_STATUS
+    if isinstance(error, OSError):
+        return not isinstance(error, _LASTING) and error.errno not in _LASTING_ERRNO
+    names = {kind.__name__ for kind in type(error).__mro__}  # by name, since botocore is optional
+    return bool(names & {"ClientConnectionError", "ClientPayloadError", "HTTPClientError", "ConnectionError"})
+
+
+def patiently(action: Callable[[], _Result]) -> _Result:
+    for pause in RETRY_PAUSES:
+        try:
+            return action()
+        except Exception as error:
+            if not is_passing(error):
+                raise
+        time.sleep(pause)
+    return action()

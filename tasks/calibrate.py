@@ -1,0 +1,70 @@
+"""Calibrate: one currency's parameters, from history or from the run file."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from irmodels.periods import tenor_label
+from tasks.findings import Exhibit, Findings, Record, Table
+from tasks.fingerprints import fingerprint
+from tasks.market import Market
+from tasks.models.spec import ModelSpec
+
+
+class Calibration(Record):
+    parameters: dict[str, Any]  # as they would stand in a run file
+    findings: Findings
+
+
+def calibration_fingerprint(spec: ModelSpec, market: Market) -> str:
+    given = spec.parameters is not None and sorted(spec.parameters.model_fields_set)
+    return fingerprint("calibrate", spec, given, market.fingerprint, _seen_by(spec, market).times)
+
+
+def calibrate(spec: ModelSpec, market: Market) -> Calibration:
+    given = spec.parameters is not None
+    fit = spec.given(market) if given else spec.calibrate(_seen_by(spec, market))
+    parameters = fit.parameters.model_dump(mode="json", exclude_none=True)
+    exhibit = Exhibit(
+        section="parameters",
+        title=f"{market.currency}: {spec.name}",
+        text=f"{spec.description}. {'Given in the run file' if given else 'Calibrated'}; measure: {spec.measure}.",
+        tables=_tables(parameters, market),
+    )
+    return Calibration(parameters=parameters, findings=Findings.join([Findings(exhibits=[exhibit]), fit.findings]))
+
+
+def typed_parameters(spec: ModelSpec, calibration: Calibration) -> Any:
+    """Every model is built from its parameters as the summary gives them, so pasting them back changes nothing."""
+    return type(spec).model_validate({"parameters": calibration.parameters}).parameters
+
+
+def _seen_by(spec: ModelSpec, market: Market) -> Market:
+    return market if spec.calibration_reads_times else replace(market, times=np.empty(0))
+
+
+def _tables(parameters: dict[str, Any], market: Market) -> list[Table]:
+    """Lists with an entry for each tenor go under the tenors; all else is listed by name."""
+    tenors = [str(tenor) for tenor in parameters.get("tenors", map(tenor_label, market.tenors))]
+    by_tenor, others = [], []
+    for key, value in parameters.items():
+        rows = {key: value}
+        if isinstance(value, list) and value and isinstance(value[0], list):
+            matrix = value if len(value) <= len(value[0]) else list(map(list, zip(*value, strict=True)))
+            rows = {f"{key} {index + 1}": row for index, row in enumerate(matrix)}
+        for name, row in rows.items():
+            if isinstance(row, list) and len(row) == len(tenors) > 3:
+                by_tenor += [[name, *map(_text, row)]] if key != "tenors" else []
+            else:
+                others.append([name, _text(row)])
+    tables = [Table(columns=[], rows=others), Table(columns=["", *tenors], rows=by_tenor)]
+    return [table for table in tables if table.rows]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ",  ".join(f"{key}: {_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ",  ".join(map(_text, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

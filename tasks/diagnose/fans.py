@@ -1,0 +1,91 @@
+"""Fan charts that continue the history, and sample curves."""
+
+import numpy as np
+
+from irmodels.periods import period_label, tenor_label
+from tasks.diagnose.evidence import Evidence
+from tasks.exhibits import calendar_years, history_line, key_columns, nearest, percent
+from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
+
+_BANDS = ((0.01, 0.99), (0.05, 0.95), (0.25, 0.75))
+_TABULATED = (0.01, 0.05, 0.5, 0.95, 0.99)
+_SAMPLE_PATHS = 12
+
+
+def describe(evidence: Evidence) -> Findings:
+    outcome, columns = evidence.outcome, key_columns(evidence.tenors)
+    quantiles = {probability: outcome.sketch.quantile(probability) for probability in (*_TABULATED, 0.25, 0.75)}
+    values = {probability: value for probability, (value, _) in quantiles.items()}
+    error = max(np.nanmax(width[:, columns], initial=0) for _, width in quantiles.values())
+    horizons = sorted({max(nearest(outcome.times, time), 1) for time in (1, 10, np.inf)})
+    rows = [
+        [
+            f"{tenor_label(evidence.tenors[column])} rate after {period_label(outcome.times[row])}",
+            *(percent(values[probability][row, column]) for probability in _TABULATED),
+            percent(outcome.mean.mean[row, column]),
+            f"{outcome.mean.standard_error[row, column] * 1e4:.1f} bp",
+        ]
+        for column in columns
+        for row in horizons
+    ]
+    fans = Exhibit(
+        section="scenarios",
+        title=f"{evidence.name}: fan charts",
+        text=(
+            f"Quantiles come from histograms over all {evidence.paths:,} paths. Each lies within "
+            f"{error * 1e4:.1f} bp of the quantile of the sorted paths; sampling error comes on top."
+        ),
+        charts=[_fan(evidence, column, values) for column in columns],
+        tables=[Table(columns=["", *(f"{p:.0%}" for p in _TABULATED), "Mean", "Its standard error"], rows=rows)],
+    )
+    samples = Exhibit(
+        section="scenarios",
+        title=f"{evidence.name}: sample curves",
+        text="The first paths of the cube, as they came.",
+        charts=[_sample_curves(evidence, row) for row in horizons],
+    )
+    return Findings(exhibits=[fans, samples])
+
+
+def _fan(evidence: Evidence, column: int, quantiles: dict[float, np.ndarray]) -> Chart:
+    market, tenor, times = evidence.currency.market, evidence.tenors[column], evidence.outcome.times
+    years = calendar_years(np.datetime64(market.as_of)) + times
+    lines = [
+        Line(
+            x=years,
+            y=quantiles[low][:, column],
+            upper=quantiles[high][:, column],
+            style="band",
+            colour=0,
+            label=f"{low:.0%} to {high:.0%}",
+        )
+        for low, high in _BANDS
+    ]
+    lines.append(Line(x=years, y=quantiles[0.5][:, column], label="median", colour=0))
+    if evidence.plan.run.measure == "risk neutral" and market.curve:
+        # The gap between these two is convexity, not an error.
+        lines.append(Line(x=years, y=evidence.outcome.mean.mean[:, column], label="mean", style="dashed", colour=0))
+        lines.append(Line(x=years, y=market.curve.forward_zero(times, tenor), label="today's forward", colour=2))
+    if market.history and tenor in market.history.tenors:
+        own = int(np.searchsorted(market.history.tenors, tenor))
+        shown = market.history
+        if times[-1] < 1:  # decades of history would leave no room for the fan
+            shown = shown.between(shown.dates[-1] - np.timedelta64(int(max(20 * times[-1], 1) * 365), "D"), None)
+        past = history_line(shown, own, "history", INK)
+        levels = np.nanquantile(market.history.rates[:, own], [0.05, 0.95])
+        marks = [
+            Line(x=[past.x[0], years[-1]], y=[level, level], style="dashed", colour=1, label="history's 5% and 95%")
+            for level in levels
+        ]
+        lines += [past, *marks]
+    return Chart(title=f"{evidence.name} {tenor_label(tenor)} zero rate", x_label="", lines=lines)
+
+
+def _sample_curves(evidence: Evidence, row: int) -> Chart:
+    sample, tenors = evidence.outcome.sample.astype(float), evidence.tenors
+    style = "faint" if len(tenors) > 1 else "points"
+    lines = [Line(x=tenors, y=curve, style=style, colour=0, label="paths") for curve in sample[row].T[:_SAMPLE_PATHS]]
+    lines.append(Line(x=tenors, y=sample[0, :, 0], label="today", style="marked", colour=INK))
+    return Chart(
+        title=f"After {period_label(evidence.outcome.times[row])}", x_label="tenor", x_axis="tenor", lines=lines
+    )

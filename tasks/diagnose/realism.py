@@ -1,0 +1,167 @@
+"""Checks that the scenarios resemble history. They judge the model, not the arithmetic."""
+
+from itertools import combinations
+
+import numpy as np
+
+from irmodels.arrays import Array
+from irmodels.correlation import Series, cross_correlation, to_correlation
+from irmodels.history import History, complete_rows, covariance
+from irmodels.periods import period_label, tenor_label
+from tasks.diagnose.evidence import FEWEST_PATHS, Evidence
+from tasks.diagnose.survey import Tally, pooled_covariance, slope_tenors
+from tasks.exhibits import nearest, percent
+from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Table, grade
+from tasks.market import FEWEST_CHANGES
+from tasks.plan import Plan
+
+# Where each check warns, and where it fails.
+_LIMITS = {"volatility": (1.5, 5.0), "correlation": (0.25, 0.9), "slope": (1.0, 4.0), "inverted_share": (0.08, 0.5)}
+_CROSS_CURRENCY_LIMIT = 0.15
+_LONG_RUN_YEARS = 5
+
+
+def compare(evidence: Evidence) -> Findings:
+    if (history := evidence.currency.market.history) is None or evidence.paths < 2:
+        return Findings()
+    columns = np.searchsorted(evidence.tenors, history.tenors)
+    simulated = pooled_covariance(evidence.tally, evidence.paths)[np.ix_(columns, columns)]
+    parts: list[tuple[Check | None, Chart]] = [_volatility(evidence, history, simulated)]
+    if len(columns) > 1:
+        parts.append(_correlation(evidence, history, simulated))
+    shapes = complete_rows(history.at(slope_tenors(evidence.tenors)).rates)
+    if len(columns) > 1 and len(shapes) > FEWEST_CHANGES and evidence.plan.run.measure == "real world":
+        parts += _shape(evidence, history, np.diff(shapes)[:, 0])
+    checks = [check for check, _ in parts if check]
+    exhibit = Exhibit(
+        section="realism",
+        title=evidence.name,
+        text=" ".join(check.detail for check in checks),
+        charts=[chart for _, chart in parts],
+    )
+    return Findings(checks=checks, exhibits=[exhibit])
+
+
+def compare_currencies(plan: Plan, whole: Tally) -> Findings:
+    tenor = slope_tenors(plan.data.tenors)[1:]
+    simulated = to_correlation(pooled_covariance(whole, plan.run.simulation.paths))
+    histories = {index: own.market.history.at(tenor) for index, own in enumerate(plan.currencies) if own.market.history}
+    pairs = {}
+    for (i, first), (j, second) in combinations(histories.items(), 2):
+        past, count = cross_correlation(Series(first.dates, first.rates), Series(second.dates, second.rates))
+        if count >= FEWEST_CHANGES:
+            pairs[f"{plan.currencies[i].name} and {plan.currencies[j].name}"] = simulated[i, j], past.item()
+    if not pairs:
+        return Findings()
+    worst = max(pairs, key=lambda pair: np.ptp(pairs[pair]))
+    gap, label = float(np.ptp(pairs[worst])), tenor_label(tenor[0])
+    detail = (
+        f"Changes of the {label} rate in {worst} have correlation {pairs[worst][0]:.2f}, against "
+        f"{pairs[worst][1]:.2f} in history: the widest gap."
+    )
+    rows = [[pair, f"{now:.2f}", f"{past:.2f}"] for pair, (now, past) in pairs.items()]
+    return Findings(
+        checks=[
+            Check(
+                name="cross_currency_correlation",
+                currency=None,
+                status=grade(gap, _CROSS_CURRENCY_LIMIT),
+                value=gap,
+                limit=_CROSS_CURRENCY_LIMIT,
+                detail=detail,
+            )
+        ],
+        exhibits=[
+            Exhibit(
+                section="realism",
+                title="Between currencies",
+                text=f"Correlation of changes in the {label} rate.",
+                tables=[Table(columns=["", "Simulated", "History"], rows=rows)],
+            )
+        ],
+    )
+
+
+def _check(evidence: Evidence, name: str, value: float, detail: str) -> Check:
+    """Only a real-world model that was calibrated to this history can fail for being unlike it."""
+    warn, fail = _LIMITS[name]
+    spec = evidence.currency.spec
+    claims_likeness = spec.imitates_history and spec.parameters is None and evidence.paths >= FEWEST_PATHS
+    status = grade(value, warn, fail)
+    status = "warn" if status == "fail" and not claims_likeness else status
+    return Check(name=name, currency=evidence.name, status=status, value=value, limit=warn, detail=detail)
+
+
+def _against_history(title: str, tenors: Array, simulated: Array, past: Array) -> Chart:
+    lines = [
+        Line(x=tenors, y=simulated, label="simulated", style="marked"),
+        Line(x=tenors, y=past, label="history", style="marked", colour=INK),
+    ]
+    return Chart(title=title, x_label="tenor", x_axis="tenor", lines=lines)
+
+
+def _volatility(evidence: Evidence, history: History, simulated: Array) -> tuple[Check, Chart]:
+    now, past = np.sqrt(np.maximum(np.diag(simulated), 0)), history.volatility()
+    # Both are lifted by a hundredth of a basis point, so that a rate that never moves has a ratio.
+    factors = np.exp(np.abs(np.log((now + 1e-6) / (past + 1e-6))))
+    worst = int(factors.argmax())
+    detail = (
+        f"Volatility is furthest from history's at {tenor_label(history.tenors[worst])}: {now[worst] * 1e4:.0f} "
+        f"bp a year against {past[worst] * 1e4:.0f} bp."
+    )
+    chart = _against_history("Volatility a year", history.tenors, now, past).model_copy(update={"unit": "bp"})
+    return _check(evidence, "volatility", factors[worst], detail), chart
+
+
+def _correlation(evidence: Evidence, history: History, simulated: Array) -> tuple[Check, Chart]:
+    now, past, tenors = (to_correlation(simulated), to_correlation(covariance(history.changes())), history.tenors)
+    gaps = np.abs(now - past)
+    i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+    detail = (
+        f"Correlation is furthest from history's between {tenor_label(tenors[i])} and {tenor_label(tenors[j])}: "
+        f"{now[i, j]:.2f} against {past[i, j]:.2f}."
+    )
+    row = nearest(tenors, 10)
+    chart = _against_history(f"Correlation of changes with {tenor_label(tenors[row])}", tenors, now[row], past[row])
+    return _check(evidence, "correlation", gaps[i, j], detail), chart.model_copy(update={"unit": "plain"})
+
+
+def _shape(evidence: Evidence, history: History, slopes: Array) -> list[tuple[Check | None, Chart]]:
+    """Checked only at a horizon long enough for today's shape to be forgotten."""
+    times, means = evidence.outcome.times, evidence.outcome.mean.mean[-1]
+    ends = slope_tenors(evidence.tenors)
+    short, long, horizon = *map(tenor_label, ends), period_label(times[-1])
+    slope = float(np.diff(np.interp(ends, evidence.tenors, means))[0])
+    inverted, past = evidence.tally.sums["inverted"] / evidence.paths, float((slopes < 0).mean())
+    checks = [
+        _check(
+            evidence,
+            "slope",
+            abs(slope - slopes.mean()) / max(slopes.std(), 1e-6),
+            f"After {horizon}, {long} less {short} averages {slope * 1e4:.0f} bp; in history, "
+            f"{slopes.mean() * 1e4:.0f} bp with a standard deviation of {slopes.std() * 1e4:.0f} bp.",
+        ),
+        _check(
+            evidence,
+            "inverted_share",
+            abs(inverted[-1] - past),
+            f"After {horizon}, {percent(inverted[-1], 1)} of curves have {long} under {short}; in history, "
+            f"{percent(past, 1)}.",
+        ),
+    ]
+    shares = [
+        Line(x=times, y=inverted, label="simulated"),
+        Line(x=times[[0, -1]], y=[past, past], label="history", colour=INK),
+    ]
+    charts = [
+        _against_history(
+            f"Mean curve after {horizon}",
+            history.tenors,
+            np.interp(history.tenors, evidence.tenors, means),
+            np.nanmean(history.rates, axis=0),
+        ),
+        Chart(title=f"Share with {long} under {short}", x_label="years ahead", lines=shares),
+    ]
+    return [
+        (check if times[-1] >= _LONG_RUN_YEARS else None, chart) for check, chart in zip(checks, charts, strict=True)
+    ]

@@ -1,0 +1,194 @@
+"""Ingest: from quotes to each currency's clean window of zero rates, and its curve today."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+
+import numpy as np
+
+from irmodels.arrays import Array, Mask
+from irmodels.bootstrap import bootstrap_par
+from irmodels.curves import PAYMENTS_PER_YEAR, Curve, to_continuous
+from irmodels.errors import BadInput, listing
+from irmodels.history import History, complete_rows
+from irmodels.periods import tenor_label
+from storage.market.quotes import Quotes
+from tasks.as_of import default_as_of, row_for
+from tasks.findings import Findings
+from tasks.fingerprints import fingerprint
+from tasks.market import FEWEST_CHANGES, Market
+from tasks.quality import data_exhibit, quality_warnings
+from tasks.reading import UNDATED, Readings
+from tasks.settings.run_file import CurrencySettings, RunFile
+from tasks.settings.simulation import STANDARD_TENORS
+from tasks.settings.sources import CurveSource, TypedCurve
+from tasks.steps import about
+
+_COVERED_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Ingested:
+    as_of: date
+    tenors: Array
+    markets: dict[str, Market]
+    hashes: dict[str, str]
+    findings: Findings
+
+
+@dataclass
+class _Currency:
+    """A currency before the simulated tenors are known. `basis` is what its fingerprint rests on."""
+
+    curve: Curve | None = None
+    is_flat: bool = False
+    window: History | None = None
+    basis: list[object] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def in_history(self, tenors: Array) -> Mask:
+        if self.window is None:
+            return np.ones(len(tenors), bool)
+        return np.isfinite(self.window.at(tenors).rates).mean(axis=0) >= _COVERED_SHARE
+
+    def on_curve(self, tenors: Array) -> Mask:
+        if self.curve is None or self.is_flat:
+            return np.ones(len(tenors), bool)
+        return (tenors >= self.curve.tenors[0] - 1e-9) & (tenors <= self.curve.tenors[-1] + 1e-9)
+
+
+def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
+    dated = {
+        name: own.curve or own.history
+        for name, own in readings.items()
+        if not isinstance(run.currencies[name].curve, TypedCurve)
+    }
+    dated = dated or {name: own.history for name, own in readings.items()}
+    dates = {name: own.dates for name, own in dated.items() if own and not _is_undated(own)}
+    as_of, warnings = (run.as_of, []) if run.as_of else default_as_of(dates)
+    currencies = {}
+    for name, settings in run.currencies.items():
+        with about(name):
+            currencies[name] = _prepare(settings, readings[name], as_of, run.max_stale_days)
+    tenors = np.array(run.simulation.tenors) if run.simulation.tenors else _default_tenors(currencies)
+
+    markets, exhibits = {}, []
+    for name, currency in currencies.items():
+        files = readings[name].model_files
+        markets[name] = Market(
+            currency=name,
+            as_of=as_of,
+            tenors=tenors,
+            times=run.simulation.grid,
+            curve=currency.curve,
+            history=_history_at(tenors, currency),
+            quoted=currency.window,
+            files=files,
+            fingerprint=fingerprint("ingest", name, as_of, tenors, currency.basis, dict(files)),
+        )
+        own = [f"{name}: {warning}" for warning in currency.warnings]
+        exhibits.append(data_exhibit(markets[name], run.currencies[name], readings[name], own))
+        warnings += own
+    hashes = {location: digest for own in readings.values() for location, digest in own.hashes.items()}
+    return Ingested(as_of, tenors, markets, hashes, Findings(warnings=warnings, exhibits=exhibits))
+
+
+def zero_rates(quotes: Quotes, source: CurveSource) -> History:
+    """Continuously compounded zero rates, whatever the quotes are."""
+    if source.kind == "par":
+        rates = bootstrap_par(quotes.tenors, quotes.values, PAYMENTS_PER_YEAR[source.quoted_compounding])
+    elif source.kind == "discount":
+        rates = -np.log(quotes.values) / quotes.tenors
+    else:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rates = to_continuous(quotes.values, quotes.tenors, source.quoted_compounding)
+    return History(quotes.dates, quotes.tenors, np.where(np.isfinite(rates), rates, np.nan))
+
+
+def _is_undated(quotes: Quotes) -> bool:
+    return bool(quotes.dates[-1] == np.datetime64(UNDATED))
+
+
+def _rows(quotes: Quotes, rows: Mask | list[int]) -> Quotes:
+    values = quotes.values[rows]
+    quoted = np.isfinite(values).any(axis=0)
+    return replace(quotes, dates=quotes.dates[rows], tenors=quotes.tenors[quoted], values=values[:, quoted])
+
+
+def _converted(quotes: Quotes, source: CurveSource, currency: _Currency) -> History:
+    if source.kind != "discount" and quotes.discount_factors:
+        raise BadInput(f"the file holds discount factors, but kind is {source.kind}. Set kind: discount.")
+    history = zero_rates(quotes, source)
+    for row, column in np.argwhere(np.isfinite(quotes.values) & np.isnan(history.rates))[:1]:
+        raise BadInput(
+            f"no zero rate agrees with the {tenor_label(quotes.tenors[column])} quote of {quotes.dates[row]} "
+            f"({quotes.values[row, column]:.3%}) and the shorter ones. Correct that row, or check kind and units."
+        )
+    currency.basis.append([quotes.dates, quotes.tenors, quotes.values, source.kind, source.quoted_compounding])
+    return history
+
+
+def _prepare(settings: CurrencySettings, readings: Readings, as_of: date, max_stale_days: int | None) -> _Currency:
+    currency = _Currency()
+    for read in filter(None, (readings.history, readings.curve)):
+        currency.warnings += read.remarks.warnings
+    if isinstance(typed := settings.curve, TypedCurve):
+        points = sorted(typed.rates.items()) if typed.rates else [(tenor, typed.flat) for tenor in STANDARD_TENORS]
+        tenors, rates = np.array(points, dtype=float).T
+        currency.curve = Curve(tenors, to_continuous(rates, tenors, typed.compounding))
+        currency.is_flat = typed.rates is None
+        currency.basis.append(typed)
+    elif (source := typed or settings.history) and (today := readings.curve or readings.history):
+        row, stale = (0, []) if _is_undated(today) else row_for(as_of, today.dates, max_stale_days)
+        currency.curve = _converted(_rows(today, [row]), source, currency).curve()
+        currency.warnings += stale
+        if len(gone := today.tenors[np.isnan(today.values[row]) & np.isfinite(today.values[max(row - 1, 0)])]):
+            currency.warnings.append(f"today's curve lacks {_labels(gone)}, which the date before it has.")
+    if settings.history and (quotes := readings.history):
+        first, last = settings.history.start or date.min, min(settings.history.end or as_of, as_of)
+        inside = (quotes.dates >= np.datetime64(first)) & (quotes.dates <= np.datetime64(last))
+        if not inside.any():
+            raise BadInput(
+                f"the history runs from {quotes.dates[0]} to {quotes.dates[-1]}, and has no date in the window "
+                f"from {settings.history.start or 'its start'} to {last}. Change start, end or as_of."
+            )
+        window = _rows(quotes, inside)
+        currency.window = _converted(window, settings.history, currency)
+        currency.warnings += quality_warnings(window, currency.window)
+    return currency
+
+
+def _default_tenors(currencies: Mapping[str, _Currency]) -> Array:
+    covered = [own.in_history(STANDARD_TENORS) & own.on_curve(STANDARD_TENORS) for own in currencies.values()]
+    if not (common := np.all(covered, axis=0)).any():
+        raise BadInput(
+            f"None of {_labels(STANDARD_TENORS)} is covered by every currency's data. Set simulation.tenors."
+        )
+    return STANDARD_TENORS[common]
+
+
+def _history_at(tenors: Array, currency: _Currency) -> History | None:
+    covered = currency.in_history(tenors)
+    if len(outside := tenors[~covered]):
+        currency.warnings.append(
+            f"the history does not cover {_labels(outside)} on half of its dates. These stay out of PCA and "
+            "calibration, and are extrapolated flat from the nearest tenor that it covers."
+        )
+    if len(outside := tenors[covered & ~currency.on_curve(tenors)]):
+        currency.warnings.append(f"today's curve does not reach {_labels(outside)}, and is extrapolated flat.")
+    if currency.window is None or len(currency.window.dates) <= FEWEST_CHANGES or not covered.any():
+        return None
+    history = currency.window.at(tenors[covered])
+    if len(complete_rows(history.changes())) < FEWEST_CHANGES:
+        return None
+    if partial := int(np.isnan(history.rates).any(axis=1).sum()):
+        currency.warnings.append(
+            f"{partial:,} of {len(history.dates):,} dates lack "
+            f"{_labels(history.tenors[np.isnan(history.rates).any(axis=0)])}, "
+            "and are left out wherever all tenors are needed at once, as in PCA."
+        )
+    return history
+
+
+def _labels(tenors: Array) -> str:
+    return listing(map(tenor_label, tenors), most=12)

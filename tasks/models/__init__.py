@@ -1,0 +1,11 @@
+"""The models that a run file can name. Each family's module lists its own."""
+
+from tasks.models import equilibrium, gaussian, market_model, real_world
+from tasks.models.spec import ModelSpec
+
+MODELS: dict[str, type[ModelSpec]] = {
+    spec.model_fields["name"].default: spec
+    for family in (real_world, gaussian, equilibrium, market_model)
+    for spec in family.SPECS
+}
+DEFAULT_MODEL = "pca_ou"

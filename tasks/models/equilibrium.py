@@ -1,0 +1,5 @@
+"""The equilibrium models."""
+
+from tasks.models.spec import ModelSpec
+
+SPECS: tuple[type[ModelSpec], ...] = ()

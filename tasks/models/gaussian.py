@@ -1,0 +1,5 @@
+"""The risk-neutral Gaussian models."""
+
+from tasks.models.spec import ModelSpec
+
+SPECS: tuple[type[ModelSpec], ...] = ()

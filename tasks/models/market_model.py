@@ -1,0 +1,5 @@
+"""The market model."""
+
+from tasks.models.spec import ModelSpec
+
+SPECS: tuple[type[ModelSpec], ...] = ()

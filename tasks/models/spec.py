@@ -1,0 +1,115 @@
+"""How a model plugs into the pipeline. No step names a model: each asks its spec."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+
+from irmodels.arrays import Array, Stored
+from irmodels.correlation import Series
+from irmodels.model import Model
+from irmodels.noise import Noise, Sampling
+from irmodels.scenarios import Scenarios
+from tasks.findings import Findings
+from tasks.market import Market
+from tasks.settings.base import Settings
+
+if TYPE_CHECKING:
+    from irmodels.estimates import Estimate
+    from irmodels.sketch import Sketch
+
+Measure: TypeAlias = Literal["real world", "risk neutral"]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`parameters` has the type of the spec's own, so that the summary's copy can be pasted back."""
+
+    parameters: Settings
+    findings: Findings = field(default_factory=Findings)
+
+
+@dataclass(frozen=True)
+class Probe:
+    """Prices that the paths must reproduce. Diagnose turns each probe into a check and a chart.
+
+    `payoff` runs on the workers, on each range of paths, and returns [price, path]. It must pickle.
+    """
+
+    name: str  # of the check
+    title: str
+    currency: str
+    payoff: Callable[[Scenarios], Stored]
+    exact: Array
+    times: Array  # where each price stands on the chart
+    series: list[str]  # the line of the chart that each price belongs to
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One currency's final zero rates at the diagnosed `times`, over all paths, as [time, tenor]."""
+
+    times: Array
+    mean: "Estimate"
+    sketch: "Sketch"
+    sample: Stored  # [time, tenor, path] for the first few paths
+
+
+class ModelSpec(Settings):
+    """A model's block of the run file: its name, its options, and its `parameters` if they are given."""
+
+    description: ClassVar[str]  # one line, for lists and the report
+    starts_on_market: ClassVar[bool] = True  # whether time 0 is today's curve exactly
+    imitates_history: ClassVar[bool] = False  # whether being unlike history is a failure, not just a warning
+
+    name: str
+    parameters: Any = None
+
+    @property
+    @abstractmethod
+    def measure(self) -> Measure: ...
+
+    @property
+    def needs_curve(self) -> bool:
+        return True
+
+    @property
+    def calibration_reads_times(self) -> bool:
+        """Otherwise `calibrate` gets a market without times, and is reused when the grid changes."""
+        return False
+
+    def files(self) -> dict[str, str]:
+        """Further inputs by name, such as option quotes. They arrive in `market.files`."""
+        return {}
+
+    @abstractmethod
+    def calibrate(self, market: Market) -> Fit:
+        """Called only if no parameters are given."""
+
+    def given(self, market: Market) -> Fit:
+        """The run file's own parameters, completed from the options where they leave something out."""
+        return Fit(self.parameters)
+
+    @abstractmethod
+    def build(self, parameters: Any, market: Market) -> Model:
+        """Must be quick: every run calls it."""
+
+    def noise(self, seed: int, sampling: Sampling) -> Noise:
+        """All currencies share one noise: the first one's."""
+        return Noise(seed, sampling)
+
+    def driver_series(self, parameters: Any, market: Market) -> Series | None:
+        """History as the model's drivers, to correlate them with other currencies. `market` has a history."""
+        return None
+
+    def review(self, model: Model, market: Market) -> Findings:
+        """What can be said before simulating, whether the parameters were given or calibrated."""
+        return Findings()
+
+    def probes(self, model: Model, market: Market, index: int) -> list[Probe]:
+        """Prices of the model's own to test, besides bonds. `index` is the currency's place in the cube."""
+        return []
+
+    def appraise(self, model: Model, market: Market, outcome: Outcome) -> Findings:
+        """What the model has to say of its simulated rates."""
+        return Findings()

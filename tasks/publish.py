@@ -1,0 +1,59 @@
+"""Showing a finished run: the cube and history with their attributes."""
+
+import json
+from typing import Any
+
+from storage.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
+from storage.output import Output
+from tasks.blueprint import Blueprint
+from tasks.build import Build
+from tasks.fingerprints import fingerprint
+from tasks.plan import Plan
+from tasks.provenance import ratecube_version, versions
+
+
+def resolved_run_file(plan: Plan) -> dict[str, Any]:
+    """The run file with every default filled in, and without secrets."""
+    simulation = plan.run.simulation.model_copy(update={"tenors": plan.data.tenors.tolist()})
+    resolved = plan.run.model_copy(update={"as_of": plan.data.as_of, "simulation": simulation})
+    return resolved.model_dump(mode="json", exclude_none=True)
+
+
+def provenance_fingerprint(plan: Plan, blueprint: Blueprint) -> str:
+    """Changes with what the attributes say, but not with where the inputs happen to lie."""
+    return fingerprint("report", blueprint.fingerprint, plan.run, list(plan.data.hashes.values()), ratecube_version())
+
+
+def publish(plan: Plan, blueprint: Blueprint, build: Build, output: Output, force: bool) -> None:
+    provenance = provenance_fingerprint(plan, blueprint)
+    in_place = all(array.place == output.place / CUBE / name for name, array in build.published.items())
+    current = output.attributes().get("provenance_fingerprint") == provenance
+    if in_place and current and (output.place / HISTORY / METADATA).read() and not force:
+        return
+    from storage.metadata import Axes, cube_documents, history_documents
+
+    data, settings = plan.data, plan.run.simulation
+    common = {
+        "format_version": FORMAT_VERSION,
+        "as_of": str(data.as_of),
+        "units": "rates: continuously compounded decimals; times and tenors: years",
+    }
+    # Nested values are JSON text, so that the cube can be saved again in formats with flat attributes.
+    attributes = {
+        **common,
+        "measure": plan.run.measure,
+        "seed": settings.seed,
+        "sampling": settings.sampling,
+        "run_file": json.dumps(resolved_run_file(plan)),
+        "input_hashes": json.dumps(data.hashes),
+        "versions": json.dumps(versions()),
+        "run_fingerprint": blueprint.fingerprint,
+        "provenance_fingerprint": provenance,
+    }
+    axes = Axes(data.as_of, list(data.markets), settings.paths, data.tenors, settings.grid)
+    histories = {name: market.history for name, market in data.markets.items()}
+    output.publish(
+        cube_documents(axes, blueprint.published, attributes),
+        {name: array.place for name, array in build.published.items()},
+        history_documents(histories, data.tenors, common),
+    )

@@ -1,0 +1,65 @@
+"""report.html: the report on a cube."""
+
+import io
+from collections import Counter
+from collections.abc import Sequence
+
+from ruamel.yaml import YAML
+
+from irmodels.errors import listing
+from irmodels.periods import period_label, tenor_label
+from tasks.findings import Check, Findings, verdict
+from tasks.plan import Plan
+from tasks.provenance import versions
+from tasks.publish import resolved_run_file
+from tasks.report.page import Page, render
+
+
+def scenario_report(plan: Plan, findings: Findings) -> str:
+    settings, tenors = plan.run.simulation, plan.data.tenors
+    facts = {
+        "Models": listing((f"{own.name} {own.spec.name}" for own in plan.currencies), most=12),
+        "Measure": plan.run.measure,
+        "Paths": f"{settings.paths:,} ({settings.sampling}, seed {settings.seed})",
+        "Times": f"{len(settings.grid):,}, up to {period_label(settings.grid[-1])}",
+        "Tenors": f"{len(tenors)}, {tenor_label(tenors[0])} to {tenor_label(tenors[-1])}",
+    }
+    title = f"Scenarios as of {plan.data.as_of}"
+    return render(
+        Page(
+            title,
+            verdict(findings.checks),
+            headline(findings.checks),
+            findings,
+            facts,
+            provenance_of(plan),
+            run_file_text(plan),
+        )
+    )
+
+
+def headline(checks: Sequence[Check]) -> str:
+    counts = Counter(check.status for check in checks)
+    if counts["fail"]:
+        return f"{counts['fail']} of {len(checks)} checks failed. Do not use these scenarios until you know why."
+    if counts["warn"]:
+        return (
+            f"No check failed. {counts['pass']} of {len(checks)} passed; read the {counts['warn']} that gave a warning."
+        )
+    return f"All {len(checks)} checks passed."
+
+
+def provenance_of(plan: Plan) -> dict[str, str]:
+    inputs = {
+        f"Input {number}": f"{location}, SHA-256 {digest}"
+        for number, (location, digest) in enumerate(plan.data.hashes.items(), start=1)
+    }
+    return {"Software": ", ".join(f"{name} {version}" for name, version in versions().items()), **inputs}
+
+
+def run_file_text(plan: Plan) -> str:
+    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
+    writer.width = 110
+    writer.dump(resolved_run_file(plan), text)
+    return text.getvalue()

@@ -1,0 +1,76 @@
+"""The run file as a whole."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
+
+from irmodels.errors import did_you_mean
+from tasks.models import DEFAULT_MODEL, MODELS
+from tasks.models.spec import Measure, ModelSpec
+from tasks.settings.base import Settings, refusal
+from tasks.settings.simulation import SimulationSettings
+from tasks.settings.sources import AnyCurve, Date, HistorySource
+
+MOST_CURRENCIES = 50
+
+
+def _model(given: Any, info: ValidationInfo) -> Any:
+    given = {"name": given} if isinstance(given, str) else given
+    if not isinstance(given, dict):
+        return given
+    name = str(given.get("name", DEFAULT_MODEL))
+    if name not in MODELS:
+        raise refusal("name", f"unknown model '{name}'. {did_you_mean(name, MODELS)}")
+    return MODELS[name].model_validate(given, context=info.context)
+
+
+class AdjustSettings(Settings):
+    floor: Annotated[
+        Literal["auto", "none"] | Annotated[float, Field(ge=-0.1, le=0.1)],
+        BeforeValidator(lambda floor: "none" if floor in (None, "None") else floor),
+    ] = "auto"
+
+
+class CurrencySettings(Settings):
+    history: HistorySource | None = None
+    curve: AnyCurve | None = None
+    model: Annotated[SerializeAsAny[ModelSpec], BeforeValidator(_model)] = Field(default_factory=MODELS[DEFAULT_MODEL])
+    adjust: AdjustSettings = Field(default_factory=AdjustSettings)
+
+    @model_validator(mode="after")
+    def _has_a_start(self) -> Self:
+        if self.history is None and self.curve is None and self.model.needs_curve:
+            raise ValueError("there are no rates to start from. Give history, or a curve and the model's parameters.")
+        return self
+
+
+class RunFile(Settings):
+    as_of: Date | None = None
+    max_stale_days: Annotated[int, Field(ge=0)] | None = None
+    base_currency: str | None = None
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    currencies: Annotated[dict[str, CurrencySettings], Field(min_length=1, max_length=MOST_CURRENCIES)]
+    correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []
+
+    @model_validator(mode="after")
+    def _currencies_fit_together(self) -> Self:
+        for name in self.currencies:
+            if not name.strip() or not name.isprintable() or re.search(r"[.]", name):
+                raise refusal("currencies", f"{name!r} cannot name a currency. Use printable letters without a dot.")
+        if self.base_currency is not None and self.base_currency not in self.currencies:
+            hint = did_you_mean(self.base_currency, self.currencies)
+            raise refusal("base_currency", f"'{self.base_currency}' is not among the currencies. {hint}")
+        measures = {own.model.measure: f"{name} ({own.model.name})" for name, own in self.currencies.items()}
+        if len(measures) > 1:
+            mix = " and ".join(f"{example} is {measure}" for measure, example in measures.items())
+            raise refusal(
+                "currencies",
+                f"{mix}. Paths drawn under two measures have no joint meaning: averages would be neither prices "
+                "nor forecasts. Choose models of one measure, or make two runs.",
+            )
+        return self
+
+    @property
+    def measure(self) -> Measure:
+        return next(iter(self.currencies.values())).model.measure

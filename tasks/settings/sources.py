@@ -1,0 +1,98 @@
+"""Where market data come from."""
+
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
+
+from irmodels.curves import PAYMENTS_PER_YEAR, Compounding
+from storage.market.columns import Hints, Units
+from storage.market.dates import strptime_format
+from tasks.settings.base import Location, Rate, Settings, Tenor, refusal
+
+
+def _not_a_number(value: Any) -> Any:
+    if isinstance(value, int | float) or (isinstance(value, str) and value.isdigit()):
+        raise ValueError(f"{value} is no date. Write one such as 2024-12-30.")
+    return value
+
+
+Date = Annotated[datetime.date, BeforeValidator(_not_a_number)]
+Locations = Annotated[
+    list[Location], BeforeValidator(lambda path: path if isinstance(path, list) else [path]), Field(min_length=1)
+]
+
+
+class FileSource(Settings):
+    path: Locations
+    sheet: str | None = None
+    column: str | None = None
+    date_format: str | None = None
+    date: Date | None = None
+
+    @field_validator("date_format")
+    @classmethod
+    def _as_strptime(cls, date_format: str | None) -> str | None:
+        return date_format and strptime_format(date_format)
+
+    def hints(self) -> Hints:
+        return Hints(sheet=self.sheet, column=self.column, date_format=self.date_format, date=self.date)
+
+
+class CurveSource(FileSource):
+    kind: Literal["zero", "par", "discount"]
+    compounding: Compounding | None = None
+    units: Units = "auto"
+    tenors: dict[str, Tenor] = {}
+
+    @model_validator(mode="after")
+    def _conventions_agree(self) -> Self:
+        if self.kind == "par" and self.quoted_compounding not in PAYMENTS_PER_YEAR:
+            raise refusal("compounding", "par yields pay coupons. Choose annual, semiannual or quarterly.")
+        if self.kind == "discount" and self.units not in ("auto", "decimal"):
+            raise refusal("units", "discount factors are plain numbers near 1. Remove this key.")
+        return self
+
+    @property
+    def quoted_compounding(self) -> Compounding:
+        return self.compounding or ("semiannual" if self.kind == "par" else "continuous")
+
+    def hints(self) -> Hints:
+        own = {"units": self.units, "tenors": self.tenors, "discount_factors": self.kind == "discount"}
+        return Hints(**{**vars(super().hints()), **own})
+
+
+class HistorySource(CurveSource):
+    start: Date | None = None
+    end: Date | None = None
+
+    @model_validator(mode="after")
+    def _window_runs_forward(self) -> Self:
+        if self.start and self.end and self.end <= self.start:
+            raise refusal("end", f"the window must end after its start, {self.start}.")
+        return self
+
+
+class TypedCurve(Settings):
+    """Zero rates written in the run file itself."""
+
+    flat: Rate | None = None
+    rates: Annotated[dict[Tenor, Rate], Field(min_length=1)] | None = None
+    compounding: Compounding = "continuous"
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.flat is None) == (self.rates is None):
+            raise ValueError("give one of path, flat or rates.")
+        return self
+
+
+def _curve(given: Any, info: ValidationInfo) -> Any:
+    if not isinstance(given, dict):
+        return given
+    from_file = set(given) & set(CurveSource.model_fields) - set(TypedCurve.model_fields)
+    kind = CurveSource if from_file and not {"flat", "rates"} & set(given) else TypedCurve
+    return kind.model_validate(given, context=info.context)
+
+
+AnyCurve = Annotated[SerializeAsAny[CurveSource | TypedCurve], BeforeValidator(_curve)]
