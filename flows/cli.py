@@ -4,17 +4,34 @@ import errno
 import os
 import signal
 import sys
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from flows.commands import check, demo, read, run, verify
 from irmodels.errors import BadInput
 from storage.urls import redact
 
+COMMANDS = (
+    "demo",
+    "run",
+    "check",
+    "read",
+    "verify",
+    "models",
+    "compare",
+    "quantiles",
+    "stress",
+    "backtest",
+    "exposure",
+    "export",
+)
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (demo.demo, run.run, check.check, read.read, verify.verify):
-    app.command()(command)
+for name in COMMANDS:
+    if find_spec(f"flows.commands.{name}"):
+        app.command()(getattr(import_module(f"flows.commands.{name}"), name))
 
 
 def _show_version(wanted: bool) -> None:
