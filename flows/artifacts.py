@@ -2,7 +2,6 @@
 
 import re
 
-from prefect import get_run_logger
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from tasks.findings import Findings, Table
@@ -12,8 +11,6 @@ _MOST_CHARTS = 6
 
 
 def show_checks(findings: Findings, where: str) -> None:
-    for warning in findings.warnings:
-        get_run_logger().warning("%s", warning)
     checks = sorted(findings.checks, key=lambda check: ("fail", "warn", "pass").index(check.status))
     table = Table(
         columns=["Status", "Check", "Currency", "Finding"],

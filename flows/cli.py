@@ -59,7 +59,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        app()
+        app(prog_name="ratecube")
     except BadInput as refusal:
         _stop(2, str(refusal))
     except OSError as error:

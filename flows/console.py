@@ -8,7 +8,7 @@ from typing import Self
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from tasks.findings import Check
+from tasks.findings import Check, Findings
 from tasks.report.scenarios import headline
 from tasks.steps import Runner, StepTally
 
@@ -41,6 +41,10 @@ class ConsoleRunner(Runner):
         if done == total:
             self._remove_bar()
 
+    def found(self, findings: Findings) -> None:
+        for warning in findings.warnings:
+            self._say(f"Warning: {warning}")
+
     def finished(self, step: str, tally: StepTally) -> None:
         reused = [currency for currency, was in tally.currencies.items() if was]
         partly = f" (reused {', '.join(reused)})" if reused else ""
@@ -56,7 +60,7 @@ class ConsoleRunner(Runner):
             self._bar = None
 
 
-def show_findings(warnings: Sequence[str], checks: Sequence[Check] = ()) -> None:
+def show_findings(warnings: Sequence[str] = (), checks: Sequence[Check] = ()) -> None:
     sys.stdout.flush()
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)

@@ -13,6 +13,7 @@ from prefect.runtime import flow_run
 
 from flows.console import ConsoleRunner
 from irmodels.errors import BadInput
+from tasks.findings import Findings
 from tasks.steps import StepTally
 
 _Result = TypeVar("_Result")
@@ -60,6 +61,11 @@ class PrefectRunner(ConsoleRunner):
         elif done == total or time.monotonic() - self._last_update > _SECONDS_BETWEEN_UPDATES:
             self._last_update = time.monotonic()
             update_progress_artifact(self._bars[step], 100 * done / total, _sync=True)  # type: ignore[call-arg]
+
+    def found(self, findings: Findings) -> None:
+        super().found(findings)
+        for warning in findings.warnings:
+            get_run_logger().warning("%s", warning)
 
     def finished(self, step: str, tally: StepTally) -> None:
         super().finished(step, tally)

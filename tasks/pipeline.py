@@ -64,6 +64,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
         output.require_room(build.bytes_to_write(undiagnosed))
         workers.require_reach(output.state)
         steps.memory.save()
+        runner.found(plan.findings)
 
         idle = steps.run("simulate", None, lambda: (done := build.simulate(plan, undiagnosed), done))
         steps.finish("simulate")
@@ -76,6 +77,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
         steps.finish("diagnose")
         workers.close()
 
+        runner.found(diagnosis.findings)
         findings = Findings.join([plan.findings, diagnosis.findings])
         report_key = fingerprint("report", provenance_fingerprint(plan, blueprint), findings.warnings)
         report = steps.run(

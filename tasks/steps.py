@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from irmodels.errors import BadInput
 from storage.memory import StepMemory
-from tasks.findings import Record
+from tasks.findings import Findings, Record
 from tasks.fingerprints import NUMERICS
 
 _Result = TypeVar("_Result")
@@ -22,6 +22,9 @@ class Runner:
 
     def progress(self, step: str, done: int, total: int) -> None:
         """Told as work units finish."""
+
+    def found(self, findings: Findings) -> None:
+        """Told of findings as they come, so that a user can stop a run that looks wrong."""
 
     def finished(self, step: str, tally: "StepTally") -> None:
         """Told when a step is done for all currencies."""

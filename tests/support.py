@@ -75,3 +75,48 @@ def run_directly(folder, settings, out="out", draw=False, **options):
     with mock.patch.object(charts, "chart_uri", charts.chart_uri if draw else lambda *_, **__: "data:,"):
         Request(str(run_file), str(Path(folder) / out), **{"workers": 0, **options}).execute(Runner())
     return Finished(Path(folder) / out)
+
+
+def small_run(folder, currencies=("USD",), **simulation):
+    """Settings for a quick run on made-up history, whose files are written into `folder`."""
+    for seed, name in enumerate(currencies):
+        made_up_history(seed).to_csv(Path(folder) / f"{name.lower()}.csv")
+    return {
+        "simulation": {"paths": 300, "horizon": "2Y", "step": "3M", "chunk_paths": 128, **simulation},
+        "currencies": {name: {"history": {"path": f"{name.lower()}.csv", "kind": "zero"}} for name in currencies},
+    }
+
+
+def files_of(folder):
+    """Every file's bytes, by its name within `folder`."""
+    return {str(file.relative_to(folder)): file.read_bytes() for file in Path(folder).rglob("*") if file.is_file()}
+
+
+@dataclass
+class Ended:
+    status: int
+    out: str
+    err: str
+
+
+def command(*arguments):
+    """Run the command line in this process."""
+    import io
+    import signal
+    from contextlib import redirect_stderr, redirect_stdout
+    from unittest import mock
+
+    import pytest
+
+    from flows.cli import main
+
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding="utf-8", write_through=True) for _ in range(2))
+    with (
+        mock.patch.object(sys, "argv", ["ratecube", *map(str, arguments)]),
+        mock.patch.object(signal, "signal"),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        pytest.raises(SystemExit) as ended,
+    ):
+        main()
+    return Ended(ended.value.code or 0, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())

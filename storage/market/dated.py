@@ -118,9 +118,11 @@ def _account_for(row: int, sheet: Sheet, found: DateColumn, header: Header, numb
     """A row without a date may be a header or a note, but it must not hide data."""
     text = found.cells[row].strip()
     if row in header.above and not (numbers and re.match(r"\W*\d", text)):
+        if numbers > header.width / 2 and not text and len(header.rows) > 1:
+            remarks.warn(f"Took {sheet.line(row)}, which has numbers but no date, for part of the header.")
         return
     cells = [cell.strip() for cell in sheet.rows[row]]
-    if any(cells == [cell.strip() for cell in sheet.rows[top]] for top in header.above[-30:]):
+    if any(cells == [cell.strip() for cell in sheet.rows[top]] for top in header.above[-30:] if top != row):
         return
     inside = row < found.rows[-1]
     if inside and sum(bool(tenor and tenor.clarity == Clarity.WHOLE_LABEL) for tenor in map(find_tenor, cells)) > 1:

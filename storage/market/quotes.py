@@ -18,7 +18,14 @@ from storage.market.numbers import may_be_thousands
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 from storage.market.tenors import Clarity, Tenor, names_other_quantity, normal
-from storage.market.units import PER_UNIT, change_of_units, evident_units, refuse_change_of_units, stated_units
+from storage.market.units import (
+    PER_UNIT,
+    change_of_units,
+    evident_units,
+    refuse_change_of_units,
+    refuse_mixed_units,
+    stated_units,
+)
 
 _LOWEST_RATE, _HIGHEST_RATE = -0.2, 1.5
 
@@ -206,6 +213,7 @@ def _divisors(tables: list[Table], given: Units, remarks: Remarks) -> list[float
 def _units(table: Table, given: Units, remarks: Remarks) -> Units | None:
     for column in table.columns:
         refuse_change_of_units(column)
+    refuse_mixed_units(table.columns)
     evident = evident_units(table.columns)
     if signs := {units for column in table.columns for units in column.numbers.units.values()}:
         return _signed_units(table, signs, given)

@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
+from irmodels.history import complete_rows
 from storage.market.columns import Column, Units
 from storage.market.tenors import normal
 
@@ -42,7 +44,7 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
     # Left are decimals such as 0.0500, and percent yen rates such as 0.050. Those are quoted in coarser
     # steps, move far more as a share of their size, and are never so low for decades or along a whole curve.
     volatility = _volatility(columns)
-    if np.allclose(values, values.round(3), rtol=0, atol=1e-9) or volatility > 0.05:
+    if not _is_finely_quoted(values) or volatility > 0.05:
         return None
     tenors = [column.tenor.years for column in columns if column.tenor] or [0]
     days = max(np.ptp(column.dates).astype(int) for column in columns)
@@ -75,6 +77,29 @@ def refuse_change_of_units(column: Column) -> None:
             f"{column.dates[order[after]]}, so the column changes units part-way. Put all of it in one unit, or "
             "split the file there and list both parts under path."
         )
+
+
+def refuse_mixed_units(columns: Sequence[Column]) -> None:
+    """Neighbouring tenors can lie a hundredfold apart near zero, but then they do not keep step with each other."""
+    ordered = sorted(columns, key=lambda column: column.tenor.years if column.tenor else 0)
+    for first, second in pairwise(ordered):
+        _, i, j = np.intersect1d(first.dates, second.dates, return_indices=True)
+        pairs = complete_rows(np.abs(np.stack([first.numbers.values[i], second.numbers.values[j]], axis=1)))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if (
+                len(pairs) > 1
+                and _is_unit_ratio(pairs[:, 0] / pairs[:, 1]).mean() > 0.7
+                and _is_finely_quoted(pairs.min(axis=1))
+            ):
+                raise BadInput(
+                    f"{first.sheet.name}: '{first.name}' and '{second.name}' lie a hundredfold apart, so they are "
+                    "in different units. Put all columns in one unit, or each in a file of its own."
+                )
+
+
+def _is_finely_quoted(values: Array) -> bool:
+    """Percent is mostly quoted to three places or fewer, which would make a decimal's steps 10 bp."""
+    return not np.allclose(values, values.round(3), rtol=0, atol=1e-9)
 
 
 def change_of_units(values: Array, smallest: float = 0.2) -> int | None:

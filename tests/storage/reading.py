@@ -1,0 +1,35 @@
+"""Helpers for the reader's tests."""
+
+import io
+
+import numpy as np
+
+from irmodels.periods import tenor_label
+from storage.fetch import File
+from storage.market.quotes import Hints, read_quotes
+
+
+def read(*contents, name="rates.csv", **hints):
+    files = [File(name, content.encode() if isinstance(content, str) else content) for content in contents]
+    return read_quotes(files, Hints(**hints))
+
+
+def table(quotes):
+    """{date: {tenor: percent}}, for comparing at a glance."""
+    return {
+        str(day): {tenor_label(t): round(100 * v, 8) for t, v in zip(quotes.tenors, row, strict=True) if np.isfinite(v)}
+        for day, row in zip(quotes.dates, quotes.values.tolist(), strict=True)
+    }
+
+
+def xlsx(**sheets):
+    import openpyxl
+
+    workbook, saved = openpyxl.Workbook(), io.BytesIO()
+    workbook.remove(workbook.active)
+    for title, rows in sheets.items():
+        sheet = workbook.create_sheet(title)
+        for row in rows:
+            sheet.append(list(row))
+    workbook.save(saved)
+    return saved.getvalue()

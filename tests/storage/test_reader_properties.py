@@ -1,0 +1,109 @@
+import gzip
+import random
+from contextlib import suppress
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from irmodels.errors import BadInput
+from storage.market.dates import looks_like_date, parse_dates
+from storage.market.remarks import Remarks
+from storage.market.tenors import LONGEST_YEARS, find_tenor
+from tests.storage.reading import read, xlsx
+
+MONTHS = [1, 3, 6, 12, 24, 60, 120, 360]
+TENOR_STYLES = [("{}M", "{}Y"), ("{} Mo", "{} Yr"), ("{}_month", "{}_year"), ("DGS{}MO", "DGS{}"), ("{} Monate", "{}J")]
+DATE_STYLES = ["%Y-%m-%d", "%Y-%m-%d 00:00:00", "%Y%m%d", "%d %b %Y", "%d-%b-%y", "%m/%d/%Y", "%d.%m.%Y", "serial"]
+
+
+def render(choose, dates, months, values):
+    """The table in one random mix of forms."""
+    short, long = choose(TENOR_STYLES)
+    case, date_style, delimiter = choose([str, str.lower, str.upper]), choose(DATE_STYLES), choose(",;\t")
+    mark, missing, suffix = choose(".,"), choose(["", ".", "-", "ND", "N/A", "#N/A", "na"]), choose(["", "%"])
+    labels = [case(short.format(m) if m < 12 else long.format(m // 12)) for m in months]
+    days = [str((d - date(1899, 12, 30)).days) if date_style == "serial" else d.strftime(date_style) for d in dates]
+    cells = [[missing if v != v else f"{v:.3f}{suffix}".replace(".", mark) for v in row] for row in values]
+    rows = [["Date", *labels], *[[day, *row] for day, row in zip(days, cells, strict=True)][:: choose([1, -1])]]
+    shape = choose(["wide", "transposed", "long"])
+    if shape == "transposed":
+        rows = [list(column) for column in zip(*rows, strict=True)]
+    elif shape == "long":
+        rows = [
+            ["Tenor", "Date", "Value"],
+            *([t, r[0], v] for r in rows[1:] for t, v in zip(labels, r[1:], strict=True)),
+        ]
+    rows = choose([[], [["Government yields"], []]]) + rows + choose([[], [[], ["Source: a central bank"]]])
+    indent = choose([[], [""]])
+    rows = [indent + row for row in rows]
+    if choose(range(6)) == 0:
+        return xlsx(Rates=rows)
+    lines = (delimiter.join(f'"{cell}"' if delimiter in cell else cell for cell in row) for row in rows)
+    data = choose(["\n", "\r\n", "\r"]).join(lines).encode(choose(["utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+    return choose([bytes, gzip.compress])(data)
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 10**9))
+def test_any_table_in_any_mix_of_forms_reads_back_the_same(seed):
+    dice = random.Random(seed)
+    months = sorted(dice.sample(MONTHS, dice.randint(1, 8)))
+    last = date(dice.randint(1990, 2024), dice.randint(1, 12), dice.randint(13, 28))
+    dates = [last - timedelta(days) for days in range(dice.randint(2, 30))][::-1]
+    values = np.array([[round(dice.uniform(0.5, 9), 3) for _ in months] for _ in dates])
+    values[1:, 1:][np.random.default_rng(seed).random(values[1:, 1:].shape) < 0.15] = np.nan
+    quotes = read(render(dice.choice, dates, months, values))
+    assert quotes.dates.tolist() == dates
+    assert quotes.tenors.tolist() == [m / 12 for m in months]
+    assert quotes.values == pytest.approx(values / 100, nan_ok=True, abs=1e-15)
+
+
+PIECES = [
+    *'",;\t\n\r%-./: ',
+    "",
+    "1e99",
+    "0",
+    "12",
+    "2024",
+    "Y",
+    "nan",
+    "年",
+    "\0",
+    "é",
+    "²",
+    "٣",
+    "Date",
+    "Jan",
+    "9" * 30,
+]
+
+
+@settings(max_examples=600)
+@given(st.integers(0, 10**9))
+def test_a_mangled_file_gives_a_result_or_a_refusal(seed):
+    dice = random.Random(seed)
+    dates = [date(2024, 1, day) for day in (12, 15, 16)]
+    single = b"Curve of 2024-01-12\nmaturity,rate,discount\n0.5,4.1,0.98\n1,4.2,0.96\n5,4.3,0.8\n"
+    data = bytearray(dice.choice([single, *[render(dice.choice, dates, [3, 120], np.full((3, 2), 4.25))] * 3]))
+    for _ in range(dice.randint(1, 6)):
+        start = dice.randrange(len(data) + 1)
+        data[start : start + dice.choice([0, 1, 5, 30])] = dice.choice(PIECES).encode()
+    try:
+        quotes = read(bytes(data))
+    except BadInput as refusal:
+        assert "\n" not in str(refusal)
+    else:
+        assert (np.diff(quotes.dates).astype(int) > 0).all() and (np.diff(quotes.tenors) > 0).all()
+        assert np.isfinite(quotes.values).any(axis=1).all()
+
+
+@settings(max_examples=500)
+@given(st.one_of(st.text(), st.lists(st.sampled_from([*PIECES, "R", "M", "31", "1", "T"]), max_size=7).map("".join)))
+def test_any_text_is_a_tenor_a_date_or_neither(text):
+    assert (tenor := find_tenor(text)) is None or 0 < tenor.years <= LONGEST_YEARS
+    with suppress(BadInput):
+        [day] = parse_dates([text], str, None, Remarks())
+        assert looks_like_date(text) and 1800 <= day.item().year <= 2200

@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from irmodels.errors import BadInput
+from tests.support import TENORS, made_up_history, run_directly, small_run
+
+
+def with_history(folder, history, **source):
+    settings = small_run(folder, paths=10, horizon="3M")
+    history.to_csv(folder / "usd.csv")
+    settings["currencies"]["USD"]["history"].update(source)
+    return settings
+
+
+@pytest.mark.parametrize(
+    ("source", "quote"),
+    [
+        ({"kind": "zero", "compounding": "annual"}, lambda r, t: 100 * np.expm1(r)),
+        ({"kind": "zero", "compounding": "quarterly"}, lambda r, t: 400 * np.expm1(r / 4)),
+        ({"kind": "zero", "compounding": "simple"}, lambda r, t: 100 * np.expm1(r * t) / t),
+        ({"kind": "zero", "units": "bp"}, lambda r, t: 1e4 * r),
+        ({"kind": "discount"}, lambda r, t: np.exp(-r * t)),
+    ],
+)
+def test_every_convention_gives_the_same_zero_rates(tmp_path, source, quote):
+    rates = made_up_history(dates=60) / 100
+    settings = with_history(tmp_path, quote(rates, np.array(list(TENORS.values()))), **source)
+    run_directly(tmp_path, settings)
+    seen = xr.open_zarr(tmp_path / "out/history.zarr").zero_rate.sel(currency="USD", tenor=list(TENORS.values()))
+    assert seen.values == pytest.approx(rates.values, abs=1e-12)
+
+
+def test_nothing_after_as_of_is_used_and_the_window_can_end_earlier(tmp_path):
+    history = made_up_history()
+    window = {"start": "2022-01-01", "end": "2023-01-01"}
+    first = run_directly(tmp_path, with_history(tmp_path, history, **window) | {"as_of": "2024-06-28"})
+    history.loc["2023-01-02":"2024-06-27"] += 1
+    history.loc["2024-06-29":] += 1
+    second = run_directly(tmp_path, with_history(tmp_path, history, **window) | {"as_of": "2024-06-28"}, "other")
+    assert first.cube.zero_rate.equals(second.cube.zero_rate)
+    today = first.cube.zero_rate.sel(currency="USD", path=0, time=0, tenor=10)
+    assert today == np.float32(history.loc["2024-06-28", "10Y"] / 100)
+
+
+def test_faults_in_the_data_are_reported_and_kept(tmp_path):
+    history = made_up_history()
+    history.loc["2023-03-15", "5Y"] += 2
+    history.loc["2022-05-02":"2022-06-10", "2Y"] = 2.5
+    history = history.drop(history.loc["2024-02-01":"2024-04-01"].index)
+    done = run_directly(tmp_path, with_history(tmp_path, history) | {"as_of": "2025-01-07"})
+    for words in ("5Y on 2023-03-15", "2Y from 2022-05-02", "2024-01-31 to 2024-04-02", "stale values of 2024-12-31"):
+        assert words in " ".join(done.summary["warnings"]) and words in done.report
+    assert xr.open_zarr(done.folder / "history.zarr").sizes["date"] == len(history)
+
+
+def test_clean_data_get_no_warning(tmp_path):
+    assert run_directly(tmp_path, small_run(tmp_path)).summary["warnings"] == []
+
+
+@pytest.mark.parametrize("model", ["pca_ou", "exp_ou"])
+def test_tenors_outside_the_history_are_flat_and_change_no_calibration(tmp_path, model):
+    settings = with_history(tmp_path, made_up_history().drop(columns=["3M", "30Y"]))
+    settings["currencies"]["USD"]["model"] = model
+    inside = run_directly(tmp_path, settings, "inside")
+    assert inside.cube.tenor.values.tolist() == [1, 2, 3, 5, 7, 10]
+    settings["simulation"]["tenors"] = ["1M", 1, 2, 3, 5, 7, 10, "40Y"]
+    wider = run_directly(tmp_path, settings, "wider")
+    raw = wider.cube.zero_rate_raw
+    assert raw.sel(tenor=[1 / 12, 40]).values == pytest.approx(raw.sel(tenor=[1, 10]).values, abs=1e-8)
+    assert wider.summary["currencies"]["USD"]["pca"] == inside.summary["currencies"]["USD"]["pca"]
+    assert "does not cover 1M, 40Y" in wider.summary["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("dates", "keys", "message"),
+    [
+        (12, {}, "USD: too little history to calibrate"),
+        (99, {"as_of": "2025-06-30"}, "USD: there are no data for as_of 2025-06-30"),
+        (99, {"as_of": "2025-01-01", "max_stale_days": 0}, "1 weekday.s. earlier"),
+        (99, {"as_of": "2001-01-01"}, "before the first date"),
+    ],
+)
+def test_unusable_history_is_refused_before_anything_is_written(tmp_path, dates, keys, message):
+    with pytest.raises(BadInput, match=message):
+        run_directly(tmp_path, with_history(tmp_path, made_up_history(dates=dates)) | keys)
+    assert not (tmp_path / "out").exists()
+
+
+def test_as_of_defaults_to_the_latest_date_that_all_currencies_have(tmp_path):
+    settings = small_run(tmp_path, ["USD", "EUR"])
+    made_up_history().drop(pd.Timestamp("2024-12-30")).to_csv(tmp_path / "usd.csv")
+    made_up_history(1)[:-1].to_csv(tmp_path / "eur.csv")
+    assert run_directly(tmp_path, settings).summary["as_of"] == "2024-12-27"

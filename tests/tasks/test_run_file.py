@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+
+from irmodels.errors import BadInput
+from tasks.settings.loading import load_run_file, parse_overrides
+
+GOOD = """\
+as_of: 2024-12-30
+simulation:
+  paths: 500
+  horizon: 2Y
+currencies:
+  USD:
+    history:
+      path: data/usd.csv
+      kind: par
+    model: {name: exp_ou}
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, *overrides):
+        (tmp_path / "run.yaml").write_bytes(text.encode() if isinstance(text, str) else text)
+        return load_run_file(str(tmp_path / "run.yaml"), parse_overrides(overrides))
+
+    return load
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("paths:", "path:", "line 3: simulation.path: unknown key. Did you mean 'paths'"),
+        ("currencies", "curencies", "line 5: curencies: unknown key. Did you mean 'currencies'"),
+        ("exp_ou}", "exp_ou, callibration: width}", "line 10: .*Did you mean 'calibration'"),
+        ("exp_ou}", "exp_ou, mean: forward}", "line 10: .*Choose ratio, width or mean_quantile"),
+        ("exp_ou}", "exp_ou, shift: big}", "line 10: .*'big' will not do. It should be 'auto', or be a valid number"),
+        ("exp_ou", "expou", "line 10: .*Did you mean 'exp_ou'"),
+        ("      kind: par\n", "", r"line 7: .*'kind' \(zero, par or discount\) is missing"),
+        ("kind: par", "kind: yield", "line 9: .*'zero', 'par' or 'discount'"),
+        ("500", "-1", "line 3: simulation.paths: '-1' will not do. It should be greater than 0"),
+        ("500", "true", "line 3: simulation.paths"),
+        ("2Y", "2 fortnights", "line 4: .*not a period"),
+        ("2Y", "2Y\n  step: 0.00001Y", "line 5: .*more than 20,000 times"),
+        ("2Y", "2Y\n  times: [1Y]", "line 5: .*either times, or horizon and step"),
+        ("12-30", "13-30", "line 1: as_of: .*a date such as"),
+        ("2024-12-30", "20241230", "line 1: as_of: 20241230 is no date"),
+        ("  paths", "\tpaths", "line 3: .*not tabs"),
+        ("  horizon: 2Y", "  paths: 2", "line 4: .*duplicate key"),
+        ("exp_ou}", "exp_ou", "line 11: .*starts on line 10"),
+        ("data/usd.csv", '"C:\\data\\usd.csv"', "line 8: .*forward slashes"),
+        ("    model", "    curve: {flat: 3}\n    model", "line 10: .*write 0.03 for 3%"),
+        (GOOD, "just words", "is no run file"),
+    ],
+)
+def test_a_slip_gets_its_line_and_cure(load, old, new, message):
+    with pytest.raises(BadInput, match=message):
+        load(GOOD.replace(old, new))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_run_file_saved_on_windows(load, tmp_path, encoding):
+    text = ("# Zinsen für USD\n" + GOOD).replace("data/", "data\\").replace("\n", "\r\n")
+    assert load(text.encode(encoding)).currencies["USD"].history.path == [str(tmp_path / "data/usd.csv")]
+
+
+def test_overrides_reach_any_key_and_are_checked_like_the_file(load):
+    run = load(GOOD, "currencies.USD.adjust.floor=1e-3", "simulation.tenors=[10Y, 3M]", "as_of=null")
+    assert (run.currencies["USD"].adjust.floor, run.simulation.tenors, run.as_of) == (0.001, [0.25, 10], None)
+    for override, message in [
+        ("simulation.sed=2", "--set: simulation.sed: unknown key. Did you mean 'seed'"),
+        ("currencies.USB.adjust.floor=0", "Did you mean 'USD'"),
+        ("simulation.paths", "dotted.key=value"),
+    ]:
+        with pytest.raises(BadInput, match=message):
+            load(GOOD, override)
+
+
+def test_an_override_leaves_an_aliased_twin_alone(load):
+    run = load(GOOD.replace("  USD:", "  USD: &same") + "  CAD: *same\n", "currencies.CAD.history.kind=zero")
+    assert [own.history.kind for own in run.currencies.values()] == ["par", "zero"]
+
+
+def test_month_k_is_exactly_k_twelfths_and_an_uneven_horizon_is_reached(load):
+    assert np.array_equal(load(GOOD, "simulation.horizon=30Y").simulation.grid, np.arange(361) / 12)
+    assert load(GOOD, "simulation.step=9M").simulation.grid.tolist() == [0, 0.75, 1.5, 2]
