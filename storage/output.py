@@ -63,9 +63,8 @@ class Output:
 
     def admit(self, run: str, overwrite: bool) -> None:
         """Refuse, without writing, if this run may not go here."""
-        if isinstance(self.place, Folder):
-            for path in (path for path in (self.place.path, *self.place.path.parents) if path.is_file()):
-                raise BadInput(f"{path} is a file, so it cannot hold the output. Choose a folder for --out.")
+        if isinstance(self.state, Folder):
+            self.state.require_no_file_above()
         started, attributes = read_json(self.state / "run.json"), self.attributes()
         for record in filter(None, (started, attributes)):
             require_known_version(record.get("format_version"), self.place)
@@ -76,7 +75,7 @@ class Output:
                 "Add --overwrite to replace it, or choose another --out."
             )
         for name in () if known else (CUBE, HISTORY, SUMMARY, REPORT):
-            if (self.place / name).files() or (self.place / name).read() is not None:
+            if (self.place / name).exists():
                 raise BadInput(f"{self.place / name} was not written by ratecube. Move it, or choose another --out.")
 
     @contextmanager

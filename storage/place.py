@@ -2,12 +2,13 @@
 
 import os
 import shutil
+import tempfile
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from irmodels.errors import BadInput
 from storage.urls import filesystem, is_url, patiently, redact
@@ -48,6 +49,19 @@ class Place:
     def write(self, *parts: Any) -> None:
         system, path = filesystem(self.location)
         patiently(lambda: system.pipe_file(path, b"".join(parts)))
+
+    @contextmanager
+    def streamed(self) -> Iterator[BinaryIO]:
+        """For a file too large for memory."""
+        system, path = filesystem(self.location)
+        with tempfile.NamedTemporaryFile() as stream:
+            yield stream.file  # type: ignore[misc]
+            stream.flush()
+            patiently(lambda: system.put_file(stream.name, path))
+
+    def exists(self) -> bool:
+        system, path = filesystem(self.location)
+        return bool(patiently(lambda: system.exists(path)))
 
     def create(self, data: bytes) -> bool:
         """Write only if nothing is there yet, and say whether it was written."""
@@ -101,16 +115,29 @@ class Folder(Place):
         patiently(lambda: self._write(parts))
 
     def _write(self, parts: Iterable[Any]) -> None:
+        with self.streamed() as stream:
+            stream.writelines(parts)
+
+    @contextmanager
+    def streamed(self) -> Iterator[BinaryIO]:
         partial = Path(f"{self.location}.{uuid.uuid4().hex}{PARTIAL}")
         if not partial.parent.is_dir():
+            self.require_no_file_above()
             partial.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as stream:
-                stream.writelines(parts)
+                yield stream
             partial.replace(self.location)
         except BaseException:
             partial.unlink(missing_ok=True)
             raise
+
+    def require_no_file_above(self) -> None:
+        for path in (path for path in self.path.parents if path.is_file()):
+            raise BadInput(f"{path} is a file, so it cannot hold the output. Choose a folder for --out.")
+
+    def exists(self) -> bool:
+        return self.path.exists()
 
     def create(self, data: bytes) -> bool:
         self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -82,6 +82,7 @@ class Chart(Record):
 class Table(Record):
     columns: list[str]
     rows: list[list[str]]
+    marks: list[list[Status | None]] = []  # colours the cells, like a traffic light
 
 
 class Exhibit(Record):

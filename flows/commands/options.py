@@ -63,6 +63,11 @@ def parse_date(text: str | None, option: str) -> date | None:
         raise BadInput(f"{option} {text} is no date. Write one such as 2024-12-30.") from None
 
 
+def split(lists: list[str] | None) -> list[str]:
+    """The items of an option that may be repeated, or hold commas."""
+    return [item.strip() for text in lists or [] for item in text.split(",") if item.strip()]
+
+
 def hints_from(
     units: UnitName, sheet: str | None, column: str | None, date_format: str | None, day: str | None
 ) -> "Hints":

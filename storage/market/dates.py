@@ -86,8 +86,14 @@ def month_number(cell: str) -> int | None:
     return int(text) if re.fullmatch("[0-9]{1,2}", text) else _MONTHS.get(text)
 
 
-def parse_dates(cells: Sequence[str], place: Callable[[int], str], date_format: str | None, remarks: Remarks) -> Dates:
-    """A column of dates. `place` names the cell at a position, for messages."""
+def parse_dates(
+    cells: Sequence[str], place: Callable[[int], str], date_format: str | None, remarks: Remarks, future: bool = False
+) -> Dates:
+    """A column of dates. `place` names the cell at a position, for messages.
+
+    A two-digit year is the latest that is not beyond next year, unless the dates are in the `future`.
+    """
+    latest = date.today().year + (75 if future else 1)
     first_seen = {cell: index for index, cell in reversed(list(enumerate(cells)))}
     spelt = {}
     for cell in dict.fromkeys(cells):
@@ -97,10 +103,10 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str], date_format: 
                 f"{place(first_seen[cell])}: '{shorten(cell)}' does not {wanted}. Correct it, or set date_format."
             )
         spelt[cell] = found
-    order = _order({c: s for c, s in spelt.items() if s.separator}, lambda c: place(first_seen[c]), remarks)
+    order = _order({c: s for c, s in spelt.items() if s.separator}, lambda c: place(first_seen[c]), latest, remarks)
     days = {}
     for cell, found in spelt.items():
-        if (day := _resolve(found, order)) is None:
+        if (day := _resolve(found, order, latest)) is None:
             raise BadInput(f"{place(first_seen[cell])}: '{shorten(cell)}' is no day of the calendar. Correct it.")
         days[cell] = day.toordinal()
     if any(found.day == 0 for found in spelt.values()):
@@ -108,10 +114,10 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str], date_format: 
     return np.datetime64("0000-12-31") + np.array([days[cell] for cell in cells], dtype="timedelta64[D]")
 
 
-def _order(spelt: dict[str, _Spelt], place: Callable[[str], str], remarks: Remarks) -> str:
+def _order(spelt: dict[str, _Spelt], place: Callable[[str], str], latest: int, remarks: Remarks) -> str:
     if not spelt:
         return "ymd"
-    readings = {order: [_resolve(found, order) for found in spelt.values()] for order in ("dmy", "mdy", "ymd")}
+    readings = {order: [_resolve(found, order, latest) for found in spelt.values()] for order in ("dmy", "mdy", "ymd")}
     whole = {order: [day for day in days if day] for order, days in readings.items() if all(days)}
     cells = list(spelt)
     if not whole:
@@ -140,7 +146,7 @@ def _order(spelt: dict[str, _Spelt], place: Callable[[str], str], remarks: Remar
     )
 
 
-def _resolve(spelt: _Spelt, order: str) -> date | None:
+def _resolve(spelt: _Spelt, order: str, latest: int) -> date | None:
     year, month, day, separator = spelt
     if separator:
         if order == "ymd" and year > 99:
@@ -148,16 +154,10 @@ def _resolve(spelt: _Spelt, order: str) -> date | None:
         year, month, day = {"mdy": (year, month, day), "dmy": (year, day, month), "ymd": (month, day, year)}[order]
         day = day or -1
     with suppress(ValueError):
-        year = _full_year(year)
+        year = year if year > 99 else latest - (latest - year) % 100
         if 1800 <= year <= 2200:
             return date(year, month, day or calendar.monthrange(year, month)[1])
     return None
-
-
-def _full_year(year: int) -> int:
-    """History lies in the past, so a two-digit year is the latest one that is not beyond next year."""
-    latest = date.today().year + 1
-    return year if year > 99 else latest - (latest - year) % 100
 
 
 def _spell(cell: str, date_format: str | None) -> _Spelt | None:

@@ -31,6 +31,8 @@ class Record:
         if default is not None and not self.text(field):
             return default
         numbers = parse_numbers([self.text(field)])
+        if re.fullmatch(r"-?[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|(?:[ '’\u00a0\u202f]\d{3})+)", self.text(field)):
+            return float(re.sub(r"[^-\d]", "", self.text(field)))  # 1,000,000 can only be grouped
         if not numbers.count:
             raise self.refusal(field, "Give a number.")
         return float(numbers.values[0] / PER_UNIT[numbers.units.get(0, "decimal")])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tasks.findings import Chart, Exhibit, Findings, Section, Status
+from tasks.provenance import versions
 
 SECTIONS: dict[Section, str] = {
     "results": "Results",
@@ -29,6 +30,14 @@ class Page:
     facts: Mapping[str, str] = field(default_factory=dict)
     provenance: Mapping[str, str] = field(default_factory=dict)
     settings: str = ""
+
+
+def provenance_of(hashes: Mapping[str, str]) -> dict[str, str]:
+    inputs = {
+        f"Input {number}": f"{location}, SHA-256 {digest}"
+        for number, (location, digest) in enumerate(hashes.items(), start=1)
+    }
+    return {"Software": ", ".join(f"{name} {version}" for name, version in versions().items()), **inputs}
 
 
 def render(page: Page) -> str:

@@ -10,9 +10,8 @@ from irmodels.errors import listing
 from irmodels.periods import period_label, tenor_label
 from tasks.findings import Check, Findings, verdict
 from tasks.plan import Plan
-from tasks.provenance import versions
 from tasks.publish import resolved_run_file
-from tasks.report.page import Page, render
+from tasks.report.page import Page, provenance_of, render
 
 
 def scenario_report(plan: Plan, findings: Findings) -> str:
@@ -32,7 +31,7 @@ def scenario_report(plan: Plan, findings: Findings) -> str:
             headline(findings.checks),
             findings,
             facts,
-            provenance_of(plan),
+            provenance_of(plan.data.hashes),
             run_file_text(plan),
         )
     )
@@ -47,14 +46,6 @@ def headline(checks: Sequence[Check]) -> str:
             f"No check failed. {counts['pass']} of {len(checks)} passed; read the {counts['warn']} that gave a warning."
         )
     return f"All {len(checks)} checks passed."
-
-
-def provenance_of(plan: Plan) -> dict[str, str]:
-    inputs = {
-        f"Input {number}": f"{location}, SHA-256 {digest}"
-        for number, (location, digest) in enumerate(plan.data.hashes.items(), start=1)
-    }
-    return {"Software": ", ".join(f"{name} {version}" for name, version in versions().items()), **inputs}
 
 
 def run_file_text(plan: Plan) -> str:

@@ -1,0 +1,45 @@
+"""The backtest as a Prefect flow."""
+
+from datetime import date
+from typing import Any
+
+from prefect import flow
+
+from flows.artifacts import show_checks, show_tables
+from flows.request import load_settings
+from flows.runner import PrefectRunner
+from tasks.backtest.step import HORIZONS, Schedule, run_backtest
+from tasks.cluster import Workers
+
+
+@flow(name="ratecube-backtest", flow_run_name="backtest", persist_result=False)
+def backtest(
+    run_file: str,
+    out: str,
+    as_of: date | None = None,
+    overrides: list[str] | None = None,
+    horizons: list[str] | None = None,
+    every: str = "1M",
+    min_history: str = "5Y",
+    scheduler: str | None = None,
+    workers: int | None = None,
+) -> dict[str, Any]:
+    """Recalibrate at past dates, and compare the forecasts with what happened.
+
+    Args:
+        run_file: The run file, as a path on the worker or a URL.
+        out: A folder or s3:// URL for backtest.html and backtest.json.
+        as_of: The last day whose data are used.
+        overrides: Keys of the run file to change, one a row, such as currencies.USD.model.name=exp_ou.
+        horizons: How far ahead to forecast. If empty, 1M, 3M, 6M, 1Y and 2Y.
+        every: The time between forecasts.
+        min_history: How much history the first forecast has.
+        scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
+        workers: The number of processes in the local cluster. If empty, one a core.
+    """
+    run, schedule = load_settings(run_file, as_of, overrides or []), Schedule(horizons or HORIZONS, every, min_history)
+    with PrefectRunner() as runner, Workers(workers, scheduler or None) as cluster:
+        result, findings = run_backtest(run, out, schedule, cluster, runner)
+    show_checks(findings, result.output)
+    show_tables(findings, "results")
+    return result.model_dump()

@@ -1,0 +1,1 @@
+"""Backtest: forecasts from past dates, against what happened."""

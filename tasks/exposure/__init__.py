@@ -1,0 +1,1 @@
+"""Exposure: the value of netted trades over the paths of a cube."""

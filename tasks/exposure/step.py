@@ -1,0 +1,144 @@
+"""Exposure from cube and trades file to exposure.csv and exposure.html."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial, reduce
+
+import numpy as np
+
+from irmodels.arrays import Array
+from irmodels.errors import BadInput, listing
+from irmodels.periods import period_label, tenor_label
+from irmodels.scenarios import SAME_TIME
+from storage.cube import Cube
+from storage.export import as_text
+from storage.fetch import fetch_one
+from storage.place import Place
+from tasks.cluster import Workers
+from tasks.exposure.profiles import Expose, Netting, Profiles
+from tasks.exposure.report import Profile, exposure_report
+from tasks.exposure.trades import Trade, read_trades
+from tasks.steps import Runner
+
+_PROFILE_POINTS_AT_ONCE = 20_000  # each takes a histogram of 4 KiB
+
+
+@dataclass(frozen=True)
+class Exposure:
+    output: str
+    profiles: list[Profile]
+    warnings: list[str]
+
+
+def run_exposure(
+    folder: str,
+    trades_file: str,
+    out: str,
+    workers: Workers,
+    runner: Runner,
+    quantile: float = 0.95,
+    date_format: str | None = None,
+) -> Exposure:
+    if not 0.5 <= quantile < 1:
+        raise BadInput(f"--quantile {quantile:g} is out of range. Give a decimal from 0.5 to below 1, such as 0.95.")
+    cube, file, place = Cube.open(folder), fetch_one(trades_file), Place.at(out)
+    attributes = cube.store.attributes
+    base = attributes["base_currency"] if "fx" in cube.arrays else None
+    trades, warnings = read_trades(
+        file, cube.labels("currency"), base, date.fromisoformat(attributes["as_of"]), date_format
+    )
+    warnings += _warnings(trades, cube.times, cube.tenors)
+    workers.require_same_version()
+    profiles = list(exposure_profiles(cube, trades, base, quantile, workers, runner))
+
+    (place / "exposure.html").write(exposure_report(cube, file, profiles, quantile, warnings).encode())
+    (place / "exposure.csv").write(_csv(profiles).encode())
+    return Exposure(str(place), profiles, warnings)
+
+
+def exposure_profiles(
+    cube: Cube, trades: Sequence[Trade], base: str | None, quantile: float, workers: Workers, runner: Runner
+) -> Iterator[Profile]:
+    sets: dict[str, list[Trade]] = {}
+    for trade in trades:
+        sets.setdefault(trade.netting_set, []).append(trade)
+    currencies = {name: base or _only_currency(name, own) for name, own in sets.items()}
+    names, size = list(sets), max(_PROFILE_POINTS_AT_ONCE // len(cube.times), 1)
+    for batch in (names[start : start + size] for start in range(0, len(names), size)):
+        netting = Netting.of(cube, [sets[name] for name in batch], [currencies[name] for name in batch])
+        [binning] = workers.map(netting.binning, [0])
+        units = cube.arrays["zero_rate"].layout.units
+        found = reduce(
+            Profiles.merge, workers.map(Expose(netting, binning), units, partial(runner.progress, "exposure"))
+        )
+        if not np.isfinite(found.positive.mean + found.negative.mean).all():
+            raise BadInput(f"{cube.store.place} gives values that are not finite. See the checks in its report.")
+        pfe, pfe_error = found.sketch.quantile(quantile)
+        for row, name in enumerate(batch):
+            yield Profile(
+                netting_set=name,
+                currency=currencies[name],
+                trades=len(sets[name]),
+                times=cube.times,
+                ee=found.positive.mean[row],
+                ee_error=found.positive.standard_error[row],
+                ene=found.negative.mean[row],
+                pfe=np.maximum(pfe[row], 0),
+                pfe_error=pfe_error[row],
+                discounted_ee=found.discounted.mean[row] if found.discounted else None,
+            )
+
+
+def _only_currency(name: str, trades: Sequence[Trade]) -> str:
+    first, *others = dict.fromkeys(currency for trade in trades for currency, _ in trade.legs)
+    if others:
+        raise BadInput(
+            f"Netting set {name} has payments in {listing([first, *others])}, but the cube has no exchange rates. "
+            "Add base_currency and fx to its run file, or keep each set to one currency."
+        )
+    return first
+
+
+def _warnings(trades: Sequence[Trade], times: Array, tenors: Array) -> list[str]:
+    def beyond(years: float) -> str:
+        return listing((trade.id for trade in trades if trade.maturity > years + SAME_TIME), most=5)
+
+    def resets_between_dates(trade: Trade) -> bool:
+        resets = np.concatenate([flows.floating[:, 0] for _, flows in trade.legs])
+        resets = resets[resets < times[-1]]
+        return bool((resets - times[np.searchsorted(times, resets + SAME_TIME) - 1] > 0.1).any())
+
+    warnings = []
+    if ids := beyond(tenors[-1]):
+        warnings.append(
+            f"The cube's tenors are too short for {ids}: past {tenor_label(tenors[-1])}, rates are extrapolated flat."
+        )
+    starts = np.append(0, tenors[:-1])
+    for gap in np.flatnonzero(tenors - starts > np.maximum(np.where(starts > 0, 2, 1), 1.5 * starts))[:1]:
+        if ids := beyond(starts[gap]):
+            span = f"between {tenor_label(starts[gap])} and" if gap else "under"
+            warnings.append(
+                f"The cube's tenors are too sparse for {ids}: it has none {span} {tenor_label(tenors[gap])}."
+            )
+    if ids := beyond(times[-1]):
+        warnings.append(f"The cube ends after {period_label(times[-1])}, before the maturity of {ids}.")
+    if ids := listing((trade.id for trade in trades if resets_between_dates(trade)), most=5):
+        warnings.append(
+            f"Resets of {ids} fall over a month after the cube's last date before them. Their rates are fixed at that "
+            "date's forward, which understates their spread; a finer time grid cures it."
+        )
+    return warnings
+
+
+def _csv(profiles: Sequence[Profile]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["netting_set", "time", "ee", "ene", "pfe", "discounted_ee"])
+    for own in profiles:
+        discounted = [""] * len(own.times) if own.discounted_ee is None else own.discounted_ee.tolist()
+        columns = (values.tolist() for values in (own.times, own.ee, own.ene, own.pfe))
+        writer.writerows([as_text(own.netting_set), *row] for row in zip(*columns, discounted, strict=True))
+    return text.getvalue()

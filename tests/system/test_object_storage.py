@@ -1,0 +1,127 @@
+import json
+import subprocess
+import sys
+import threading
+from itertools import count
+
+import boto3
+import pytest
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug.serving import make_server
+
+from tests.support import RATECUBE, files_of, run_directly, small_run
+from tests.system.services import dask_cluster, ratecube, started, wait_until
+
+pytestmark = pytest.mark.system
+SECRET = "dummy-secret-key-0123456789"
+
+
+class Bucket:
+    """A moto S3 server. With `fail_every`, it answers that share of requests with a passing error."""
+
+    def __init__(self, name):
+        self.name, self.fail_every, self.failures = name, 0, 0
+        self._moto, self._requests = DomainDispatcherApplication(create_backend_app), count(1)
+        self.server = make_server("127.0.0.1", 0, self._answer, threaded=True)
+        self.endpoint = f"http://127.0.0.1:{self.server.port}"
+        keys = {"aws_access_key_id": "dummy", "aws_secret_access_key": SECRET}
+        self.client = boto3.client("s3", "us-east-1", endpoint_url=self.endpoint, **keys)
+
+    def _answer(self, request, respond):
+        if self.fail_every and next(self._requests) % self.fail_every == 0:
+            self.failures += 1
+            request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
+            respond("503 Slow Down", [("Content-Type", "application/xml")])
+            return [b"<Error><Code>SlowDown</Code><Message>Reduce your request rate.</Message></Error>"]
+        return self._moto(request, respond)
+
+    def keys(self, prefix):
+        pages = self.client.get_paginator("list_objects_v2").paginate(Bucket=self.name, Prefix=prefix)
+        return [item["Key"] for page in pages for item in page.get("Contents", [])]
+
+    def files(self, prefix):
+        get = self.client.get_object
+        return {key[len(prefix) :]: get(Bucket=self.name, Key=key)["Body"].read() for key in self.keys(prefix)}
+
+    def put(self, key, data):
+        self.client.put_object(Bucket=self.name, Key=key, Body=data)
+
+
+@pytest.fixture
+def bucket(env, monkeypatch, request):
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    bucket = Bucket(request.node.name.replace("_", "-")[:40].strip("-"))
+    threading.Thread(target=bucket.server.serve_forever, daemon=True).start()
+    bucket.client.create_bucket(Bucket=bucket.name)
+    env |= {
+        "AWS_ENDPOINT_URL": bucket.endpoint,
+        "AWS_ACCESS_KEY_ID": "dummy",
+        "AWS_SECRET_ACCESS_KEY": SECRET,
+        "AWS_DEFAULT_REGION": "us-east-1",
+    }
+    yield bucket
+    bucket.server.shutdown()
+
+
+def chunks(files):
+    """The root's metadata names the inputs, which lie elsewhere for the two runs."""
+    return {name: data for name, data in files.items() if name != "zarr.json"}
+
+
+def test_a_cluster_reads_and_writes_object_storage_through_passing_errors(tmp_path, env, bucket):
+    settings = small_run(tmp_path, ["USD", "EUR"], paths=1000)
+    local = run_directly(tmp_path, settings)
+    for name in ("run.yaml", "usd.csv", "eur.csv"):
+        bucket.put(f"in/{name}", (tmp_path / name).read_bytes())
+    bucket.put("out/scenarios.zarr.notes", b"mine")
+    out = f"s3://{bucket.name}/out"
+    arguments = ["run", f"s3://{bucket.name}/in/run.yaml", "--out", out, "--direct"]
+
+    bucket.fail_every = 17
+    with dask_cluster(tmp_path, env) as (address, _):
+        ended = ratecube(*arguments, "--scheduler", address, env=env)
+    bucket.fail_every = 0
+    assert ended.returncode == 0, ended.stderr
+    assert bucket.failures > 5
+    assert chunks(bucket.files("out/scenarios.zarr/")) == chunks(files_of(local.folder / "scenarios.zarr"))
+    assert not bucket.keys("out/.ratecube/work") + bucket.keys("out/.ratecube/claims")
+    said = [ended.stdout, ended.stderr, *(log.read_text() for log in tmp_path.glob("*.log"))]
+    assert not any(SECRET.encode() in data for data in (*map(str.encode, said), *bucket.files("out/").values()))
+
+    script = f"import xarray; print(float(xarray.open_zarr('{out}/scenarios.zarr').zero_rate[1, 999, 5, 8]))"
+    read = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", script], env=env, capture_output=True, text=True
+    )
+    assert float(read.stdout) == local.cube.zero_rate[1, 999, 5, 8]
+
+    bucket.put("out/scenarios.zarr/zero_rate/c/0/3/0/0", b"damaged")
+    assert ratecube("verify", out, env=env).stdout == "damaged: scenarios.zarr/zero_rate/c/0/3/0/0\n"
+    assert ratecube(*arguments, "--workers", 0, "--repair", env=env).returncode == 0
+    assert ratecube("verify", out, env=env).returncode == 0
+
+    bucket.put("out/scenarios.zarr/zero_rate/notes", b"mine")
+    no_floors = [part for name in ("USD", "EUR") for part in ("--set", f"currencies.{name}.adjust.floor=none")]
+    assert ratecube(*arguments, "--workers", 0, "--overwrite", *no_floors, env=env).returncode == 0
+    assert json.loads(bucket.files("out/summary.json")[""])["steps"]["simulate"]["reused"]
+    assert bucket.files("out/scenarios.zarr/zero_rate/c/") == files_of(local.folder / "scenarios.zarr/zero_rate_raw/c")
+    assert not bucket.keys("out/scenarios.zarr/zero_rate_raw")
+    assert bucket.keys("out/scenarios.zarr.notes") and bucket.keys("out/scenarios.zarr/zero_rate/notes")
+
+    export = ratecube("export", out, "--format", "csv", "--paths", 1, "--out", f"{out}/one.csv", env=env)
+    assert export.returncode == 0 and bucket.files("out/one.csv")[""].count(b"\n") == 1 + 2 * 10 * 9
+
+
+def test_a_run_killed_while_publishing_to_object_storage_resumes(tmp_path, env, bucket):
+    local = run_directly(tmp_path, small_run(tmp_path, paths=6400))
+    arguments = ["run", tmp_path / "run.yaml", "--out", f"s3://{bucket.name}/out", "--direct", "--workers", 0]
+    with started([RATECUBE, *arguments], tmp_path / "log", env):
+        wait_until(lambda: bucket.keys("out/scenarios.zarr/zero_rate"))
+    assert not bucket.keys("out/scenarios.zarr/zarr.json")
+    assert ratecube(*arguments, env=env).returncode == 0
+    assert bucket.files("out/scenarios.zarr/") == files_of(local.folder / "scenarios.zarr")
+
+
+def test_a_bucket_that_does_not_exist_is_bad_input(tmp_path, env, bucket):
+    run_directly(tmp_path, small_run(tmp_path))
+    ended = ratecube("run", tmp_path / "run.yaml", "--out", "s3://absent/out", "--direct", "--workers", 0, env=env)
+    assert ended.returncode == 2 and "s3://absent/out" in ended.stderr and "Traceback" not in ended.stderr
