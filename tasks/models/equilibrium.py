@@ -1,5 +1,205 @@
-"""The equilibrium models."""
+"""The equilibrium models, which fit today's curve only as well as a few constants can."""
 
-from tasks.models.spec import ModelSpec
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-SPECS: tuple[type[ModelSpec], ...] = ()
+import numpy as np
+from pydantic import AfterValidator, Field, model_validator
+
+from irmodels.correlation import Series
+from irmodels.curves import Curve
+from irmodels.equilibrium import Cir, Cir2pp, CirDifference, Euler, G2Equilibrium, Vasicek, Vasicek2
+from irmodels.equilibrium.base import Equilibrium
+from irmodels.errors import BadInput
+from irmodels.model import Model
+from tasks.findings import Findings
+from tasks.market import Market
+from tasks.models import equilibrium_review
+from tasks.models.spec import Fit, Measure, ModelSpec
+from tasks.settings.base import Settings, refusal
+
+_CAP_WITHOUT_HISTORY = 0.02
+_CAP_OVER_HISTORY = 2.0  # or two factors could be huge and cancel each other
+
+
+def _decimal(level: float) -> float:
+    if abs(level) > 1:
+        raise ValueError(f"{level:g} would be {level:.0%}. Write a decimal: {level / 100:g} for {level:g}%.")
+    return level
+
+
+_Level = Annotated[float, AfterValidator(_decimal)]
+_Speed = Annotated[float, Field(gt=0, le=100)]
+_Sigma = Annotated[_Level, Field(ge=0)]
+_PriceOfRisk = Annotated[float, Field(ge=-100, le=100)]
+
+
+class OneFactorParameters(Settings):
+    kappa: _Speed
+    theta: float
+    sigma: _Sigma
+    r0: _Level
+
+
+class TwoFactorParameters(Settings):
+    kappa_x: _Speed
+    theta_x: float
+    sigma_x: _Sigma
+    x0: _Level
+    kappa_y: _Speed
+    theta_y: float
+    sigma_y: _Sigma
+    y0: _Level
+
+
+class ShiftedParameters(TwoFactorParameters):
+    c: _Level
+
+
+class G2EquilibriumParameters(Settings):
+    kappa_x: _Speed
+    sigma_x: _Sigma
+    kappa_y: _Speed
+    sigma_y: _Sigma
+    rho: Annotated[float, Field(ge=-1, le=1)]
+    theta: _Level
+    r0: _Level
+
+
+class EquilibriumSpec(ModelSpec):
+    starts_on_market = False
+    kind: ClassVar[type[Equilibrium]]
+    factor_count: ClassVar[int] = 2
+
+    market_price_of_risk: _PriceOfRisk | list[_PriceOfRisk] | None = None
+    max_sigma: Literal["auto"] | Annotated[float, Field(gt=0, le=1)] = "auto"
+    scheme: Literal["exact", "euler"] = "exact"
+
+    @model_validator(mode="after")
+    def _is_sound(self) -> Self:
+        if isinstance(self.market_price_of_risk, list) and len(self.market_price_of_risk) != self.factor_count:
+            raise refusal("market_price_of_risk", f"give one number, or one for each factor ({self.factor_count}).")
+        if self.parameters is not None:
+            try:
+                self._model(self.parameters)
+            except BadInput as reason:
+                raise refusal("parameters", str(reason)) from None
+        return self
+
+    @property
+    def measure(self) -> Measure:
+        return "risk neutral" if self.market_price_of_risk is None else "real world"
+
+    @property
+    def needs_curve(self) -> bool:
+        return self.parameters is None
+
+    def calibrate(self, market: Market) -> Fit:
+        from irmodels.equilibrium.calibration import fit_curve
+
+        curve, warnings = _target(market), []
+        if self.max_sigma != "auto":
+            fit = fit_curve(self.kind, curve, max_sigma=self.max_sigma)
+            basis = f"Volatility comes from the curve alone, with each sigma at most {self.max_sigma:g}."
+        elif history := market.history:
+            cap = max(_CAP_OVER_HISTORY * float(history.volatility().max()), 1e-12)
+            fit = fit_curve(self.kind, curve, max_volatility=cap, history=history)
+            basis = "Volatility is tied to history: the zero rates' mean variance is that of their past changes."
+        else:
+            fit = fit_curve(self.kind, curve, max_volatility=_CAP_WITHOUT_HISTORY)
+            basis = (
+                f"Volatility comes from the curve alone, with each factor's capped at {_CAP_WITHOUT_HISTORY:.0%} "
+                "a year."
+            )
+            warnings.append(
+                f"{market.currency}: {'there is no' if market.quoted is None else 'too little'} history, and one curve "
+                f"does not settle volatility. {basis} Give history, or parameters, for a spread that you can rely on."
+            )
+        if fit.bounds_met:
+            warnings.append(
+                f"{market.currency}: the fit of {self.name} sits on a bound ({', '.join(fit.bounds_met)}), so the "
+                "bound, not the data, has set that parameter."
+            )
+        parameters = type(self).model_validate({"parameters": fit.model.parameters}).parameters
+        return Fit(parameters, Findings(warnings=warnings, exhibits=[equilibrium_review.method(market, basis, fit)]))
+
+    def build(self, parameters: Any, market: Market) -> Model:
+        model = self._model(parameters)
+        return Euler(model) if self.scheme == "euler" else model
+
+    def driver_series(self, parameters: Any, market: Market) -> Series:
+        return self._model(parameters).driver_series(market.require_history())
+
+    def review(self, model: Model, market: Market) -> Findings:
+        assert isinstance(model, Equilibrium | Euler)
+        return equilibrium_review.review(self.name, model, market, market.curve and _target(market), self.measure)
+
+    def _model(self, parameters: Any) -> Equilibrium:
+        price = self.market_price_of_risk or 0.0
+        return self.kind(**dict(parameters), market_price_of_risk=tuple(price) if isinstance(price, list) else price)
+
+
+def _target(market: Market) -> Curve:
+    """Today's curve at its own tenors and the simulated ones, so that no simulated rate starts unfitted."""
+    curve = market.require_curve()
+    tenors = np.union1d(curve.tenors, market.tenors)
+    return Curve(tenors, curve.zero(tenors))
+
+
+class VasicekSpec(EquilibriumSpec):
+    description = "Vasicek's normal short rate, reverting to a constant"
+    kind = Vasicek
+    factor_count = 1
+
+    name: Literal["vasicek"] = "vasicek"
+    parameters: OneFactorParameters | None = None
+
+
+class CirSpec(EquilibriumSpec):
+    description = "The square-root short rate of Cox, Ingersoll and Ross, never negative"
+    kind = Cir
+    factor_count = 1
+
+    name: Literal["cir"] = "cir"
+    parameters: OneFactorParameters | None = None
+
+
+class Vasicek2Spec(EquilibriumSpec):
+    description = "The sum of two independent Vasicek factors, one fast and one slow"
+    kind = Vasicek2
+
+    name: Literal["vasicek2"] = "vasicek2"
+    parameters: TwoFactorParameters | None = None
+
+
+class G2EquilibriumSpec(EquilibriumSpec):
+    description = "Two correlated normal factors about a parametric mean path"
+    kind = G2Equilibrium
+
+    name: Literal["g2_equilibrium"] = "g2_equilibrium"
+    parameters: G2EquilibriumParameters | None = None
+
+
+class Cir2ppSpec(EquilibriumSpec):
+    description = "Two square-root factors plus a constant, which is the lowest rate"
+    kind = Cir2pp
+
+    name: Literal["cir2pp"] = "cir2pp"
+    parameters: ShiftedParameters | None = None
+
+
+class CirDifferenceSpec(EquilibriumSpec):
+    description = "One square-root factor less another, so rates can be negative"
+    kind = CirDifference
+
+    name: Literal["cir_difference"] = "cir_difference"
+    parameters: TwoFactorParameters | None = None
+
+
+SPECS: tuple[type[EquilibriumSpec], ...] = (
+    VasicekSpec,
+    CirSpec,
+    Vasicek2Spec,
+    G2EquilibriumSpec,
+    Cir2ppSpec,
+    CirDifferenceSpec,
+)

@@ -1,0 +1,66 @@
+"""ratecube compare"""
+
+from typing import Annotated, Any, Literal
+
+import typer
+
+from flows.commands import options
+
+CurveFile = Annotated[
+    str,
+    typer.Argument(
+        metavar="CURVE_FILE", help="Zero rates or discount factors: a file, glob or URL.", show_default=False
+    ),
+]
+Compounding = Annotated[
+    Literal["continuous", "annual", "semiannual", "quarterly", "simple"],
+    typer.Option(help="How the zero rates in the file are compounded."),
+]
+MaxSigma = Annotated[float, typer.Option(metavar="SIGMA", help="The most that any sigma may be.")]
+
+
+def compare(
+    curve_file: CurveFile,
+    out: options.Out,
+    units: options.Units = "auto",
+    sheet: options.SheetName = None,
+    column: options.ColumnName = None,
+    date_format: options.DateFormat = None,
+    date: options.CurveDate = None,
+    compounding: Compounding = "continuous",
+    max_sigma: MaxSigma = 1.0,
+    direct: options.Direct = False,
+) -> None:
+    """Fit the six equilibrium models to one zero curve, and rank them.
+
+    Writes compare.html and compare.json. From a history it takes the last date, or --date. Par yields must be
+    bootstrapped first.
+    """
+    from flows.console import show_findings
+    from tasks import compare as step
+    from tasks.steps import Runner
+
+    hints = options.hints_from(units, sheet, column, date_format, date)
+    with options.stopping_cleanly():
+        # Bad input is refused here, before any wait for Prefect.
+        place = step.destination(out)
+        step.require_cap(max_sigma)
+        market = step.read_curve([curve_file], hints, compounding)
+        for note in market.notes:
+            typer.echo(note, err=True)
+        if direct:
+            figures: Any = step.publish(step.compare(market, max_sigma, Runner()), place, Runner())[0]
+        else:
+            from flows.launch import launch
+
+            reading = {"units": units, "sheet": sheet, "column": column, "date_format": date_format, "date": hints.date}
+            fitting = {"compounding": compounding, "max_sigma": max_sigma}
+            figures = launch("flows.compare.compare", curve_file=curve_file, out=out, **reading, **fitting)
+    show_findings(figures["warnings"])
+    print(f"{'Model':16}{'Objective':>10}{'Mean relative error':>22}{'Largest rate error':>21}")
+    for name, own in sorted(figures["models"].items(), key=lambda item: item[1]["objective"]):
+        print(
+            f"{name:16}{own['objective']:10.2e}{own['mre']:22.4%}{own['max_rate_error'] * 1e4:18.2f} bp   "
+            f"{own['status']}"
+        )
+    print(f"Results are in {place}\n  {step.PAGE:16}open this first\n  {step.FIGURES:16}errors and parameters")

@@ -1,0 +1,63 @@
+"""ratecube models"""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+WeightSet = Annotated[
+    str | None,
+    typer.Option(
+        "--weights",
+        metavar="simple|rich|FILE",
+        help=(
+            "Rank by one of Kondratyev's two sets, or by a table of your own with the columns characteristic, yes "
+            "and no. By default both of his are shown."
+        ),
+    ),
+]
+
+
+def models(weights: WeightSet = None) -> None:
+    """List the models with their measure, needs and traits, and score them."""
+    from flows.console import show_findings
+    from tasks.models import MODELS
+    from tasks.scorecard import PROFILES, TRAITS, answers, choose_weights, score
+
+    sets, warnings = choose_weights(weights)
+    show_findings(warnings)
+    listed = [["Model", "Measure", "Calibrates to", ""]]
+    for name, spec in MODELS.items():
+        measure = "either" if "market_price_of_risk" in spec.model_fields else spec.model_construct(name=name).measure
+        listed.append([name, measure, PROFILES[name].needs, spec.description])
+    _show(listed)
+    print(
+        '\n"either" is risk neutral, or real world with a market_price_of_risk. Given parameters replace calibration.\n'
+    )
+
+    first = next(iter(sets.values()))
+    scored = [["Model", *sets, *(heading for heading, _ in TRAITS.values())]]
+    for name in sorted(MODELS, key=lambda name: -score(PROFILES[name].traits, first)):
+        own = PROFILES[name]
+        totals = [
+            f"{score(own.traits, chosen):g}" + (f" ({score(own.published, chosen):g})" if own.published else "")
+            for chosen in sets.values()
+        ]
+        scored.append([name, *totals, *("yes" if has else "-" for has in answers(own.traits).values())])
+    _show(scored)
+    print(
+        "\nScores are for the models as built here. In brackets: on Kondratyev's own answers, for the five he rates.\n"
+    )
+
+    legend = [["Column", "Characteristic", *(f"{title}: yes / no" for title in sets), ""]]
+    for name, (heading, meaning) in TRAITS.items():
+        earned = ["{:g} / {:g}".format(*chosen.get(name, (0, 0))) for chosen in sets.values()]
+        legend.append([heading, name, *earned, meaning])
+    _show(legend)
+
+
+def _show(rows: Sequence[Sequence[str]]) -> None:
+    """Plain columns that never wrap, so that a row can be searched for."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

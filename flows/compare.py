@@ -1,0 +1,51 @@
+"""The comparison of equilibrium models as a Prefect flow. Its parameters are the form that the UI shows."""
+
+import datetime
+from typing import Any
+
+from prefect import flow, get_run_logger
+
+from flows.artifacts import show_tables
+from flows.commands.options import UnitName, hints_from
+from flows.runner import PrefectRunner
+from flows.scenarios import _require_lasting
+from irmodels.curves import Compounding
+from tasks import compare as step
+
+
+@flow(name="ratecube-compare", persist_result=False)
+def compare(
+    curve_file: str,
+    out: str,
+    date: datetime.date | None = None,
+    compounding: Compounding = "continuous",
+    max_sigma: float = 1.0,
+    units: UnitName = "auto",
+    sheet: str | None = None,
+    column: str | None = None,
+    date_format: str | None = None,
+) -> dict[str, Any]:
+    """Fit the six equilibrium models to one zero curve.
+
+    Args:
+        curve_file: Zero rates or discount factors: a path on the worker, a glob or a URL.
+        out: A folder or s3:// URL for compare.html and compare.json.
+        date: The day to take from a history. If empty, its last.
+        compounding: How the zero rates in the file are compounded.
+        max_sigma: The most that any sigma may be.
+        units: The units of the rates in the file.
+        sheet: The worksheet, or the file within an archive.
+        column: The curve, where the file holds several.
+        date_format: How dates are written, such as %d/%m/%Y.
+    """
+    _require_lasting(out)
+    hints = hints_from(units, sheet, column, date_format, date.isoformat() if date else None)
+    place = step.destination(out)
+    with PrefectRunner() as runner:
+        market = runner.call("ingest", None, lambda: step.read_curve([curve_file], hints, compounding))
+        figures, findings = step.publish(step.compare(market, max_sigma, runner), place, runner)
+    for warning in findings.warnings:
+        get_run_logger().warning("%s", warning)
+    show_tables(findings, "results")
+    show_tables(findings, "parameters")
+    return figures

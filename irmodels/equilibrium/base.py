@@ -1,0 +1,148 @@
+"""What the six models share: a short rate that is a signed sum of mean-reverting factors."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irmodels.arrays import Array
+from irmodels.correlation import Series, matrix_root
+from irmodels.errors import BadInput
+from irmodels.history import History, covariance
+from irmodels.linear import decay_integral
+from irmodels.model import Model
+
+if TYPE_CHECKING:
+    from irmodels.equilibrium.laws import ShortRateLaw
+
+# ln(E[D^4] / E[D]^4) of a lognormal deflator whose log has variance 1. Past it, sample errors are too small.
+_TESTABLE_FOURTH_MOMENT = 6.0
+_SEARCHED_MATURITIES = np.arange(1, 400 * 12 + 1) / 12
+
+
+@dataclass(frozen=True)
+class Factor:
+    """dx = (drift - kappa x) dt + sigma dW, or sigma sqrt(x) dW. It enters the short rate with `sign`."""
+
+    kappa: float
+    drift: float
+    sigma: float
+    start: float
+    sign: int = 1
+
+    def mean(self, times: ArrayLike) -> Array:
+        return self.start * np.exp(-self.kappa * np.asarray(times)) + self.drift * decay_integral(self.kappa, times)
+
+
+@dataclass(frozen=True)
+class Equilibrium(Model):
+    """Parameters are risk neutral. A market price of risk, for all factors or for each, moves only the paths."""
+
+    market_price_of_risk: float | tuple[float, ...] = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name, value in self.parameters.items():
+            if not np.isfinite(value):
+                raise BadInput(f"{name} is {value}. Give a finite number.")
+            if name.startswith("kappa") and value <= 0:
+                raise BadInput(f"{name} is {value:g}, so rates would revert to nothing. Give a speed above 0.")
+            if name.startswith("sigma") and value < 0:
+                raise BadInput(f"{name} is {value:g}. Give a volatility of at least 0.")
+        if np.size(self.market_price_of_risk) not in (1, len(self.factors)):
+            raise BadInput(f"market_price_of_risk takes one number, or one for each factor ({len(self.factors)}).")
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """As they stand in a run file."""
+        return {own.name: float(getattr(self, own.name)) for own in fields(self) if not own.kw_only}
+
+    @property
+    @abstractmethod
+    def factors(self) -> tuple[Factor, ...]:
+        """Under the risk-neutral measure."""
+
+    @property
+    @abstractmethod
+    def path_factors(self) -> tuple[Factor, ...]:
+        """As the paths follow them: with the market price of risk."""
+
+    @property
+    def shift(self) -> float:
+        return 0.0
+
+    @property
+    def correlation(self) -> Array:
+        return np.eye(len(self.factors))
+
+    @abstractmethod
+    def bond_terms(self, maturities: ArrayLike, power: float = 1.0) -> tuple[Array, Array]:
+        """ln E[deflator^power] = offset [maturity] + loading [maturity, factor] x. At power 1 that is ln P."""
+
+    @abstractmethod
+    def short_rate(self, time: float) -> "ShortRateLaw":
+        """The exact law of the short rate on the paths."""
+
+    def log_discount(self, maturities: ArrayLike) -> Array:
+        return self._log_moment(maturities, 1)
+
+    def discount(self, maturities: ArrayLike) -> Array:
+        return np.exp(self.log_discount(maturities))
+
+    def deflator_variance(self, times: ArrayLike) -> Array:
+        """The risk-neutral variance of the deflator over its squared mean. It can be infinite."""
+        with np.errstate(over="ignore"):
+            return np.maximum(np.expm1(self._log_moment(times, 2) - 2 * self.log_discount(times)), 0)
+
+    def testable_until(self) -> float:
+        spread = self._log_moment(_SEARCHED_MATURITIES, 4) - 4 * self.log_discount(_SEARCHED_MATURITIES)
+        wild = np.flatnonzero(spread > _TESTABLE_FOURTH_MOMENT)
+        return float(wild[0] / 12) if len(wild) else np.inf
+
+    def rate_terms(self, tenors: Array) -> tuple[Array, Array]:
+        """Zero rates at any time are offset [tenor] + loading [tenor, factor] x."""
+        offset, loading = self.bond_terms(tenors)
+        return -offset / tenors, -loading / tenors[:, None]
+
+    def initial_rates(self, tenors: Array) -> Array:
+        return -self.log_discount(tenors) / tenors
+
+    def mean_rates(self, times: Array, tenors: Array) -> Array:
+        """The mean zero rates [time, tenor] of the paths."""
+        offset, loading = self.rate_terms(tenors)
+        return offset + np.transpose([factor.mean(times) for factor in self.path_factors]) @ loading.T
+
+    def exposures(self, tenors: Array) -> Array:
+        """How far one unit of each driver typically moves each zero rate, as [tenor, driver]."""
+        return self.rate_terms(tenors)[1] * self._shock_sizes()
+
+    def typical_volatility(self, tenors: Array) -> Array:
+        """Of each zero rate, in rate units. Unlike today's, it does not vanish when a square root starts at zero."""
+        exposure = self.exposures(tenors)
+        return np.sqrt(np.maximum(((exposure @ self.correlation) * exposure).sum(axis=1), 0))
+
+    def driver_series(self, history: History) -> Series:
+        """History as drivers, whose moves are as correlated as the model's.
+
+        Regression would leave two factors strongly opposed, which independent drivers cannot be. Carried over,
+        that would misstate how the rates of two currencies move together.
+        """
+        root = matrix_root(self.correlation)
+        scores = history.rates @ self.exposures(history.tenors) @ root
+        # Of all uncorrelated unit shocks, these covary most with the curve as the model's own shocks do.
+        variances, axes = np.linalg.eigh(covariance(history.changes(scores)))
+        moving = variances > 1e-12 * variances[-1]
+        whitening = (axes[:, moving] / np.sqrt(variances[moving])) @ axes[:, moving].T
+        return Series(history.dates, scores @ whitening @ root.T)
+
+    def _shock_sizes(self) -> Array:
+        """Each factor's typical volatility in rate units."""
+        return np.array([factor.sigma for factor in self.factors])
+
+    def _prices_of_risk(self) -> Array:
+        return np.broadcast_to(self.market_price_of_risk, len(self.factors))
+
+    def _log_moment(self, maturities: ArrayLike, power: float) -> Array:
+        offset, loading = self.bond_terms(maturities, power)
+        return offset + loading @ [factor.start for factor in self.factors]

@@ -1,0 +1,113 @@
+"""Each model's needs and traits, and Kondratyev's weighted scorecard over them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from irmodels.errors import BadInput, did_you_mean, listing
+from storage.place import Place
+
+Weights: TypeAlias = Mapping[str, tuple[float, float]]  # what each trait earns when a model has it, and when not
+
+# Kondratyev's ten questions, each with a column heading and its meaning.
+TRAITS = {
+    "multi_factor": ("multi", "curves twist as well as shift"),
+    "analytically_tractable": ("tract", "bonds and rates have closed forms"),
+    "fits_current_curve": ("curve", "starts exactly on today's curve"),
+    "high_prediction_power": ("predict", "a few parameters explain much"),
+    "easy_to_calibrate": ("calib", "the data settle its parameters"),
+    "easy_to_implement": ("impl", "little code to write and validate"),
+    "markov": ("markov", "a small state carries all of the past"),
+    "absorbing_state": ("absorb", "rates can stick at a boundary"),
+    "negative_rates": ("neg", "rates can be negative"),
+    "rates_can_blow_up": ("blowup", "rates spread without limit"),
+}
+
+
+def _weights(*pairs: tuple[float, float]) -> Weights:
+    return dict(zip(TRAITS, pairs, strict=True))
+
+
+WEIGHTS = {
+    "simple": _weights((2, 0), (10, 0), (12, 0), (8, 0), (20, 0), (15, 0), (1, 0), (0, 6), (0, 4), (0, 3)),
+    "rich": _weights((20, 0), (2, 0), (15, 0), (12, 0), (8, 0), (6, 0), (1, 0), (0, 10), (0, 4), (0, 3)),
+}
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Traits are named by their headings. `published` holds Kondratyev's answers, for the five models he rates."""
+
+    needs: str
+    traits: str
+    published: str | None = None
+
+
+_CURVE = "a curve, better with history"
+_OPTIONS = "history, or a curve and swaptions"
+_HO_LEE = "tract curve predict calib impl markov neg blowup"
+_HULL_WHITE = "tract curve predict calib impl markov neg"
+PROFILES = {
+    "pca_ou": Profile("history", "multi tract curve predict calib impl markov neg"),
+    "exp_ou": Profile("history", "multi tract curve calib impl markov neg"),
+    "ho_lee": Profile("history", _HO_LEE, _HO_LEE),
+    "hull_white": Profile(_OPTIONS, _HULL_WHITE, _HULL_WHITE),
+    "g2pp": Profile(_OPTIONS, "multi tract curve predict impl markov neg"),
+    "hjm2": Profile(
+        "history", "multi tract curve predict calib markov neg blowup", "multi curve predict calib neg blowup"
+    ),
+    "sdv": Profile("a curve and swaptions", "tract curve impl markov neg"),
+    "vasicek": Profile(_CURVE, "tract predict calib impl markov neg"),
+    "cir": Profile(_CURVE, "tract predict calib impl markov", "tract predict calib impl markov absorb"),
+    "vasicek2": Profile(_CURVE, "multi tract predict impl markov neg"),
+    "g2_equilibrium": Profile(_CURVE, "multi tract predict impl markov neg"),
+    "cir2pp": Profile(_CURVE, "multi tract predict markov neg"),
+    "cir_difference": Profile(_CURVE, "multi tract predict markov neg"),
+    "lmm": Profile("a curve and caps", "multi curve neg blowup", "multi curve"),
+}
+
+
+def answers(traits: str) -> dict[str, bool]:
+    return {name: heading in traits.split() for name, (heading, _) in TRAITS.items()}
+
+
+def score(traits: str, weights: Weights) -> float:
+    has = answers(traits)
+    return sum(yes if has[name] else no for name, (yes, no) in weights.items())
+
+
+def read_weights(location: str) -> tuple[Weights, list[str]]:
+    """A table with the columns characteristic, yes and no; and warnings."""
+    from storage.fetch import fetch_one
+    from storage.market.records import field_name, read_records
+
+    file = fetch_one(location)
+    records, warnings = read_records(file, ["characteristic"])
+    columns = dict.fromkeys(name for record in records for name in record.fields)
+    yes, no = ([name for name in columns if name.rpartition("_")[2] == answer] for answer in ("yes", "no"))
+    if len(yes) != 1 or len(no) != 1:
+        found = f"it has {listing(yes + no)}" if yes + no else "it has neither"
+        raise BadInput(f"{file.name} needs one column of weights named yes and one named no, but {found}.")
+    names = {heading: name for name, (heading, _) in TRAITS.items()} | {name: name for name in TRAITS}
+    weights: dict[str, tuple[float, float]] = {}
+    for record in records:
+        if (name := names.get(field_name(record.text("characteristic")))) is None:
+            raise record.refusal("characteristic", did_you_mean(record.text("characteristic"), TRAITS))
+        if name in weights:
+            raise record.refusal("characteristic", "It stands twice. Remove one.")
+        weights[name] = record.number(yes[0], default=0), record.number(no[0], default=0)
+    if lacking := [name for name in TRAITS if name not in weights]:
+        warnings.append(f"{file.name} gives no weight to {listing(lacking, most=10)}, which therefore count for 0.")
+    return weights, warnings
+
+
+def choose_weights(choice: str | None) -> tuple[dict[str, Weights], list[str]]:
+    """The sets to score by, under their titles, and warnings."""
+    if choice is None:
+        return dict(WEIGHTS), []
+    if choice in WEIGHTS:
+        return {choice: WEIGHTS[choice]}, []
+    if choice.isalpha() and Place.at(choice).read() is None:
+        raise BadInput(f"--weights {choice} is neither a set of weights nor a file. {did_you_mean(choice, WEIGHTS)}")
+    weights, warnings = read_weights(choice)
+    return {"yours": weights}, warnings
