@@ -129,12 +129,12 @@ class Equilibrium(Model):
         that would misstate how the rates of two currencies move together.
         """
         root = matrix_root(self.correlation)
-        scores = history.rates @ self.exposures(history.tenors) @ root
+        weights = self.exposures(history.tenors) @ root
         # Of all uncorrelated unit shocks, these covary most with the curve as the model's own shocks do.
-        variances, axes = np.linalg.eigh(covariance(history.changes(scores)))
+        variances, axes = np.linalg.eigh(covariance(history.changes() @ weights))
         moving = variances > 1e-12 * variances[-1]
         whitening = (axes[:, moving] / np.sqrt(variances[moving])) @ axes[:, moving].T
-        return Series(history.dates, scores @ whitening @ root.T)
+        return Series(history.dates, history.rates @ weights @ whitening @ root.T)
 
     def _shock_sizes(self) -> Array:
         """Each factor's typical volatility in rate units."""

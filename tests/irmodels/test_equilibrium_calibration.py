@@ -3,21 +3,24 @@ import pandas as pd
 import pytest
 
 from irmodels.curves import Curve
-from irmodels.engine import simulate
-from irmodels.equilibrium import Cir, Cir2pp, CirDifference, G2Equilibrium, Vasicek, Vasicek2
+from irmodels.equilibrium import Cir, Cir2pp, Vasicek, Vasicek2
 from irmodels.equilibrium.calibration import fit_curve
 from irmodels.equilibrium.misfit import Misfit
 from irmodels.equilibrium.square_root import SquareRoot
 from irmodels.errors import BadInput
 from irmodels.history import History
-from irmodels.noise import Noise
 from tests.equilibrium_cases import CALM, PRINTED, TENORS, curve_of, ecb_curve
 
 DAYS = ["2020-11-30", "2021-10-29"]
 
 
 def history_of(model, weeks=1500):
-    rates = simulate(model, np.arange(weeks) * 7 / 365.25, TENORS, 1, Noise(1)).zero_rate[0, ..., 0]
+    """Only its weekly changes matter, so it is a random walk."""
+    shocks = np.random.default_rng(1).multivariate_normal(np.zeros(len(model.factors)), model.correlation, weeks)
+    loadings = [
+        factor.sigma * (1 - np.exp(-factor.kappa * TENORS)) / (factor.kappa * TENORS) for factor in model.factors
+    ]
+    rates = np.cumsum(shocks @ loadings, axis=0) * np.sqrt(7 / 365.25)
     return History(np.datetime64("1995-01-04") + 7 * np.arange(weeks), TENORS, rates)
 
 
@@ -82,11 +85,11 @@ def test_each_model_fits_a_curve_of_its_own(name):
         assert fit.bounds_met == []
 
 
-@pytest.mark.parametrize("kind", [Vasicek, G2Equilibrium, CirDifference])
-def test_a_cap_in_rate_units_holds_and_is_reported(kind):
-    fit = fit_curve(kind, curve_of(PRINTED["cir2pp"]), max_volatility=0.004)
+@pytest.mark.parametrize("name", ["vasicek", "g2_equilibrium", "cir_difference"])
+def test_a_cap_in_rate_units_holds_and_is_reported(name):
+    fit = fit_curve(type(PRINTED[name]), curve_of(PRINTED[name]), max_volatility=0.004)
     for factor in fit.model.factors:
-        level = max(factor.start, factor.drift / factor.kappa) if kind is CirDifference else 1
+        level = max(factor.start, factor.drift / factor.kappa) if name == "cir_difference" else 1
         assert factor.sigma * np.sqrt(level) <= 0.004 * (1 + 1e-9)
     assert any("0.004" in bound for bound in fit.bounds_met)
 

@@ -62,6 +62,7 @@ def test_the_error_of_a_discount_factor_is_what_theory_says():
     assert not study.covers(1.05 * study.exact, 0.9999).any()
 
 
+@pytest.mark.system
 def test_bands_cover_as_often_as_they_claim():
     studies = [discount_study(CALM["vasicek"], [5], 256, Noise(seed)) for seed in range(300)]
     covered = np.mean([study.covers(study.exact, 0.8) for study in studies])
