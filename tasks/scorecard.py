@@ -95,7 +95,7 @@ def read_weights(location: str) -> tuple[Weights, list[str]]:
             raise record.refusal("characteristic", did_you_mean(record.text("characteristic"), TRAITS))
         if name in weights:
             raise record.refusal("characteristic", "It stands twice. Remove one.")
-        weights[name] = record.number(yes[0], default=0), record.number(no[0], default=0)
+        weights[name] = record.number(yes[0]), record.number(no[0])
     if lacking := [name for name in TRAITS if name not in weights]:
         warnings.append(f"{file.name} gives no weight to {listing(lacking, most=10)}, which therefore count for 0.")
     return weights, warnings

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
-from irmodels.correlation import Series, matrix_root
+from irmodels.correlation import Series
 from irmodels.errors import BadInput
 from irmodels.history import History, covariance
-from irmodels.linear import decay_integral
+from irmodels.linear import LinearSystem, decay_integral
 from irmodels.model import Model
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # ln(E[D^4] / E[D]^4) of a lognormal deflator whose log has variance 1. Past it, sample errors are too small.
 _TESTABLE_FOURTH_MOMENT = 6.0
+_KEY_TENOR = 10.0
 _SEARCHED_MATURITIES = np.arange(1, 400 * 12 + 1) / 12
 
 
@@ -74,6 +75,7 @@ class Equilibrium(Model):
 
     @property
     def correlation(self) -> Array:
+        """Of the factors' shocks."""
         return np.eye(len(self.factors))
 
     @abstractmethod
@@ -113,28 +115,45 @@ class Equilibrium(Model):
         offset, loading = self.rate_terms(tenors)
         return offset + np.transpose([factor.mean(times) for factor in self.path_factors]) @ loading.T
 
-    def exposures(self, tenors: Array) -> Array:
-        """How far one unit of each driver typically moves each zero rate, as [tenor, driver]."""
-        return self.rate_terms(tenors)[1] * self._shock_sizes()
-
     def typical_volatility(self, tenors: Array) -> Array:
         """Of each zero rate, in rate units. Unlike today's, it does not vanish when a square root starts at zero."""
-        exposure = self.exposures(tenors)
-        return np.sqrt(np.maximum(((exposure @ self.correlation) * exposure).sum(axis=1), 0))
+        return np.linalg.norm(self._exposures(tenors) @ self.mixing, axis=1)
+
+    @property
+    def mixing(self) -> Array:
+        """Each factor's shock as a mix [factor, driver] of independent drivers, of which the first moves the 10Y rate.
+
+        The first driver stands for the currency when it is correlated with others. Factor x could not: a fit may
+        leave it without volatility, or moving against the rates.
+        """
+        if len(self.factors) == 1:
+            return np.eye(1)
+        rho = self.correlation[0, 1]
+        root = np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
+        short, key = self._exposures(np.array([1e-3, _KEY_TENOR])) @ root
+        along = key / np.linalg.norm(key) if key.any() else np.array([1.0, 0.0])
+        across = np.array([-along[1], along[0]])
+        return root @ np.column_stack([along, across if short @ across >= 0 else -across])
 
     def driver_series(self, history: History) -> Series:
-        """History as drivers, whose moves are as correlated as the model's.
+        """History as the drivers: the rate nearest 10Y, and what the short end does apart from it."""
+        key = int(np.abs(history.tenors - _KEY_TENOR).argmin())
+        if len(self.factors) == 1:
+            return Series(history.dates, history.rates[:, [key]])
+        other, sign = (0, 1) if key else (-1, -1)
+        moves = covariance(history.changes()[:, [key, other]])
+        slope = moves[0, 1] / moves[0, 0] if moves[0, 0] else 0.0
+        apart = sign * (history.rates[:, other] - slope * history.rates[:, key])
+        return Series(history.dates, np.column_stack([history.rates[:, key], apart]))
 
-        Regression would leave two factors strongly opposed, which independent drivers cannot be. Carried over,
-        that would misstate how the rates of two currencies move together.
-        """
-        root = matrix_root(self.correlation)
-        weights = self.exposures(history.tenors) @ root
-        # Of all uncorrelated unit shocks, these covary most with the curve as the model's own shocks do.
-        variances, axes = np.linalg.eigh(covariance(history.changes() @ weights))
-        moving = variances > 1e-12 * variances[-1]
-        whitening = (axes[:, moving] / np.sqrt(variances[moving])) @ axes[:, moving].T
-        return Series(history.dates, history.rates @ weights @ whitening @ root.T)
+    def brownian_system(self) -> LinearSystem:
+        """Each factor's Brownian motion, for a readout that steps the factors itself."""
+        count = len(self.factors)
+        return LinearSystem.ornstein_uhlenbeck(np.zeros(count), self.mixing, np.eye(count))
+
+    def _exposures(self, tenors: Array) -> Array:
+        """How far one unit of each factor's shock typically moves each zero rate, as [tenor, factor]."""
+        return self.rate_terms(tenors)[1] * self._shock_sizes()
 
     def _shock_sizes(self) -> Array:
         """Each factor's typical volatility in rate units."""

@@ -73,8 +73,8 @@ class GaussianEquilibrium(Equilibrium, GaussianShortRate):
     def _system(self, drift: Array) -> LinearSystem:
         feedback = np.diag([*(-factor.kappa for factor in self.factors), 0.0])
         feedback[-1, :-1] = 1
-        diffusion = np.pad(np.diag(self._shock_sizes()), ((0, 1), (0, 0))).astype(float)
-        return LinearSystem([Coefficients(feedback, np.append(drift, 0.0), diffusion)], self.correlation)
+        diffusion = np.pad(self._shock_sizes()[:, None] * self.mixing, ((0, 1), (0, 0)))
+        return LinearSystem([Coefficients(feedback, np.append(drift, 0.0), diffusion)], np.eye(len(drift)))
 
     @property
     def _covariance(self) -> Array:

@@ -17,6 +17,7 @@ from irmodels.equilibrium.square_root import TYPICAL_YEARS, Cir, Cir2pp, CirDiff
 SLOWEST, FASTEST = 1e-4, 10.0
 _FASTEST_X, _FASTEST_Y = 20.0, 1.0  # of the two Vasicek factors
 _SMALLEST_SHARE = 1e-3  # of a square-root factor's sigma in its ceiling
+_CAPPED_YEARS = 30.0  # a square-root factor's volatility is capped along its mean path for this long
 _NEAR = 1e-3
 
 
@@ -122,6 +123,7 @@ class _Root:
     kappa: float
     sigma: float
     unknowns: list[Unknown]
+    later_variance: list[float]  # per unit of each unknown, as a share of its cap
 
     @classmethod
     def at(cls, point: Array, sign: int, maturities: Array, caps: Caps) -> "_Root":
@@ -135,8 +137,10 @@ class _Root:
         highest = min(1.0, (caps.volatility / sigma) ** 2)
         remembered = -np.expm1(-kappa * TYPICAL_YEARS) / (kappa * TYPICAL_YEARS)  # the start's share of the mean level
         feller = sigma**2 / (2 * kappa) * (1 + 1e-12)
-        theta = Unknown(kappa * per_drift, feller, highest, sigma * np.sqrt(1 - remembered) * per_start)
-        return cls(kappa, sigma, [theta, Unknown(per_start, 0, highest, sigma * np.sqrt(remembered) * per_start)])
+        theta = Unknown(kappa * per_drift, feller, 1, sigma * np.sqrt(1 - remembered) * per_start)
+        start = Unknown(per_start, 0, highest, sigma * np.sqrt(remembered) * per_start)
+        left, per_level = np.exp(-kappa * _CAPPED_YEARS), (sigma / caps.volatility) ** 2
+        return cls(kappa, sigma, [theta, start], [(1 - left) * per_level, left * per_level])
 
     def parameters(self, found: Array) -> tuple[float, float, float, float]:
         return self.kappa, found[0], self.sigma, found[1]
@@ -144,7 +148,7 @@ class _Root:
 
 def _cir(point: Array, maturities: Array, caps: Caps) -> LinearPart:
     root = _Root.at(point, 1, maturities, caps)
-    return LinearPart(root.unknowns, lambda found: Cir(*root.parameters(found)))
+    return LinearPart(root.unknowns, lambda found: Cir(*root.parameters(found)), [(root.later_variance, 1.0)])
 
 
 def _cir2pp(point: Array, maturities: Array, caps: Caps) -> LinearPart:
@@ -153,14 +157,17 @@ def _cir2pp(point: Array, maturities: Array, caps: Caps) -> LinearPart:
     def build(found: Array) -> Cir2pp:
         return Cir2pp(*x.parameters(found), *y.parameters(found[2:]), min(found[4], found[1] - found[3]))
 
-    ordered = [0, -1, 0, 1, 1], 0.0  # the thesis's x0 >= y0 + c
-    return LinearPart([*x.unknowns, *y.unknowns, Unknown(-maturities, -1, 1)], build, [ordered])
+    ordered = [0.0, -1, 0, 1, 1], 0.0  # the thesis's x0 >= y0 + c
+    limits = [([*x.later_variance, 0, 0, 0], 1.0), ([0, 0, *y.later_variance, 0], 1.0), ordered]
+    return LinearPart([*x.unknowns, *y.unknowns, Unknown(-maturities, -1, 1)], build, limits)
 
 
 def _cir_difference(point: Array, maturities: Array, caps: Caps) -> LinearPart:
     x, y = _Root.at(point[:2], 1, maturities, caps), _Root.at(point[2:], -1, maturities, caps)
     return LinearPart(
-        [*x.unknowns, *y.unknowns], lambda found: CirDifference(*x.parameters(found), *y.parameters(found[2:]))
+        [*x.unknowns, *y.unknowns],
+        lambda found: CirDifference(*x.parameters(found), *y.parameters(found[2:])),
+        [([*x.later_variance, 0, 0], 1.0), ([0, 0, *y.later_variance], 1.0)],
     )
 
 
@@ -182,7 +189,7 @@ def bounds_met(model: Equilibrium, caps: Caps) -> list[str]:
         pinned = isinstance(model, Vasicek2) and name == "theta_x"
         for bound in () if pinned else (low, high):
             if abs(value - bound) <= _NEAR * (abs(bound) or 1e-3):
-                met.append(f"{name} = {bound:g}")
+                met.append(f"{name} = {bound:.4g}")
     suffixes = ("_x", "_y") if len(model.factors) == 2 else ("",)
     for suffix, factor in zip(suffixes, model.factors, strict=True) if rooted else ():
         if factor.sigma**2 > 2 * factor.drift * (1 - _NEAR):
@@ -193,8 +200,8 @@ def bounds_met(model: Equilibrium, caps: Caps) -> list[str]:
             met.append(f"sigma{suffix} next to 0")
         if factor.sign < 0 and 2 * factor.sigma**2 > factor.kappa**2 * (1 - _NEAR):
             met.append(f"sigma{suffix} at the limit of finite bond prices")
-        if factor.sigma**2 * max(factor.start, factor.drift / factor.kappa) > caps.volatility**2 * (1 - _NEAR):
-            met.append(f"sigma{suffix} at the cap of {caps.volatility:g} in rate units")
+        if factor.sigma**2 * factor.mean([0, _CAPPED_YEARS]).max() > caps.volatility**2 * (1 - _NEAR):
+            met.append(f"sigma{suffix} at the cap of {caps.volatility * 1e4:.0f} bp a year")
     if isinstance(model, Vasicek2) and model.kappa_x < model.kappa_y * (1 + 3 * _NEAR):
         met.append("kappa_x = kappa_y")
     if isinstance(model, Cir2pp) and model.x0 < model.y0 + model.c + 1e-6:

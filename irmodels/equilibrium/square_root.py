@@ -110,7 +110,7 @@ class SquareRoot(Equilibrium):
         return np.linalg.norm(self.rate_terms(tenors)[1] * sizes, axis=1)
 
     def system(self) -> LinearSystem:
-        return LinearSystem.brownian(self.correlation)
+        return self.brownian_system()
 
     def extra_steps(self, times: Array) -> Array:
         """For the bank account, and for the correlation with other currencies. The factors need none."""

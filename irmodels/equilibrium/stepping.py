@@ -96,7 +96,7 @@ class Euler(Model):
         return float(default) if self.step is None else self.step
 
     def system(self) -> LinearSystem:
-        return LinearSystem.brownian(self.model.correlation)
+        return self.model.brownian_system()
 
     def extra_steps(self, times: Array) -> Array:
         return sub_steps(times, self.longest_step)

@@ -139,24 +139,18 @@ def _outlook(model: Equilibrium, market: Market, measure: Measure) -> Exhibit:
     times = [time for time in (1.0, 5.0, 10.0) if time < horizon] + [horizon]
     laws = [model.short_rate(time) for time in times]
     rows = [
-        ["Mean of the short rate", *(percent(law.mean) for law in laws)],
-        ["Its standard deviation", *(percent(np.sqrt(law.variance)) for law in laws)],
+        ["Short rate: mean", *(percent(law.mean) for law in laws)],
+        ["Short rate: standard deviation", *(percent(np.sqrt(law.variance)) for law in laws)],
     ]
-    notes = ["In closed form."]
+    notes = ["These figures are exact, not simulated."]
     if measure == "risk neutral":
         spreads = np.sqrt(model.deflator_variance(times))
-        rows.append(["The deflator's, over its mean", *(f"{s:.3g}" if s < np.inf else "infinite" for s in spreads)])
+        rows.append(["Deflator: deviation over mean", *(f"{s:.3g}" if s < np.inf else "infinite" for s in spreads)])
         if (until := model.testable_until()) < horizon + market.tenors[-1]:
             notes.append(
                 f"The martingale test leaves out payments more than {until:.1f} years from today: past that, the "
                 "deflator's tail is too heavy for a sample's standard error to be trusted."
             )
-    if len(model.factors) == 2:
-        on_x, on_y = np.abs(model.exposures(np.array([10.0]))[0]) * 1e4
-        notes.append(
-            f"The driver {market.currency} is x, and moves the 10Y rate by {on_x:.0f} bp a year; "
-            f"{market.currency}.2 is y, and moves it by {on_y:.0f} bp."
-        )
     if isinstance(model, SquareRoot) and any(own.sigma**2 > 2 * own.drift for own in model.factors):
         notes.append("Feller's condition does not hold, so a factor can touch zero. The exact scheme allows for that.")
     return Exhibit(

@@ -55,7 +55,7 @@ def test_every_model_is_listed_and_ranked():
 
 
 def test_a_users_own_weights(tmp_path):
-    (path := tmp_path / "weights.csv").write_text("Characteristic;Yes;No\nMulti-factor;2,5;\nnegative_rates;10;-1\n")
+    (path := tmp_path / "weights.csv").write_text("Characteristic;Yes;No\nMulti-factor;2,5;0\nnegative_rates;10;-1\n")
     result = models("--weights", path)
     assert [scores(result.stdout)[name] for name in ("vasicek2", "vasicek", "cir")] == [12.5, 10, -1]
     assert "no weight to analytically_tractable" in result.stderr
@@ -67,6 +67,7 @@ def test_a_users_own_weights(tmp_path):
         ("characteristic,yes,no\nmarkof,1,0\n", "row 2.*Did you mean 'markov'"),
         ("characteristic,yes,no\nmarkov,1,0\nmarkov,2,0\n", "row 3.*twice"),
         ("characteristic,yes,no\nmarkov,much,0\n", "Give a number"),
+        ("characteristic,yes,no\nmarkov,n/a,0\n", "Give a number"),
         ("characteristic,weight\nmarkov,1\n", "named yes"),
         ("characteristic,a_yes,a_no,b_yes,b_no\nmarkov,1,0,2,0\n", "a_yes, b_yes"),
     ],

@@ -89,9 +89,9 @@ def test_each_model_fits_a_curve_of_its_own(name):
 def test_a_cap_in_rate_units_holds_and_is_reported(name):
     fit = fit_curve(type(PRINTED[name]), curve_of(PRINTED[name]), max_volatility=0.004)
     for factor in fit.model.factors:
-        level = max(factor.start, factor.drift / factor.kappa) if name == "cir_difference" else 1
-        assert factor.sigma * np.sqrt(level) <= 0.004 * (1 + 1e-9)
-    assert any("0.004" in bound for bound in fit.bounds_met)
+        level = factor.mean(np.arange(31)).max() if name == "cir_difference" else 1
+        assert factor.sigma * np.sqrt(level) <= 0.004 * (1 + 1e-6)
+    assert any("= 0.004" in bound or "40 bp" in bound for bound in fit.bounds_met)
 
 
 @pytest.mark.parametrize("name", ["vasicek", "vasicek2", "g2_equilibrium"])

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from irmodels.engine import Simulator, simulate
-from irmodels.equilibrium import Cir, Cir2pp, Euler, Vasicek
+from irmodels.equilibrium import Cir, Cir2pp, CirDifference, Euler, G2Equilibrium, Vasicek
 from irmodels.equilibrium.kernels import _exact_quantile
 from irmodels.equilibrium.laws import ChiSquare
 from irmodels.estimates import Estimate, count_misses
@@ -111,9 +111,19 @@ def test_bits_do_not_depend_on_the_chunk(sampling):
     assert np.array_equal(whole.deflator[..., 256:356], part.deflator)
 
 
-def test_a_square_root_rate_is_correlated_with_another_currency():
-    correlation = np.array([[1, -0.6], [-0.6, 1]])
-    paths = simulate([CALM["vasicek"], CALM["cir"]], [0, 1 / 12], [1], 16384, Noise(6), correlation)
+@pytest.mark.parametrize(
+    "model",
+    [
+        CALM["cir"],
+        CirDifference(0.1, 0.02, 0.01, 0.02, 0.2, 0.03, 0.08, 0.03),
+        G2Equilibrium(0.07, 0.012, 0.02, 0.015, -0.94, 0.003, 0.018),  # x moves against the rates
+        Euler(replace(CALM["vasicek2"], sigma_x=0)),
+    ],
+)
+def test_a_correlation_between_currencies_is_that_of_their_ten_year_rates(model):
+    correlation = np.eye(1 + len(model.system().correlation))
+    correlation[0, 1] = correlation[1, 0] = -0.6
+    paths = simulate([CALM["vasicek"], model], [0, 1 / 12], [10], 16384, Noise(6), correlation)
     assert np.corrcoef(paths.zero_rate[:, 1, 0])[0, 1] == pytest.approx(-0.6, abs=4 * (1 - 0.6**2) / 128)
 
 
