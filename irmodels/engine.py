@@ -1,19 +1,21 @@
 """Joint simulation of any models on any time grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import accumulate, pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from irmodels.arrays import Array, Indices
 from irmodels.correlation import matrix_root, to_correlation
+from irmodels.economy import Economy, FxReadout
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem
 from irmodels.model import Model, Readout, StateBlock
 from irmodels.noise import BLOCK_PATHS, Noise
 from irmodels.scenarios import Grid, Scenarios
+from irmodels.secondary import Secondary
 
 CORRELATION_TOLERANCE = 1e-3
 
@@ -63,32 +65,32 @@ class Simulator:
     own_states: Sequence[slice]
     initial_rates: Array
     has_deflator: bool
+    fx: FxReadout | None = None
+    secondary: Sequence[Secondary] = ()
 
     @classmethod
     def of(
-        cls, models: Sequence[Model], times: Array, tenors: Array, noise: Noise, correlation: Array | None = None
+        cls,
+        models: Sequence[Model] | Economy,
+        times: Array,
+        tenors: Array,
+        noise: Noise,
+        correlation: Array | None = None,
     ) -> "Simulator":
         """`correlation` covers the drivers of all models in order. By default the models are independent."""
-        from scipy.linalg import block_diag
-
-        grid = Grid.of(times, tenors, np.concatenate([model.extra_steps(times) for model in models]))
-        systems = [model.system() for model in models]
-        if correlation is None:
-            correlation = block_diag(*(system.correlation for system in systems))
-        stepper = Stepper.along(
-            grid.steps,
-            LinearSystem.stack(systems, correlation),
-            LinearSystem.stack([model.shock_system() for model in models], correlation),
-        )
-        edges = accumulate((system.size for system in systems), initial=0)
+        if isinstance(models, Economy) and correlation is not None:
+            raise BadInput("an Economy holds its own correlation. Give it there.")
+        economy = models if isinstance(models, Economy) else Economy(models, correlation)
+        grid = Grid.of(times, tenors, np.concatenate([model.extra_steps(times) for model in economy.models]))
         return cls(
             grid,
             noise,
-            stepper,
-            [model.readout(grid) for model in models],
-            [slice(*pair) for pair in pairwise(edges)],
-            np.array([model.initial_rates(tenors) for model in models]),
-            all(model.log_discount(times) is not None for model in models),
+            Stepper.along(grid.steps, economy.system(), economy.shock_system()),
+            economy.readouts(grid),
+            economy.own_states,
+            np.array([model.initial_rates(tenors) for model in economy.models]),
+            all(model.log_discount(times) is not None for model in economy.models),
+            economy.fx_readout(times),
         )
 
     def run(self, first_path: int, paths: int, dtype: DTypeLike = np.float64) -> Scenarios:
@@ -101,21 +103,31 @@ class Simulator:
         width = -(-paths // BLOCK_PATHS) * BLOCK_PATHS
         outer = len(self.readouts), len(grid.times)
         rates = np.empty((*outer, len(grid.tenors), width), dtype)
-        deflator = np.empty((*outer, width), dtype) if self.has_deflator else None
+        # Exchange rates are made from the deflators, which must not be rounded before that.
+        deflator = np.empty((*outer, width), np.float64 if self.fx else dtype) if self.has_deflator else None
+        fx = np.empty((*outer, width), dtype) if self.fx else None
         normals = np.empty((len(stepper.kind), stepper.root.shape[2], BLOCK_PATHS))
         states = np.empty((len(grid.steps), stepper.root.shape[1], BLOCK_PATHS))
         for start in range(0, width, BLOCK_PATHS):
             self.noise.fill((first_path + start) // BLOCK_PATHS, grid.steps, normals)
             evolve(stepper.kind, stepper.matrix, stepper.mean, stepper.root, normals, states)
+            block = StateBlock(states, slice(0, states.shape[1]), saved, slice(start, start + BLOCK_PATHS))
             for index, (readout, own) in enumerate(zip(self.readouts, self.own_states, strict=True)):
-                block = StateBlock(states, own, saved, slice(start, start + BLOCK_PATHS))
-                readout.fill(block, rates[index], None if deflator is None else deflator[index])
+                readout.fill(replace(block, own=own), rates[index], None if deflator is None else deflator[index])
+            if self.fx and fx is not None:
+                self.fx.fill(block, deflator, fx)
         rates[:, 0] = self.initial_rates[..., None]  # exp(log(r)) can miss r by a bit
-        return Scenarios(rates[..., :paths], None if deflator is None else deflator[..., :paths])
+        rates = rates[..., :paths]
+        return Scenarios(
+            rates,
+            None if deflator is None else deflator[..., :paths].astype(dtype, copy=False),
+            None if fx is None else fx[..., :paths],
+            np.array([curve.rates(rates) for curve in self.secondary]) if self.secondary else None,
+        )
 
 
 def simulate(
-    models: Model | Sequence[Model],
+    models: Model | Sequence[Model] | Economy,
     times: ArrayLike,
     tenors: ArrayLike,
     paths: int,

@@ -1,14 +1,15 @@
 """What the engine asks of a model."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Protocol
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
-from irmodels.linear import LinearSystem
+from irmodels.linear import LinearSystem, Transition
 from irmodels.scenarios import Grid
 
 
@@ -92,6 +93,16 @@ class Affine:
     loading: Array
     exponential: bool = False
     shift: float = 0.0
+
+    def law(self, states: Sequence[Transition]) -> "Normal":
+        """The law of the affine part, from that of the state at each time."""
+        means, covariances = np.array([law.mean for law in states]), np.array([law.covariance for law in states])
+        variance = np.einsum("tij,tjk,tik->ti", self.loading, covariances, self.loading)
+        return Normal(self.offset + np.einsum("tij,tj->ti", self.loading, means), np.maximum(variance, 0))
+
+    def within(self, own: slice, size: int) -> "Affine":
+        """The same function of a larger state, of which this one's is the part `own`."""
+        return replace(self, loading=np.pad(self.loading, ((0, 0), (0, 0), (own.start, size - own.stop))))
 
     def fill(self, states: StateBlock, out: Stored) -> None:
         from irmodels.kernels import affine

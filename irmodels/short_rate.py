@@ -9,6 +9,9 @@ from irmodels.linear import LinearSystem
 from irmodels.model import Affine, AffineReadout, Model, Normal
 from irmodels.scenarios import Grid
 
+TESTABLE_VARIANCE = 2.0  # of a log price. Past it, a mean rests on paths too rare for a run to hold
+_LONGEST_MATURITY = 400
+
 
 class GaussianShortRate(Model):
     """The short rate is c'x plus whatever function of time reproduces today's discount curve P0.
@@ -38,14 +41,14 @@ class GaussianShortRate(Model):
         system = self.pricing_system()
         maturities = times[:, None] + tenors
         offset = self.log_discount(maturities) - self.log_discount(times)[:, None]
-        loading = np.zeros((*offset.shape, system.size))
-        for row, time in enumerate(times):
-            so_far = system.transition(0.0, time).covariance
-            for column, maturity in enumerate(maturities[row]):
-                carry = system.transition(time, maturity).matrix[-1]
-                # V(0, T) = carry' so_far carry + V(t, T), so V(t, T) drops out.
-                offset[row, column] += (so_far[-1, -1] - carry @ so_far @ carry) / 2
-                loading[row, column, :-1] = -carry[:-1]
+        so_far = np.array([law.covariance for law in system.laws(times)])
+        starts = times if system.knots else np.zeros(1)  # without knots, G depends on the tenor alone
+        carry = np.array([system.matrices(start, start + tenors)[:, -1] for start in starts])
+        carry = np.broadcast_to(carry, (*offset.shape, system.size))
+        # V(0, T) = carry' so_far carry + V(t, T), so V(t, T) drops out.
+        offset += (so_far[:, -1:, -1] - np.einsum("tij,tjk,tik->ti", carry, so_far, carry)) / 2
+        loading = -carry
+        loading[..., -1] = 0
         return Affine(offset, loading)
 
     def zero_rates(self, times: Array, tenors: Array) -> Affine:
@@ -54,7 +57,7 @@ class GaussianShortRate(Model):
 
     def deflator(self, times: Array) -> Affine:
         system = self.pricing_system()
-        variance = np.array([system.transition(0.0, time).covariance[-1, -1] for time in times])
+        variance = np.array([law.covariance[-1, -1] for law in system.laws(times)])
         loading = np.zeros((len(times), 1, system.size))
         loading[:, 0, -1] = -1
         return Affine((self.log_discount(times) - variance / 2)[:, None], loading, exponential=True)
@@ -65,14 +68,27 @@ class GaussianShortRate(Model):
     def initial_rates(self, tenors: Array) -> Array:
         return -self.log_discount(tenors) / tenors
 
-    def rate_volatility(self, tenors: Array) -> Array:
+    def rate_exposure(self, tenors: Array) -> Array:
+        """How each zero rate moves with each driver today, as [tenor, driver]."""
         system = self.pricing_system()
-        exposure = self.zero_rates(np.zeros(1), tenors).loading[0] @ system.at(0.0).diffusion
-        return np.sqrt(np.einsum("ij,jk,ik->i", exposure, system.correlation, exposure))
+        return system.matrices(0.0, tenors)[:, -1] @ system.at(0.0).diffusion / tenors[:, None]
+
+    def rate_covariance(self, tenors: Array) -> Array:
+        """Today's covariance of changes in the zero rates, a year."""
+        exposure = self.rate_exposure(tenors)
+        return exposure @ self.pricing_system().correlation @ exposure.T
+
+    def rate_volatility(self, tenors: Array) -> Array:
+        return np.sqrt(np.maximum(np.diag(self.rate_covariance(tenors)), 0))
+
+    def testable_until(self) -> float:
+        system = self.pricing_system()
+        law = system.transition(0.0, 0.0)
+        for start in np.arange(0.0, _LONGEST_MATURITY, 0.5):
+            law = law.then(system.transition(start, start + 0.5))
+            if law.covariance[-1, -1] > TESTABLE_VARIANCE:
+                return float(start)
+        return np.inf
 
     def marginals(self, times: Array, tenors: Array) -> Normal:
-        system, rates = self.system(), self.zero_rates(times, tenors)
-        laws = [system.transition(0.0, time) for time in times]
-        means, covariances = np.array([law.mean for law in laws]), np.array([law.covariance for law in laws])
-        variance = np.einsum("tij,tjk,tik->ti", rates.loading, covariances, rates.loading)
-        return Normal(rates.offset + np.einsum("tij,tj->ti", rates.loading, means), np.maximum(variance, 0))
+        return self.zero_rates(times, tenors).law(self.system().laws(times))

@@ -40,12 +40,20 @@ def _scrambles(noise: Noise, dimensions: int, bits: int) -> tuple[NDArray[np.int
     directions = np.empty((bits, GROUPS, dimensions), dtype=np.int64)
     for group in range(GROUPS):
         engine = qmc.Sobol(dimensions, bits=_BITS, rng=noise.generator(1, group))
-        points = (engine.random_base2(bits) * 2**_BITS).astype(np.int64)
-        origin[group] = points[0]
-        # In Gray-code order, point 2^k differs from the one before it by direction k.
-        powers = 2 ** np.arange(bits)
-        directions[:, group] = points[powers] ^ points[powers - 1]
+        origin[group] = before = _next_digits(engine)
+        for bit in range(bits):
+            # In Gray-code order, point 2^k differs from the one before it by direction k.
+            point = _next_digits(engine)
+            directions[bit, group] = point ^ before
+            if 0 < bit < bits - 1:
+                engine.fast_forward(2**bit - 2)
+                point = _next_digits(engine)
+            before = point
     return origin, directions
+
+
+def _next_digits(engine: qmc.Sobol) -> NDArray[np.int64]:
+    return (engine.random(1)[0] * 2**_BITS).astype(np.int64)
 
 
 def bridge(times: Array, normals: Array) -> None:

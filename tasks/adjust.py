@@ -5,40 +5,104 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irmodels.arrays import Array
+from irmodels.arrays import Array, Stored
+from irmodels.errors import BadInput
+from irmodels.short_rate import GaussianShortRate
+from irmodels.simple_floors import floor_period_forwards, floor_short_rate, lowest_period_forwards, short_rate_response
 from storage.chunks import ChunkedArray
-from tasks.plan import Currency
-from tasks.settings.run_file import AdjustSettings
+from tasks.plan import Currency, Plan
+from tasks.settings.run_file import AdjustSettings, FloorMethod
 
 ONE_BASIS_POINT = 1e-4
 
 
 @dataclass(frozen=True)
+class Rule:
+    """A floor as a worker applies it to rates[time, tenor, path].
+
+    `weights` share a lift among the tenors: their volatilities for least squares, and each time's response to
+    the short rate for that floor.
+    """
+
+    method: FloorMethod
+    level: float
+    tenors: Array
+    weights: Array
+
+    def apply(self, rates: Stored) -> None:
+        from irmodels.floor import floor_in_place
+
+        later = rates[1:]  # time 0 is today's market
+        if self.method == "least_squares":
+            floor_in_place(later, self.tenors, self.weights, self.level)
+        elif self.method == "forwards":
+            floor_period_forwards(later, self.tenors, self.level)
+        else:
+            floor_short_rate(later, self.weights[1:], self.level)
+
+
+def lowest_floored(method: FloorMethod, rates: Stored, tenors: Array) -> float:
+    """The lowest in rates[time, tenor, path] of what the method holds to its floor."""
+    from irmodels.floor import lowest_forwards
+
+    if method == "short_rate":
+        return float(rates[:, 0].min())
+    return float((lowest_forwards if method == "least_squares" else lowest_period_forwards)(rates, tenors).min())
+
+
+@dataclass(frozen=True)
 class Floor:
-    setting: float | str
+    """`setting` is what the run file says of it."""
+
+    setting: object
     level: float
     currency: Currency
+    method: FloorMethod = "least_squares"
 
-    def volatility(self) -> Array:
-        """Each tenor's volatility in rate units: a tenor that moves more takes more of a correction."""
-        market = self.currency.market
+    def rule(self) -> Rule:
+        market, model = self.currency.market, self.currency.model
+        if self.method == "short_rate":
+            assert isinstance(model, GaussianShortRate)
+            return Rule(self.method, self.level, market.tenors, short_rate_response(model, market.times, market.tenors))
         if market.history:
             volatility = np.interp(market.tenors, market.history.tenors, market.history.volatility())
         else:
-            volatility = self.currency.model.rate_volatility(market.tenors)
-        # A tenor that never moves would have infinite weight.
-        return np.maximum(volatility, 1e-3 * volatility.max()) if volatility.any() else np.ones(len(volatility))
+            volatility = model.rate_volatility(market.tenors)
+        # A tenor that moves more takes more of a correction. One that never moves would have infinite weight.
+        weights = np.maximum(volatility, 1e-3 * volatility.max()) if volatility.any() else np.ones(len(volatility))
+        return Rule(self.method, self.level, market.tenors, weights)
+
+    def volatility(self) -> Rule:
+        """The name under which Build asks for the rule."""
+        return self.rule()
+
+
+def floors_of(plan: Plan) -> list[Floor | None]:
+    return [floor_of(plan.run.currencies[currency.name].adjust, currency) for currency in plan.currencies]
 
 
 def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
     """A model with a deflator has no floor unless asked, because a floor breaks its repricing."""
-    if not isinstance(settings.floor, str):
-        return Floor(settings.floor, settings.floor, currency)
-    if settings.floor == "none" or currency.model.log_discount(np.ones(1)) is not None:
+    method, model, market = settings.method, currency.model, currency.market
+    setting = settings.floor if method == "least_squares" else (settings.floor, method)
+    if settings.floor == "none":
         return None
-    market = currency.market
-    lowest = np.nanmin(market.history.rates if market.history else currency.model.initial_rates(market.tenors))
-    return Floor("auto", float(lowest) if lowest < 0 else ONE_BASIS_POINT, currency)
+    if method == "short_rate" and not isinstance(model, GaussianShortRate):
+        raise BadInput(
+            f"{currency.name}: method: short_rate rebuilds each curve from its short rate, which needs a Gaussian "
+            f"short-rate model, and {currency.spec.name} is none. Choose least_squares or forwards."
+        )
+    if not isinstance(settings.floor, str):
+        return Floor(setting, settings.floor, currency, method)
+    if model.log_discount(np.ones(1)) is not None:
+        if method != "least_squares":
+            raise BadInput(
+                f"{currency.name}: adjust has method: {method}, but {currency.spec.name} has no floor unless you give "
+                "one. Add a number, such as floor: 0."
+            )
+        return None
+    lowest = np.nanmin(market.history.rates if market.history else model.initial_rates(market.tenors))
+    return Floor(setting, float(lowest) if lowest < 0 else ONE_BASIS_POINT, currency, method)
 
 
 @dataclass(frozen=True)
@@ -46,14 +110,12 @@ class Adjust:
     raw: ChunkedArray
     final: ChunkedArray
     tenors: Array
-    floors: Sequence[tuple[Array, float] | None]  # each currency's volatilities and floor
+    floors: Sequence[tuple[Rule, float] | None]  # each currency's rule, and its level
 
     def __call__(self, pending: tuple[int, set[str]]) -> None:
-        from irmodels.floor import floor_in_place
-
         unit, keys = pending
         rates = self.raw.read(unit)
         for curves, floor in zip(rates, self.floors, strict=True):
             if floor is not None:
-                floor_in_place(curves[1:], self.tenors, *floor)  # time 0 is today's market
+                floor[0].apply(curves)
         self.final.write(unit, rates, only=keys)

@@ -7,7 +7,7 @@ import numpy as np
 from irmodels.errors import BadInput
 from storage.layout import Layout, chunk_paths_for
 from storage.limits import size_text
-from tasks.adjust import Floor, floor_of
+from tasks.adjust import Floor, floors_of
 from tasks.fingerprints import fingerprint
 from tasks.plan import Plan
 
@@ -53,15 +53,16 @@ def blueprint_of(plan: Plan) -> Blueprint:
         settings.paths, path_bytes, None if settings.chunk_paths == "auto" else settings.chunk_paths
     )
     _require_sane(settings.paths * path_bytes, chunk_paths * path_bytes)
+    floors = floors_of(plan)
+    # A secondary curve follows its primary's final rates.
+    followed = [(plan.data.secondary[name].fingerprint, floors[own.primary]) for name, own in plan.secondary.items()]
+    more = {"secondary_rate": [(curve, floor and floor.setting) for curve, floor in followed]}
     simulated = {}
     for name, (series, tenors) in shapes.items():
         layout = Layout.chunked(series, len(times), tenors, settings.paths, settings.dtype, chunk_paths)
-        simulated[name] = (
-            layout,
-            fingerprint("simulate", name, plan.fingerprint, times, settings.seed, settings.sampling, layout),
-        )
+        basis = name, plan.fingerprint, times, settings.seed, settings.sampling, layout, *more.get(name, ())
+        simulated[name] = layout, fingerprint("simulate", *basis)
 
-    floors = [floor_of(plan.run.currencies[currency.name].adjust, currency) for currency in plan.currencies]
     published = dict(simulated)
     if any(floors):
         layout, raw = simulated["zero_rate"]
@@ -77,6 +78,10 @@ def _shapes(plan: Plan) -> dict[str, tuple[int, int | None]]:
     shapes: dict[str, tuple[int, int | None]] = {"zero_rate": (count, len(plan.data.tenors))}
     if all(currency.model.log_discount(np.ones(1)) is not None for currency in plan.currencies):
         shapes["deflator"] = count, None
+    if plan.data.fx:
+        shapes["fx"] = count, None
+    if plan.data.secondary:
+        shapes["secondary_rate"] = len(plan.data.secondary), len(plan.data.tenors)
     return shapes
 
 

@@ -118,6 +118,8 @@ def _exhibit(correlation: Correlation) -> Exhibit:
         text=(
             "Within a currency it is the model's. Between currencies it comes from weekly changes on common "
             f"dates (monthly for monthly data), unless the run file overrides it. {repaired}"
+            + " A driver that ends in .fx moves the currency's price in the base currency."
+            * any(name.endswith(".fx") for name in correlation.drivers)
         ),
         tables=[Table(columns=["", *correlation.drivers], rows=rows)],
     )

@@ -8,14 +8,16 @@ import numpy as np
 
 from irmodels.arrays import Array, Mask
 from irmodels.bootstrap import bootstrap_par
-from irmodels.curves import PAYMENTS_PER_YEAR, Curve, to_continuous
+from irmodels.curves import PAYMENTS_PER_YEAR, Curve, Interpolation, to_continuous
 from irmodels.errors import BadInput, listing
 from irmodels.history import History, complete_rows
 from irmodels.periods import tenor_label
+from irmodels.secondary import Mode
 from storage.market.quotes import Quotes
 from tasks.as_of import default_as_of, row_for
 from tasks.findings import Findings
 from tasks.fingerprints import fingerprint
+from tasks.fx import FxMarket, fx_market
 from tasks.market import FEWEST_CHANGES, Market
 from tasks.quality import data_exhibit, quality_warnings
 from tasks.reading import UNDATED, Readings
@@ -28,12 +30,22 @@ _COVERED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
+class SecondaryCurve:
+    currency: str
+    mode: Mode
+    curve: Curve
+    fingerprint: str
+
+
+@dataclass(frozen=True)
 class Ingested:
     as_of: date
     tenors: Array
     markets: dict[str, Market]
     hashes: dict[str, str]
     findings: Findings
+    fx: dict[str, FxMarket] = field(default_factory=dict)
+    secondary: dict[str, SecondaryCurve] = field(default_factory=dict)
 
 
 @dataclass
@@ -65,6 +77,9 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
     }
     dated = dated or {name: own.history for name, own in readings.items()}
     dates = {name: own.dates for name, own in dated.items() if own and not _is_undated(own)}
+    for name, settings in run.currencies.items():
+        if settings.fx and settings.fx.spot is None and (series := readings[name].fx):
+            dates[f"{name}.fx"] = series.dates
     as_of, warnings = (run.as_of, []) if run.as_of else default_as_of(dates)
     currencies = {}
     for name, settings in run.currencies.items():
@@ -72,7 +87,7 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
             currencies[name] = _prepare(settings, readings[name], as_of, run.max_stale_days)
     tenors = np.array(run.simulation.tenors) if run.simulation.tenors else _default_tenors(currencies)
 
-    markets, exhibits = {}, []
+    markets, exhibits, fx, secondary = {}, [], {}, {}
     for name, currency in currencies.items():
         files = readings[name].model_files
         markets[name] = Market(
@@ -86,11 +101,21 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
             files=files,
             fingerprint=fingerprint("ingest", name, as_of, tenors, currency.basis, dict(files)),
         )
+        facts = []
+        with about(name):
+            if run.currencies[name].fx:
+                fx[name] = fx_market(run, name, readings[name], as_of)
+                facts += fx[name].facts
+                currency.warnings += fx[name].warnings
+            for label, chosen in run.currencies[name].secondary.items():
+                secondary[label], said = _secondary(run, markets[name], label, readings[name])
+                facts.append(["Secondary curve", f"{label}, as a {chosen.mode}"])
+                currency.warnings += said
         own = [f"{name}: {warning}" for warning in currency.warnings]
-        exhibits.append(data_exhibit(markets[name], run.currencies[name], readings[name], own))
+        exhibits.append(data_exhibit(markets[name], run.currencies[name], readings[name], own, facts))
         warnings += own
     hashes = {location: digest for own in readings.values() for location, digest in own.hashes.items()}
-    return Ingested(as_of, tenors, markets, hashes, Findings(warnings=warnings, exhibits=exhibits))
+    return Ingested(as_of, tenors, markets, hashes, Findings(warnings=warnings, exhibits=exhibits), fx, secondary)
 
 
 def zero_rates(quotes: Quotes, source: CurveSource) -> History:
@@ -128,22 +153,54 @@ def _converted(quotes: Quotes, source: CurveSource, currency: _Currency) -> Hist
     return history
 
 
-def _prepare(settings: CurrencySettings, readings: Readings, as_of: date, max_stale_days: int | None) -> _Currency:
+def _today(
+    source: CurveSource | TypedCurve | None,
+    quotes: Quotes | None,
+    interpolation: Interpolation,
+    as_of: date,
+    max_stale_days: int | None,
+) -> _Currency:
+    """Today's curve alone."""
     currency = _Currency()
+    if isinstance(source, TypedCurve):
+        points = sorted(source.rates.items()) if source.rates else [(tenor, source.flat) for tenor in STANDARD_TENORS]
+        tenors, rates = np.array(points, dtype=float).T
+        currency.curve = Curve(tenors, to_continuous(rates, tenors, source.compounding))
+        currency.is_flat = source.rates is None
+        currency.basis.append(source)
+    elif source and quotes:
+        row, stale = (0, []) if _is_undated(quotes) else row_for(as_of, quotes.dates, max_stale_days)
+        currency.curve = _converted(_rows(quotes, [row]), source, currency).curve()
+        currency.warnings += stale
+        if len(gone := quotes.tenors[np.isnan(quotes.values[row]) & np.isfinite(quotes.values[max(row - 1, 0)])]):
+            currency.warnings.append(f"today's curve lacks {_labels(gone)}, which the date before it has.")
+    if currency.curve and interpolation != currency.curve.interpolation:
+        currency.curve = replace(currency.curve, interpolation=interpolation)
+        currency.basis.append(interpolation)
+    return currency
+
+
+def _secondary(run: RunFile, market: Market, name: str, readings: Readings) -> tuple[SecondaryCurve, list[str]]:
+    """Also gives warnings."""
+    settings, quotes = run.currencies[market.currency], readings.secondary[name]
+    chosen = settings.secondary[name]
+    with about(name):
+        today = _today(chosen.curve, quotes, settings.interpolation, market.as_of, run.max_stale_days)
+    assert today.curve is not None
+    warnings = [*(quotes.remarks.warnings if quotes else []), *today.warnings]
+    if not today.is_flat and today.curve.tenors[-1] < market.times[-1] + market.tenors[-1] - 1e-9:
+        warnings.append(
+            f"its curve ends at {_labels(today.curve.tenors[-1:])}, and its zero rate is held flat from there."
+        )
+    key = fingerprint("ingest", name, market.currency, chosen.mode, today.basis)
+    return SecondaryCurve(market.currency, chosen.mode, today.curve, key), [f"{name}: {own}" for own in warnings]
+
+
+def _prepare(settings: CurrencySettings, readings: Readings, as_of: date, max_stale_days: int | None) -> _Currency:
+    source, latest = settings.curve or settings.history, readings.curve or readings.history
+    currency = _today(source, latest, settings.interpolation, as_of, max_stale_days)
     for read in filter(None, (readings.history, readings.curve)):
         currency.warnings += read.remarks.warnings
-    if isinstance(typed := settings.curve, TypedCurve):
-        points = sorted(typed.rates.items()) if typed.rates else [(tenor, typed.flat) for tenor in STANDARD_TENORS]
-        tenors, rates = np.array(points, dtype=float).T
-        currency.curve = Curve(tenors, to_continuous(rates, tenors, typed.compounding))
-        currency.is_flat = typed.rates is None
-        currency.basis.append(typed)
-    elif (source := typed or settings.history) and (today := readings.curve or readings.history):
-        row, stale = (0, []) if _is_undated(today) else row_for(as_of, today.dates, max_stale_days)
-        currency.curve = _converted(_rows(today, [row]), source, currency).curve()
-        currency.warnings += stale
-        if len(gone := today.tenors[np.isnan(today.values[row]) & np.isfinite(today.values[max(row - 1, 0)])]):
-            currency.warnings.append(f"today's curve lacks {_labels(gone)}, which the date before it has.")
     if settings.history and (quotes := readings.history):
         first, last = settings.history.start or date.min, min(settings.history.end or as_of, as_of)
         inside = (quotes.dates >= np.datetime64(first)) & (quotes.dates <= np.datetime64(last))

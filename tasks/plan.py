@@ -4,9 +4,16 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
+import numpy as np
+
+from irmodels.economy import NO_FORWARD_MEASURE, NO_QUANTO, Economy, ExchangeRate
+from irmodels.errors import BadInput
 from irmodels.model import Model
+from irmodels.secondary import Secondary
+from irmodels.short_rate import GaussianShortRate
+from tasks import fx
 from tasks.calibrate import Calibration, calibrate, calibration_fingerprint, typed_parameters
-from tasks.correlate import CorrelationResult, Drivers, correlate
+from tasks.correlate import Correlation, CorrelationResult, Drivers, correlate
 from tasks.findings import Findings
 from tasks.fingerprints import fingerprint
 from tasks.ingest import Ingested, ingest
@@ -14,6 +21,7 @@ from tasks.market import Market
 from tasks.models.spec import ModelSpec
 from tasks.pca import PcaResult, analyse
 from tasks.reading import read_currency
+from tasks.settings.fx import FxParameters
 from tasks.settings.run_file import RunFile
 from tasks.steps import Steps, about
 
@@ -43,15 +51,36 @@ class Currency:
         return calibration_fingerprint(self.spec, self.market)
 
 
+class Joint(CorrelationResult):
+    """What joins the currencies. `fx` has each exchange rate's parameters as they would stand in a run file."""
+
+    fx: dict[str, dict[str, Any]] = {}
+
+
 @dataclass(frozen=True)
 class Plan:
-    """All that is known of a run before it simulates. `fingerprint` covers the models and their correlation."""
+    """All that is known of a run before it simulates. `fingerprint` covers the models and what joins them."""
 
     run: RunFile
     data: Ingested
     currencies: list[Currency]
-    joint: CorrelationResult
+    joint: Joint
     fingerprint: str
+
+    @cached_property
+    def economy(self) -> Economy:
+        rates = {name: ExchangeRate(**dict(FxParameters(**own))) for name, own in self.joint.fx.items()}
+        return _economy(self.run, self.currencies, self.joint.correlation, rates)
+
+    @cached_property
+    def secondary(self) -> dict[str, Secondary]:
+        curves, places = {}, list(self.data.markets)
+        for name, own in self.data.secondary.items():
+            primary = places.index(own.currency)
+            model, times = self.currencies[primary].model, self.run.simulation.grid
+            with about(f"{own.currency}: {name}"):
+                curves[name] = Secondary.of(own.curve, own.mode, primary, model, times, self.data.tenors)
+        return curves
 
     @property
     def findings(self) -> Findings:
@@ -82,23 +111,57 @@ def calibrate_all(run: RunFile, data: Ingested, steps: Steps) -> Plan:
         calibration = steps.remembered("calibrate", name, key, Calibration, partial(calibrate, spec, market))
         currencies.append(Currency(spec, market, components[name], calibration))
     key = fingerprint("calibrate", [currency.fingerprint for currency in currencies], run.correlation)
+    if data.fx or run.numeraire != "bank_account":
+        key = fingerprint("calibrate", key, run.numeraire, {name: own.fingerprint for name, own in data.fx.items()})
     reviewed = fingerprint("calibrate", key, run.simulation.grid)
-    joint, _ = steps.recall_or_make(reviewed, CorrelationResult, partial(_join, run, currencies))
+    joint, _ = steps.recall_or_make(reviewed, Joint, partial(_join, run, data, currencies))
     steps.finish("calibrate")
     return Plan(run, data, currencies, joint, key)
 
 
-def _join(run: RunFile, currencies: list[Currency]) -> CorrelationResult:
-    """Correlate the currencies, and let each model say what it can before simulating."""
+def _join(run: RunFile, data: Ingested, currencies: list[Currency]) -> Joint:
+    """Correlate the currencies, fit their exchange rates, and let each model say what it can before simulating."""
     groups, reviews = [], []
     for currency in currencies:
         spec, market, model = currency.spec, currency.market, currency.model
         with about(currency.name):
+            _require_change_of_measure(run, currency)
             model.marginals(market.times[:1], market.tenors)  # refuses a curve that the model cannot start from
             history = (
                 spec.driver_series(currency.parameters, market) if market.history and len(currencies) > 1 else None
             )
             reviews.append(spec.review(model, market))
         groups.append(Drivers(currency.name, model.system().correlation, history))
+    groups += [Drivers(f"{name}.fx", np.eye(1), own.driver_series) for name, own in data.fx.items()]
     joint = correlate(groups, run.correlation)
-    return joint.model_copy(update={"findings": Findings.join([*reviews, joint.findings])})
+
+    settings = {name: own.fx for name, own in run.currencies.items() if own.fx}
+    rates = {name: fx.first_guess(settings[name], own) for name, own in data.fx.items()}
+    places, parameters = list(data.markets), {}
+    for name, own in data.fx.items():
+        with about(name):
+            fitted = fx.fitted(_economy(run, currencies, joint.correlation, rates), places.index(name), own)
+        parameters[name], rates[name] = fitted.model_dump(mode="json"), ExchangeRate(fitted.spot, fitted.sigma)
+        reviews.append(fx.describe(_economy(run, currencies, joint.correlation, rates), places.index(name), run, own))
+    return Joint(correlation=joint.correlation, findings=Findings.join([*reviews, joint.findings]), fx=parameters)
+
+
+def _require_change_of_measure(run: RunFile, currency: Currency) -> None:
+    """Refuse a model that would have to leave its own measure, and cannot."""
+    if run.measure == "risk neutral" and not isinstance(currency.model, GaussianShortRate):
+        if run.currencies[currency.name].fx:
+            raise BadInput(f"{currency.spec.name} cannot have fx: {NO_QUANTO}")
+        if run.numeraire != "bank_account":
+            raise BadInput(f"{currency.spec.name} cannot have numeraire: {run.numeraire}: {NO_FORWARD_MEASURE}")
+
+
+def _economy(
+    run: RunFile, currencies: list[Currency], correlation: Correlation, rates: dict[str, ExchangeRate]
+) -> Economy:
+    return Economy(
+        [currency.model for currency in currencies],
+        np.array(correlation.matrix),
+        {index: rates[currency.name] for index, currency in enumerate(currencies) if currency.name in rates},
+        risk_neutral=run.measure == "risk neutral",
+        horizon=float(run.simulation.grid[-1]) if run.numeraire == "horizon_bond" else None,
+    )

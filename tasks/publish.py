@@ -50,7 +50,13 @@ def publish(plan: Plan, blueprint: Blueprint, build: Build, output: Output, forc
         "run_fingerprint": blueprint.fingerprint,
         "provenance_fingerprint": provenance,
     }
-    axes = Axes(data.as_of, list(data.markets), settings.paths, data.tenors, settings.grid)
+    if plan.run.measure == "risk neutral":
+        attributes["numeraire"] = plan.run.numeraire
+    if data.fx:
+        attributes["base_currency"] = plan.run.base_currency
+    if data.secondary:
+        attributes["primary_currencies"] = json.dumps({name: own.currency for name, own in data.secondary.items()})
+    axes = Axes(data.as_of, list(data.markets), settings.paths, data.tenors, settings.grid, list(data.secondary))
     histories = {name: market.history for name, market in data.markets.items()}
     output.publish(
         cube_documents(axes, blueprint.published, attributes),

@@ -1,5 +1,7 @@
 """What looks wrong in a window of history. Nothing is removed: the user decides."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from irmodels.arrays import Array, Dates
@@ -14,7 +16,7 @@ from tasks.reading import Readings
 from tasks.settings.run_file import CurrencySettings
 
 _SPIKE_MOVES = 15  # times the mean absolute move
-_SMALLEST_SPIKE = 0.0025
+_SMALLEST_SPIKE, _SMALLEST_FX_JUMP = 0.0025, 0.05
 _CARRIED_DAYS, _CARRIED_VALUES = 14, 5
 
 
@@ -47,6 +49,18 @@ def quality_warnings(quotes: Quotes, zeros: History) -> list[str]:
     return warnings
 
 
+def fx_warnings(logs: History) -> list[str]:
+    moves = np.abs(np.diff(logs.rates[:, 0]))
+    far = np.flatnonzero(moves > max(_SPIKE_MOVES * moves.mean(), _SMALLEST_FX_JUMP))
+    warnings = []
+    if len(far):
+        jumps = (f"{np.expm1(moves[row]):.0%} on {logs.dates[row + 1]}" for row in far[np.argsort(-moves[far])])
+        warnings.append(f"jumps are kept, and raise the volatility: {listing(jumps, most=3)}.")
+    if gaps := int(long_gaps(logs.dates).sum()):
+        warnings.append(f"changes across {gaps} long gap(s) are left out.")
+    return warnings
+
+
 def _spikes(dates: Dates, rates: Array) -> list[tuple[float, np.datetime64]]:
     """Far moves that the next observation takes back."""
     moves = np.diff(rates)
@@ -67,7 +81,13 @@ def _carried(dates: Dates, values: Array) -> list[tuple[int, np.datetime64]]:
     return list(zip(days[found].tolist(), dates[starts[found]], strict=True))
 
 
-def data_exhibit(market: Market, settings: CurrencySettings, readings: Readings, warnings: list[str]) -> Exhibit:
+def data_exhibit(
+    market: Market,
+    settings: CurrencySettings,
+    readings: Readings,
+    warnings: list[str],
+    more_facts: Sequence[list[str]] = (),
+) -> Exhibit:
     facts = []
     if (window := market.quoted) and settings.history:
         facts += [
@@ -83,8 +103,13 @@ def data_exhibit(market: Market, settings: CurrencySettings, readings: Readings,
         facts.append(
             ["Today's zero rates", listing((f"{tenor_label(t)} {percent(rate)}" for t, rate in today), most=12)]
         )
-    notes = [note for quotes in filter(None, (readings.history, readings.curve)) for note in quotes.remarks.notes]
+    notes = [
+        note
+        for quotes in filter(None, (readings.history, readings.curve, *readings.secondary.values()))
+        for note in quotes.remarks.notes
+    ]
     facts += [["Understood", note] for note in _condensed(notes)]
+    facts += more_facts
     facts += [["Warning", warning.partition(": ")[2]] for warning in warnings]
     charts, tables = [], [Table(columns=[], rows=facts)]
     if history := market.history:

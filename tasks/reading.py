@@ -1,19 +1,20 @@
 """The first half of ingest: one currency's files, read as quoted."""
 
 import io
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from storage.fetch import File, fetch, fetch_one
-from storage.market.quotes import Quotes, read_quotes
+from storage.market.columns import Hints
+from storage.market.quotes import Quotes, read_quotes, read_series
 from storage.market.remarks import Remarks
 from storage.memory import StepMemory
 from tasks.fingerprints import fingerprint
 from tasks.settings.run_file import CurrencySettings
-from tasks.settings.sources import CurveSource
+from tasks.settings.sources import CurveSource, FileSource
 
 UNDATED = date(1800, 1, 1)  # stands for the date of a single curve whose file names none
 
@@ -24,6 +25,9 @@ class Readings:
     curve: Quotes | None
     model_files: Mapping[str, File]
     hashes: Mapping[str, str]  # SHA-256 by location
+    secondary: Mapping[str, Quotes | None] = field(default_factory=dict)  # None for a typed curve
+    fx: Quotes | None = None  # one value a date, and no tenors
+    fx_options: File | None = None
 
 
 def read_currency(settings: CurrencySettings, memory: StepMemory) -> tuple[Readings, bool]:
@@ -31,21 +35,32 @@ def read_currency(settings: CurrencySettings, memory: StepMemory) -> tuple[Readi
     model_files = {name: fetch_one(location) for name, location in settings.model.files().items()}
     files, reused = list(model_files.values()), []
 
-    def read(source: object) -> Quotes | None:
-        if not isinstance(source, CurveSource):
-            return None
+    def remembered(source: FileSource, reader: Callable[[list[File], Hints], Quotes]) -> Quotes:
         own = fetch(source.path)
         files.extend(own)
-        hints = replace(source.hints(), fallback_date=UNDATED)
+        hints = replace(source.hints(), fallback_date=UNDATED) if reader is read_quotes else source.hints()
         key = fingerprint("ingest", hints, own, [file.name for file in own])
-        stored, recalled = memory.recall_or_make(key, lambda: _packed(read_quotes(own, hints)))
+        stored, recalled = memory.recall_or_make(key, lambda: _packed(reader(own, hints)))
         reused.append(recalled)
         return _unpacked(stored)
 
+    def read(source: object) -> Quotes | None:
+        return remembered(source, read_quotes) if isinstance(source, CurveSource) else None
+
     history, curve = read(settings.history), read(settings.curve)
+    secondary = {name: read(own.curve) for name, own in settings.secondary.items()}
+    fx = remembered(settings.fx.source, _read_fx) if settings.fx and settings.fx.source else None
+    fx_options = fetch_one(settings.fx.options.path) if settings.fx and settings.fx.options else None
+    files += filter(None, [fx_options])
     if not reused:  # typed curves need no reading, but are new to this output the first time
         reused.append(memory.recall_or_make(fingerprint("ingest", settings.curve), bytes)[1])
-    return Readings(history, curve, model_files, {file.location: file.sha256 for file in files}), all(reused)
+    hashes = {file.location: file.sha256 for file in files}
+    return Readings(history, curve, model_files, hashes, secondary, fx, fx_options), all(reused)
+
+
+def _read_fx(files: list[File], hints: Hints) -> Quotes:
+    series = read_series(files, hints)
+    return Quotes(series.dates, np.empty(0), series.values, series.remarks)
 
 
 def _packed(quotes: Quotes) -> bytes:

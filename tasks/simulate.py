@@ -1,12 +1,11 @@
 """Simulate: each worker makes a range of paths and writes it straight into the store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from irmodels.engine import Simulator
 from storage.chunks import ChunkedArray
+from tasks.adjust import floors_of
 from tasks.plan import Plan
 
 Pending = tuple[int, Mapping[str, set[str]]]  # a work unit, and the keys that each variable lacks in it
@@ -27,10 +26,10 @@ class Simulate:
 
 def simulator_of(plan: Plan) -> Simulator:
     settings = plan.run.simulation
-    return Simulator.of(
-        [currency.model for currency in plan.currencies],
-        settings.grid,
-        plan.data.tenors,
-        plan.currencies[0].spec.noise(settings.seed, settings.sampling),
-        np.array(plan.joint.correlation.matrix),
-    )
+    noise = plan.currencies[0].spec.noise(settings.seed, settings.sampling)
+    floors = floors_of(plan)
+    secondary = [
+        replace(curve, floor=floor.rule().apply) if (floor := floors[curve.primary]) else curve
+        for curve in plan.secondary.values()
+    ]
+    return replace(Simulator.of(plan.economy, settings.grid, plan.data.tenors, noise), secondary=secondary)

@@ -20,6 +20,7 @@ class CurrencySummary(Record):
     parameters: dict[str, Any]
     pca: Pca | None
     adjustment: Adjustment
+    fx: dict[str, Any] | None = None  # as it would stand in a run file
 
 
 class Summary(Record):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from irmodels.floor import lowest_forwards
 from irmodels.periods import period_label, tenor_label
+from tasks.adjust import lowest_floored
 from tasks.diagnose.evidence import Evidence
 from tasks.exhibits import percent
 from tasks.findings import Chart, Check, Exhibit, Findings, Heatmap, Line, grade
@@ -12,6 +12,7 @@ from tasks.summary import Adjustment
 _TOLERANCE = 1e-12
 _MOST_ADJUSTED = 0.10
 _MOST_COLUMNS = 120
+_FLOORED = {"least_squares": "forward", "forwards": "forward between tenors", "short_rate": "shortest rate"}
 
 
 def summarise(evidence: Evidence) -> Adjustment:
@@ -26,6 +27,7 @@ def describe(evidence: Evidence) -> Findings:
     if evidence.floor is None:
         return Findings()
     name, floor, summary = evidence.name, evidence.floor.level, summarise(evidence)
+    method = evidence.floor.method
     lowest = -float(evidence.tally.maxima["forward_depth"])
     changed = f"{summary.share:.2%} of the simulated curves were changed, by {summary.max_change * 1e4:.1f} bp at most."
     checks = [
@@ -35,7 +37,10 @@ def describe(evidence: Evidence) -> Findings:
             status=grade(floor - lowest, _TOLERANCE, _TOLERANCE),
             value=lowest,
             limit=floor,
-            detail=f"The lowest stored forward after time 0 is {percent(lowest, 4)}; the floor is {percent(floor, 4)}.",
+            detail=(
+                f"The lowest stored {_FLOORED[method]} after time 0 is {percent(lowest, 4)}; the floor is "
+                f"{percent(floor, 4)}."
+            ),
         ),
         Check(
             name="adjusted_share",
@@ -46,17 +51,18 @@ def describe(evidence: Evidence) -> Findings:
             detail=changed,
         ),
     ]
-    today = lowest_forwards(
-        evidence.currency.model.initial_rates(evidence.tenors)[None, :, None], evidence.tenors
-    ).item()
+    today = lowest_floored(
+        method, evidence.currency.model.initial_rates(evidence.tenors)[None, :, None], evidence.tenors
+    )
     warnings = [
-        f"{name}: today's curve has a forward of {percent(today, 3)}, under the floor of {percent(floor, 3)}. "
+        f"{name}: today's curve has a {_FLOORED[method]} of {percent(today, 3)}, under the floor of "
+        f"{percent(floor, 3)}. "
         "Time 0 is left as it is."
     ]
     exhibit = Exhibit(
         section="adjustment",
         title=name,
-        text=f"Forwards are at least {percent(floor, 3)}. {changed}",
+        text=f"Every {_FLOORED[method]} is at least {percent(floor, 3)}. {changed}",
         charts=_charts(evidence),
     )
     return Findings(warnings=warnings if today < floor - _TOLERANCE else [], checks=checks, exhibits=[exhibit])

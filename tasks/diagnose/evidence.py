@@ -48,7 +48,7 @@ class Scorer:
     tests: int
     paths: int
 
-    def check(self, name: str, currency: str, misses: Array, compared: str, where: str) -> Check:
+    def check(self, name: str, currency: str | None, misses: Array, compared: str, where: str) -> Check:
         """`where` names the worst of `misses`."""
         worst, limit = float(np.max(misses)), critical_score(self.tests, FALSE_WARNINGS)
         status = grade(worst, limit, critical_score(self.tests, FALSE_FAILURES))

@@ -1,7 +1,10 @@
 """Fan charts that continue the history, and sample curves."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.periods import period_label, tenor_label
 from tasks.diagnose.evidence import Evidence
 from tasks.exhibits import calendar_years, history_line, key_columns, nearest, percent
@@ -47,21 +50,18 @@ def describe(evidence: Evidence) -> Findings:
     return Findings(exhibits=[fans, samples])
 
 
+def bands(x: Array, quantile: Callable[[float], Array]) -> list[Line]:
+    lines = [
+        Line(x=x, y=quantile(low), upper=quantile(high), style="band", colour=0, label=f"{low:.0%} to {high:.0%}")
+        for low, high in _BANDS
+    ]
+    return [*lines, Line(x=x, y=quantile(0.5), label="median", colour=0)]
+
+
 def _fan(evidence: Evidence, column: int, quantiles: dict[float, np.ndarray]) -> Chart:
     market, tenor, times = evidence.currency.market, evidence.tenors[column], evidence.outcome.times
     years = calendar_years(np.datetime64(market.as_of)) + times
-    lines = [
-        Line(
-            x=years,
-            y=quantiles[low][:, column],
-            upper=quantiles[high][:, column],
-            style="band",
-            colour=0,
-            label=f"{low:.0%} to {high:.0%}",
-        )
-        for low, high in _BANDS
-    ]
-    lines.append(Line(x=years, y=quantiles[0.5][:, column], label="median", colour=0))
+    lines = bands(years, lambda probability: quantiles[probability][:, column])
     if evidence.plan.run.measure == "risk neutral" and market.curve:
         # The gap between these two is convexity, not an error.
         lines.append(Line(x=years, y=evidence.outcome.mean.mean[:, column], label="mean", style="dashed", colour=0))

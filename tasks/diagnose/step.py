@@ -9,10 +9,10 @@ from irmodels.sketch import Binning
 from tasks.adjust import Floor
 from tasks.build import Build
 from tasks.cluster import Workers
-from tasks.diagnose import adjustment, fans, integrity, pricing, realism
+from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pricing, realism
 from tasks.diagnose.evidence import Evidence, Scorer
 from tasks.diagnose.result import Diagnosis
-from tasks.diagnose.survey import PROBABILITIES, Sample, Subject, Survey, Tally
+from tasks.diagnose.survey import PROBABILITIES, Sample, Subject, Survey, Tally, log_fx
 from tasks.exhibits import nearest
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
@@ -30,18 +30,24 @@ def diagnose(
     times, tenors = plan.run.simulation.grid, plan.data.tenors
     dates = diagnosed_dates(times, len(plan.currencies) * len(tenors))
     [samples] = workers.map(Sample(build.final, dates), [0])
-    laws = [currency.model.marginals(times[dates], tenors) for currency in plan.currencies]
+    laws = plan.economy.marginals(times[dates], tenors)
     subjects = [
         Subject(
             currency.model.initial_rates(tenors),
             np.array([law.quantile(float(probability)) for probability in PROBABILITIES]) if law else None,
             Binning.around(sample),
-            floor is not None,
+            floor.method if floor else None,
         )
         for currency, law, sample, floor in zip(plan.currencies, laws, samples, floors, strict=True)
     ]
     probes = pricing.probes_of(plan, dates)
-    survey = Survey(build.simulated, build.final, times, tenors, dates, _measured_steps(times, dates), subjects, probes)
+    moves, fx_binning = _measured_steps(times, dates), None
+    together = comovement.comovement_of(plan, moves)
+    if plan.economy.fx:
+        [fx] = workers.map(Sample(build.simulated["fx"], dates), [0])
+        with np.errstate(all="ignore"):
+            fx_binning = Binning.around(log_fx(fx))
+    survey = Survey(build.simulated, build.final, times, tenors, dates, moves, subjects, probes, together, fx_binning)
     *tallies, whole = _gather(survey, workers, progress)
 
     evidence = []
@@ -50,6 +56,7 @@ def diagnose(
         outcome = Outcome(times[dates], tally.sums["mean"], tally.sketch, sample)
         evidence.append(Evidence(plan, currency, floor, law, outcome, tally))
     tests = sum(law.mean.size * (1 + len(PROBABILITIES)) for law in laws if law) + sum(len(p.exact) for p in probes)
+    tests += len(together.pairs[0]) if together else 0
     scorer = Scorer(tests, plan.run.simulation.paths)
     with np.errstate(all="ignore"):
         parts = [
@@ -66,8 +73,13 @@ def diagnose(
         parts += [
             integrity.check_others(whole),
             realism.compare_currencies(plan, whole),
+            pricing.untested(plan, probes),
             pricing.judge(plan, probes, whole, scorer),
         ]
+        if together:
+            parts.append(comovement.judge(together, whole.sums["comovement"], scorer))
+        if whole.sketch:
+            parts.append(exchange.describe(plan, times[dates], whole.sketch))
     return Diagnosis(
         findings=Findings.join(parts), adjustments={own.name: adjustment.summarise(own) for own in evidence}
     )

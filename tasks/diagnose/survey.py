@@ -1,6 +1,6 @@
 """The workers' pass over the cube. It reads every chunk, and so also proves every checksum."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,12 +9,14 @@ import numpy as np
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.curves import interpolation_weights
 from irmodels.estimates import Estimate
-from irmodels.floor import changes_made, lowest_forwards
+from irmodels.floor import changes_made
 from irmodels.noise import BLOCK_PATHS
 from irmodels.scenarios import Scenarios
 from irmodels.sketch import Binning, Sketch
 from storage.chunks import ChunkedArray
+from tasks.adjust import lowest_floored
 from tasks.models.spec import Probe
+from tasks.settings.run_file import FloorMethod
 
 PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
 
@@ -64,7 +66,7 @@ class Subject:
     initial: Array
     quantiles: Array | None
     binning: Binning
-    is_floored: bool
+    floor: FloorMethod | None
 
 
 @dataclass(frozen=True)
@@ -90,10 +92,13 @@ class Survey:
     moves: Indices
     subjects: Sequence[Subject]
     probes: Sequence[Probe]
+    comovement: Callable[[Scenarios], Array] | None = None
+    fx_binning: Binning | None = None  # of the logarithms
 
     def __call__(self, units: range) -> list[Tally]:
         """A tally for each currency, and a last one for the cube as a whole."""
-        tallies = [*(Tally(sketch=Sketch.empty(subject.binning)) for subject in self.subjects), Tally()]
+        binnings = [*(subject.binning for subject in self.subjects), self.fx_binning]
+        tallies = [Tally(sketch=Sketch.empty(binning) if binning else None) for binning in binnings]
         with np.errstate(all="ignore"):  # NaN and overflow are for the checks to report
             for unit in units:
                 self._read(unit, tallies)
@@ -112,13 +117,17 @@ class Survey:
             moves = (rates[self.moves] - rates[self.moves - 1]).astype(float) / self._root_steps
             tally.add(**_moments(moves))
             long_moves.append(slope_weights(self.tenors)[1] @ moves)
-            if subject.is_floored:
-                self._floor(raw.zero_rate[index], rates, first, tally)
+            if subject.floor:
+                self._floor(subject.floor, raw.zero_rate[index], rates, first, tally)
         whole = tallies[-1]
         whole.add(**_moments(np.stack(long_moves, axis=1)))
         whole.add(
             **{f"bad {name}": _not_finite(values) for name, values in raw.arrays().items() if name != "zero_rate"}
         )
+        if self.comovement:
+            whole.add(comovement=Estimate.of(self.comovement(raw), first))
+        if whole.sketch and raw.fx is not None:
+            whole.sketch.add(log_fx(raw.fx[:, self.dates]))
         for index, probe in enumerate(self.probes):
             whole.add(**{f"raw {index}": Estimate.of(probe.payoff(raw), first)})
             if is_floored:
@@ -139,7 +148,7 @@ class Survey:
         short, long = slope_weights(self.tenors)
         tally.add(mean=Estimate.of(shown, first), inverted=((long - short) @ shown < 0).sum(axis=-1))
         if subject.quantiles is not None:
-            unfloored = raw[self.dates] if subject.is_floored else shown
+            unfloored = raw[self.dates] if subject.floor else shown
             slack = rounding_of(subject.quantiles, raw.dtype)
             # Counting on both sides of the rounding lets a rate that has no variance pass.
             low, high = ((subject.quantiles + side * slack).astype(raw.dtype)[..., None] for side in (-1, 1))
@@ -149,14 +158,19 @@ class Survey:
                 maybe_below=np.array([_count(unfloored <= bound) for bound in high]),
             )
 
-    def _floor(self, raw: Stored, final: Stored, first: int, tally: Tally) -> None:
+    def _floor(self, method: FloorMethod, raw: Stored, final: Stored, first: int, tally: Tally) -> None:
         rates, curves, largest = changes_made(raw, final)
         tally.add(changed_rates=rates, changed_curves=curves)
-        tally.raise_to(forward_depth=-lowest_forwards(final[1:], self.tenors).min())
+        tally.raise_to(forward_depth=-lowest_floored(method, final[1:], self.tenors))
         if largest[time := int(largest.argmax())] > 0:
             path = int(np.nanargmax(np.abs(final[time] - raw[time]).max(axis=0)))
             before, after = raw[time, :, path].astype(float), final[time, :, path].astype(float)
             tally.offer(Example(float(largest[time]), first + path, time, before, after))
+
+
+def log_fx(fx: Stored) -> Stored:
+    """As [time, currency, path], the shape that a sketch takes."""
+    return np.ascontiguousarray(np.log(fx).transpose(1, 0, 2))
 
 
 def slope_tenors(tenors: Array) -> Array:

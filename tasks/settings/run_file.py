@@ -1,18 +1,21 @@
 """The run file as a whole."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
 
-from irmodels.errors import did_you_mean
+from irmodels.curves import Interpolation
+from irmodels.errors import did_you_mean, listing
 from tasks.models import DEFAULT_MODEL, MODELS
 from tasks.models.spec import Measure, ModelSpec
 from tasks.settings.base import Settings, refusal
+from tasks.settings.fx import FxSettings
 from tasks.settings.simulation import SimulationSettings
-from tasks.settings.sources import AnyCurve, Date, HistorySource
+from tasks.settings.sources import AnyCurve, Date, HistorySource, SecondarySettings
 
 MOST_CURRENCIES = 50
+FloorMethod: TypeAlias = Literal["least_squares", "forwards", "short_rate"]
 
 
 def _model(given: Any, info: ValidationInfo) -> Any:
@@ -30,13 +33,17 @@ class AdjustSettings(Settings):
         Literal["auto", "none"] | Annotated[float, Field(ge=-0.1, le=0.1)],
         BeforeValidator(lambda floor: "none" if floor in (None, "None") else floor),
     ] = "auto"
+    method: FloorMethod = "least_squares"
 
 
 class CurrencySettings(Settings):
     history: HistorySource | None = None
     curve: AnyCurve | None = None
     model: Annotated[SerializeAsAny[ModelSpec], BeforeValidator(_model)] = Field(default_factory=MODELS[DEFAULT_MODEL])
+    interpolation: Interpolation = "linear"
     adjust: AdjustSettings = Field(default_factory=AdjustSettings)
+    fx: FxSettings | None = None
+    secondary: dict[str, SecondarySettings] = {}
 
     @model_validator(mode="after")
     def _has_a_start(self) -> Self:
@@ -49,6 +56,7 @@ class RunFile(Settings):
     as_of: Date | None = None
     max_stale_days: Annotated[int, Field(ge=0)] | None = None
     base_currency: str | None = None
+    numeraire: Literal["bank_account", "horizon_bond"] = "bank_account"
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     currencies: Annotated[dict[str, CurrencySettings], Field(min_length=1, max_length=MOST_CURRENCIES)]
     correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []
@@ -68,6 +76,37 @@ class RunFile(Settings):
                 "currencies",
                 f"{mix}. Paths drawn under two measures have no joint meaning: averages would be neither prices "
                 "nor forecasts. Choose models of one measure, or make two runs.",
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _one_currency_is_the_base(self) -> Self:
+        if foreign := [name for name, own in self.currencies.items() if own.fx]:
+            if self.base_currency is None:
+                raise ValueError(f"{foreign[0]} has fx, but against what? Add base_currency.")
+            if self.base_currency in foreign:
+                raise refusal("base_currency", f"{self.base_currency} is the base, so it has no fx. Remove its fx.")
+            if lacking := [name for name in self.currencies if name not in (*foreign, self.base_currency)]:
+                raise refusal(
+                    "currencies",
+                    f"{foreign[0]} has fx, but there is none for {listing(lacking)}. One measure needs an exchange "
+                    "rate for every currency but the base. Add it, or make two runs.",
+                )
+        if self.numeraire != "bank_account":
+            if self.measure != "risk neutral":
+                raise refusal("numeraire", "only risk-neutral models have a choice of numeraire. Remove this key.")
+            if len(self.currencies) > 1 and not foreign:
+                raise refusal(
+                    "numeraire", "several currencies can share one only through fx. Add it, or remove this key."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _secondary_names_differ(self) -> Self:
+        names = [name for own in self.currencies.values() for name in own.secondary]
+        for name in (name for name in names if names.count(name) > 1 or not name.strip() or not name.isprintable()):
+            raise refusal(
+                "currencies", f"{name!r} cannot name a secondary curve. Give each a printable name of its own."
             )
         return self
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, field_validator, model_validator
 
 from irmodels.curves import PAYMENTS_PER_YEAR, Compounding
+from irmodels.secondary import Mode
 from storage.market.columns import Hints, Units
 from storage.market.dates import strptime_format
 from tasks.settings.base import Location, Rate, Settings, Tenor, refusal
@@ -96,3 +97,8 @@ def _curve(given: Any, info: ValidationInfo) -> Any:
 
 
 AnyCurve = Annotated[SerializeAsAny[CurveSource | TypedCurve], BeforeValidator(_curve)]
+
+
+class SecondarySettings(Settings):
+    mode: Mode = "spread"
+    curve: AnyCurve

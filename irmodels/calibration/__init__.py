@@ -1,0 +1,1 @@
+"""Fitting the Gaussian models: to history, to swaptions, and to FX options."""

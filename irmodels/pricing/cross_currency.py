@@ -1,0 +1,149 @@
+"""Xiao's cross-currency prices, in units of the base currency. A currency is named by its place in the economy.
+
+They hold for any Gaussian models, since a deflated payment is the exponential of a linear form in the state.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from irmodels.arrays import Array
+from irmodels.correlation import matrix_root
+from irmodels.economy import Economy
+from irmodels.errors import BadInput
+from irmodels.pricing.basket import Basket
+from irmodels.pricing.formulas import black
+from irmodels.pricing.rates import schedule
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Coupons in `currency`: `rate` alone, or as a spread over the simple rate of the currency `index`.
+
+    A negative `notional` is paid. The holder of a positive one gives it at the start if `initial_exchange`,
+    and gets it at maturity if `final_exchange`.
+    """
+
+    currency: int
+    notional: float
+    rate: float = 0.0
+    index: int | None = None
+    period: float = 1.0
+    initial_exchange: bool = False
+    final_exchange: bool = False
+
+
+def fx_forward(economy: Economy, currency: int, time: float) -> float:
+    """Today's forward price of one unit of the currency."""
+    _require_joint(economy, currency)
+    return economy.fx_forwards(currency, np.array([time], dtype=float)).item()
+
+
+def fx_volatility(economy: Economy, currency: int, expiry: float) -> float:
+    """The Black volatility of an FX option, to which both currencies' rates contribute."""
+    _require_joint(economy, currency)
+    if not expiry > 0:
+        raise BadInput(f"expiry must be above 0, not {expiry:g}.")
+    times = np.array([expiry], dtype=float)
+    economy.gaussian(economy.base)
+    logs = economy.log_fx(times)
+    assert logs is not None
+    return float(np.sqrt(logs.law(replace(economy, horizon=None).system().laws(times)).variance[0, currency] / expiry))
+
+
+def fx_option(economy: Economy, currency: int, expiry: float, strike: float, *, call: bool = True) -> float:
+    """A European option on one unit of the currency."""
+    deviation = fx_volatility(economy, currency, expiry) * np.sqrt(expiry)
+    discount = np.exp(economy.gaussian(economy.base).log_discount(np.array([expiry]))).item()
+    return float(discount * black(fx_forward(economy, currency, expiry), strike, deviation, call=call))
+
+
+def floating_payment(economy: Economy, index: int, currency: int, fixing: float, end: float, payment: float) -> float:
+    """1 / P(fixing, end) of the currency `index`, which is one plus its accrued rate, paid in `currency`.
+
+    With two currencies, these are Xiao's four floating notes.
+    """
+    if not 0 <= fixing <= min(end, payment):
+        raise BadInput("the fixing must lie between today and both the end of its period and its payment.")
+    return float(_basket(economy, [_Payment(1.0, currency, payment, fixing, index, end)], 0.0).values[0])
+
+
+def cross_currency_swap(economy: Economy, start: float, maturity: float, legs: Sequence[Leg]) -> float:
+    """The sum of the legs, each running from `start` to `maturity`."""
+    return float(_basket(economy, _payments(start, maturity, legs), start).values.sum())
+
+
+def cross_currency_swaption(economy: Economy, expiry: float, maturity: float, legs: Sequence[Leg]) -> float:
+    """A European option to enter the legs at `expiry`."""
+    return _basket(economy, _payments(expiry, maturity, legs), expiry).option()
+
+
+@dataclass(frozen=True)
+class _Payment:
+    """`amount` of `currency` on `date`, known at `fixing`; divided by P(fixing, end) of `index`, if there is one."""
+
+    amount: float
+    currency: int
+    date: float
+    fixing: float
+    index: int | None = None
+    end: float = 0.0
+
+
+def _payments(start: float, maturity: float, legs: Sequence[Leg]) -> list[_Payment]:
+    if not legs:
+        raise BadInput("a swap needs at least one leg.")
+    payments = []
+    for leg in legs:
+        for fixing, end in pairwise(schedule(start, maturity, leg.period)):
+            coupon = leg.rate * (end - fixing)
+            if leg.index is not None:
+                payments.append(_Payment(leg.notional, leg.currency, end, fixing, leg.index, end))
+                coupon -= 1
+            payments.append(_Payment(leg.notional * coupon, leg.currency, end, start))
+        if leg.initial_exchange:
+            payments.append(_Payment(-leg.notional, leg.currency, start, start))
+        if leg.final_exchange:
+            payments.append(_Payment(leg.notional, leg.currency, maturity, start))
+    return payments
+
+
+def _basket(economy: Economy, payments: Sequence[_Payment], expiry: float) -> Basket:
+    """Each payment's value today, and how its deflated value at `expiry` depends on the state then."""
+    _require_joint(economy, *(place for one in payments for place in (one.currency, one.index) if place is not None))
+    system = replace(economy, horizon=None).system()
+    root = matrix_root(system.transition(0.0, expiry).covariance)
+    values, loadings = [], []
+    for payment in payments:
+        offset, loading = _log_deflated(economy, payment)
+        law = system.transition(0.0, payment.fixing)
+        values.append(payment.amount * np.exp(offset + loading @ (law.mean + law.covariance @ loading / 2)))
+        loadings.append(loading @ system.transition(expiry, payment.fixing).matrix @ root)
+    return Basket(np.array(values), np.array(loadings))
+
+
+def _log_deflated(economy: Economy, payment: _Payment) -> tuple[float, Array]:
+    """The log of one unit's deflated value at its fixing, as an offset and a loading on the state."""
+    fixing = np.array([payment.fixing], dtype=float)
+
+    def log_bond(currency: int, maturity: float) -> Array:
+        logs = economy.lifted(currency, economy.gaussian(currency).log_bonds(fixing, maturity - fixing))
+        return np.append(logs.offset, logs.loading)
+
+    deflator = economy.lifted(economy.base, economy.gaussian(economy.base).deflator(fixing))
+    fx = economy.log_fx(fixing)
+    assert fx is not None
+    total = np.append(deflator.offset, deflator.loading) + log_bond(payment.currency, payment.date)
+    total += np.append(fx.offset[0, payment.currency], fx.loading[0, payment.currency])
+    if payment.index is not None:
+        total -= log_bond(payment.index, payment.end)
+    return total[0], total[1:]
+
+
+def _require_joint(economy: Economy, *currencies: int) -> None:
+    if not economy.risk_neutral or len(economy.fx) != len(economy.models) - 1:
+        raise BadInput("prices need a risk-neutral economy, with an exchange rate for every currency but the base.")
+    for currency in (place for place in currencies if place not in range(len(economy.models))):
+        raise BadInput(f"there is no currency {currency!r}. Give a model's place, from 0 to {len(economy.models) - 1}.")

@@ -1,0 +1,52 @@
+"""The market's two option formulas, undiscounted. `deviation` is the volatility times the root of time."""
+
+import math
+
+import numpy as np
+
+
+def black(forward: float, strike: float, deviation: float, *, call: bool = True) -> float:
+    """An option on a lognormal price."""
+    sign = 1 if call else -1
+    if deviation == 0 or strike <= 0:
+        return max(sign * (forward - strike), 0.0)
+    upper = math.log(forward / strike) / deviation + deviation / 2
+    return sign * (forward * _cumulative(sign * upper) - strike * _cumulative(sign * (upper - deviation)))
+
+
+def bachelier(forward: float, strike: float, deviation: float, *, call: bool = True) -> float:
+    """An option on a normal rate."""
+    money = forward - strike if call else strike - forward
+    if deviation == 0:
+        return max(money, 0.0)
+    return money * _cumulative(money / deviation) + deviation * density(money / deviation)
+
+
+def implied_deviation(price: float, forward: float, strike: float, shift: float | None) -> float:
+    """Of the option that is out of the money: by Black on rate + shift, or by Bachelier if `shift` is None.
+
+    NaN for a price that Black's formula cannot reach.
+    """
+    from scipy.optimize import brentq
+
+    def excess(deviation: float) -> float:
+        return quoted_price(forward, strike, deviation, shift) - price
+
+    if price <= 0:
+        return 0.0
+    return float(brentq(excess, 0, 20, xtol=1e-15)) if excess(20) > 0 else np.nan
+
+
+def quoted_price(forward: float, strike: float, deviation: float, shift: float | None) -> float:
+    """The inverse of `implied_deviation`."""
+    if shift is None:
+        return bachelier(forward, strike, deviation, call=strike >= forward)
+    return black(forward + shift, strike + shift, deviation, call=strike >= forward)
+
+
+def density(score: float) -> float:
+    return math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
+
+
+def _cumulative(score: float) -> float:
+    return math.erfc(-score / math.sqrt(2)) / 2

@@ -1,0 +1,113 @@
+"""Bonds and options in one currency, under any Gaussian short-rate model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from irmodels.arrays import Array
+from irmodels.correlation import matrix_root
+from irmodels.curves import payment_times
+from irmodels.errors import BadInput
+from irmodels.pricing.basket import Basket
+from irmodels.short_rate import GaussianShortRate
+
+
+def bond(model: GaussianShortRate, maturity: float, time: float = 0.0, state: ArrayLike = 0.0) -> float:
+    """P(time, maturity), where the model's factors stand at `state`."""
+    if not 0 <= time <= maturity:
+        raise BadInput(f"time must lie between 0 and the maturity, {maturity:g}, not at {time:g}.")
+    logs = model.log_bonds(np.array([time], dtype=float), np.array([maturity - time], dtype=float))
+    loading = logs.loading[0, 0, :-1]
+    return float(np.exp(logs.offset.item() + loading @ np.broadcast_to(state, loading.shape)))
+
+
+def bond_option(model: GaussianShortRate, expiry: float, maturity: float, strike: float, *, call: bool = True) -> float:
+    """A European option on the zero-coupon bond."""
+    return _price(model, CashFlowOption.on_bond(expiry, maturity, strike, call))
+
+
+def cap(
+    model: GaussianShortRate, start: float, maturity: float, strike: float, period: float = 0.25, *, floor: bool = False
+) -> float:
+    """A cap, or floor, on the simple rate of each period, fixed at its start and paid at its end."""
+    dates = schedule(start, maturity, period)
+    caplets = [CashFlowOption.on_swap(dates[k : k + 2], strike, not floor) for k in range(len(dates) - 1)]
+    return sum(basket.option() for basket in baskets(model, caplets))
+
+
+def swap_rate(model: GaussianShortRate, start: float, maturity: float, period: float = 1.0) -> float:
+    """Today's forward par rate of a swap whose fixed leg pays every `period`."""
+    return par_rate(model, schedule(start, maturity, period))[0]
+
+
+def swaption(
+    model: GaussianShortRate,
+    expiry: float,
+    maturity: float,
+    strike: float | None = None,
+    period: float = 1.0,
+    *,
+    payer: bool = True,
+) -> float:
+    """A European option to enter the swap from `expiry` to `maturity`. By default it is at the money."""
+    strike = swap_rate(model, expiry, maturity, period) if strike is None else strike
+    return _price(model, CashFlowOption.on_swap(schedule(expiry, maturity, period), strike, payer))
+
+
+def schedule(start: float, maturity: float, period: float) -> Array:
+    """The start, and then each payment date."""
+    if not 0 <= start < maturity or not period > 0:
+        raise BadInput(
+            f"a contract must start at 0 or later, end after that, and have a period above 0. This one runs from "
+            f"{start:g} to {maturity:g} with a period of {period:g}. All are years from today."
+        )
+    return np.append(start, payment_times(start, maturity, period))
+
+
+def par_rate(model: GaussianShortRate, dates: Array) -> tuple[float, float]:
+    """The par rate of a swap on a schedule, and its annuity."""
+    discounts = np.exp(model.log_discount(dates))
+    annuity = float(np.diff(dates) @ discounts[1:])
+    return float(discounts[0] - discounts[-1]) / annuity, annuity
+
+
+@dataclass(frozen=True)
+class CashFlowOption:
+    """The right to take, at the first of the `dates`, fixed `amounts` that fall due on them."""
+
+    dates: Array
+    amounts: Array
+
+    @classmethod
+    def on_bond(cls, expiry: float, maturity: float, strike: float, call: bool) -> "CashFlowOption":
+        return cls(schedule(expiry, maturity, maturity - expiry), np.array([-strike, 1.0]) * (1 if call else -1))
+
+    @classmethod
+    def on_swap(cls, dates: Array, strike: float, payer: bool) -> "CashFlowOption":
+        """The floating leg is worth as much as 1 at the start, less 1 at the end."""
+        amounts = np.append(1.0, -strike * np.diff(dates))
+        amounts[-1] -= 1
+        return cls(dates, amounts if payer else -amounts)
+
+
+def baskets(model: GaussianShortRate, options: Sequence[CashFlowOption]) -> list[Basket]:
+    """Options of one expiry share their bonds' loadings, which is most of the work."""
+    system = model.pricing_system()
+    expiries = np.unique([option.dates[0] for option in options])
+    bonds = {}
+    for expiry, law in zip(expiries, system.laws(expiries), strict=True):
+        dates = np.unique(np.concatenate([option.dates for option in options if option.dates[0] == expiry]))
+        loadings = -system.matrices(expiry, dates)[:, -1, :-1] @ matrix_root(law.covariance[:-1, :-1])
+        bonds[expiry] = dates, np.exp(model.log_discount(dates)), loadings
+    made = []
+    for option in options:
+        dates, discounts, loadings = bonds[option.dates[0]]
+        own = np.searchsorted(dates, option.dates)
+        made.append(Basket(option.amounts * discounts[own], loadings[own]))
+    return made
+
+
+def _price(model: GaussianShortRate, option: CashFlowOption) -> float:
+    return baskets(model, [option])[0].option()

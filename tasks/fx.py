@@ -1,0 +1,158 @@
+"""Exchange rates on their way from the run file to the engine: today's rate, the history, and the volatility."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from irmodels.calibration.fx_options import fit_fx_volatility
+from irmodels.correlation import Series
+from irmodels.economy import Economy, ExchangeRate
+from irmodels.errors import BadInput
+from irmodels.history import History
+from irmodels.periods import period_label
+from irmodels.piecewise import Piecewise
+from irmodels.pricing import fx_volatility
+from irmodels.short_rate import GaussianShortRate
+from storage.market.volatilities import read_fx_options
+from tasks.as_of import row_for
+from tasks.exhibits import percent
+from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
+from tasks.fingerprints import fingerprint
+from tasks.market import FEWEST_CHANGES
+from tasks.quality import fx_warnings
+from tasks.reading import Readings
+from tasks.settings.fx import FxParameters, FxSettings
+from tasks.settings.run_file import RunFile
+
+_FURTHEST_SPOT = 0.10  # in logs, from the history's last rate
+
+
+@dataclass(frozen=True)
+class FxMarket:
+    """In base units per unit of the currency. `history` has one column, the logarithm of the rate."""
+
+    spot: float
+    history: History | None
+    options: dict[float, float]
+    facts: list[list[str]]
+    warnings: list[str]
+    fingerprint: str
+
+    @property
+    def driver_series(self) -> Series | None:
+        return Series(self.history.dates, self.history.rates) if self.history else None
+
+
+def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMarket:
+    own = run.currencies[name]
+    settings = own.fx
+    assert settings is not None
+    power = -1 if settings.quote == "per_base" else 1
+    spot, history, facts, warnings = settings.spot, None, [], []
+    if series := readings.fx:
+        facts += [["Understood", note] for note in series.remarks.notes]
+        warnings += series.remarks.warnings
+        known = series.values[series.dates <= np.datetime64(as_of)]
+        if spot is None:
+            try:
+                row, stale = row_for(as_of, series.dates, run.max_stale_days)
+            except BadInput as refusal:
+                raise BadInput(f"fx: {refusal}") from None
+            spot, warnings = float(series.values[row]), warnings + stale
+        elif len(known) and abs(np.log(spot / known[-1])) > _FURTHEST_SPOT:
+            warnings.append(f"spot is {spot:g}, but the file's last rate is {known[-1]:g}. Both follow quote.")
+        window = own.history
+        first = settings.start or (window and window.start) or date.min
+        last = min(settings.end or (window and window.end) or as_of, as_of)
+        logs = History(series.dates, np.ones(1), power * np.log(series.values)[:, None])
+        history = logs.between(np.datetime64(first), np.datetime64(last))
+        if len(history.dates) > FEWEST_CHANGES and np.isfinite(history.changes()).sum() >= FEWEST_CHANGES:
+            facts.append(["FX history", f"{len(history.dates):,} dates from {history.dates[0]} to {history.dates[-1]}"])
+            warnings += fx_warnings(history)
+        elif settings.sigma is None and settings.options is None:
+            raise BadInput(
+                f"fx: the window has {len(history.dates)} rate(s), and a volatility needs {FEWEST_CHANGES + 1} in a "
+                "row. Widen start and end, or give sigma."
+            )
+        else:
+            history = None
+    assert spot is not None
+    spot = 1 / spot if power < 0 else spot
+    options: dict[float, float] = {}
+    if settings.options and readings.fx_options:
+        options, remarks = read_fx_options(readings.fx_options, settings.options.sheet, settings.options.units)
+        facts += [["Understood", note] for note in remarks.notes]
+        warnings += remarks.warnings
+    base = run.base_currency
+    facts.insert(0, ["Exchange rate", f"1 {name} = {spot:.6g} {base}; 1 {base} = {1 / spot:.6g} {name}"])
+    key = fingerprint("ingest", settings, as_of, _used(readings, history, as_of), readings.fx_options)
+    return FxMarket(spot, history, options, facts, [f"fx: {warning}" for warning in warnings], key)
+
+
+def _used(readings: Readings, history: History | None, as_of: date) -> list[object]:
+    """The quotes that matter, as read, so that later rows leave the fingerprint alone."""
+    if (series := readings.fx) is None:
+        return []
+    window = np.isin(series.dates, history.dates if history else [])
+    return [series.dates[window], series.values[window], series.values[series.dates <= np.datetime64(as_of)][-1:]]
+
+
+def first_guess(settings: FxSettings, market: FxMarket) -> ExchangeRate:
+    """Final, unless options are to be fitted: that needs the correlations."""
+    if settings.sigma is not None:
+        return ExchangeRate(market.spot, settings.sigma)
+    return ExchangeRate(market.spot, float(market.history.volatility()[0]) if market.history else 0.0)
+
+
+def fitted(economy: Economy, index: int, market: FxMarket) -> FxParameters:
+    if market.options and not _has_closed_form(economy):
+        raise BadInput(
+            "fx options can be fitted only in a risk-neutral run whose base currency has a Gaussian model, since "
+            "both currencies' rates add to an option's volatility. Give sigma instead."
+        )
+    sigma = fit_fx_volatility(economy, index, market.options) if market.options else economy.fx[index].sigma
+    if (highest := max(Piecewise.of(sigma).values)) >= 1:
+        raise BadInput(
+            f"fx: the volatility comes out at {highest:.0%} a year. Check the file for a break, or give sigma."
+        )
+    return FxParameters(spot=market.spot, sigma=sigma)
+
+
+def describe(economy: Economy, index: int, run: RunFile, market: FxMarket) -> Findings:
+    name, rate = list(run.currencies)[index], economy.fx[index]
+    settings = run.currencies[name].fx
+    assert settings is not None
+    origin = "fitted to options" if market.options else "from history" if settings.sigma is None else "as given"
+    sigma = Piecewise.of(rate.sigma)
+    ends = [f" until {period_label(knot)}" for knot in sigma.knots] + [" after that" * bool(sigma.knots)]
+    pieces = ", ".join(f"{percent(value)}{end}" for value, end in zip(sigma.values, ends, strict=True))
+    tables = [
+        Table(columns=[], rows=[["spot", f"{rate.spot:.6g} {run.base_currency}"], ["sigma", f"{pieces}, {origin}"]])
+    ]
+    text = "Lognormal around today's forwards, and correlated with the rates."
+    charts = []
+    if economy.risk_neutral:
+        text = f"It drifts at the difference of the two short rates, and {name} rates have the quanto drift."
+    if _has_closed_form(economy):
+        expiries = np.union1d(
+            np.linspace(0.02, 1, 30) * max([run.simulation.grid[-1], *market.options]), [*market.options]
+        )
+        implied = {expiry: fx_volatility(economy, index, expiry) for expiry in expiries.tolist()}
+        lines = [
+            Line(x=expiries, y=[*implied.values()], label="options, with the rates' share"),
+            Line(x=expiries, y=np.sqrt(sigma.variance(expiries) / expiries), label="sigma alone", style="dashed"),
+        ]
+        if market.options:
+            lines.append(
+                Line(x=[*market.options], y=[*market.options.values()], label="quoted", style="points", colour=INK)
+            )
+            rows = [[period_label(own), percent(quote), percent(implied[own])] for own, quote in market.options.items()]
+            tables.append(Table(columns=["Option", "Quoted", "Model"], rows=rows))
+        charts.append(Chart(title="Black volatility", x_label="expiry in years", lines=lines))
+    exhibit = Exhibit(section="parameters", title=f"{name}: exchange rate", text=text, charts=charts, tables=tables)
+    return Findings(exhibits=[exhibit])
+
+
+def _has_closed_form(economy: Economy) -> bool:
+    return economy.risk_neutral and isinstance(economy.models[economy.base], GaussianShortRate)

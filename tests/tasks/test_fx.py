@@ -1,0 +1,132 @@
+"""Exchange rates through the whole pipeline."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from irmodels.economy import Economy
+from irmodels.errors import BadInput
+from tests.gaussian import miss
+from tests.support import made_up_history, run_directly, small_run
+
+
+def two_currencies(simulation=(), fx=None, **top):
+    def currency(rate):
+        return {"curve": {"flat": rate}, "model": {"name": "hull_white", "parameters": {"kappa": 0.03, "sigma": 0.01}}}
+
+    return {
+        "as_of": "2024-12-31",
+        "base_currency": "EUR",
+        "simulation": {"paths": 4096, "times": ["1M", "2Y", "10Y"], "tenors": ["1Y", "10Y"], **dict(simulation)},
+        "currencies": {"USD": {**currency(0.04), "fx": fx or {"spot": 0.9, "sigma": 0.15}}, "EUR": currency(0.02)},
+        "correlation": [["USD", "EUR", 0.5], ["USD", "USD.fx", 0.6]],
+        **top,
+    }
+
+
+def with_history(folder, model):
+    """Dollars per euro, whose inverse has a volatility of 10% and a correlation of 0.6 with dollar rates."""
+    settings = small_run(folder, ("EUR", "USD"), paths=2048, step="1M", horizon="1Y") | {"base_currency": "EUR"}
+    moves = made_up_history(1).mean(axis=1).diff().fillna(0)
+    shocks = 0.6 * moves / moves.std() + 0.8 * np.random.default_rng(9).normal(size=len(moves))
+    quotes = (1.1 * np.exp(-(0.1 / np.sqrt(261) * shocks).cumsum())).round(6)
+    pd.DataFrame({"GBP": 0.85, "USD": quotes}).to_csv(folder / "fx.csv")
+    settings["currencies"]["USD"]["fx"] = {"path": "fx.csv", "column": "USD", "quote": "per_base"}
+    for own in settings["currencies"].values():
+        own["model"] = model
+    return settings, quotes
+
+
+@pytest.mark.parametrize("numeraire", ["bank_account", "horizon_bond"])
+def test_the_base_deflator_prices_foreign_cash_under_either_numeraire(tmp_path, numeraire):
+    finished = run_directly(tmp_path, two_currencies({"sampling": "sobol"}, numeraire=numeraire))
+    cube = finished.cube
+    assert finished.summary["verdict"] == "pass"
+    assert {"fx_martingale", "fx_options", "target_correlation"} <= {own["name"] for own in finished.summary["checks"]}
+    assert (cube.attrs["base_currency"], cube.attrs["numeraire"]) == ("EUR", numeraire)
+    assert (cube.fx.sel(currency="EUR") == 1).all() and (cube.fx.sel(currency="USD", time=0) == np.float32(0.9)).all()
+    dollars = (cube.deflator.sel(currency="EUR") * cube.fx.sel(currency="USD")).values.T[1:]
+    assert miss(dollars, 0.9 * np.exp(-0.04 * cube.time.values[1:])) < 4
+    assert (np.ptp(cube.deflator.sel(currency="EUR", time=10).values) == 0) == (numeraire == "horizon_bond")
+
+
+def test_a_dropped_quanto_term_fails_the_martingale_check(tmp_path, monkeypatch):
+    monkeypatch.setattr(Economy, "_with_quanto", lambda self, piece, correlation: piece)
+    finished = run_directly(tmp_path, two_currencies({"sampling": "sobol"}))
+    assert finished.check("martingale", "USD")["status"] == "fail"
+    assert finished.check("martingale", "EUR")["status"] == "pass"
+
+
+def test_drivers_that_ignore_their_correlation_fail_the_correlation_check(tmp_path, monkeypatch):
+    from irmodels import engine
+
+    monkeypatch.setattr(engine, "_shock_root", lambda exact, _: np.diag(np.sqrt(np.diag(exact))))
+    assert run_directly(tmp_path, two_currencies()).check("target_correlation")["status"] == "fail"
+
+
+@pytest.mark.parametrize("model", ["hull_white", "pca_ou"])
+def test_history_gives_the_spot_the_volatility_and_the_correlation(tmp_path, model):
+    settings, quotes = with_history(tmp_path, model)
+    finished = run_directly(tmp_path, settings)
+    usd = finished.cube.sel(currency="USD")
+    moves = np.log(usd.fx).diff("time").values.ravel(), usd.zero_rate.mean("tenor").diff("time").values.ravel()
+    assert not finished.failures and finished.check("target_correlation")["status"] == "pass"
+    assert usd.fx.values[0, 0] == pytest.approx(1 / quotes.iloc[-1])
+    assert moves[0].std() * np.sqrt(12) == pytest.approx(0.1, rel=4 / np.sqrt(2 * 1000))
+    assert np.corrcoef(*moves)[0, 1] == pytest.approx(0.6, abs=4 * (1 - 0.6**2) / np.sqrt(200))
+    assert finished.check("fx_forward" if model == "pca_ou" else "fx_martingale")["status"] == "pass"
+
+
+def test_only_the_fx_rates_up_to_the_as_of_date_are_part_of_the_run(tmp_path):
+    settings, quotes = with_history(tmp_path, "ho_lee")
+    settings |= {"as_of": "2024-12-20", "simulation": {"paths": 128, "times": ["1Y"]}}
+    assert run_directly(tmp_path, settings).cube.fx.values[1, 0, 0] == pytest.approx(1 / quotes["2024-12-20"])
+    quotes["2024-12-23"] *= 1.01
+    quotes.rename("USD").to_csv(tmp_path / "fx.csv")
+    assert "simulate" not in run_directly(tmp_path, settings).redone
+    quotes["2024-12-19"] *= 1.01
+    quotes.rename("USD").to_csv(tmp_path / "fx.csv")
+    assert "simulate" in run_directly(tmp_path, settings, overwrite=True).redone
+
+
+def test_fx_options_are_repriced_by_the_paths(tmp_path):
+    (tmp_path / "options.csv").write_text("Expiry;ATM vol (%)\n2Y;9,5\n10Y;12,0\n")
+    settings = two_currencies(fx={"spot": 1.25, "quote": "per_base", "options": "options.csv"})
+    logs = np.log(run_directly(tmp_path, settings).cube.fx.sel(currency="USD").values)
+    assert logs[0, 0] == pytest.approx(np.log(0.8))
+    assert logs[:, 2:].std(axis=0) / np.sqrt([2, 10]) == pytest.approx([0.095, 0.12], rel=4 / np.sqrt(2 * 4096))
+
+
+def changed(path, value):
+    settings = node = two_currencies()
+    *parents, last = path.split(".")
+    for key in parents:
+        node = node[key]
+    node[last] = value
+    return settings
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (changed("base_currency", None), "Add base_currency"),
+        (changed("base_currency", "USD"), "USD is the base"),
+        (changed("currencies.GBP", {"curve": {"flat": 0.03}, "model": "ho_lee"}), "none for GBP"),
+        (changed("currencies.EUR.model", "pca_ou"), "two measures"),
+        (changed("currencies.USD.fx", {"spot": 0.9}), "with sigma or options"),
+        (changed("currencies.USD.fx", {"path": "fx.csv"}), "which way the file quotes"),
+        (changed("currencies.USD.fx.sigma", 12), "write 0.12 for 12%"),
+        (changed("currencies.USD.fx", None) | {"numeraire": "horizon_bond"}, "only through fx"),
+        (changed("correlation", [["USD", "EUR.fx", 0.1]]), "Did you mean 'USD.fx'|no driver"),
+    ],
+)
+def test_bad_settings_are_refused(tmp_path, settings, message):
+    with pytest.raises(BadInput, match=message):
+        run_directly(tmp_path, settings)
+
+
+@pytest.mark.system
+def test_three_real_currencies_pass_every_check(shared, tmp_path):
+    finished = run_directly(tmp_path, shared / "runs" / "g3-risk-neutral.yaml")
+    assert not finished.failures
+    assert 1 / finished.cube.fx.values[:, 0, 0] == pytest.approx([1, 1.0444, 164.57])
