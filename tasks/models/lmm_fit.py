@@ -1,0 +1,107 @@
+"""Calibrating the market model to history or caplets, and showing the fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from irmodels.correlation import to_correlation
+from irmodels.errors import BadInput, listing
+from irmodels.history import complete_rows
+from irmodels.models.lmm import Lmm
+from irmodels.models.lmm_calibration import FEWEST_POINTS, ForwardHistory, fit_correlation, fit_history
+from irmodels.periods import period_label, tenor_label
+from tasks.exhibits import nearest
+from tasks.findings import INK, Chart, Exhibit, Findings, Line
+from tasks.market import FEWEST_CHANGES, Market
+from tasks.models.lmm_caps import Caplets
+
+PAPER_CORRELATION = {"rho_inf": 0.4, "zeta": 0.8}
+
+
+def has_history(market: Market) -> bool:
+    """The fit reads the publisher's tenors, so it does not matter whether they cover the simulated ones."""
+    return market.quoted is not None and len(market.quoted.dates) > FEWEST_CHANGES
+
+
+def forward_history(market: Market, accrual: float) -> ForwardHistory:
+    if not has_history(market):
+        market.require_history()  # says what is lacking
+    assert market.quoted is not None
+    forwards = ForwardHistory.of(market.quoted, accrual)
+    changes = complete_rows(forwards.history.changes())
+    if len(forwards.ends) < FEWEST_POINTS or len(changes) < FEWEST_CHANGES:
+        raise BadInput(
+            f"lmm needs {FEWEST_POINTS} well-spaced tenors of {period_label(accrual)} or longer, quoted together on "
+            f"more than {FEWEST_CHANGES} dates. The history has {listing(map(tenor_label, forwards.ends)) or 'none'}, "
+            f"with {len(changes):,} change(s). Give a fuller history, or the model's parameters."
+        )
+    for end in forwards.ends[changes.std(axis=0) < 1e-12]:
+        raise BadInput(
+            f"the forward rate up to {tenor_label(end)} never moves in the window, so it has no volatility or "
+            "correlation to fit. Choose another window, or give the model's parameters."
+        )
+    return forwards
+
+
+def to_history(start: Lmm, forwards: ForwardHistory, currency: str, choose_displacement: bool) -> tuple[Lmm, Findings]:
+    if choose_displacement:
+        start = replace(start, displacement=forwards.likeliest_displacement(start.forwards(start.correlation.rates)))
+    model = fit_history(start, forwards)
+    return model, _against_history(model, forwards, currency, with_volatility=True)
+
+
+def to_caplets(
+    start: Lmm, caplets: Caplets, forwards: ForwardHistory | None, currency: str, choose_displacement: bool
+) -> tuple[Lmm, Findings]:
+    """Volatility from the caplets, and correlation from history if there is any."""
+    model = caplets.fit(
+        replace(start, displacement=caplets.own_displacement(start.accrual)) if choose_displacement else start
+    )
+    findings = caplets.compare(model, currency)
+    if forwards is None:
+        warning = (
+            f"{currency}: caplets say nothing of correlation and there is no history, so rho_inf is "
+            f"{model.correlation.rho_inf:g} and zeta {model.correlation.zeta:g}, as in McWalter, Schlögl and van "
+            "Appel. To change them, give history, or paste the parameters from summary.json and edit them."
+        )
+        return model, Findings.join([Findings(warnings=[warning]), findings])
+    # Correlation hardly depends on the displacement, and the largest one takes any past rate.
+    gaussian = replace(model.with_damping(None), displacement=1 / model.accrual)
+    gaussian = fit_correlation(gaussian, forwards, forwards.covariance(gaussian))
+    correlation = _against_history(gaussian, forwards, currency, with_volatility=False)
+    return replace(model, correlation=gaussian.correlation), Findings.join([findings, correlation])
+
+
+def _against_history(model: Lmm, forwards: ForwardHistory, currency: str, with_volatility: bool) -> Findings:
+    past, fitted = forwards.covariance(model), forwards.model_covariance(model.with_damping(None))
+    middles = (forwards.starts + forwards.ends) / 2
+    spans = [f"{start:g} to {end:g} years" for start, end in zip(forwards.starts, forwards.ends, strict=True)]
+
+    def chart(title: str, ours: np.ndarray, theirs: np.ndarray) -> Chart:
+        lines = [
+            Line(x=middles, y=ours, label="model", style="marked"),
+            Line(x=middles, y=theirs, label="history", style="points", colour=INK),
+        ]
+        return Chart(title=title, x_label="time to fixing", x_axis="tenor", lines=lines)
+
+    ours, theirs = to_correlation(fitted), to_correlation(past)
+    i, j = np.unravel_index(np.abs(ours - theirs).argmax(), ours.shape)
+    text = (
+        "Each point is the average forward rate between two quoted tenors. Correlation is furthest from history's "
+        f"between {spans[i]} and {spans[j]}: {ours[i, j]:.2f} against {theirs[i, j]:.2f}. Two parameters "
+        "and a few factors cannot follow how loosely short forward rates hang together."
+    )
+    charts = [
+        chart(f"Correlation with {spans[row]}", ours[row], theirs[row]).model_copy(update={"unit": "plain"})
+        for row in sorted({nearest(forwards.ends, 2), nearest(forwards.ends, 10)})
+    ]
+    if with_volatility:
+        ours, theirs = np.sqrt(np.diag(fitted)), np.sqrt(np.diag(past))
+        worst = int(np.abs(ours - theirs).argmax())
+        text += (
+            f" Volatility, before any damping, is furthest at {spans[worst]}: {ours[worst]:.2%} against "
+            f"{theirs[worst]:.2%}."
+        )
+        charts.insert(0, chart("Volatility of rate + displacement", ours, theirs))
+    title = f"{currency}: fit to the history of forward rates"
+    return Findings(exhibits=[Exhibit(section="parameters", title=title, text=text, charts=charts)])
