@@ -7,6 +7,8 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from tasks.interrupts import deaf_children
+
 _SETTLE_SECONDS = 10
 
 
@@ -17,6 +19,7 @@ def launch(entrypoint: str, **parameters: Any) -> Any:
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     # The temporary server is started by `python -m`, which would import modules from the user's folder.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
+    from prefect import get_client
     from prefect.settings import get_current_settings
 
     from flows.runner import started_tasks
@@ -24,6 +27,8 @@ def launch(entrypoint: str, **parameters: Any) -> Any:
     server = get_current_settings().api.url
     if not server:
         print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
+        with deaf_children():  # the server must outlive the run, to record how that ended
+            get_client(sync_client=True)
     module, _, name = entrypoint.rpartition(".")
     flow = getattr(importlib.import_module(module), name)
     try:

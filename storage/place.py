@@ -1,19 +1,21 @@
 """A folder or file, on a disk or in object storage. Every write is all or nothing."""
 
+import errno
 import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, TypeVar
 
 from irmodels.errors import BadInput
 from storage.urls import filesystem, is_url, patiently, redact
 
 PARTIAL = ".partial"
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,12 @@ class Place:
         """None if there is no such file."""
         system, path = filesystem(self.location)
         with suppress(FileNotFoundError):
-            return patiently(lambda: system.cat_file(path))
+            return self._attempt(lambda: system.cat_file(path))
         return None
 
     def write(self, *parts: Any) -> None:
         system, path = filesystem(self.location)
-        patiently(lambda: system.pipe_file(path, b"".join(parts)))
+        self._attempt(lambda: system.pipe_file(path, b"".join(parts)))
 
     @contextmanager
     def streamed(self) -> Iterator[BinaryIO]:
@@ -57,17 +59,17 @@ class Place:
         with tempfile.NamedTemporaryFile() as stream:
             yield stream.file  # type: ignore[misc]
             stream.flush()
-            patiently(lambda: system.put_file(stream.name, path))
+            self._attempt(lambda: system.put_file(stream.name, path))
 
     def exists(self) -> bool:
         system, path = filesystem(self.location)
-        return bool(patiently(lambda: system.exists(path)))
+        return bool(self._attempt(lambda: system.exists(path)))
 
     def create(self, data: bytes) -> bool:
         """Write only if nothing is there yet, and say whether it was written."""
         system, path = filesystem(self.location)
         try:
-            patiently(lambda: system.pipe_file(path, data, mode="create"))
+            self._attempt(lambda: system.pipe_file(path, data, mode="create"))
         except FileExistsError:
             return self.read() == data  # the first try may have landed although its answer was lost
         return True
@@ -76,7 +78,7 @@ class Place:
         """The names of all files below this folder, relative to it."""
         system, path = filesystem(self.location)
         with suppress(FileNotFoundError):
-            found = patiently(lambda: system.find(path))
+            found = self._attempt(lambda: system.find(path))
             return [name[len(path) + 1 :] for name in found if name.startswith(f"{path}/")]
         return []
 
@@ -84,14 +86,14 @@ class Place:
         system, path = filesystem(self.location)
         if paths := [f"{path}/{name}" for name in names]:
             with suppress(FileNotFoundError):
-                patiently(lambda: system.rm(paths))
+                self._attempt(lambda: system.rm(paths))
 
     def copy(self, names: Iterable[str], target: "Place") -> None:
         system, path = filesystem(self.location)
         destination = filesystem(target.location)[1]
         if names := list(names):
             sources, copies = ([f"{root}/{name}" for name in names] for root in (path, destination))
-            patiently(lambda: system.copy(sources, copies, on_error="raise"))
+            self._attempt(lambda: system.copy(sources, copies, on_error="raise"))
 
     def rename(self, target: "Place") -> bool:
         """Move this file or folder in one instant, if the storage can."""
@@ -99,6 +101,20 @@ class Place:
 
     def free_bytes(self) -> int | None:
         return None
+
+    def _attempt(self, action: Callable[[], _Result]) -> _Result:
+        """Wait out passing faults. Those that only the user can mend become refusals."""
+        try:
+            return patiently(action)
+        except Exception as error:
+            if "bucket does not exist" in str(error) or "NoSuchBucket" in str(error):
+                raise BadInput(f"The bucket of {self} does not exist. Create it, or check the URL.") from None
+            forbidden = isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS
+            if forbidden or "Credentials" in type(error).__name__:
+                reason = getattr(error, "strerror", None) or type(error).__name__
+                cure = "the folder's permissions" if isinstance(self, Folder) else "the credentials and their rights"
+                raise BadInput(f"Access to {self} is refused ({reason}). Check {cure}.") from None
+            raise
 
 
 class Folder(Place):
@@ -108,11 +124,11 @@ class Folder(Place):
 
     def read(self) -> bytes | None:
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return patiently(self.path.read_bytes)
+            return self._attempt(self.path.read_bytes)
         return None
 
     def write(self, *parts: Any) -> None:
-        patiently(lambda: self._write(parts))
+        self._attempt(lambda: self._write(parts))
 
     def _write(self, parts: Iterable[Any]) -> None:
         with self.streamed() as stream:
@@ -140,6 +156,9 @@ class Folder(Place):
         return self.path.exists()
 
     def create(self, data: bytes) -> bool:
+        return self._attempt(lambda: self._create(data))
+
+    def _create(self, data: bytes) -> bool:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with self.path.open("xb") as stream:

@@ -72,10 +72,6 @@ class Floor:
         weights = np.maximum(volatility, 1e-3 * volatility.max()) if volatility.any() else np.ones(len(volatility))
         return Rule(self.method, self.level, market.tenors, weights)
 
-    def volatility(self) -> Rule:
-        """The name under which Build asks for the rule."""
-        return self.rule()
-
 
 def floors_of(plan: Plan) -> list[Floor | None]:
     return [floor_of(plan.run.currencies[currency.name].adjust, currency) for currency in plan.currencies]
@@ -109,13 +105,12 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
 class Adjust:
     raw: ChunkedArray
     final: ChunkedArray
-    tenors: Array
-    floors: Sequence[tuple[Rule, float] | None]  # each currency's rule, and its level
+    rules: Sequence[Rule | None]
 
     def __call__(self, pending: tuple[int, set[str]]) -> None:
         unit, keys = pending
         rates = self.raw.read(unit)
-        for curves, floor in zip(rates, self.floors, strict=True):
-            if floor is not None:
-                floor[0].apply(curves)
+        for curves, rule in zip(rates, self.rules, strict=True):
+            if rule is not None:
+                rule.apply(curves)
         self.final.write(unit, rates, only=keys)

@@ -52,12 +52,12 @@ class Build:
             deque(self._workers.map(job, items, partial(self._runner.progress, "simulate")), maxlen=0)
         return not units
 
-    def adjust(self, plan: Plan) -> bool:
+    def adjust(self) -> bool:
         """Says whether there was nothing to do."""
         pending = self._pending(self.final) if self._blueprint.is_floored else {}
         if pending:
-            floors = [(floor.volatility(), floor.level) if floor else None for floor in self._blueprint.floors]
-            job = Adjust(self.simulated["zero_rate"], self.final, plan.data.tenors, floors)
+            rules = [floor.rule() if floor else None for floor in self._blueprint.floors]
+            job = Adjust(self.simulated["zero_rate"], self.final, rules)
             deque(self._workers.map(job, list(pending.items()), partial(self._runner.progress, "adjust")), maxlen=0)
         return not pending
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from irmodels.errors import BadInput
 from storage.place import Place
 from storage.urls import redact
+from tasks.interrupts import deaf_children
 from tasks.provenance import build_identity
 
 if TYPE_CHECKING:
@@ -171,17 +172,18 @@ class Workers:
             "distributed.admin.large-graph-warning-threshold": "1GB",
         }
         self._opened.enter_context(dask.config.set(quiet))
-        cluster = LocalCluster(
-            n_workers=self._count or min(CPU_COUNT, items),
-            threads_per_worker=1,
-            memory_limit=0,
-            host="127.0.0.1",
-            protocol="tcp",
-            # Without its own address the scheduler's web server listens on every interface.
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            worker_dashboard_address="127.0.0.1:0",
-            silence_logs=logging.CRITICAL,
-        )
-        self._opened.enter_context(cluster)
+        with deaf_children():
+            cluster = LocalCluster(
+                n_workers=self._count or min(CPU_COUNT, items),
+                threads_per_worker=1,
+                memory_limit=0,
+                host="127.0.0.1",
+                protocol="tcp",
+                # Without its own address the scheduler's web server listens on every interface.
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                worker_dashboard_address="127.0.0.1:0",
+                silence_logs=logging.CRITICAL,
+            )
+            self._opened.enter_context(cluster)
         return self._opened.enter_context(Client(cluster, set_as_default=False))

@@ -68,7 +68,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
 
         idle = steps.run("simulate", None, lambda: (done := build.simulate(plan, undiagnosed), done))
         steps.finish("simulate")
-        steps.run("adjust", None, lambda: (None, build.adjust(plan) and (blueprint.is_floored or idle)))
+        steps.run("adjust", None, lambda: (None, build.adjust() and (blueprint.is_floored or idle)))
         steps.finish("adjust")
         diagnosis = steps.remembered(
             "diagnose", None, diagnosis_key, Diagnosis, lambda: _diagnose(plan, blueprint, build, workers, runner)

@@ -125,3 +125,11 @@ def test_a_bucket_that_does_not_exist_is_bad_input(tmp_path, env, bucket):
     run_directly(tmp_path, small_run(tmp_path))
     ended = ratecube("run", tmp_path / "run.yaml", "--out", "s3://absent/out", "--direct", "--workers", 0, env=env)
     assert ended.returncode == 2 and "s3://absent/out" in ended.stderr and "Traceback" not in ended.stderr
+
+
+def test_missing_credentials_are_bad_input(tmp_path, env, bucket):
+    run_directly(tmp_path, small_run(tmp_path))
+    del env["AWS_ACCESS_KEY_ID"], env["AWS_SECRET_ACCESS_KEY"]
+    env["AWS_SHARED_CREDENTIALS_FILE"] = env["AWS_CONFIG_FILE"] = str(tmp_path / "absent")
+    ended = ratecube("run", tmp_path / "run.yaml", "--out", f"s3://{bucket.name}/out", "--direct", env=env)
+    assert ended.returncode == 2 and "Check the credentials" in ended.stderr
