@@ -6,8 +6,7 @@ import QuantLib as ql
 from benchmarks.timing import best_seconds, show
 from examples.lmm_paper_cases import ACCRUAL, PATHS, RATES, five_factor
 from irmodels.engine import Simulator
-from irmodels.models.lmm import Lmm
-from irmodels.models.lmm_moments import fixings
+from irmodels.lmm import Lmm, fixings
 from irmodels.noise import Noise, Sampling
 
 _FIXINGS = ACCRUAL * np.arange(RATES + 1)

@@ -13,9 +13,7 @@ import pandas as pd
 from irmodels.arrays import Array
 from irmodels.curves import Curve
 from irmodels.engine import simulate
-from irmodels.models.lmm import Cev, Lmm
-from irmodels.models.lmm_moments import fixings
-from irmodels.models.lmm_volatility import Abcd, Damping, SchoenmakersCoffey
+from irmodels.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings
 from irmodels.noise import Noise, path_groups
 
 ACCRUAL, RATES, PATHS = 0.25, 199, 32_768

@@ -1,10 +1,10 @@
 """The law of a run's market-model rates, by the moment recursion alone."""
 
 from irmodels.errors import BadInput, listing
-from irmodels.models.lmm_moments import Fixings
+from irmodels.lmm.moments import Fixings
 from storage.memory import StepMemory
 from tasks.calibrate import calibrate, typed_parameters
-from tasks.models.market_model import LmmSpec
+from tasks.models.lmm.spec import LmmSpec
 from tasks.plan import ingest_all
 from tasks.settings.run_file import RunFile
 from tasks.steps import Runner, Steps, about

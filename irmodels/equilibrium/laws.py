@@ -12,11 +12,21 @@ from scipy.special import ndtr, ndtri
 from irmodels.arrays import Array
 from irmodels.equilibrium.base import Equilibrium, Factor
 from irmodels.linear import decay_integral
+from irmodels.pricing.formulas import bachelier, density
 
 _NEARLY_NORMAL = 1e4  # freedom plus noncentrality: past it, SciPy's quantiles are slow and a skewed normal serves
 _NORMAL = 1e9
-_SCORES = np.linspace(-5, 5, 801)
-_FINE_SCORES = np.linspace(-8, 8, 1601)
+
+
+def _normal_grid(reach: float, count: int) -> tuple[Array, Array]:
+    """Even scores of a standard normal, and the mass of each."""
+    scores = np.linspace(-reach, reach, count)
+    densities = np.array(list(map(density, scores)))
+    return scores, densities / densities.sum()
+
+
+_SCORES, _MASSES = _normal_grid(5, 801)
+_FINE_SCORES, _FINE_MASSES = _normal_grid(8, 1601)
 
 
 class ShortRateLaw(Protocol):
@@ -49,10 +59,7 @@ class NormalRate:
     steepest_tilt = np.inf
 
     def call(self, strikes: ArrayLike) -> Array:
-        gap, spread = self.mean - np.asarray(strikes, dtype=float), np.sqrt(self.variance)
-        if spread == 0:
-            return np.maximum(gap, 0)
-        return gap * ndtr(gap / spread) + spread * _density(gap / spread)
+        return np.vectorize(bachelier, otypes=[float])(self.mean, strikes, np.sqrt(self.variance))
 
     def cumulant(self, tilt: float) -> float:
         return tilt * self.mean + tilt**2 * self.variance / 2
@@ -160,7 +167,7 @@ class ChiSquareSum:
         if len(self.parts) == 1:
             return self.parts[0].call(gaps)
         second = self.weights[1] * self.parts[1].at_scores(_FINE_SCORES)
-        return self.parts[0].call(gaps[..., None] - second) @ _masses(_FINE_SCORES)
+        return self.parts[0].call(gaps[..., None] - second) @ _FINE_MASSES
 
     def cumulant(self, tilt: float) -> float:
         return tilt * self.offset + sum(part.cumulant(tilt * weight) for weight, part in self._terms)
@@ -211,20 +218,11 @@ def _quantile_of_sum(tables: Array, probability: float) -> float:
     from scipy.optimize import brentq
 
     narrow, wide = sorted(np.sort(tables), key=lambda table: np.ptp(table[np.abs(_SCORES) <= 2]))
-    masses = _masses(_SCORES)
 
     def excess(level: float) -> float:
-        return float(ndtr(np.interp(level - narrow, wide, _SCORES)) @ masses) - probability
+        return float(ndtr(np.interp(level - narrow, wide, _SCORES)) @ _MASSES) - probability
 
     if np.ptp(narrow) == 0:
         return float(narrow[0] + np.interp(ndtri(probability), _SCORES, wide))
     margin = 1e-9 * np.ptp(wide) + 1e-15
     return brentq(excess, narrow[0] + wide[0] - margin, narrow[-1] + wide[-1] + margin, xtol=1e-14, maxiter=500)
-
-
-def _density(scores: Array) -> Array:
-    return np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-
-
-def _masses(scores: Array) -> Array:
-    return _density(scores) / _density(scores).sum()

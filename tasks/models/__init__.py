@@ -1,11 +1,12 @@
 """The models that a run file can name. Each family's module lists its own."""
 
-from tasks.models import equilibrium, gaussian, market_model, real_world
+from tasks.models import equilibrium, gaussian, real_world
+from tasks.models.lmm import spec as lmm
 from tasks.models.spec import ModelSpec
 
 MODELS: dict[str, type[ModelSpec]] = {
     spec.model_fields["name"].default: spec
-    for family in (real_world, gaussian, equilibrium, market_model)
+    for family in (real_world, gaussian, equilibrium, lmm)
     for spec in family.SPECS
 }
 DEFAULT_MODEL = "pca_ou"

@@ -10,10 +10,8 @@ from irmodels.curves import Curve
 from irmodels.engine import Simulator, simulate
 from irmodels.errors import BadInput
 from irmodels.estimates import Estimate
+from irmodels.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings, gentlest_damping
 from irmodels.model import StateBlock
-from irmodels.models.lmm import Cev, Lmm
-from irmodels.models.lmm_moments import fixings, gentlest_damping
-from irmodels.models.lmm_volatility import Abcd, Damping, SchoenmakersCoffey
 from irmodels.noise import Noise
 from irmodels.scenarios import Grid
 from tests.support import ROOT
@@ -197,3 +195,19 @@ def test_runaway_rates_stay_finite_where_bond_prices_underflow():
 def test_a_displacement_that_cannot_work_is_refused(displacement, message):
     with pytest.raises(BadInput, match=message):
         simulate(replace(SMALL, displacement=displacement), [0, 1], [1], 1, Noise(1))
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: SchoenmakersCoffey(0.4, 1, 20, 3), "-ln rho_inf = 0.916"),
+        (lambda: SchoenmakersCoffey(1.2, 0, 20, 3), "rho_inf is 1.2"),
+        (lambda: SchoenmakersCoffey(0.4, 0, 2, 1), "at least 3 rates"),
+        (lambda: Damping(8, -0.1), "intensity above 0"),
+        (lambda: Cev(0), "gamma is 0"),
+        (lambda: replace(SMALL, accrual=0), "accrual is 0"),
+    ],
+)
+def test_parameters_that_make_no_model_are_refused(build, message):
+    with pytest.raises(BadInput, match=message):
+        build()

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.models.lmm import Lmm
-from irmodels.models.lmm_moments import Fixings, fixings, gentlest_damping
-from irmodels.models.lmm_volatility import Damping
+from irmodels.lmm.model import Lmm
+from irmodels.lmm.moments import Fixings, fixings, gentlest_damping
+from irmodels.lmm.volatility import Damping
 from irmodels.periods import period_label
 from tasks.exhibits import percent
 from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, grade

@@ -12,10 +12,11 @@ from typer.testing import CliRunner
 from flows.cli import app
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.models import lmm_kernels
-from irmodels.models.lmm import Lmm
+from irmodels.lmm import kernels
+from irmodels.lmm.model import Lmm
 from storage.fetch import File
-from tasks.models.lmm_caps_file import read_caplets
+from storage.market.caplets import read_caplets
+from tasks.models.lmm.caplets import Caplets
 from tests.support import RATECUBE, ROOT, made_up_history, run_directly, write_run_file
 
 EXAMPLES = ROOT / "examples/lmm"
@@ -118,12 +119,12 @@ def test_no_volatility_fails_no_check(tmp_path):
 
 
 def test_a_wrong_drift_fails_the_martingale_check(tmp_path):
-    stepped = lmm_kernels.deflated_bonds
+    stepped = kernels.deflated_bonds
 
     def drifting(rates, lengths, periods, shocks, saved, bonds):
         return stepped(rates, lengths, periods, shocks - 0.01 * lengths[:, None, None], saved, bonds)
 
-    with mock.patch.object(lmm_kernels, "deflated_bonds", drifting):
+    with mock.patch.object(kernels, "deflated_bonds", drifting):
         run = run_directly(tmp_path, settings(simulation={"sampling": "sobol"}))
     assert statuses(run)["martingale"] == "fail"
 
@@ -278,13 +279,14 @@ def test_the_caplet_example_runs(tmp_path):
 
 
 def read(text):
-    return read_caplets(File("caps.csv", text.encode()), Curve.flat(0.03), 0.25)
+    return Caplets.of(*read_caplets(File("caps.csv", text.encode())), Curve.flat(0.03), 0.25)
 
 
 @pytest.mark.parametrize(
     ("text", "strike", "volatility", "shift"),
     [
         ("expiry,strike,normal_vol\n18M,0.02,0.008", 0.02, 0.008, None),
+        ("Normal volatilities\nexpiry,strike,vol\n18M,2%,80", 0.02, 0.008, None),
         ("Expiry;Strike (%);Normal vol (bp)\n1,5;2,5;80", 0.025, 0.008, None),
         ("expiry,strike,Black volatility,shift\n1.5,-0.5%,40%,3%", -0.005, 0.4, 0.03),
         ("expiry,tenor,strike,volatility,type\n18 months,3M,ATM,0.2,Lognormal", 4 * np.expm1(0.0075), 0.2, 0),
@@ -298,23 +300,25 @@ def test_caplets_are_read_as_people_write_them(text, strike, volatility, shift):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("expiry,vol\n1Y,0.2", "all normal or all lognormal"),
-        ("expiry,vol,type\n1Y,0.2,lognormal\n2Y,0.01,normal", "all normal or all lognormal"),
-        ("expiry,price\n1Y,0.2", "needs a column normal_vol or lognormal_vol"),
-        ("expiry,normal_vol,lognormal_vol\n1Y,0.01,0.2", "Remove one"),
-        ("expiry,normal_vol\n1Y,0.8", "row 2: normal_vol is '0.8'. Its unit is not plain"),
-        ("expiry,lognormal_vol\n1Y,20", "unit is not plain"),
-        ("expiry,lognormal_vol\n1Y,0.008", "unit is not plain"),
+        ("expiry,vol\n1Y,0.2", r"caps: \{path: ..., type: normal\}"),
+        ("expiry,vol,type\n1Y,0.2,lognormal\n2Y,0.01,normal", "mixes normal and lognormal"),
+        ("expiry,price\n1Y,0.2", "columns expiry, and normal_vol or lognormal_vol"),
+        ("expiry,normal_vol,lognormal_vol\n1Y,0.01,0.2", "two columns for the volatility"),
+        ("expiry,normal_vol\n1Y,8", "does not settle its units"),
+        ("expiry,lognormal_vol\n1Y,0.008", "does not settle its units"),
+        ("expiry,normal_vol\n1Y,80\n2Y,", "3 has no volatility"),
+        ("expiry,normal_vol\n", "no caplets"),
+        ("expiry,flat_normal_vol\n1Y,80", "Strip them"),
         ("expiry,strike,normal_vol\n1Y,3,80bp", "strike is '3'"),
         ("expiry,strike,normal_vol\n1Y,0.15,80bp", "too far from the forward"),
         ("expiry,strike_offset,normal_vol\n1Y,0.01,80bp", "'strike_offset' cannot be used"),
         ("expiry,strike,lognormal_vol\n1Y,-0.01,0.2", "shift column"),
         ("expiry,shifted_lognormal_vol\n1Y,0.2", "Give their shift"),
         ("expiry,normal_vol,shift\n1Y,0.01,0.02", "means nothing"),
-        ("expiry,normal_vol\n1M,0.01", "Rates fix every 3M"),
+        ("expiry,normal_vol\n1M,0.01", "rates fix every 3M"),
         ("expiry,tenor,normal_vol\n1Y,6M,0.01", "Change accrual"),
-        ("expiry,normal_vol\n1Y,-80bp", "above zero"),
-        ("expiry,normal_vol\n1Y,0.01\n12M,0.02", "row 3 quotes the same caplet"),
+        ("expiry,normal_vol\n1Y,-80bp", "no normal volatility"),
+        ("expiry,normal_vol\n1Y,0.01\n12M,0.02", "3 quotes the same caplet"),
     ],
 )
 def test_doubtful_caplets_are_refused(text, message):
@@ -322,9 +326,18 @@ def test_doubtful_caplets_are_refused(text, message):
         read(text)
 
 
+def test_the_run_file_says_what_the_caplets_leave_open(tmp_path):
+    (tmp_path / "caps.csv").write_text("expiry,cap_vol\n1Y,2\n")
+    still = GIVEN | {"a": 0, "b": 0, "d": 0.02}
+    caps = {"path": "caps.csv", "type": "lognormal", "units": "percent", "shift": 0.03}
+    run = run_directly(tmp_path, settings(parameters=still, caps=caps, displacement=0.03, simulation={"paths": 128}))
+    assert run.check("caplet_fit")["value"] < 1e-9
+    assert "taken for one caplet's" in run.summary["warnings"][0]
+
+
 @pytest.mark.parametrize(
     ("expiries", "volatility", "message"),
-    [("123", 80, "has 3 expiry date"), ("1239", 500, "row 5: no volatility gives")],
+    [("123", 80, "has 3 expiry date"), ("1239", 500, "5: no volatility gives")],
 )
 def test_caplets_that_cannot_be_fitted_are_refused(tmp_path, expiries, volatility, message):
     (tmp_path / "caps.csv").write_text(

@@ -1,6 +1,5 @@
 """The market model's block of the run file, and its calibration."""
 
-import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,22 +7,23 @@ from pydantic import Field, model_validator
 
 from irmodels.correlation import Series
 from irmodels.errors import BadInput
+from irmodels.lmm import calibration
+from irmodels.lmm.model import MOST_RATES, Cev, Lmm, last_rate_before, place_in_period
+from irmodels.lmm.volatility import FEWEST_RATES, Abcd, Damping, SchoenmakersCoffey
 from irmodels.model import Model
-from irmodels.models import lmm_calibration
-from irmodels.models.lmm import MOST_RATES, Cev, Lmm, last_rate_before, place_in_period
-from irmodels.models.lmm_volatility import Abcd, Damping, SchoenmakersCoffey
 from irmodels.periods import period_label, tenor_label
+from storage.market.caplets import read_caplets
+from storage.market.volatilities import VolatilityType
 from tasks.findings import Findings
 from tasks.market import Market
-from tasks.models import lmm_appraisal, lmm_fit
-from tasks.models.lmm_alarm import Alarm
-from tasks.models.lmm_caps import Caplets
-from tasks.models.lmm_caps_file import read_caplets
+from tasks.models.lmm import appraisal, fit
+from tasks.models.lmm.alarm import Alarm
+from tasks.models.lmm.caplets import Caplets
 from tasks.models.spec import Fit, Measure, ModelSpec, Outcome, Probe
-from tasks.settings.base import Location, Period, Rate, Settings, Tenor, refusal
+from tasks.settings.base import Period, Rate, Settings, Tenor, refusal
+from tasks.settings.volatility import OptionSource
 
-_FEWEST_RATES = 3
-_RateCount = Annotated[int, Field(ge=_FEWEST_RATES, le=MOST_RATES)]
+_RateCount = Annotated[int, Field(ge=FEWEST_RATES, le=MOST_RATES)]
 _Displacement = Annotated[float, Field(ge=0)]
 
 
@@ -34,6 +34,11 @@ class CevSettings(Settings):
 class DampingSettings(Settings):
     cutoff: Period
     intensity: float = Field(gt=0)
+
+
+class CapletSource(OptionSource):
+    type: VolatilityType | None = None
+    shift: Annotated[Rate, Field(ge=0)] | None = None
 
 
 class LmmParameters(Settings):
@@ -52,8 +57,10 @@ class LmmParameters(Settings):
     def _is_a_model(self) -> Self:
         if Abcd(self.a, self.b, self.c, self.d).turns_negative:
             raise ValueError("the volatility (a + b u) exp(-c u) + d turns negative. Raise a, b or d.")
-        if self.zeta > (most := -math.log(self.rho_inf)) + 1e-12:
-            raise refusal("zeta", f"above -ln rho_inf = {abs(most):.6g} it gives no correlation matrix. Lower it.")
+        try:
+            SchoenmakersCoffey(self.rho_inf, self.zeta, FEWEST_RATES, 1)
+        except BadInput as reason:
+            raise ValueError(str(reason)) from None
         return self
 
 
@@ -67,7 +74,7 @@ class LmmSpec(ModelSpec):
     factors: int = Field(5, ge=1, le=50)
     displacement: Literal["auto"] | _Displacement | CevSettings = "auto"
     damping: DampingSettings | None = None
-    caps: Location | None = None
+    caps: CapletSource | None = None
     rate_bound: Annotated[Rate, Field(gt=0)] = 0.4
 
     @model_validator(mode="after")
@@ -87,7 +94,7 @@ class LmmSpec(ModelSpec):
         return True
 
     def files(self) -> dict[str, str]:
-        return {"caps": self.caps} if self.caps else {}
+        return {"caps": self.caps.path} if self.caps else {}
 
     def given(self, market: Market) -> Fit:
         assert self.parameters is not None
@@ -96,17 +103,17 @@ class LmmSpec(ModelSpec):
 
     def calibrate(self, market: Market) -> Fit:
         caplets = self._caplets(market)
-        forwards = lmm_fit.forward_history(market, self.accrual) if lmm_fit.has_history(market) or not caplets else None
+        forwards = fit.forward_history(market, self.accrual) if fit.has_history(market) or not caplets else None
         rates = self.rates or max(
-            self._last_needed(market), min(forwards.last, MOST_RATES) if forwards else _FEWEST_RATES
+            self._last_needed(market), min(forwards.last, MOST_RATES) if forwards else FEWEST_RATES
         )
-        start = self._model(LmmParameters(a=0, b=0, c=0, d=1, **lmm_fit.PAPER_CORRELATION), market, rates)
+        start = self._model(LmmParameters(a=0, b=0, c=0, d=1, **fit.PAPER_CORRELATION), market, rates)
         is_auto = self.displacement == "auto"
         if caplets:
-            model, findings = lmm_fit.to_caplets(start, caplets, forwards, market.currency, is_auto)
+            model, findings = fit.to_caplets(start, caplets, forwards, market.currency, is_auto)
         else:
             assert forwards is not None
-            model, findings = lmm_fit.to_history(start, forwards, market.currency, is_auto)
+            model, findings = fit.to_history(start, forwards, market.currency, is_auto)
         parameters = LmmParameters(
             **{key: getattr(model.volatility, key) for key in "abcd"},
             rho_inf=model.correlation.rho_inf,
@@ -118,13 +125,13 @@ class LmmSpec(ModelSpec):
 
     def build(self, parameters: LmmParameters, market: Market) -> Lmm:
         last = self._last_needed(market)
-        model = self._model(parameters, market, self.rates or parameters.rates or max(last, _FEWEST_RATES))
+        model = self._model(parameters, market, self.rates or parameters.rates or max(last, FEWEST_RATES))
         model.displacements(last)  # refuses rates that cannot start, before anything is written
         return model
 
     def driver_series(self, parameters: LmmParameters, market: Market) -> Series | None:
         assert market.quoted is not None
-        return lmm_calibration.driver_series(self.build(parameters, market), market.quoted)
+        return calibration.driver_series(self.build(parameters, market), market.quoted)
 
     def alarm(self, model: Lmm, market: Market, to_last_fixing: bool = False, fast: bool = False) -> Alarm:
         """Over the rates that the cube holds; or, `to_last_fixing`, over all `rates` if the run file sets them."""
@@ -160,11 +167,11 @@ class LmmSpec(ModelSpec):
 
     def probes(self, model: Model, market: Market, index: int) -> list[Probe]:
         assert isinstance(model, Lmm)
-        return [probe] if (probe := lmm_appraisal.caplet_probe(model, market, index)) else []
+        return [probe] if (probe := appraisal.caplet_probe(model, market, index)) else []
 
     def appraise(self, model: Model, market: Market, outcome: Outcome) -> Findings:
         assert isinstance(model, Lmm)
-        return lmm_appraisal.appraise(model, market, outcome, self._last_realised(market), self.rate_bound)
+        return appraisal.appraise(model, market, outcome, self._last_realised(market), self.rate_bound)
 
     def _model(self, parameters: LmmParameters, market: Market, rates: int) -> Lmm:
         given = self.displacement if self.displacement != "auto" else parameters.displacement or 0.0
@@ -178,7 +185,10 @@ class LmmSpec(ModelSpec):
         )
 
     def _caplets(self, market: Market) -> Caplets | None:
-        return read_caplets(market.files["caps"], market.require_curve(), self.accrual) if self.caps else None
+        if (source := self.caps) is None:
+            return None
+        rows, remarks = read_caplets(market.files["caps"], source.sheet, source.type, source.units, source.shift)
+        return Caplets.of(rows, remarks, market.require_curve(), self.accrual)
 
     def _last_realised(self, market: Market) -> int:
         return max(int(place_in_period(market.times[-1], self.accrual)[0]), 1)

@@ -1,19 +1,25 @@
 """Caplet volatilities, and the market model set against them."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices
+from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.models.lmm import Lmm
-from irmodels.models.lmm_calibration import FEWEST_POINTS, fit_caplets
+from irmodels.lmm.calibration import FEWEST_POINTS, fit_caplets
+from irmodels.lmm.model import Lmm, place_in_period, simple_forwards
 from irmodels.periods import period_label
 from irmodels.pricing.formulas import implied_deviation, quoted_price
+from storage.market.caplets import CapletRow
+from storage.market.remarks import Remarks
 from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Table, grade
 
 _WORST_GOOD_FIT = 0.1
+_FURTHEST_STRIKE = 6  # standard deviations from the forward
 
 
 class Quote(NamedTuple):
@@ -27,6 +33,35 @@ class Quote(NamedTuple):
     volatility: float
     shift: float | None
 
+    @classmethod
+    def of(cls, row: CapletRow, curve: Curve, accrual: float) -> "Quote":
+        rate, passed = place_in_period(row.expiry, accrual)
+        label, shift = period_label(accrual), row.shift
+        if passed or rate < 1:
+            raise BadInput(
+                f"{row.place}: the expiry is {period_label(row.expiry)}, and rates fix every {label}. Give such a "
+                "date, or change accrual."
+            )
+        if row.tenor is not None and not math.isclose(row.tenor, accrual):
+            raise BadInput(
+                f"{row.place}: the tenor is {period_label(row.tenor)}, and the model's rates are for {label}. "
+                "Change accrual to match."
+            )
+        forward = float(simple_forwards(curve, row.expiry, accrual))
+        strike = forward if row.strike is None else row.strike
+        if shift is not None and (shift < 0 or min(forward, strike) + shift <= 0):
+            raise BadInput(
+                f"{row.place}: a lognormal volatility needs a shift of 0 or more that lifts both the forward "
+                f"({forward:.3%}) and the strike ({strike:.3%}) above zero. Give the quotes' shift in a shift column."
+            )
+        distance = strike - forward if shift is None else math.log((strike + shift) / (forward + shift))
+        if abs(distance) > _FURTHEST_STRIKE * row.volatility * math.sqrt(row.expiry):
+            raise BadInput(
+                f"{row.place}: the strike, {strike:.3%}, is too far from the forward, {forward:.3%}, to have a "
+                "price. Check the units of this row."
+            )
+        return cls(row.place, int(rate), row.expiry, forward, strike, row.volatility, shift)
+
     def volatility_as(self, shift: float | None) -> float:
         """The volatility of another kind that gives the same price, or NaN."""
         price = quoted_price(self.forward, self.strike, self.volatility * self.expiry**0.5, self.shift)
@@ -35,9 +70,16 @@ class Quote(NamedTuple):
 
 @dataclass(frozen=True)
 class Caplets:
-    name: str
     quotes: list[Quote]
-    warnings: list[str]
+    remarks: Remarks
+
+    @classmethod
+    def of(cls, rows: Sequence[CapletRow], remarks: Remarks, curve: Curve, accrual: float) -> "Caplets":
+        quotes: dict[tuple[int, float], Quote] = {}
+        for quote in (Quote.of(row, curve, accrual) for row in rows):
+            if (first := quotes.setdefault((quote.rate, quote.strike), quote)) is not quote:
+                raise BadInput(f"{quote.place} quotes the same caplet as {first.place}. Remove one.")
+        return cls([quotes[key] for key in sorted(quotes)], remarks)
 
     @property
     def rates(self) -> Indices:
@@ -50,8 +92,8 @@ class Caplets:
     def fit(self, model: Lmm) -> Lmm:
         if (expiries := len(set(self.rates))) < FEWEST_POINTS:
             raise BadInput(
-                f"{self.name} has {expiries} expiry date(s), and a, b, c and d take {FEWEST_POINTS}. Add quotes, or "
-                "give the model's parameters."
+                f"{self.remarks.subject} has {expiries} expiry date(s), and a, b, c and d take {FEWEST_POINTS}. "
+                "Add quotes, or give the model's parameters."
             )
         displacements, volatilities = model.displacements(int(self.rates.max())), []
         for quote in self.quotes:
@@ -88,7 +130,7 @@ class Caplets:
         check = Check(
             name="caplet_fit", currency=currency, status=status, value=value, limit=_WORST_GOOD_FIT, detail=detail
         )
-        warnings = [f"{currency}: {warning}" for warning in self.warnings]
+        warnings = [f"{currency}: {warning}" for warning in self.remarks.warnings]
         return Findings(warnings=warnings, checks=[check], exhibits=[self._exhibit(currency, detail, quoted, fitted)])
 
     @property
@@ -118,6 +160,7 @@ class Caplets:
             for quote, ours in zip(self.quotes, fitted, strict=True)
         ]
         table = Table(columns=["Expiry", "Forward", "Strike", "Quoted", "Model"], rows=rows)
+        text = " ".join([detail, *self.remarks.notes])
         return Exhibit(
-            section="parameters", title=f"{currency}: fit to caplets", text=detail, charts=[chart], tables=[table]
+            section="parameters", title=f"{currency}: fit to caplets", text=text, charts=[chart], tables=[table]
         )

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
+from irmodels.errors import BadInput
 from irmodels.pca import principal_components
 
+FEWEST_RATES = 3
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
 
@@ -18,6 +20,10 @@ class Damping:
 
     cutoff: float
     intensity: float
+
+    def __post_init__(self) -> None:
+        if not (self.cutoff >= 0 and self.intensity > 0):
+            raise BadInput("damping needs a cutoff of 0 years or more, and an intensity above 0.")
 
     def __call__(self, to_fixing: Array) -> Array:
         from scipy.special import erf
@@ -65,6 +71,16 @@ class SchoenmakersCoffey:
     zeta: float
     rates: int
     factors: int
+
+    def __post_init__(self) -> None:
+        if self.rates < FEWEST_RATES or self.factors < 1:
+            raise BadInput(f"the correlation needs at least {FEWEST_RATES} rates and 1 factor.")
+        if not 0 < self.rho_inf <= 1:
+            raise BadInput(f"rho_inf is {self.rho_inf:g}. Give a correlation above 0 and at most 1.")
+        if not 0 <= self.zeta <= (most := abs(np.log(self.rho_inf))) + 1e-12:
+            raise BadInput(
+                f"zeta is {self.zeta:g}, which gives no correlation matrix. Keep it from 0 to -ln rho_inf = {most:.6g}."
+            )
 
     def full_rank(self) -> Array:
         count = self.rates

@@ -7,13 +7,13 @@ import numpy as np
 from irmodels.correlation import to_correlation
 from irmodels.errors import BadInput, listing
 from irmodels.history import complete_rows
-from irmodels.models.lmm import Lmm
-from irmodels.models.lmm_calibration import FEWEST_POINTS, ForwardHistory, fit_correlation, fit_history
+from irmodels.lmm.calibration import FEWEST_POINTS, ForwardHistory, fit_correlation, fit_history
+from irmodels.lmm.model import Lmm
 from irmodels.periods import period_label, tenor_label
 from tasks.exhibits import nearest
 from tasks.findings import INK, Chart, Exhibit, Findings, Line
 from tasks.market import FEWEST_CHANGES, Market
-from tasks.models.lmm_caps import Caplets
+from tasks.models.lmm.caplets import Caplets
 
 PAPER_CORRELATION = {"rho_inf": 0.4, "zeta": 0.8}
 

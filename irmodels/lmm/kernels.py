@@ -9,7 +9,7 @@ from irmodels.arrays import Array, Indices
 from irmodels.kernels import _exp, kernel
 
 if TYPE_CHECKING:
-    from irmodels.models.lmm import Bonds, Rates
+    from irmodels.lmm.model import Bonds, Rates
 
 
 @kernel

@@ -11,8 +11,8 @@ from irmodels.arrays import Array, Indices, Stored
 from irmodels.curves import Curve, from_continuous
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem
+from irmodels.lmm.volatility import Abcd, Damping, SchoenmakersCoffey
 from irmodels.model import Model, StateBlock
-from irmodels.models.lmm_volatility import Abcd, Damping, SchoenmakersCoffey
 from irmodels.periods import period_label
 from irmodels.pricing.formulas import black
 from irmodels.scenarios import SAME_TIME, Grid
@@ -27,6 +27,10 @@ class Cev:
     """Each rate is displaced by (1 - gamma) / gamma of its value today, for a skew like that of rate^gamma."""
 
     gamma: float
+
+    def __post_init__(self) -> None:
+        if not 0 < self.gamma <= 1:
+            raise BadInput(f"gamma is {self.gamma:g}. Give a number above 0 and at most 1.")
 
 
 def simple_forwards(curve: Curve, fixings: ArrayLike, accrual: float) -> Array:
@@ -65,6 +69,10 @@ class Lmm(Model):
     correlation: SchoenmakersCoffey
     displacement: float | Cev = 0.0
     accrual: float = 0.25
+
+    def __post_init__(self) -> None:
+        if not self.accrual > 0:
+            raise BadInput(f"accrual is {self.accrual:g}. Give years above 0, such as 0.25.")
 
     def with_volatility(self, volatility: Abcd) -> "Lmm":
         return replace(self, volatility=volatility)
@@ -204,7 +212,7 @@ class LmmReadout:
     bonds: Bonds
 
     def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
-        from irmodels.models.lmm_kernels import deflated_bonds
+        from irmodels.lmm.kernels import deflated_bonds
 
         shocks = np.diff(states.values, axis=0)
         log_bonds = deflated_bonds(self.rates, self.step_lengths, self.step_periods, shocks, states.saved, self.bonds)

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 
 from irmodels.arrays import Array
+from irmodels.lmm.model import Lmm
+from irmodels.lmm.volatility import Damping
 from irmodels.model import Normal
-from irmodels.models.lmm import Lmm
-from irmodels.models.lmm_volatility import Damping
 
 TAIL = 0.99
 _INTENSITIES = [digits / scale for scale in (10_000, 1000, 100, 10) for digits in range(10, 100)]
@@ -92,7 +92,7 @@ class _Step:
     """
 
     def __init__(self, mean: Array, sigma: Array, loadings: Array, headroom: Array, h: float) -> None:
-        from irmodels.models.lmm_kernels import over_earlier_rates
+        from irmodels.lmm.kernels import over_earlier_rates
 
         self._sum, self._h = over_earlier_rates, h
         self._loadings, self._exposures = loadings, sigma * loadings

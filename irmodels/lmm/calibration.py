@@ -12,8 +12,8 @@ from irmodels.correlation import Series, to_correlation
 from irmodels.curves import from_continuous
 from irmodels.errors import BadInput
 from irmodels.history import History, complete_rows, covariance
-from irmodels.models.lmm import Cev, Lmm, last_rate_before
-from irmodels.models.lmm_volatility import Abcd, Damping
+from irmodels.lmm.model import Cev, Lmm, last_rate_before
+from irmodels.lmm.volatility import Abcd, Damping
 from irmodels.models.shifted import automatic_shift
 from irmodels.periods import tenor_label
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.curves import from_continuous
-from irmodels.models.lmm import Lmm, place_in_period
-from irmodels.models.lmm_moments import TAIL, Fixings, fixings
+from irmodels.lmm.model import Lmm, place_in_period
+from irmodels.lmm.moments import TAIL, Fixings, fixings
 from irmodels.noise import Noise
 from irmodels.periods import period_label
 from irmodels.scenarios import SAME_TIME, Scenarios
 from tasks.exhibits import nearest
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 from tasks.market import Market
-from tasks.models.lmm_alarm import rate_text, tail_check, within_sight
+from tasks.models.lmm.alarm import rate_text, tail_check, within_sight
 from tasks.models.spec import Outcome, Probe
 
 _STRIKES = {"Struck one deviation lower": -1.0, "At the money": 0.0, "Struck one deviation higher": 1.0}
