@@ -5,7 +5,6 @@ import os
 import signal
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -30,8 +29,7 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for name in COMMANDS:
-    if find_spec(f"flows.commands.{name}"):
-        app.command()(getattr(import_module(f"flows.commands.{name}"), name))
+    app.command()(getattr(import_module(f"flows.commands.{name}"), name))
 
 
 def _show_version(wanted: bool) -> None:

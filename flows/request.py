@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import ClassVar
 
 from irmodels.errors import listing
 from tasks.cluster import Workers
@@ -10,6 +11,7 @@ from tasks.pipeline import Destination, Result, run_pipeline
 from tasks.settings.loading import load_run_file, parse_overrides
 from tasks.settings.run_file import RunFile
 from tasks.steps import Runner
+from tasks.stress import stress_run
 from tasks.summary import Summary
 
 
@@ -33,6 +35,8 @@ def load_settings(run_file: str, as_of: date | None, overrides: Sequence[str]) -
 
 @dataclass(frozen=True)
 class Request:
+    flow: ClassVar[str] = "flows.scenarios.scenarios"
+
     run_file: str
     out: str
     as_of: date | None = None
@@ -55,3 +59,10 @@ class Request:
         if self.strict and summary.verdict == "fail":
             raise ChecksFailed(summary)
         return summary
+
+
+class StressRequest(Request):
+    flow = "flows.stress.stress"
+
+    def settings(self) -> RunFile:
+        return stress_run(super().settings())

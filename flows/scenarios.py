@@ -13,6 +13,7 @@ from flows.request import Request
 from flows.runner import PrefectRunner
 from irmodels.errors import BadInput
 from storage.urls import is_url
+from tasks.settings.run_file import RunFile
 
 
 def market_date(moment: datetime, timezone: str) -> date:
@@ -75,6 +76,10 @@ def scenarios(
     settings = request.settings()
     if market_timezone and settings.max_stale_days is None:
         settings = settings.model_copy(update={"max_stale_days": 0})
+    return carry_out_and_show(request, settings)
+
+
+def carry_out_and_show(request: Request, settings: RunFile) -> dict[str, Any]:
     with PrefectRunner() as runner:
         result = request.execute(runner, settings)
     show_checks(result.findings, result.summary.output)

@@ -63,7 +63,7 @@ class Finished:
         return [check for check in self.summary["checks"] if check["status"] == "fail"]
 
 
-def run_directly(folder, settings, out="out", draw=False, **options):
+def run_directly(folder, settings, out="out", draw=False, request=None, **options):
     """Run the whole pipeline without Prefect or a cluster. Charts are slow, and are drawn only if asked for."""
     from unittest import mock
 
@@ -73,7 +73,7 @@ def run_directly(folder, settings, out="out", draw=False, **options):
 
     run_file = write_run_file(folder, settings) if isinstance(settings, dict) else settings
     with mock.patch.object(charts, "chart_uri", charts.chart_uri if draw else lambda *_, **__: "data:,"):
-        Request(str(run_file), str(Path(folder) / out), **{"workers": 0, **options}).execute(Runner())
+        (request or Request)(str(run_file), str(Path(folder) / out), **{"workers": 0, **options}).execute(Runner())
     return Finished(Path(folder) / out)
 
 

@@ -51,7 +51,7 @@ def carry_out(request: "Request", direct: bool) -> "Summary":
             request.settings()  # refuse a bad run file before waiting for Prefect
             from flows.launch import launch
 
-            return Summary.model_validate(launch("flows.scenarios.scenarios", **vars(request)))
+            return Summary.model_validate(launch(request.flow, **vars(request)))
         except ChecksFailed as failure:
             return failure.summary
 

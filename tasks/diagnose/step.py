@@ -37,6 +37,7 @@ def diagnose(
             np.array([law.quantile(float(probability)) for probability in PROBABILITIES]) if law else None,
             Binning.around(sample),
             floor.method if floor else None,
+            currency.spec.counted(),
         )
         for currency, law, sample, floor in zip(plan.currencies, laws, samples, floors, strict=True)
     ]
@@ -53,7 +54,7 @@ def diagnose(
     evidence = []
     for currency, floor, law, tally, sample in zip(plan.currencies, floors, laws, tallies, samples, strict=True):
         assert tally.sketch is not None
-        outcome = Outcome(times[dates], tally.sums["mean"], tally.sketch, sample)
+        outcome = Outcome(times[dates], tally.sums["mean"], tally.sketch, sample, tally.sums["counted"])
         evidence.append(Evidence(plan, currency, floor, law, outcome, tally))
     tests = sum(law.mean.size * (1 + len(PROBABILITIES)) for law in laws if law) + sum(len(p.exact) for p in probes)
     tests += len(together.pairs[0]) if together else 0

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices, Stored
+from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.curves import interpolation_weights
 from irmodels.estimates import Estimate
 from irmodels.floor import changes_made
@@ -67,6 +67,7 @@ class Subject:
     quantiles: Array | None
     binning: Binning
     floor: FloorMethod | None
+    counted: Callable[[Stored], Mask] | None
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,7 @@ class Survey:
             moves = (rates[self.moves] - rates[self.moves - 1]).astype(float) / self._root_steps
             tally.add(**_moments(moves))
             long_moves.append(slope_weights(self.tenors)[1] @ moves)
+            tally.add(counted=int(subject.counted(raw.zero_rate[index]).sum()) if subject.counted else 0)
             if subject.floor:
                 self._floor(subject.floor, raw.zero_rate[index], rates, first, tally)
         whole = tallies[-1]

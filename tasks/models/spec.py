@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
 
-from irmodels.arrays import Array, Stored
+from irmodels.arrays import Array, Mask, Stored
 from irmodels.correlation import Series
 from irmodels.model import Model
 from irmodels.noise import Noise, Sampling
@@ -53,6 +53,7 @@ class Outcome:
     mean: "Estimate"
     sketch: "Sketch"
     sample: Stored  # [time, tenor, path] for the first few paths
+    counted: int = 0  # the curves that the spec's `counted` picked out
 
 
 class ModelSpec(Settings):
@@ -109,6 +110,10 @@ class ModelSpec(Settings):
     def probes(self, model: Model, market: Market, index: int) -> list[Probe]:
         """Prices of the model's own to test, besides bonds. `index` is the currency's place in the cube."""
         return []
+
+    def counted(self) -> Callable[[Stored], Mask] | None:
+        """Picks curves from rates[time, tenor, path] before the floor, for `appraise` to report. It must pickle."""
+        return None
 
     def appraise(self, model: Model, market: Market, outcome: Outcome) -> Findings:
         """What the model has to say of its simulated rates."""

@@ -13,6 +13,7 @@ from tasks.settings.base import Settings, refusal
 from tasks.settings.fx import FxSettings
 from tasks.settings.simulation import SimulationSettings
 from tasks.settings.sources import AnyCurve, Date, HistorySource, SecondarySettings
+from tasks.settings.stress import StressSettings
 
 MOST_CURRENCIES = 50
 FloorMethod: TypeAlias = Literal["least_squares", "forwards", "short_rate"]
@@ -60,6 +61,7 @@ class RunFile(Settings):
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     currencies: Annotated[dict[str, CurrencySettings], Field(min_length=1, max_length=MOST_CURRENCIES)]
     correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []
+    stress: StressSettings | None = None
 
     @model_validator(mode="after")
     def _currencies_fit_together(self) -> Self:
