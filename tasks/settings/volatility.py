@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from irmodels.periods import parse_period
 from storage.market.columns import Units
-from storage.market.volatilities import VolatilityType
+from storage.market.option_conventions import VolatilityType
 from tasks.settings.base import Location, Rate, Settings, Tenor
 
 
