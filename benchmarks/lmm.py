@@ -4,11 +4,12 @@ import numpy as np
 import QuantLib as ql
 
 from benchmarks.timing import best_seconds, show
-from examples.lmm_paper_cases import ACCRUAL, PATHS, RATES, five_factor
+from examples.lmm_paper_cases import ACCRUAL, RATES, five_factor
 from irmodels.engine import Simulator
 from irmodels.lmm import Lmm, fixings
 from irmodels.noise import Noise, Sampling
 
+PATHS = 32_768
 _FIXINGS = ACCRUAL * np.arange(RATES + 1)
 _RATE_STEPS = RATES * (RATES + 1) // 2  # of one path
 
@@ -46,13 +47,13 @@ def _quantlib_seconds(model: Lmm, paths: int) -> float:
 def main() -> None:
     model = five_factor()
     simulation = _simulation_seconds(model, PATHS, "sobol", repeats=1)
-    for form, target in (("fast", "100x"), ("full", "")):
+    for form in ("full", "fast"):
         seconds = best_seconds(lambda form=form: fixings(model, RATES, fast=form == "fast"), repeats=5)
         detail = f"{seconds:.3f} s against {simulation:.1f} s"
         show(
             f"lmm: {form} recursion, {RATES} rates, against {PATHS:,} paths",
             f"{simulation / seconds:.0f}x",
-            target,
+            "100x",
             detail,
         )
     ours = 4096 * _RATE_STEPS / _simulation_seconds(model, 4096, "pseudo", repeats=3)

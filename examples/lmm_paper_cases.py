@@ -16,7 +16,7 @@ from irmodels.engine import simulate
 from irmodels.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings
 from irmodels.noise import Noise, path_groups
 
-ACCRUAL, RATES, PATHS = 0.25, 199, 32_768
+ACCRUAL, RATES = 0.25, 199
 PAYMENTS = ACCRUAL * np.arange(1, RATES + 2)
 QUANTILES = {"q01": 0.01, "q50": 0.5, "q99": 0.99}
 SETS = 8  # of independent Sobol scrambles, whose spread gives the standard errors
@@ -48,15 +48,15 @@ def statistics(rates: Array) -> pd.DataFrame:
     return pd.DataFrame({"mean": rates.mean(axis=1), "std": rates.std(axis=1, ddof=1), **quantiles})
 
 
-def compare(model: Lmm, reference: pd.DataFrame) -> pd.DataFrame:
+def compare(model: Lmm, reference: pd.DataFrame, paths: int = 16_384) -> pd.DataFrame:
     times = reference["time"].unique()
     law = fixings(model, RATES)
     quantiles = {name: law.quantile(probability) for name, probability in QUANTILES.items()}
     recursion = pd.DataFrame({"mean": law.mean, "std": law.std, **quantiles}, index=law.times).loc[times]
 
-    scenarios = simulate(model, [0, *times], [ACCRUAL], PATHS, Noise(seed=1, sampling="sobol"))
+    scenarios = simulate(model, [0, *times], [ACCRUAL], paths, Noise(seed=1, sampling="sobol"))
     realised = np.expm1(ACCRUAL * scenarios.zero_rate[0, 1:, 0]) / ACCRUAL
-    sets = path_groups(0, PATHS) % SETS
+    sets = path_groups(0, paths) % SETS
     errors = np.std([statistics(realised[:, sets == one]) for one in range(SETS)], axis=0, ddof=1) / np.sqrt(SETS)
 
     table = reference[["time", "statistic"]].assign(

@@ -1,4 +1,4 @@
-"""Compiled loops of the market model. Each sum over earlier rates is a running sum for each factor."""
+"""Compiled loops of the market model's paths. Each sum over earlier rates is a running sum for each factor."""
 
 import math
 from typing import TYPE_CHECKING
@@ -105,17 +105,3 @@ def _accrue(rates: "Rates", displaced: Array, first: int, stop: int, log_growth:
         else:
             for rate in range(first, stop):
                 log_growth[path] += math.log(rates.accrual * (displaced[rate, path] + rates.headroom[rate]))
-
-
-@kernel
-def over_earlier_rates(exposures: Array, values: Array) -> Array:
-    """tril(V V') values, for exposures V [rate, factor] and values [rate, column], without forming V V'."""
-    sums, out = np.zeros((exposures.shape[1], values.shape[1])), np.zeros(values.shape)
-    for rate in range(len(values)):
-        for factor in range(len(sums)):
-            exposure = exposures[rate, factor]
-            for column in range(values.shape[1]):
-                total = sums[factor, column] + exposure * values[rate, column]
-                sums[factor, column] = total
-                out[rate, column] += exposure * total
-    return out

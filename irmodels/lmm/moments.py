@@ -70,12 +70,13 @@ def fixings(model: Lmm, last: int, fast: bool = False, until: int | None = None)
     loadings, length = model.loadings(last)[1:], model.accrual / model.steps_per_period
     mean = np.log(model.forwards(last)[1:] + displacement)[:, None]
     spread = np.zeros((last, 1 if fast else last))  # variances as a column, or the covariance
+    work = np.empty((5, *spread.shape))
     means, variances = np.empty(last), np.empty(last)
     with np.errstate(all="ignore"):
         for period in range(min(until or last, last)):
             for _ in range(model.steps_per_period):
                 step = _Step(mean, volatility[: last - period], loadings[period:], headroom[period:], length)
-                mean, spread = step.fast(spread) if fast else step.full(spread)
+                mean, spread = step.fast(spread) if fast else step.full(spread, work)
             means[period:], variances[period:] = mean[:, 0], spread[:, 0] if fast else np.diag(spread)
             mean, spread = mean[1:], spread[1:] if fast else spread[1:, 1:]
     overflowed = np.logical_or.accumulate(~(np.isfinite(means + variances) & (variances >= 0)))
@@ -88,11 +89,11 @@ class _Step:
 
     With C the covariance rate and K its lower triangle, the drift is mu = K p - sigma^2 / 2. p is logistic in Y,
     with derivatives d1 to d4. J = K diag(d1) and E = K diag(d2) are the drift's first and second derivatives, and
-    G and Q those of the whole step. Each is applied to a matrix, and never formed.
+    1 + K G and K Q those of the whole step. Each is applied to a matrix, and never formed.
     """
 
     def __init__(self, mean: Array, sigma: Array, loadings: Array, headroom: Array, h: float) -> None:
-        from irmodels.lmm.kernels import over_earlier_rates
+        from irmodels.lmm.moment_kernels import over_earlier_rates
 
         self._sum, self._h = over_earlier_rates, h
         self._loadings, self._exposures = loadings, sigma * loadings
@@ -107,23 +108,24 @@ class _Step:
         self._curvature = h * d2 + h**2 / 2 * (mu * d3 + half_variance * d4)
         self._drifted = mean + h * mu + h**2 / 2 * self._k(mu * d1 + half_variance * d2)
 
-    def full(self, s: Array) -> tuple[Array, Array]:
-        h, c, n = self._h, self._exposures @ self._exposures.T, self._j(s)
-        jc, x = self._j(c), self._q(self._e(s * n).T)
-        linear = self._g(self._g(s).T) + h * c + h**2 / 2 * (jc + jc.T) + h**3 / 3 * self._j(jc.T)
-        inner = h**4 / 4 * (n * n.T + s * self._j(n.T)) + h**3 / 3 * s * c
-        quadratic = self._q(self._q(s * s).T) / 2 + h**2 / 2 * (x + x.T) + self._e(self._e(inner).T)
-        return self._mean(np.diag(s)[:, None], np.diag(n)[:, None]), linear + quadratic
+    def full(self, s: Array, work: Array) -> tuple[Array, Array]:
+        from irmodels.lmm.moment_kernels import step_covariance
+
+        h, v, jv = self._h, self._exposures, self._j(self._exposures)
+        shocks = np.hstack([v, jv]) @ np.hstack([h / 2 * v, h**2 / 2 * v + h**3 / 6 * jv]).T
+        derivatives = np.array([self._d1, self._d2, self._slope, self._curvature, self._second_order])[..., 0]
+        variance, s = np.diag(s)[:, None], s.copy()
+        return self._mean(variance, step_covariance(s, v, derivatives, shocks, float(h), work)), s
 
     def fast(self, variance: Array) -> tuple[Array, Array]:
         """The diagonal of the full form's linear part, with the covariance taken to be W W'."""
         h, v, w = self._h, self._exposures, np.sqrt(variance) * self._loadings
         jv = self._j(v)
-        terms = self._g(w) ** 2 + h * v * (v + h * jv) + h**3 / 3 * jv**2
+        terms = (w + self._k(self._g(w))) ** 2 + h * v * (v + h * jv) + h**3 / 3 * jv**2
         return self._mean(variance, (self._j(w) * w).sum(axis=1, keepdims=True)), terms.sum(axis=1, keepdims=True)
 
     def _mean(self, variance: Array, drift_covariance: Array) -> Array:
-        return self._drifted + self._q(variance) / 2 + self._h**2 / 2 * self._e(drift_covariance)
+        return self._drifted + self._k(self._q(variance) + self._h**2 * self._d2 * drift_covariance) / 2
 
     def _k(self, values: Array) -> Array:
         return self._sum(self._exposures, np.ascontiguousarray(values))
@@ -131,14 +133,11 @@ class _Step:
     def _j(self, values: Array) -> Array:
         return self._k(self._d1 * values)
 
-    def _e(self, values: Array) -> Array:
-        return self._k(self._d2 * values)
-
     def _g(self, values: Array) -> Array:
-        return values + self._k(self._slope * values + self._second_order * self._j(values))
+        return self._slope * values + self._second_order * self._j(values)
 
     def _q(self, values: Array) -> Array:
-        return self._k(self._curvature * values + self._second_order * self._e(values))
+        return self._curvature * values + self._second_order * self._k(self._d2 * values)
 
 
 def gentlest_damping(model: Lmm, last: int, bound: float, cutoff: float, until: int | None = None) -> Damping | None:

@@ -123,7 +123,7 @@ def test_a_recursion_that_overflows_still_raises_the_alarm():
 @pytest.mark.system
 @pytest.mark.parametrize("case", CASES)
 def test_the_simulated_paper_cases_match_the_reference(case):
-    assert compare(CASES[case], REFERENCE[REFERENCE.case == case]).errors_off.max() < 4
+    assert compare(CASES[case], REFERENCE[REFERENCE.case == case], paths=32_768).errors_off.max() < 4
 
 
 def test_the_kernel_is_the_predictor_corrector_step_with_dense_matrices():
