@@ -18,7 +18,8 @@ def compare(
     curve_file: str,
     out: str,
     date: datetime.date | None = None,
-    compounding: Compounding = "continuous",
+    kind: step.Kind = "zero",
+    compounding: Compounding | None = None,
     max_sigma: float = 1.0,
     units: UnitName = "auto",
     sheet: str | None = None,
@@ -28,10 +29,11 @@ def compare(
     """Fit the six equilibrium models to one zero curve.
 
     Args:
-        curve_file: Zero rates or discount factors: a path on the worker, a glob or a URL.
+        curve_file: Zero rates, par yields or discount factors: a path on the worker, a glob or a URL.
         out: A folder or s3:// URL for compare.html and compare.json.
         date: The day to take from a history. If empty, its last.
-        compounding: How the zero rates in the file are compounded.
+        kind: Whether the file's rates are zero rates or par yields.
+        compounding: How they are compounded. If empty, continuous for zero rates and semiannual for par yields.
         max_sigma: The most that any sigma may be.
         units: The units of the rates in the file.
         sheet: The worksheet, or the file within an archive.
@@ -42,7 +44,7 @@ def compare(
     hints = hints_from(units, sheet, column, date_format, date.isoformat() if date else None)
     place = step.destination(out)
     with PrefectRunner() as runner:
-        market = runner.call("ingest", None, lambda: step.read_curve([curve_file], hints, compounding))
+        market = runner.call("ingest", None, lambda: step.read_curve([curve_file], hints, compounding, kind))
         figures, findings = step.publish(step.compare(market, max_sigma, runner), place, runner)
     for warning in findings.warnings:
         get_run_logger().warning("%s", warning)

@@ -56,14 +56,14 @@ PROFILES = {
     "hjm2": Profile(
         "history", "multi tract curve predict calib markov neg blowup", "multi curve predict calib neg blowup"
     ),
-    "sdv": Profile("a curve and swaptions", "tract curve impl markov neg"),
+    "sdv": Profile(_OPTIONS, "tract curve impl markov neg"),
     "vasicek": Profile(_CURVE, "tract predict calib impl markov neg"),
     "cir": Profile(_CURVE, "tract predict calib impl markov", "tract predict calib impl markov absorb"),
     "vasicek2": Profile(_CURVE, "multi tract predict impl markov neg"),
     "g2_equilibrium": Profile(_CURVE, "multi tract predict impl markov neg"),
     "cir2pp": Profile(_CURVE, "multi tract predict markov neg"),
     "cir_difference": Profile(_CURVE, "multi tract predict markov neg"),
-    "lmm": Profile("a curve and caps", "multi curve neg blowup", "multi curve"),
+    "lmm": Profile("history, or a curve and caplets", "multi curve neg blowup", "multi curve"),
 }
 
 

@@ -8,13 +8,12 @@ from flows.commands import options
 
 CurveFile = Annotated[
     str,
-    typer.Argument(
-        metavar="CURVE_FILE", help="Zero rates or discount factors: a file, glob or URL.", show_default=False
-    ),
+    typer.Argument(metavar="CURVE_FILE", help="Rates or discount factors: a file, glob or URL.", show_default=False),
 ]
+Kind = Annotated[Literal["zero", "par"], typer.Option(help="Whether the file's rates are zero rates or par yields.")]
 Compounding = Annotated[
-    Literal["continuous", "annual", "semiannual", "quarterly", "simple"],
-    typer.Option(help="How the zero rates in the file are compounded."),
+    Literal["continuous", "annual", "semiannual", "quarterly", "simple"] | None,
+    typer.Option(help="How they are compounded. By default continuous for zero rates, semiannual for par yields."),
 ]
 MaxSigma = Annotated[float, typer.Option(metavar="SIGMA", help="The most that any sigma may be.")]
 
@@ -27,14 +26,14 @@ def compare(
     column: options.ColumnName = None,
     date_format: options.DateFormat = None,
     date: options.CurveDate = None,
-    compounding: Compounding = "continuous",
+    kind: Kind = "zero",
+    compounding: Compounding = None,
     max_sigma: MaxSigma = 1.0,
     direct: options.Direct = False,
 ) -> None:
     """Fit the six equilibrium models to one zero curve, and rank them.
 
-    Writes compare.html and compare.json. From a history it takes the last date, or --date. Par yields must be
-    bootstrapped first.
+    Writes compare.html and compare.json. From a history it takes the last date, or --date.
     """
     from flows.console import show_findings
     from tasks import compare as step
@@ -45,7 +44,7 @@ def compare(
         # Bad input is refused here, before any wait for Prefect.
         place = step.destination(out)
         step.require_cap(max_sigma)
-        market = step.read_curve([curve_file], hints, compounding)
+        market = step.read_curve([curve_file], hints, compounding, kind)
         for note in market.notes:
             typer.echo(note, err=True)
         if direct:
@@ -54,13 +53,13 @@ def compare(
             from flows.launch import launch
 
             reading = {"units": units, "sheet": sheet, "column": column, "date_format": date_format, "date": hints.date}
-            fitting = {"compounding": compounding, "max_sigma": max_sigma}
+            fitting = {"kind": kind, "compounding": compounding, "max_sigma": max_sigma}
             figures = launch("flows.compare.compare", curve_file=curve_file, out=out, **reading, **fitting)
     show_findings(figures["warnings"])
     print(f"{'Model':16}{'Objective':>10}{'Mean relative error':>22}{'Largest rate error':>21}")
     for name, own in sorted(figures["models"].items(), key=lambda item: item[1]["objective"]):
         print(
             f"{name:16}{own['objective']:10.2e}{own['mre']:22.4%}{own['max_rate_error'] * 1e4:18.2f} bp   "
-            f"{own['status']}"
+            f"{own['status']}{', but implausible as scenarios' * bool(own['warnings'] and own['status'] == 'fits')}"
         )
     print(f"Results are in {place}\n  {step.PAGE:16}open this first\n  {step.FIGURES:16}errors and parameters")

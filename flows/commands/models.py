@@ -26,7 +26,7 @@ def models(weights: WeightSet = None) -> None:
 
     sets, warnings = choose_weights(weights)
     show_findings(warnings)
-    listed = [["Model", "Measure", "Calibrates to", ""]]
+    listed = [["Model", "Measure", "Calibrates to", "What it is"]]
     for name, spec in MODELS.items():
         measure = "either" if "market_price_of_risk" in spec.model_fields else spec.model_construct(name=name).measure
         listed.append([name, measure, PROFILES[name].needs, spec.description])
@@ -49,7 +49,7 @@ def models(weights: WeightSet = None) -> None:
         "\nScores are for the models as built here. In brackets: on Kondratyev's own answers, for the five he rates.\n"
     )
 
-    legend = [["Column", "Characteristic", *(f"{title}: yes / no" for title in sets), ""]]
+    legend = [["Column", "Characteristic", *(f"{title}: yes / no" for title in sets), "Meaning"]]
     for name, (heading, meaning) in TRAITS.items():
         earned = ["{:g} / {:g}".format(*chosen.get(name, (0, 0))) for chosen in sets.values()]
         legend.append([heading, name, *earned, meaning])

@@ -8,7 +8,16 @@ from tasks.models.equilibrium_review import POOR_FIT, fit_sentence, fitted_line,
 from tasks.provenance import versions
 from tasks.report.page import Page
 
-_RANKING_COLUMNS = ["Model", "Verdict", "Parameters", "Objective", "Mean relative error", "Largest rate error", "At"]
+_RANKING_COLUMNS = [
+    "Model",
+    "Verdict",
+    "Parameters",
+    "Objective",
+    "Mean relative error",
+    "Largest rate error",
+    "At",
+    "As scenarios",
+]
 
 
 def comparison_page(comparison: Comparison) -> Page:
@@ -47,6 +56,7 @@ def _ranking(comparison: Comparison) -> Exhibit:
             f"{entry.fit.misfit.mean_relative_error:.4%}",
             f"{entry.fit.misfit.largest_rate_error * 1e4:.2f} bp",
             tenor_label(entry.fit.misfit.worst_tenor),
+            "implausible" if entry.cautions else "no warning",
         ]
         for entry in comparison.ranked
     ]
@@ -94,7 +104,8 @@ def _parameters(entry: Entry) -> Exhibit:
         remarks = [["Warning", f"It cannot fit: {entry.obstacle}. These are merely the least bad parameters."]]
     else:
         remarks = [["On a bound", ", ".join(entry.fit.bounds_met)]] if entry.fit.bounds_met else []
-        remarks += [["As scenarios", caution[0].upper() + caution[1:]] for caution in entry.cautions]
+        if entry.cautions:
+            remarks.append(["As scenarios", " ".join(own[0].upper() + own[1:] for own in entry.cautions)])
     tables = [Table(columns=list(values), rows=[[f"{value:.4g}" for value in values.values()]])]
     return Exhibit(
         section="parameters",

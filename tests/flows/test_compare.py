@@ -60,6 +60,15 @@ def test_discount_factors_and_other_compounding_give_the_same_curve(tmp_path):
         assert read.date is None
 
 
+def test_par_yields_are_bootstrapped(tmp_path):
+    # On a flat curve, every bond of a year or more has the same par yield: the rate, compounded as its coupons are.
+    (path := tmp_path / "par.csv").write_text("tenor,yield_pct\n1Y,6\n2Y,6\n5Y,6\n10Y,6\n")
+    assert read_curve([str(path)], Hints(), None, "par").curve.rates == pytest.approx(2 * np.log(1.03))
+    path.write_text("tenor,yield_pct\n1Y,2\n2Y,6\n5Y,6\n10Y,6\n")
+    curve = read_curve([str(path)], Hints(), "annual", "par").curve
+    assert curve.discount([1, 2]) @ [0.06, 1.06] == pytest.approx(1)
+
+
 def test_a_history_gives_its_last_curve_or_the_chosen_one(tmp_path):
     table = made_up_history(dates=30)
     table.to_csv(path := tmp_path / "history.csv")
@@ -71,7 +80,12 @@ def test_a_history_gives_its_last_curve_or_the_chosen_one(tmp_path):
 
 @pytest.mark.parametrize(
     ("points", "out", "more", "words"),
-    [(3, "out", [], "3 tenor"), (9, "curve.csv/out", [], "is a file"), (9, "out", ["--max-sigma", "2"], "at most 1")],
+    [
+        (3, "out", [], "3 tenor"),
+        (9, "curve.csv/out", [], "is a file"),
+        (9, "out", ["--max-sigma", "2"], "at most 1"),
+        (9, "out", ["--kind", "par", "--compounding", "simple"], "pay coupons"),
+    ],
 )
 def test_bad_input_is_refused_before_anything_is_written(tmp_path, points, out, more, words):
     curve = write_curve(tmp_path / "curve.csv", values=100 * CURVE.rates[:points])
