@@ -1,14 +1,16 @@
 """Tables of caplet volatilities, a quote in each row. Their type and units are settled as for swaptions."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from irmodels.errors import BadInput, listing
 from storage.fetch import File
-from storage.market import volatilities as table_of
 from storage.market.columns import Units
 from storage.market.containers import unpack
 from storage.market.layout import with_sheet
+from storage.market.option_conventions import VolatilityType, shifts_of, strike_of, volatilities_of, volatility_type
+from storage.market.option_tables import HEADER_ROWS, OptionTable, fields_of, row_table, years_of
+from storage.market.records import Record
 from storage.market.remarks import Remarks
 from storage.market.tenors import normal
 
@@ -30,7 +32,7 @@ class CapletRow:
 def read_caplets(
     file: File,
     sheet: str | None = None,
-    kind: table_of.VolatilityType | None = None,
+    kind: VolatilityType | None = None,
     units: Units = "auto",
     shift: float | None = None,
 ) -> tuple[list[CapletRow], Remarks]:
@@ -39,32 +41,35 @@ def read_caplets(
     table = _caplet_table(file, sheet, remarks)
     _require_caplets(table, remarks)
     try:
-        kind = table_of._type(table, kind, units)
+        kind = volatility_type(table, kind, units)
     except BadInput as refusal:  # its cure names the swaptions' key
         raise BadInput(str(refusal).replace("swaptions:", "caps:")) from None
     if kind == "normal" and "shift" in table.headings:
         raise BadInput(f"{table.name} has a shift, which means nothing to normal volatilities. Remove it.")
-    volatilities, shifts = table_of._volatilities(table, kind, units, remarks), table_of._shifts(table, kind, shift)
+    # Expiries first, so that a row that is no caplet is named before its number spoils the units.
+    expiries = [years_of(table, record, "expiry") for record in table.records]
+    tenors = [years_of(table, own, "tenor") if "tenor" in table.headings else None for own in table.records]
+    volatilities = volatilities_of(table, kind, units, remarks).tolist()
+    quotes = zip(table.records, expiries, tenors, volatilities, shifts_of(table, kind, shift), strict=True)
     return [
-        CapletRow(
-            record.place,
-            table_of._years(table, record, "expiry"),
-            table_of._years(table, record, "tenor") if "tenor" in table.headings else None,
-            None if normal(record.text("strike")) in ("", "atm", "atmf") else table_of._rate(table, record, "strike"),
-            volatility,
-            own_shift,
-        )
-        for record, volatility, own_shift in zip(table.records, volatilities.tolist(), shifts, strict=True)
+        CapletRow(record.place, expiry, tenor, _strike(table, record), volatility, own_shift)
+        for record, expiry, tenor, volatility, own_shift in quotes
     ], remarks
 
 
-def _caplet_table(file: File, sheet: str | None, remarks: Remarks) -> table_of._Table:
+def _strike(table: OptionTable, record: Record) -> float | None:
+    if "strike" in table.headings and not record.text("strike"):
+        raise BadInput(f"{record.place} has no strike. Give one, or ATM.")
+    return strike_of(table, record)
+
+
+def _caplet_table(file: File, sheet: str | None, remarks: Remarks) -> OptionTable:
     parts = [part for book in with_sheet(unpack(file.name, file.data), sheet, file.name) for part in book.parts]
     headers = {}
     for part in parts:
         loaded = part.load()
-        for top, row in enumerate(loaded.rows[: table_of._HEADER_ROWS]):
-            if {"expiry", "volatility"} <= set(table_of._fields(row, _COLUMNS)):
+        for top, row in enumerate(loaded.rows[:HEADER_ROWS]):
+            if {"expiry", "volatility"} <= set(fields_of(row, _COLUMNS)):
                 headers[part.title] = loaded, top
                 break
     if not headers:
@@ -72,15 +77,15 @@ def _caplet_table(file: File, sheet: str | None, remarks: Remarks) -> table_of._
     if len(headers) > 1:
         raise BadInput(f"Several sheets of {file.name} hold caplets: {listing(headers)}. Choose one with sheet.")
     [header] = headers.values()
-    table = table_of._rows(*header, _COLUMNS, remarks)
-    if not table.records:
-        raise BadInput(f"{table.name} has a header but no caplets. Add them below it.")
-    for record in (record for record in table.records if not record.text("volatility")):
-        raise BadInput(f"{record.place} has no volatility. Give one, or remove the row.")
-    return table
+    table = row_table(*header, _COLUMNS, remarks)
+    if not (quoted := [record for record in table.records if record.text("volatility")]):
+        raise BadInput(f"{table.name} has a header but no volatilities. Add them below it.")
+    if blank := len(table.records) - len(quoted):
+        remarks.warn(f"Left out {blank} row(s) without a volatility.")
+    return replace(table, records=quoted)
 
 
-def _require_caplets(table: table_of._Table, remarks: Remarks) -> None:
+def _require_caplets(table: OptionTable, remarks: Remarks) -> None:
     """A cap's flat volatility is an average over its caplets, and would be fitted without a sign of trouble."""
     words = set(re.findall(r"[a-z]+", normal(" ".join(table.labels))))
     if "flat" in words:

@@ -91,7 +91,7 @@ def test_quantiles_refuses_a_run_without_a_market_model(tmp_path):
 
 
 def test_a_run_from_negative_rates_passes_every_check_and_shows_its_exhibits(tmp_path):
-    run = run_directly(tmp_path, settings(NEGATIVE, displacement=0.03), draw=True)
+    run = run_directly(tmp_path, settings(NEGATIVE, displacement=0.03))
     assert {"time_zero", "martingale", "caplets", "quantile_alarm", "simulated_tail"} <= set(statuses(run))
     assert set(statuses(run).values()) == {"pass"}
     assert run.summary["currencies"]["EUR"]["parameters"] == GIVEN
@@ -100,8 +100,10 @@ def test_a_run_from_negative_rates_passes_every_check_and_shows_its_exhibits(tmp
     for title in ("damping and the quantile alarm", "recursion against simulation", "Q-Q plots", "EUR: caplets"):
         assert title in run.report
     assert "the cube&#39;s 2,048 paths" in run.report
+    assert re.search(r"Lowest possible forward rate.*?−3\.00%", run.report, re.DOTALL)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(
     "simulation",
     [{"tenors": ["1Y"]}, {"horizon": "1W", "step": "1D"}, {"paths": 1}, {"step": "7M"}, {"horizon": "3M"}],
@@ -141,7 +143,7 @@ def test_a_wrong_variance_fails_the_caplet_check(tmp_path, tenor):
     ("simulation", "said"),
     [
         ({"horizon": "25Y", "tenors": ["3M"]}, "40% from year"),
-        ({"horizon": "12Y", "tenors": ["30Y"]}, "by the horizon"),
+        pytest.param({"horizon": "12Y", "tenors": ["30Y"]}, "by the horizon", marks=pytest.mark.system),
     ],
 )
 def test_the_alarm_proposes_a_damping_that_silences_it(tmp_path, simulation, said):
@@ -155,6 +157,7 @@ def test_the_alarm_proposes_a_damping_that_silences_it(tmp_path, simulation, sai
     assert 0.36 < cured.check("quantile_alarm")["value"] <= 0.4
 
 
+@pytest.mark.system
 def test_a_model_that_explodes_is_reported_and_does_not_crash(tmp_path):
     wild = settings(parameters=GIVEN | {"d": 3}, simulation={"paths": 256, "horizon": "20Y", "step": "1Y"})
     run = run_directly(tmp_path, wild, draw=True)
@@ -224,6 +227,7 @@ def test_a_history_of_too_few_tenors_is_refused(tmp_path, columns, message):
         run_directly(tmp_path, given)
 
 
+@pytest.mark.system
 def test_history_need_not_cover_the_simulated_tenors(tmp_path):
     run_file = write_run_file(tmp_path, on_history(tmp_path, USD=1))
     made_up_history().drop(columns="3M").to_csv(tmp_path / "USD.csv")
@@ -255,6 +259,7 @@ def test_caplets_of_either_kind_give_back_abcd(tmp_path, kind):
     assert "caplets say nothing of correlation" in run.summary["warnings"][0]
 
 
+@pytest.mark.system
 def test_with_caplets_history_gives_only_the_correlation(tmp_path):
     write_caplets(tmp_path, "normal")
     given = on_history(tmp_path, EUR=1)
@@ -273,6 +278,7 @@ def test_given_parameters_that_miss_the_caplets_get_a_warning(tmp_path):
     assert statuses(run_directly(tmp_path, settings(caps="caps.csv")))["caplet_fit"] == "warn"
 
 
+@pytest.mark.system
 def test_the_caplet_example_runs(tmp_path):
     run = run_directly(tmp_path, EXAMPLES / "caplets.yaml", overrides=["simulation.paths=1024"])
     assert set(statuses(run).values()) == {"pass"}
@@ -306,8 +312,9 @@ def test_caplets_are_read_as_people_write_them(text, strike, volatility, shift):
         ("expiry,normal_vol,lognormal_vol\n1Y,0.01,0.2", "two columns for the volatility"),
         ("expiry,normal_vol\n1Y,8", "does not settle its units"),
         ("expiry,lognormal_vol\n1Y,0.008", "does not settle its units"),
-        ("expiry,normal_vol\n1Y,80\n2Y,", "3 has no volatility"),
-        ("expiry,normal_vol\n", "no caplets"),
+        ("expiry,strike,normal_vol\n1Y,ATM,80\n2Y,n/a,80", "row 3 has no strike"),
+        ("expiry,normal_vol\n1Y,200\n2Y,200\nTotal,400", "row 4: expiry is 'Total'"),
+        ("expiry,normal_vol\n", "no volatilities"),
         ("expiry,flat_normal_vol\n1Y,80", "Strip them"),
         ("expiry,strike,normal_vol\n1Y,3,80bp", "strike is '3'"),
         ("expiry,strike,normal_vol\n1Y,0.15,80bp", "too far from the forward"),
@@ -327,12 +334,13 @@ def test_doubtful_caplets_are_refused(text, message):
 
 
 def test_the_run_file_says_what_the_caplets_leave_open(tmp_path):
-    (tmp_path / "caps.csv").write_text("expiry,cap_vol\n1Y,2\n")
+    (tmp_path / "caps.csv").write_text("expiry,cap_vol\n1Y,2\n2Y,\n")
     still = GIVEN | {"a": 0, "b": 0, "d": 0.02}
     caps = {"path": "caps.csv", "type": "lognormal", "units": "percent", "shift": 0.03}
     run = run_directly(tmp_path, settings(parameters=still, caps=caps, displacement=0.03, simulation={"paths": 128}))
     assert run.check("caplet_fit")["value"] < 1e-9
-    assert "taken for one caplet's" in run.summary["warnings"][0]
+    blank, flat = run.summary["warnings"]
+    assert "Left out 1 row" in blank and "taken for one caplet's" in flat
 
 
 @pytest.mark.parametrize(

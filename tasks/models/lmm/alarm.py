@@ -85,9 +85,9 @@ class Alarm:
         own = self.model.volatility.damping
         variants = {"undamped": self.model.with_damping(None)}
         if own:
-            variants[f"damped: {_describe(own)}"] = self.model
+            variants[f"damped: {describe_damping(own)}"] = self.model
         if self.proposal:
-            variants[f"proposed: {_describe(self.proposal)}"] = self.model.with_damping(self.proposal)
+            variants[f"proposed: {describe_damping(self.proposal)}"] = self.model.with_damping(self.proposal)
         times = self.law.times
         to_fixing = times[-1] * np.linspace(0, 1, 200) ** 2
         volatilities, tails = [], []
@@ -124,5 +124,5 @@ def within_sight(rates: Array, bound: float) -> Array:
     return np.where(rates <= _LARGEST_SHOWN * bound, rates, np.nan)
 
 
-def _describe(damping: Damping) -> str:
+def describe_damping(damping: Damping) -> str:
     return f"from {damping.cutoff:g} years, intensity {damping.intensity:g}"

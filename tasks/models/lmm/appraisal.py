@@ -146,8 +146,7 @@ def _against_recursion(currency: str, model: Lmm, law: Fixings, simulated: _Simu
     peak = float(quantiles[TAIL][worst])
     detail = (
         f"The simulated 99% quantile of the {label} rate peaks at {rate_text(peak)} in year {times[worst]:g}, "
-        "where the "
-        f"recursion gives {rate_text(law.tail[places[worst]])}; the bound is {100 * bound:g}%."
+        f"where the recursion gives {rate_text(law.tail[places[worst]])}; the bound is {100 * bound:g}%."
     )
     check = tail_check("simulated_tail", currency, peak, bound, detail)
     exhibits = [

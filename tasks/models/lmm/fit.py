@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.correlation import to_correlation
 from irmodels.errors import BadInput, listing
 from irmodels.history import complete_rows
@@ -77,7 +78,7 @@ def _against_history(model: Lmm, forwards: ForwardHistory, currency: str, with_v
     middles = (forwards.starts + forwards.ends) / 2
     spans = [f"{start:g} to {end:g} years" for start, end in zip(forwards.starts, forwards.ends, strict=True)]
 
-    def chart(title: str, ours: np.ndarray, theirs: np.ndarray) -> Chart:
+    def chart(title: str, ours: Array, theirs: Array) -> Chart:
         lines = [
             Line(x=middles, y=ours, label="model", style="marked"),
             Line(x=middles, y=theirs, label="history", style="points", colour=INK),

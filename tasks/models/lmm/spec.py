@@ -13,11 +13,12 @@ from irmodels.lmm.volatility import FEWEST_RATES, Abcd, Damping, SchoenmakersCof
 from irmodels.model import Model
 from irmodels.periods import period_label, tenor_label
 from storage.market.caplets import read_caplets
-from storage.market.volatilities import VolatilityType
-from tasks.findings import Findings
+from storage.market.option_conventions import VolatilityType
+from tasks.exhibits import percent
+from tasks.findings import Exhibit, Findings, Table
 from tasks.market import Market
 from tasks.models.lmm import appraisal, fit
-from tasks.models.lmm.alarm import Alarm
+from tasks.models.lmm.alarm import Alarm, describe_damping
 from tasks.models.lmm.caplets import Caplets
 from tasks.models.spec import Fit, Measure, ModelSpec, Outcome, Probe
 from tasks.settings.base import Period, Rate, Settings, Tenor, refusal
@@ -162,7 +163,8 @@ class LmmSpec(ModelSpec):
 
     def review(self, model: Model, market: Market) -> Findings:
         assert isinstance(model, Lmm)
-        assumed = Findings(warnings=self.assumptions(model, market, self._last_needed(market)))
+        last = self._last_needed(market)
+        assumed = Findings(warnings=self.assumptions(model, market, last), exhibits=[_set_up(model, market, last)])
         return Findings.join([assumed, self.alarm(model, market).findings()])
 
     def probes(self, model: Model, market: Market, index: int) -> list[Probe]:
@@ -201,6 +203,25 @@ class LmmSpec(ModelSpec):
                 f"{period_label(self.accrual)}; the limit is {MOST_RATES:,}. Lengthen accrual, or shorten either."
             )
         return last
+
+
+def _set_up(model: Lmm, market: Market, last: int) -> Exhibit:
+    """What the parameters' meaning rests on."""
+    shift, damping, correlation = model.displacement, model.volatility.damping, model.correlation
+    rows = [
+        ["Forward rates", f"{last} of {period_label(model.accrual)} each; the correlation spans {correlation.rates}"],
+        ["Factors", str(correlation.loadings.shape[1])],
+        ["Displacement", f"by gamma {shift.gamma:g}" if isinstance(shift, Cev) else f"{shift:g}"],
+        ["Lowest possible forward rate", percent(0 - model.displacements(last).max())],
+        ["Damping", describe_damping(damping) if damping else "none"],
+    ]
+    text = (
+        "Between fixings, a deflated bond is the two at the ends of its period, mixed linearly in time and scaled "
+        "to today's price."
+    )
+    return Exhibit(
+        section="parameters", title=f"{market.currency}: set-up", text=text, tables=[Table(columns=[], rows=rows)]
+    )
 
 
 SPECS = (LmmSpec,)
