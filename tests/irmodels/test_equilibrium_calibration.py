@@ -14,6 +14,10 @@ from tests.equilibrium_cases import CALM, PRINTED, TENORS, curve_of, ecb_curve
 DAYS = ["2020-11-30", "2021-10-29"]
 
 
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.system) for value in values]
+
+
 def history_of(model, weeks=1500):
     """Only its weekly changes matter, so it is a random walk."""
     shocks = np.random.default_rng(1).multivariate_normal(np.zeros(len(model.factors)), model.correlation, weeks)
@@ -44,7 +48,7 @@ def assert_reaches_the_best_known(shared, name, day, seed):
     assert_meets_the_thesis_constraints(fit.model)
 
 
-@pytest.mark.parametrize("day", DAYS)
+@pytest.mark.parametrize("day", [DAYS[0], *slow(DAYS[1])])
 @pytest.mark.parametrize("name", CALM)
 def test_fits_to_the_ecb_curves_reach_the_best_known(shared, name, day):
     assert_reaches_the_best_known(shared, name, day, seed=0)
@@ -68,6 +72,7 @@ def test_the_misfit_of_the_printed_parameters(shared, name, objective, error):
     assert misfit.mean_relative_error == pytest.approx(error, abs=5e-6)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize(("day", "known"), list(zip(DAYS, [2.65e-6, 8.15e-6], strict=True)))
 def test_a_cap_on_sigma_holds_and_still_fits(shared, day, known):
     fit = fit_curve(Vasicek2, ecb_curve(shared, day), max_sigma=0.02)
@@ -75,7 +80,7 @@ def test_a_cap_on_sigma_holds_and_still_fits(shared, day, known):
     assert fit.misfit.objective < known
 
 
-@pytest.mark.parametrize("name", CALM)
+@pytest.mark.parametrize("name", ["vasicek", "cir", "vasicek2", *slow("g2_equilibrium", "cir2pp", "cir_difference")])
 def test_each_model_fits_a_curve_of_its_own(name):
     fit = fit_curve(type(CALM[name]), curve_of(CALM[name]))
     assert fit.misfit.objective < 1e-10
@@ -85,7 +90,7 @@ def test_each_model_fits_a_curve_of_its_own(name):
         assert fit.bounds_met == []
 
 
-@pytest.mark.parametrize("name", ["vasicek", "g2_equilibrium", "cir_difference"])
+@pytest.mark.parametrize("name", ["vasicek", *slow("g2_equilibrium", "cir_difference")])
 def test_a_cap_in_rate_units_holds_and_is_reported(name):
     fit = fit_curve(type(PRINTED[name]), curve_of(PRINTED[name]), max_volatility=0.004)
     for factor in fit.model.factors:
@@ -102,7 +107,7 @@ def test_history_gives_back_the_volatility_that_made_it(name):
     assert fitted.rate_volatility(TENORS) == pytest.approx(model.rate_volatility(TENORS), rel=4 / np.sqrt(3000))
 
 
-@pytest.mark.parametrize("kind", [Cir, Cir2pp])
+@pytest.mark.parametrize("kind", [Cir, *slow(Cir2pp)])
 def test_history_holds_the_variance_of_a_square_root_model(kind):
     history = history_of(CALM["vasicek2"], 300).at(TENORS[::2])
     fitted = fit_curve(kind, curve_of(CALM["cir"]), history=history).model
@@ -111,6 +116,7 @@ def test_history_holds_the_variance_of_a_square_root_model(kind):
     )
 
 
+@pytest.mark.system
 def test_the_same_seed_gives_the_same_fit():
     first, second = (fit_curve(Vasicek2, curve_of(CALM["cir2pp"]), seed=3).model for _ in range(2))
     assert first == second

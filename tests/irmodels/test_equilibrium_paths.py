@@ -92,6 +92,7 @@ def test_the_step_near_zero_inverts_the_noncentral_chi_square(freedom, noncentra
             assert stats.ncx2.cdf(level, freedom, noncentrality) == pytest.approx(stats.norm.cdf(shock), rel=1e-6)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", ["cir2pp", "wild", "both broken"])
 def test_two_factor_quantiles_match_independent_draws(name):
     model, generator, count = MODELS[name], np.random.default_rng(4), 2_000_000

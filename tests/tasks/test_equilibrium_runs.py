@@ -83,6 +83,7 @@ def test_volatility_is_tied_to_history_and_parameters_paste_back(tmp_path):
     assert np.array_equal(run(tmp_path, {"EUR": {"model": model}}, "pasted").cube.zero_rate, fitted.cube.zero_rate)
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("models", [("vasicek", "cir"), ("g2_equilibrium", "cir_difference")])
 def test_currencies_move_together_as_in_history(tmp_path, models):
     first = made_up_history(1)
