@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
-INDICES = {"EUR": "EUR-EURIBOR-6M", "USD": "USD-LIBOR-6M"}
+INDICES = {"EUR": "EUR-EURIBOR-6M", "USD": "USD-SOFR-6M"}
 
 
 def tag(tag_name, /, *children, **elements):

@@ -43,11 +43,13 @@ def read_single_curve(sheet: Sheet, index: int, tenors: dict[int, Tenor], hints:
     chosen = _curve_column(sheet, labels, hints, remarks)
     column, own = numeric[chosen], labels[chosen]
     day = _date(sheet, own, header.context, hints, remarks)
+    # A rate whose maturity cannot be read is listed too, so that it is named rather than lost.
+    top = max((row for row in range(rows[0]) if names_maturity(sheet.cell(row, index))), default=rows[0])
     listed = [
         row
         for row in range(len(sheet.rows))
         if row in tenors
-        or (is_number(sheet.cell(row, column)) and (row > rows[0] or re.match(r"\d", sheet.cell(row, index))))
+        or (is_number(sheet.cell(row, column)) and (row > top or re.search(r"\d", sheet.cell(row, index))))
     ]
     columns = [
         Column(sheet, column, [row], day, [sheet.cell(row, index) or sheet.line(row), *own], tenors.get(row))

@@ -87,3 +87,9 @@ def test_limits(monkeypatch):
     monkeypatch.setattr(limits, "UNPACKED_BYTES", 2**20)
     with pytest.raises(BadInput, match="unpacks to more than 1.0 MiB"):
         read(gzip.compress(b"0" * 2**21))
+
+
+@pytest.mark.parametrize(("maturity", "named"), [("about 0.25", "about 0.25"), ("", "row 2"), ("#REF!", "#REF!")])
+def test_a_first_maturity_that_cannot_be_read_is_named(maturity, named):
+    quotes = read(f"maturity,rate\n{maturity},2.61\n1,2.45\n2,2.31\n", name="2024-12-13.csv")
+    assert quotes.tenors.tolist() == [1, 2] and named in quotes.remarks.warnings[0]

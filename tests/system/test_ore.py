@@ -15,7 +15,7 @@ pytestmark = [
 
 
 def test_ores_exposure_on_our_export_agrees_with_ours(tmp_path):
-    cube = run_directly(tmp_path, risk_neutral(("EUR", "USD"), paths=1000, step="3M")).folder
+    cube = run_directly(tmp_path, risk_neutral(("EUR", "USD"), paths=1000, step="1M")).folder
     trades = [f"{name},{name},swap,{name},1000000,0Y,10Y,{rate},payer,1Y,6M" for name, rate in RATES.items()]
     header = "id,netting_set,type,currency,notional,start,maturity,fixed_rate,side,frequency,float_frequency"
     (tmp_path / "trades.csv").write_text("\n".join([header, *trades]))
@@ -42,7 +42,9 @@ def test_ores_exposure_on_our_export_agrees_with_ours(tmp_path):
 
     ours = pd.read_csv(tmp_path / "exposure.csv", index_col="netting_set")
     for name in RATES:
-        assert (file := output / f"exposure_nettingset_{name}.csv").exists(), (output / "log.txt").read_text()[-3000:]
-        theirs = pd.read_csv(file).EPE.values
-        print(np.round(theirs[1:-1] / ours.discounted_ee[name].values[1:-1] - 1, 4))
-        np.testing.assert_allclose(theirs[1:-1], ours.discounted_ee[name].values[1:-1], rtol=0.02)
+        file = output / f"exposure_nettingset_{name}.csv"
+        assert file.exists(), (output / "log.txt").read_text()[-3000:]
+        theirs, own = pd.read_csv(file).EPE.values, ours.discounted_ee[name].values
+        np.testing.assert_allclose(theirs[12:-1:12], own[12:-1:12], rtol=0.02)
+        # Between payments ORE counts actual days, and fixes a running period on the first date after its reset.
+        np.testing.assert_allclose(theirs, own, atol=0.02 * own.max())
