@@ -1,0 +1,100 @@
+"""The two real-world kernels against plain NumPy, which takes the same exact steps and also keeps float32."""
+
+import numpy as np
+
+from benchmarks.timing import best_seconds, show
+from irmodels.arrays import Array, Stored
+from irmodels.curves import Curve
+from irmodels.engine import Simulator
+from irmodels.linear import decay_integral
+from irmodels.models.exp_ou import KEY_TENORS, ExpOu, key_tenor_loadings
+from irmodels.models.pca_ou import PcaOu
+from irmodels.noise import Noise
+
+TIMES = np.arange(361) / 12
+TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
+_PATHS, _UNIT = 16_384, 2048
+_CURVE = Curve(TENORS, np.linspace(0.03, 0.04, 10))
+_CORRELATION = np.array([[1, 0.5, 0.3], [0.5, 1, 0.8], [0.3, 0.8, 1]])
+_SHAPES = np.linalg.qr(np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, 10), 2))[0].T
+
+EXP_OU = ExpOu(
+    _CURVE,
+    TENORS,
+    sigma=np.linspace(0.3, 0.2, 10),
+    kappa=np.linspace(0.05, 0.5, 10),
+    theta=np.linspace(0.04, 0.055, 10),
+    loadings=key_tenor_loadings(TENORS, np.array(KEY_TENORS), _CORRELATION),
+    correlation=_CORRELATION,
+    shift=0.01,
+)
+PCA_OU = PcaOu(
+    _CURVE,
+    TENORS,
+    mean=np.log(np.linspace(0.035, 0.055, 10)),
+    loadings=_SHAPES,
+    sigma=np.array([0.6, 0.25, 0.1]),
+    kappa=np.array([0.08, 0.2, 0.7]),
+    correlation=_CORRELATION,
+    shift=0.01,
+)
+
+
+def numpy_exp_ou(model: ExpOu, paths: int, random: np.random.Generator) -> Stored:
+    """[time, tenor, path], with one shock for each driver."""
+    step = TIMES[1]
+    decay = np.exp(-model.kappa * step)[:, None]
+    drift = (1 - decay) * (np.log(model.theta) - model.sigma**2 / (4 * model.kappa))[:, None]
+    spread = model.sigma * np.sqrt(decay_integral(2 * model.kappa, step))
+    root = spread[:, None] * model.loadings @ np.linalg.cholesky(model.correlation)
+    rates, logs = _start(model, paths)
+    for row in rates[1:]:
+        logs *= decay
+        logs += drift
+        logs += root @ random.standard_normal((root.shape[1], paths))
+        np.subtract(np.exp(logs), model.shift, out=row, casting="same_kind")
+    return rates
+
+
+def numpy_pca_ou(model: PcaOu, paths: int, random: np.random.Generator) -> Stored:
+    step = TIMES[1]
+    decay = np.exp(-model.kappa * step)[:, None]
+    memory = decay_integral(model.kappa[:, None] + model.kappa, step)
+    root = np.linalg.cholesky(np.outer(model.sigma, model.sigma) * model.correlation * memory)
+    means = model.marginals(TIMES, TENORS).log.mean[..., None]
+    (rates, _), factors = _start(model, paths), np.zeros((len(root), paths))
+    for row, mean in zip(rates[1:], means[1:], strict=True):
+        factors *= decay
+        factors += root @ random.standard_normal(factors.shape)
+        logs = model.loadings.T @ factors
+        logs += mean
+        np.subtract(np.exp(logs, out=logs), model.shift, out=row, casting="same_kind")
+    return rates
+
+
+def _start(model: ExpOu | PcaOu, paths: int) -> tuple[Stored, Array]:
+    rates, today = np.empty((len(TIMES), len(TENORS), paths), np.float32), model.initial_rates(TENORS)[:, None]
+    rates[0] = today
+    return rates, np.repeat(np.log(today + model.shift), paths, axis=1)
+
+
+def main() -> None:
+    """Both sides work in units of paths that suit the cache."""
+    starts, values = range(0, _PATHS, _UNIT), _PATHS * len(TIMES) * len(TENORS)
+    for name, model, plain in (("exp_ou", EXP_OU, numpy_exp_ou), ("pca_ou", PCA_OU, numpy_pca_ou)):
+        simulator, random = Simulator.of([model], TIMES, TENORS, Noise(1)), np.random.default_rng(1)
+
+        def ours(simulator: Simulator = simulator) -> list[float]:
+            return [simulator.run(start, _UNIT, np.float32).zero_rate[0, -1].mean() for start in starts]
+
+        def theirs(model=model, plain=plain, random=random) -> list[float]:  # noqa: ANN001
+            return [plain(model, _UNIT, random)[-1].mean() for _ in starts]
+
+        np.testing.assert_allclose(np.mean(ours()), np.mean(theirs()), rtol=0.03, err_msg="they are not the same model")
+        fast, slow = best_seconds(ours, 5), best_seconds(theirs, 5)
+        detail = f"{values / fast / 1e6:.0f} against {values / slow / 1e6:.0f} million rates a second"
+        show(f"{name}: kernel against plain NumPy", f"{slow / fast:.1f}x", "3x", detail)
+
+
+if __name__ == "__main__":
+    main()
