@@ -43,6 +43,18 @@ def require_correlation(matrix: Array, size: int) -> None:
         )
 
 
+def drivers_along(rho: float, key: Array, short: Array) -> Array:
+    """Two shocks of correlation `rho`, as a mix [shock, driver] of independent drivers.
+
+    `key` and `short` say how each shock moves two rates. The first driver alone moves the key rate, and the second
+    lifts the short one.
+    """
+    root = np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
+    angle = np.arctan2(*(key @ root)[::-1])
+    mix = root @ np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+    return mix * [1, 1 if short @ mix[:, 1] >= 0 else -1]
+
+
 def cross_correlation(first: Series, second: Series) -> tuple[Array, int]:
     """Correlation [first's column, second's column] of weekly changes, and the number of changes.
 

@@ -1,12 +1,13 @@
 """Zero curves: interpolation, discounting and compounding."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
+from irmodels.errors import BadInput
 
 Compounding: TypeAlias = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
 Interpolation: TypeAlias = Literal["linear", "cubic"]
@@ -20,6 +21,15 @@ class Curve:
     tenors: Array
     rates: Array
     interpolation: Interpolation = "linear"
+
+    def __post_init__(self) -> None:
+        tenors, rates = np.asarray(self.tenors, dtype=float), np.asarray(self.rates, dtype=float)
+        if tenors.ndim != 1 or tenors.shape != rates.shape or not (np.diff(tenors) > 0).all():
+            raise BadInput("a curve needs one rate for each tenor, and tenors that rise. Sort them, without repeats.")
+        if self.interpolation not in get_args(Interpolation):
+            raise BadInput(f"there is no interpolation '{self.interpolation}'. Choose linear or cubic.")
+        object.__setattr__(self, "tenors", tenors)
+        object.__setattr__(self, "rates", rates)
 
     @classmethod
     def flat(cls, rate: float) -> "Curve":

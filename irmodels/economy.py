@@ -75,7 +75,7 @@ class Economy:
         if self.horizon and not (self.risk_neutral and isinstance(self.models[self.base], GaussianShortRate)):
             raise BadInput(NO_FORWARD_MEASURE)
         if self.correlation is not None:
-            require_correlation(np.asarray(self.correlation), sum(len(part.correlation) for part in self._parts()))
+            self._require_own_correlations(np.asarray(self.correlation))
 
     @property
     def base(self) -> int:
@@ -171,6 +171,18 @@ class Economy:
     def lifted(self, index: int, own: Affine) -> Affine:
         """A function of one model's state, as one of the joint state."""
         return own.within(self.own_states[index], self.size)
+
+    def _require_own_correlations(self, correlation: Array) -> None:
+        """A model's bonds rest on its own correlation, so paths drawn with another would misprice them."""
+        blocks = [part.correlation for part in self._parts()]
+        edges = list(accumulate(map(len, blocks), initial=0))
+        require_correlation(correlation, edges[-1])
+        for place, (block, (first, stop)) in enumerate(zip(blocks, pairwise(edges), strict=True)):
+            if not np.allclose(correlation[first:stop, first:stop], block, rtol=0, atol=1e-9):
+                raise BadInput(
+                    f"rows {first} to {stop - 1} of correlation are the drivers of model {place}, whose own "
+                    f"correlation is {block.round(9).tolist()}. Put that on the diagonal there."
+                )
 
     def _parts(self) -> list[LinearSystem]:
         return [*(model.system() for model in self.models), *(self.fx[index].system() for index in sorted(self.fx))]

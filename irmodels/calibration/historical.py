@@ -149,25 +149,21 @@ def best_fit(
 
 
 def implied_drivers(model: GaussianShortRate, history: History) -> Series | None:
-    """History as the model's drivers, whose changes have the model's own correlation.
+    """History as the model's drivers, which must be independent, and come out uncorrelated.
 
     Each rate counts in units of its own volatility, so that the drivers carry over the rates' correlation with
     other series even where the model misses their size.
     """
     from scipy.linalg import pinvh
 
-    exposure, own, past = (
-        model.rate_exposure(history.tenors),
-        model.rate_volatility(history.tenors),
-        history.volatility(),
-    )
+    exposure = model.rate_exposure(history.tenors)
+    own, past = model.rate_volatility(history.tenors), history.volatility()
     moving = (own > 0) & (past > 0)
     if not moving.any():
         return None
-    colour = _symmetric_root(model.pricing_system().correlation)
-    reading = np.linalg.pinv(exposure[moving] @ colour / own[moving, None], rcond=1e-8) / past[moving]
+    reading = np.linalg.pinv(exposure[moving] / own[moving, None], rcond=1e-8) / past[moving]
     whiten = _symmetric_root(pinvh(covariance(history.changes()[:, moving] @ reading.T), rtol=1e-12))
-    return Series(history.dates, history.rates[:, moving] @ (colour @ whiten @ reading).T)
+    return Series(history.dates, history.rates[:, moving] @ (whiten @ reading).T)
 
 
 def _symmetric_root(matrix: Array) -> Array:

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
+from irmodels.correlation import drivers_along
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.linear import Coefficients, LinearSystem
+from irmodels.linear import Coefficients, LinearSystem, decay_integral
 from irmodels.piecewise import Pieces, Piecewise
 from irmodels.short_rate import GaussianShortRate
+
+_KEY_TENOR = 10.0
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,11 @@ class HoLee(HullWhite):
 
 @dataclass(frozen=True)
 class G2pp(CurveFitted):
-    """dx = -kappa_x x dt + sigma_x dW1 and the like for y, with dW1 dW2 = rho dt and c = (1, 1)."""
+    """dx = -kappa_x x dt + sigma_x dW1 and the like for y, with dW1 dW2 = rho dt and c = (1, 1).
+
+    Other currencies see two independent drivers, of which the first is the shock to the 10Y rate. W1 could not
+    stand for the currency: with the usual negative rho, it moves against the long rates.
+    """
 
     kappa_x: float
     sigma_x: float
@@ -69,8 +76,9 @@ class G2pp(CurveFitted):
             raise BadInput(f"rho is a correlation, and must lie between -1 and 1, not at {self.rho:g}.")
 
     def pricing_system(self) -> LinearSystem:
-        piece = _with_integral(np.diag([-self.kappa_x, -self.kappa_y]), np.diag([self.sigma_x, self.sigma_y]), [1, 1])
-        return LinearSystem([piece], np.array([[1, self.rho], [self.rho, 1]], dtype=float))
+        kappa, sigma = np.array([self.kappa_x, self.kappa_y]), np.array([self.sigma_x, self.sigma_y])
+        mix = drivers_along(self.rho, sigma * decay_integral(kappa, _KEY_TENOR), sigma)
+        return LinearSystem([_with_integral(np.diag(-kappa), sigma[:, None] * mix, [1, 1])], np.eye(2))
 
 
 @dataclass(frozen=True)

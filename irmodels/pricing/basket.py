@@ -1,25 +1,30 @@
 """The option to receive a sum of lognormal amounts. Every swaption in a Gaussian model is one.
 
 The kink of the payoff spoils quadrature. So the direction in which the sum changes fastest is integrated
-exactly between the sum's roots, which in one dimension is Jamshidian's formula. What is left is smooth, and
-goes to Gauss-Hermite rules that grow until they agree.
+exactly between the sum's roots, which in one dimension is Jamshidian's formula. What is left is smoother, and
+goes to rules that grow until they agree.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
+from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
 
+Nodes: TypeAlias = tuple[int, ...]  # of the rule on each axis after the first
 _REACH = 9.0  # standard deviations, past which a root moves no digit
 _CELLS = 72
 _NEWTON_STEPS = 4
 _TOLERANCES = (1e-12, 1e-9, 1e-7)  # as shares of the gross amount; a looser one serves where nodes run out
-_NODES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+_NODES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+_MOST_HERMITE_NODES = 24
+_WIDE_RULE = 16  # nodes, which reach 6.6 standard deviations
 _MOST_POINTS = 100_000
 
 
@@ -43,8 +48,9 @@ class Basket:
         is_one_sided = (self.values >= 0).all() or (self.values <= 0).all()
         if is_one_sided or not (axes := self._axes()).size:
             return max(float(self.values.sum()), 0.0)
+        integral, gross = cache(partial(_integral, self.values, axes)), np.abs(self.values).sum()
         for tolerance in _TOLERANCES:
-            if (price := _settled(self.values, axes, tolerance * np.abs(self.values).sum())) is not None:
+            if (price := _settled(integral, axes.shape[1] - 1, tolerance * gross)) is not None:
                 return max(price, 0.0)
         raise BadInput("the option's quadrature does not settle. Check the volatilities, or price it on paths.")
 
@@ -63,30 +69,40 @@ class Basket:
         return np.column_stack([first, rest @ directions[spreads > 1e-10].T])
 
 
-def _settled(values: Array, axes: Array, tolerance: float) -> float | None:
-    """Give each axis in turn more nodes, until more change nothing. None if that takes too many."""
-    nodes = [1] * (axes.shape[1] - 1)
-    price = _integral(values, axes, nodes)
-    for axis in range(len(nodes)):
-        for count in _NODES[1:]:
-            more = [*nodes[:axis], count, *nodes[axis + 1 :]]
-            if math.prod(more) > _MOST_POINTS:
+def _settled(integral: Callable[[Nodes], float], axes: int, tolerance: float) -> float | None:
+    """Give each axis in turn more nodes, until a whole round changes nothing. None if that takes too many.
+
+    Two narrow rules can agree while both miss a region of exercise further out, so a wide one must agree too.
+    And an axis may start to matter only once another has reached that region.
+    """
+    nodes, before = (1,) * axes, None
+    while nodes != before:
+        before = nodes
+        for axis in range(axes):
+            for count, finer in pairwise(_NODES[_NODES.index(nodes[axis]) :]):
+                rules = [(*nodes[:axis], own, *nodes[axis + 1 :]) for own in (count, finer, max(finer, _WIDE_RULE))]
+                if math.prod(rules[-1]) > _MOST_POINTS:
+                    return None
+                if all(abs(integral(rule) - integral(rules[0])) <= tolerance for rule in rules[1:]):
+                    nodes = rules[0]
+                    break
+            else:
                 return None
-            if abs((finer := _integral(values, axes, more)) - price) <= tolerance:
-                break
-            nodes, price = more, finer
-        else:
-            return None
-    return price
+    return integral(nodes)
 
 
 @cache
 def _rule(nodes: int) -> tuple[Array, Array]:
-    points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    """Large Gauss-Hermite rules spend their nodes far out. Only a kink calls for so many, and it wants them close."""
+    if nodes <= _MOST_HERMITE_NODES:
+        points, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    else:
+        points = np.linspace(-_REACH, _REACH, nodes)
+        weights = np.exp(-(points**2) / 2)
     return points, weights / weights.sum()
 
 
-def _integral(values: Array, axes: Array, nodes: Sequence[int]) -> float:
+def _integral(values: Array, axes: Array, nodes: Nodes) -> float:
     """Each amount keeps its exact mean under the rule, so put-call parity holds with any number of nodes."""
     weights: Array = np.ones(1)
     amounts = values[None]

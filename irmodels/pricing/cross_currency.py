@@ -47,7 +47,6 @@ def fx_volatility(economy: Economy, currency: int, expiry: float) -> float:
     if not expiry > 0:
         raise BadInput(f"expiry must be above 0, not {expiry:g}.")
     times = np.array([expiry], dtype=float)
-    economy.gaussian(economy.base)
     logs = economy.log_fx(times)
     assert logs is not None
     return float(np.sqrt(logs.law(replace(economy, horizon=None).system().laws(times)).variance[0, currency] / expiry))
@@ -145,5 +144,6 @@ def _log_deflated(economy: Economy, payment: _Payment) -> tuple[float, Array]:
 def _require_joint(economy: Economy, *currencies: int) -> None:
     if not economy.risk_neutral or len(economy.fx) != len(economy.models) - 1:
         raise BadInput("prices need a risk-neutral economy, with an exchange rate for every currency but the base.")
+    economy.gaussian(economy.base)  # refuses any other kind
     for currency in (place for place in currencies if place not in range(len(economy.models))):
         raise BadInput(f"there is no currency {currency!r}. Give a model's place, from 0 to {len(economy.models) - 1}.")

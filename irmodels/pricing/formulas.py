@@ -4,9 +4,14 @@ import math
 
 import numpy as np
 
+from irmodels.errors import BadInput
+
 
 def black(forward: float, strike: float, deviation: float, *, call: bool = True) -> float:
     """An option on a lognormal price."""
+    _require_deviation(deviation)
+    if not forward > 0:
+        raise BadInput(f"Black's formula needs a forward above 0, not {forward:g}. Add a shift, or use bachelier.")
     sign = 1 if call else -1
     if deviation == 0 or strike <= 0:
         return max(sign * (forward - strike), 0.0)
@@ -16,6 +21,7 @@ def black(forward: float, strike: float, deviation: float, *, call: bool = True)
 
 def bachelier(forward: float, strike: float, deviation: float, *, call: bool = True) -> float:
     """An option on a normal rate."""
+    _require_deviation(deviation)
     money = forward - strike if call else strike - forward
     if deviation == 0:
         return max(money, 0.0)
@@ -46,6 +52,11 @@ def quoted_price(forward: float, strike: float, deviation: float, shift: float |
 
 def density(score: float) -> float:
     return math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
+
+
+def _require_deviation(deviation: float) -> None:
+    if deviation < 0:
+        raise BadInput(f"deviation is the volatility times the root of time, and cannot be {deviation:g}.")
 
 
 def _cumulative(score: float) -> float:

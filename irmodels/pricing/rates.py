@@ -14,13 +14,16 @@ from irmodels.pricing.basket import Basket
 from irmodels.short_rate import GaussianShortRate
 
 
-def bond(model: GaussianShortRate, maturity: float, time: float = 0.0, state: ArrayLike = 0.0) -> float:
-    """P(time, maturity), where the model's factors stand at `state`."""
+def bond(model: GaussianShortRate, maturity: float, time: float = 0.0, state: ArrayLike | None = None) -> float:
+    """P(time, maturity), where the model's factors stand at `state`: by default, at 0."""
     if not 0 <= time <= maturity:
         raise BadInput(f"time must lie between 0 and the maturity, {maturity:g}, not at {time:g}.")
     logs = model.log_bonds(np.array([time], dtype=float), np.array([maturity - time], dtype=float))
     loading = logs.loading[0, 0, :-1]
-    return float(np.exp(logs.offset.item() + loading @ np.broadcast_to(state, loading.shape)))
+    factors = np.zeros(loading.shape) if state is None else np.atleast_1d(np.asarray(state, dtype=float))
+    if factors.shape != loading.shape:
+        raise BadInput(f"{type(model).__name__} has {len(loading)} factor(s). Give state one number for each.")
+    return float(np.exp(logs.offset.item() + loading @ factors))
 
 
 def bond_option(model: GaussianShortRate, expiry: float, maturity: float, strike: float, *, call: bool = True) -> float:

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import QuantLib as ql
@@ -11,9 +9,11 @@ from irmodels.curves import Curve
 from irmodels.economy import Economy, ExchangeRate
 from irmodels.engine import Simulator, simulate
 from irmodels.errors import BadInput
-from irmodels.models.gaussian import HoLee
+from irmodels.model import Affine
+from irmodels.models.gaussian import G2pp, HoLee
 from irmodels.noise import Noise
 from irmodels.pricing import Leg
+from irmodels.scenarios import Grid
 from tests.gaussian import XIAO, five_models, miss, xiao_economy
 
 ECONOMY, FIVE = xiao_economy(), np.array([5.0])
@@ -29,9 +29,8 @@ def three_currencies(**options):
     ]
     exposure = np.array(
         [[3, 0, 0, 0], [0, 3, 0, 0], [1, 0, 2, 0], [0, 1, 0, 2], [1, 1, 1, 0], [2, 1, 0, 1], [0, -1, -2, 1]]
-    )
+    )  # the two drivers of one model are orthogonal
     correlation = to_correlation(exposure @ exposure.T + 2.0 * np.eye(7))
-    models[1] = replace(models[1], rho=correlation[2, 3])
     return Economy(
         models, correlation, {0: ExchangeRate(0.9, 0.15), 2: ExchangeRate(0.006, {3: 0.1, 9: 0.14})}, **options
     )
@@ -97,7 +96,7 @@ def test_floating_legs_with_both_exchanges_are_worth_nothing():
     assert pricing.cross_currency_swaption(ECONOMY, 5, 10, legs) == pytest.approx(0, abs=1e-11)
 
 
-@pytest.mark.parametrize("horizon", [None, 12.0])
+@pytest.mark.parametrize("horizon", [None, pytest.param(12.0, marks=pytest.mark.system)])
 def test_three_currencies_reprice_everything_under_either_numeraire(horizon):
     economy, times, tenors = three_currencies(horizon=horizon), np.array([0, 0.5, 5, 6, 7, 12]), np.arange(1.0, 4)
     paths = simulate(economy, times, tenors, 2**16, Noise(1, "sobol"))
@@ -119,6 +118,40 @@ def test_three_currencies_reprice_everything_under_either_numeraire(horizon):
     swap = (cash[:, 2] * values).sum(axis=0)
     assert miss(swap, pricing.cross_currency_swap(economy, 5, 8, legs)) < 4
     assert miss(np.maximum(swap, 0), pricing.cross_currency_swaption(economy, 5, 8, legs)) < 4
+
+
+@pytest.mark.parametrize("horizon", [None, 25.0])
+@pytest.mark.parametrize("name", five_models())
+def test_exact_moments_reprice_a_foreign_bond(name, horizon):
+    """With no sampling error to hide in, any slip in a drift shows."""
+    models, times = [five_models(Curve.flat(0.02))["hull_white"], five_models()[name]], np.array([20.0])
+    correlation = np.eye(2 + len(models[1].system().correlation))
+    correlation[[0, 1, 1, -1, 0, -1], [1, 0, -1, 1, -1, 0]] = 0.5, 0.5, 0.3, 0.3, -0.2, -0.2
+    economy = Economy(models, correlation, {1: ExchangeRate(1.25, {3: 0.1, 9: 0.14})}, horizon=horizon)
+    deflator = economy.lifted(0, economy.readouts(Grid.of(times, FIVE))[0].deflator)
+    bond, fx = economy.lifted(1, models[1].log_bonds(times, 2 * FIVE)), economy.log_fx(times)
+    logs = Affine(deflator.offset + bond.offset + fx.offset[:, 1:], deflator.loading + bond.loading + fx.loading[:, 1:])
+    law = logs.law(economy.system().laws(times))
+    assert np.exp(law.mean + law.variance / 2).item() == pytest.approx(1.25 * XIAO.discount(30), rel=1e-13)
+
+
+@pytest.mark.system
+def test_a_swaption_with_a_second_region_of_exercise_matches_the_paths():
+    """Without principal, the swap is worth little either way, and the nearest rules see only one of its roots."""
+    economy, tenors = three_currencies(), np.arange(1.0, 21)
+    paths = simulate(economy, [0, 10], tenors, 2**15, Noise(1, "sobol"))
+    bonds = np.exp(-tenors[:, None] * paths.zero_rate[:, 1])
+    swap = paths.fx[0, 1] * (1 - bonds[0, -1]) - 0.9 * (1 - bonds[1, -1] + 0.01 * bonds[1].sum(axis=0))
+    legs = [Leg(0, 1.0, index=0), Leg(1, -0.9, 0.01, index=1)]
+    assert miss(paths.deflator[1, 1] * np.maximum(swap, 0), pricing.cross_currency_swaption(economy, 10, 30, legs)) < 4
+
+
+@pytest.mark.parametrize("rho", [-1, -0.8, 0.3])
+def test_a_correlation_given_for_g2pp_is_that_of_its_10y_rate(rho):
+    correlation = np.array([[1, 0, 0.5], [0, 1, 0], [0.5, 0, 1]])
+    economy = Economy([G2pp(XIAO, 1.1, 0.012, 0.015, 0.008, rho), HoLee(XIAO, 0.01)], correlation)
+    rates = simulate(economy, [0, 1 / 365], [10], 10_000, Noise(1)).zero_rate[:, 1, 0]
+    assert np.corrcoef(rates)[0, 1] == pytest.approx(0.5, abs=4 * (1 - 0.5**2) / 100)
 
 
 def test_an_option_on_a_quanto_leg_matches_the_paths():
@@ -163,6 +196,7 @@ def test_no_path_depends_on_its_chunk(sampling):
     [
         (lambda: Economy(ECONOMY.models, horizon=5.0), "every model but"),
         (lambda: Economy(ECONOMY.models, np.eye(2), ECONOMY.fx), "3 rows"),
+        (lambda: Economy([five_models()["g2pp"]], np.array([[1, -0.7], [-0.7, 1]])), "drivers of model 0"),
         (lambda: simulate(xiao_economy(horizon=5.0), [0, 6], [1], 1, Noise(1)), "matures after 5"),
         (lambda: pricing.fx_option(xiao_economy(risk_neutral=False), 1, 1, 1), "risk-neutral"),
         (lambda: pricing.floating_payment(ECONOMY, 2, 0, 1, 2, 2), "no currency 2"),

@@ -34,6 +34,14 @@ def test_two_tenors_give_the_reference_values(short, long, kappa, sigma):
     assert (model.kappa, model.sigma) == pytest.approx((kappa, sigma), abs=1e-8)
 
 
+@pytest.mark.parametrize(
+    ("short", "long", "spread"), [(100, 80, 0.031), (80, 80, 0.044), (60, 80, 0.102), (30, 90, 2.05)]
+)
+def test_a_negative_kappa_spreads_the_short_rate(short, long, spread):
+    model = historical.fit_hull_white(FLAT, TWO, np.array([short, long]) / 1e4, min_kappa=-1)
+    assert np.sqrt(model.system().transition(0, 30).covariance[0, 0]) == pytest.approx(spread, abs=5e-4, rel=2.5e-3)
+
+
 def test_with_no_positive_root_kappa_is_held_and_sigma_refitted():
     model = historical.fit_hull_white(FLAT, TWO, np.array([0.006, 0.008]))
     assert (model.kappa, model.sigma) == (0, pytest.approx(0.007))
@@ -82,11 +90,11 @@ def test_sdv_takes_on_the_volatility_of_every_tenor():
 
 
 def test_implied_drivers_are_the_shocks_that_made_the_history():
-    shocks = np.random.default_rng(1).multivariate_normal([0, 0], [[1, -0.7], [-0.7, 1]], 5000)
+    shocks = np.random.default_rng(1).normal(size=(5000, 2))
     history = daily_history(np.cumsum(shocks @ G2.rate_exposure(TEN).T / 19, axis=0), TEN)
     found = np.diff(historical.implied_drivers(G2, history).levels, axis=0)
     correlation = to_correlation(np.cov(found.T, shocks[1:].T))
-    assert correlation[0, 1] == pytest.approx(-0.7) and min(correlation[0, 2], correlation[1, 3]) > 0.999
+    assert correlation[0, 1] == pytest.approx(0, abs=1e-12) and min(correlation[0, 2], correlation[1, 3]) > 0.999
 
 
 def test_quantlibs_hull_white_case():
@@ -128,6 +136,7 @@ def test_swaptions_give_back_piecewise_sigma():
     assert fitted.kappa == pytest.approx(0.04, rel=1e-3) and fitted.sigma == pytest.approx(sigma, rel=1e-3)
 
 
+@pytest.mark.system
 def test_swaptions_give_back_g2pp():
     fitted = swaptions.fit_g2pp(NEGATIVE, quotes_of(replace(G2, curve=NEGATIVE), shift=0.04))
     assert astuple(fitted)[1:] == pytest.approx(astuple(G2)[1:], rel=1e-4)

@@ -4,13 +4,16 @@ import QuantLib as ql
 from scipy.integrate import quad
 
 from irmodels.curves import Curve
+from irmodels.economy import Economy
 from irmodels.engine import simulate
 from irmodels.errors import BadInput
+from irmodels.estimates import Estimate
 from irmodels.linear import decay_integral
 from irmodels.models.gaussian import G2pp, Hjm2, HoLee, HullWhite, Sdv
 from irmodels.noise import Noise
 from irmodels.piecewise import Piecewise
 from irmodels.pricing import bond
+from irmodels.secondary import Secondary
 from tests.gaussian import XIAO, five_models, miss
 
 UNEVEN = np.array([0, 7 / 365, 0.25, 1, 3.3, 7, 12, 20])
@@ -52,13 +55,33 @@ def test_nothing_cancels_as_kappa_vanishes(kappa):
     z = 30 * kappa
     variance = HullWhite(XIAO, kappa, 0.01).system().transition(0, 30).covariance[1, 1]
     assert variance == pytest.approx(0.01**2 * 30**3 * (1 / 3 - z / 4 + 7 * z**2 / 60), rel=1e-12)
-    beside_a_fast_factor = G2pp(XIAO, 4, 0.01, kappa, 0.01, 0).rate_exposure(np.array([30.0]))
-    assert beside_a_fast_factor[0, 1] == pytest.approx(0.01 * (1 - z / 2 + z**2 / 6), rel=1e-12)
+    beside_a_fast_factor = G2pp(XIAO, 4, 0.01, kappa, 0.01, 0).log_bonds(np.zeros(1), np.array([30.0]))
+    assert beside_a_fast_factor.loading[0, 0, 1] == pytest.approx(-30 * (1 - z / 2 + z**2 / 6), rel=1e-12)
 
 
 def test_hjm_zero_rates_have_kondratyevs_volatilities():
     exposure = Hjm2(XIAO, 0.008, 0.004, 0.3).rate_exposure(TENORS)
     assert pytest.approx(np.array([np.full(4, 0.008), 0.004 * (1 - 2 * np.exp(-0.3 * TENORS))])) == exposure.T
+
+
+def test_hjm_convexity_grows_without_limit():
+    mean = Hjm2(Curve.flat(0.0), 0.008, 0.004, 0.3).marginals(np.array([30.0, 50]), np.array([1e-6])).mean
+    assert mean[:, 0] == pytest.approx([0.036, 0.100], abs=5e-4)
+
+
+def test_g2pp_can_have_a_hump():
+    ends = np.arange(0, 5, 0.05)
+    model = G2pp(XIAO, 3, 0.015, 0.3, 0.015, -0.9)
+    variance = model.marginals(ends[1:], np.array([0.25])).variance[:, 0] / ends[1:]
+    assert ends[1 + variance.argmax()] == pytest.approx(1.25, abs=0.051)
+
+
+def test_a_ratio_curve_misprices_its_bonds_and_a_spread_curve_does_not():
+    model, times, ten = HullWhite(Curve.flat(0.02), 0.05, 0.01), np.array([0, 10.0]), np.array([10.0])
+    paths = simulate(Economy([model], horizon=10.0), times, ten, 2**14, Noise(1, "sobol"))
+    for mode, excess in (("spread", 0), ("ratio", 0.0148)):
+        rates = Secondary.of(Curve.flat(0.03), mode, 0, model, times, ten).rates(paths.zero_rate)
+        assert Estimate.of(np.exp(0.3 - 10 * rates[1, 0]) - 1).misses(excess, rounding=5e-5) < 4
 
 
 def test_piecewise_sigma_gives_the_variance_of_its_integral():
@@ -112,7 +135,17 @@ def test_a_cubic_curve_keeps_its_nodes_and_is_flat_outside_them():
     assert cubic.zero(7) == pytest.approx(ql.CubicNaturalSpline(XIAO.tenors.tolist(), XIAO.rates.tolist())(7))
 
 
-@pytest.mark.parametrize("make", [lambda: G2pp(XIAO, 1, 0.01, 0, 0.01, 1.2), lambda: Piecewise.of({0: 0.01})])
-def test_impossible_parameters_are_refused(make):
-    with pytest.raises(BadInput):
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: G2pp(XIAO, 1, 0.01, 0, 0.01, 1.2), "between -1 and 1"),
+        (lambda: Piecewise.of({0: 0.01}), "above 0"),
+        (lambda: Curve([10, 1], [0.03, 0.02]), "tenors that rise"),
+        (lambda: Curve([1, 10], [0.03]), "one rate for each"),
+        (lambda: Curve([1, 5, 10], [0.03, 0.02, 0.04], "loglinear"), "linear or cubic"),
+        (lambda: bond(five_models()["g2pp"], 10, 5, 0.01), "2 factor"),
+    ],
+)
+def test_impossible_input_is_refused(make, message):
+    with pytest.raises(BadInput, match=message):
         make()

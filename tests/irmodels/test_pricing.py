@@ -90,6 +90,14 @@ def test_a_basket_with_two_roots_is_integrated_between_them():
     assert Basket(values, loadings).option() == pytest.approx(np.trapezoid(payoff, z), abs=1e-9)
 
 
-def test_a_contract_that_ends_before_it_starts_is_refused():
-    with pytest.raises(BadInput, match="from 5 to 3"):
-        pricing.swaption(five_models()["g2pp"], 5, 3)
+@pytest.mark.parametrize(
+    ("price", "message"),
+    [
+        (lambda: pricing.swaption(five_models()["g2pp"], 5, 3), "from 5 to 3"),
+        (lambda: pricing.black(-0.01, 0.01, 0.2), "Add a shift"),
+        (lambda: pricing.bachelier(0.01, 0.01, -0.01), "cannot be -0.01"),
+    ],
+)
+def test_what_has_no_price_is_refused(price, message):
+    with pytest.raises(BadInput, match=message):
+        price()

@@ -48,12 +48,14 @@ def test_each_group_is_scipys_scrambled_sobol_set_however_far_it_runs():
         assert np.abs(ours[ours[:, 0].argsort()] - theirs[theirs[:, 0].argsort()]).max() < 1e-9
 
 
+@pytest.mark.system
 def test_sobol_takes_more_dimensions_than_scipy_has():
     normals = np.empty((12_000, 2, BLOCK_PATHS))
     Noise(1, "sobol").fill(0, np.arange(12_001) / 365, normals)
     assert normals.var() == pytest.approx(1, abs=4 * np.sqrt(2 / normals.size))
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("sampling", ["pseudo", "antithetic", "sobol"])
 def test_standard_errors_are_honest(sampling):
     """Over independent runs, the squared errors must be as large as the runs themselves claim."""
