@@ -49,13 +49,10 @@ def correlate(groups: Sequence[Drivers], overrides: Sequence[Override]) -> Corre
         own[np.ix_(owner == index, owner == index)] = group.correlation
     wanted = own.copy()
     for (i, first), (j, second) in combinations(enumerate(groups), 2):
-        block, count = (
-            cross_correlation(first.history, second.history) if first.history and second.history else (own, 0)
-        )
-        if count >= FEWEST_CHANGES:
-            wanted[np.ix_(owner == i, owner == j)], wanted[np.ix_(owner == j, owner == i)] = block, block.T
-        else:
+        if (block := _from_history(first, second)) is None:
             unknown.append((i, j))
+        else:
+            wanted[np.ix_(owner == i, owner == j)], wanted[np.ix_(owner == j, owner == i)] = block, block.T
     pinned = _override(wanted, own, names, owner, overrides)
     matrix = repair(wanted, sizes, pinned)
 
@@ -72,13 +69,19 @@ def correlate(groups: Sequence[Drivers], overrides: Sequence[Override]) -> Corre
         row, column = np.unravel_index(moved.argmax(), moved.shape)
         warnings.append(
             "The correlation matrix was not positive definite (smallest eigenvalue "
-            f"{np.linalg.eigvalsh(wanted)[0]:.3g}) "
-            f"and was repaired. No entry moved by more than {moved.max():.3g}: {names[row]} with {names[column]} "
-            f"went from {wanted[row, column]:.3f} to {matrix[row, column]:.3f}."
+            f"{np.linalg.eigvalsh(wanted)[0]:.3g}) and was repaired. No entry moved by more than {moved.max():.3g}: "
+            f"{names[row]} with {names[column]} went from {wanted[row, column]:.3f} to {matrix[row, column]:.3f}."
         )
     correlation = Correlation(drivers=names, matrix=matrix, repair=moved.max())
     exhibits = [_exhibit(correlation)] if len(groups) > 1 else []
     return CorrelationResult(correlation=correlation, findings=Findings(warnings=warnings, exhibits=exhibits))
+
+
+def _from_history(first: Drivers, second: Drivers) -> Array | None:
+    if first.history is None or second.history is None:
+        return None
+    block, count = cross_correlation(first.history, second.history)
+    return block if count >= FEWEST_CHANGES else None
 
 
 def _override(matrix: Array, own: Array, names: list[str], owner: np.ndarray, overrides: Sequence[Override]) -> Mask:
@@ -112,14 +115,11 @@ def _exhibit(correlation: Correlation) -> Exhibit:
     repaired = (
         f"Repair moved an entry by {correlation.repair:.3g} at most." if correlation.repair else "It needed no repair."
     )
-    return Exhibit(
-        section="parameters",
-        title="Correlation of the drivers",
-        text=(
-            "Within a currency it is the model's. Between currencies it comes from weekly changes on common "
-            f"dates (monthly for monthly data), unless the run file overrides it. {repaired}"
-            + " A driver that ends in .fx moves the currency's price in the base currency."
-            * any(name.endswith(".fx") for name in correlation.drivers)
-        ),
-        tables=[Table(columns=["", *correlation.drivers], rows=rows)],
+    text = (
+        "Within a currency it is the model's. Between currencies it comes from weekly changes on common dates "
+        f"(monthly for monthly data), unless the run file overrides it. {repaired}"
     )
+    if any(name.endswith(".fx") for name in correlation.drivers):
+        text += " A driver that ends in .fx moves the currency's price in the base currency."
+    table = Table(columns=["", *correlation.drivers], rows=rows)
+    return Exhibit(section="parameters", title="Correlation of the drivers", text=text, tables=[table])

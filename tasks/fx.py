@@ -60,8 +60,8 @@ def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMar
             except BadInput as refusal:
                 raise BadInput(f"fx: {refusal}") from None
             spot, warnings = float(series.values[row]), warnings + stale
-        elif len(known) and abs(np.log(spot / known[-1])) > _FURTHEST_SPOT:
-            warnings.append(f"spot is {spot:g}, but the file's last rate is {known[-1]:g}. Both follow quote.")
+        elif len(known):
+            warnings += _spot_warnings(spot, float(known[-1]))
         window = own.history
         first = settings.start or (window and window.start) or date.min
         last = min(settings.end or (window and window.end) or as_of, as_of)
@@ -88,6 +88,15 @@ def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMar
     facts.insert(0, ["Exchange rate", f"1 {name} = {spot:.6g} {base}; 1 {base} = {1 / spot:.6g} {name}"])
     key = fingerprint("ingest", settings, as_of, _used(readings, history, as_of), readings.fx_options)
     return FxMarket(spot, history, options, facts, [f"fx: {warning}" for warning in warnings], key)
+
+
+def _spot_warnings(spot: float, last: float) -> list[str]:
+    """Near parity, a rate that is upside down is still close to the right one."""
+    gap, inverted_gap = abs(np.log(spot / last)), abs(np.log(spot * last))
+    said = f"spot is {spot:g}, but the file's last rate is {last:g}."
+    if inverted_gap < gap / 2:
+        return [f"{said} It looks upside down: quote says how both are read."]
+    return [said] if gap > _FURTHEST_SPOT else []
 
 
 def _used(readings: Readings, history: History | None, as_of: date) -> list[object]:
@@ -127,20 +136,19 @@ def describe(economy: Economy, index: int, run: RunFile, market: FxMarket) -> Fi
     sigma = Piecewise.of(rate.sigma)
     ends = [f" until {period_label(knot)}" for knot in sigma.knots] + [" after that" * bool(sigma.knots)]
     pieces = ", ".join(f"{percent(value)}{end}" for value, end in zip(sigma.values, ends, strict=True))
-    tables = [
-        Table(columns=[], rows=[["spot", f"{rate.spot:.6g} {run.base_currency}"], ["sigma", f"{pieces}, {origin}"]])
-    ]
+    spot = f"{rate.spot:.6g} {run.base_currency} per {name}"
+    tables = [Table(columns=[], rows=[["spot", spot], ["sigma", f"{pieces}, {origin}"]])]
     text = "Lognormal around today's forwards, and correlated with the rates."
     charts = []
     if economy.risk_neutral:
-        text = f"It drifts at the difference of the two short rates, and {name} rates have the quanto drift."
+        text = f"It drifts at the {run.base_currency} short rate less the {name} one, which has the quanto drift."
     if _has_closed_form(economy):
         expiries = np.union1d(
             np.linspace(0.02, 1, 30) * max([run.simulation.grid[-1], *market.options]), [*market.options]
         )
         implied = {expiry: fx_volatility(economy, index, expiry) for expiry in expiries.tolist()}
         lines = [
-            Line(x=expiries, y=[*implied.values()], label="options, with the rates' share"),
+            Line(x=expiries, y=[*implied.values()], label="of an option"),
             Line(x=expiries, y=np.sqrt(sigma.variance(expiries) / expiries), label="sigma alone", style="dashed"),
         ]
         if market.options:
@@ -149,6 +157,7 @@ def describe(economy: Economy, index: int, run: RunFile, market: FxMarket) -> Fi
             )
             rows = [[period_label(own), percent(quote), percent(implied[own])] for own, quote in market.options.items()]
             tables.append(Table(columns=["Option", "Quoted", "Model"], rows=rows))
+        text += " Both currencies' rates move the forward too, so an option's volatility is not sigma."
         charts.append(Chart(title="Black volatility", x_label="expiry in years", lines=lines))
     exhibit = Exhibit(section="parameters", title=f"{name}: exchange rate", text=text, charts=charts, tables=tables)
     return Findings(exhibits=[exhibit])

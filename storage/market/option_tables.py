@@ -54,7 +54,7 @@ def find_table(file: File, sheet: str | None, required: Sequence[str], remarks: 
     if len(found) > 1:
         raise BadInput(f"Several sheets of {file.name} hold volatilities: {listing(found)}. Choose one with sheet.")
     if not found:
-        grid = ", or a grid with expiries down and tenors across" if "tenor" in required else ""
+        grid = ", or a grid with nothing but expiries down and tenors across" if "tenor" in required else ""
         raise BadInput(f"{file.name} holds no volatilities. It needs the columns {listing(required)}{grid}.")
     [(loaded, top, read)] = found.values()
     table = read(loaded, top, required, remarks)

@@ -27,16 +27,19 @@ def read_swaptions(
     """What the file leaves open must be said by `kind`, `units` or `shift`. Nothing is guessed."""
     remarks = Remarks(file.name)
     table = find_table(file, sheet, ("expiry", "tenor", "volatility"), remarks)
+    terms = [(years_of(table, record, "expiry"), years_of(table, record, "tenor")) for record in table.records]
     kind = volatility_type(table, kind, units)
     volatilities = volatilities_of(table, kind, units, remarks)
     shifts = shifts_of(table, kind, shift)
     quotes: dict[tuple[float, float, float | None], SwaptionQuote] = {}
-    for record, volatility, own_shift in zip(table.records, volatilities.tolist(), shifts, strict=True):
-        expiry, tenor = years_of(table, record, "expiry"), years_of(table, record, "tenor")
+    rows = zip(table.records, terms, volatilities.tolist(), shifts, strict=True)
+    for record, (expiry, tenor), volatility, own_shift in rows:
         strike = strike_of(table, record)
         quote = SwaptionQuote(expiry, tenor, volatility, own_shift, strike, period)
         if quotes.setdefault((expiry, tenor, strike), quote) != quote:
             raise BadInput(f"{record.place}: the swaption {quote.name} already has another volatility. Keep one.")
+    if "strike" in table.headings and (blank := sum(not record.text("strike") for record in table.records)):
+        remarks.warn(f"Took {blank} swaption(s) with no strike to be at the money. Write ATM there if they are.")
     return sorted(quotes.values(), key=lambda own: (own.expiry, own.tenor, own.strike or 0)), remarks
 
 
@@ -44,8 +47,10 @@ def read_fx_options(file: File, sheet: str | None = None, units: Units = "auto")
     """At-the-money Black volatilities by expiry."""
     remarks = Remarks(file.name)
     table = find_table(file, sheet, ("expiry", "volatility"), remarks)
+    expiries = [years_of(table, record, "expiry") for record in table.records]
+    volatilities = volatilities_of(table, "FX", units, remarks).tolist()
     quotes: dict[float, float] = {}
-    for record, volatility in zip(table.records, volatilities_of(table, "FX", units, remarks).tolist(), strict=True):
-        if quotes.setdefault(years_of(table, record, "expiry"), volatility) != volatility:
+    for record, expiry, volatility in zip(table.records, expiries, volatilities, strict=True):
+        if quotes.setdefault(expiry, volatility) != volatility:
             raise record.refusal("expiry", "It already has another volatility. Keep the one at the money.")
     return dict(sorted(quotes.items())), remarks

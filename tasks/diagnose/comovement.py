@@ -141,7 +141,7 @@ def judge(comovement: Comovement, products: Estimate, scorer: Scorer) -> Finding
         title="Simulated against target correlations",
         text=(
             f"{check.detail} The targets follow exactly from the models and the drivers' correlation, for moves over "
-            f"{len(comovement.ends)} of the steps. Exchange rates and lognormal rates count in logarithms."
+            f"{len(comovement.ends)} step(s). Exchange rates and lognormal rates count in logarithms."
             + f" The table has the {len(listed)} widest gaps."
             * (len(listed) < len(pairs))
         ),

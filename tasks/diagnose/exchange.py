@@ -65,9 +65,10 @@ def probes_of(plan: Plan, index: int, dates: Indices) -> list[Probe]:
     ones = np.ones(len(dates))
     if not economy.risk_neutral:
         payoff = Relative(index, dates, economy.fx_forwards(index, times[dates]))
-        return [Probe("fx_forward", "Mean exchange rates", name, payoff, ones, times[dates], ["Forward"] * len(dates))]
+        series = ["Exchange rate over its forward"] * len(dates)
+        return [Probe("fx_forward", "Mean exchange rates", name, payoff, ones, times[dates], series)]
     account = ConvertedAccount(index, economy.base, dates, economy.spot(index))
-    series = [f"{name} bank account, converted"] * len(dates)
+    series = ["Savings, converted"] * len(dates)
     probes = [Probe("fx_martingale", "Converted and deflated cash", name, account, ones, times[dates], series)]
     if isinstance(economy.models[economy.base], GaussianShortRate):
         expiries = np.array(option_dates(times))
@@ -77,7 +78,7 @@ def probes_of(plan: Plan, index: int, dates: Indices) -> list[Probe]:
         )
         kept = (prices > SMALLEST_PRICE) & (times[expiries] <= economy.models[economy.base].testable_until())
         calls = DeflatedCalls(Relative(index, expiries[kept], strikes[kept]), economy.base)
-        series = ["Call struck at the forward"] * int(kept.sum())
+        series = ["FX call struck at the forward"] * int(kept.sum())
         probes.append(Probe("fx_options", "FX options", name, calls, prices[kept], times[expiries[kept]], series))
     return probes
 

@@ -7,21 +7,22 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.economy import Economy, log_discount_today
-from irmodels.estimates import Estimate
 from irmodels.periods import period_label, tenor_label
 from irmodels.scenarios import Scenarios
 from irmodels.short_rate import TESTABLE_VARIANCE
 from tasks.adjust import floors_of
 from tasks.diagnose import exchange
 from tasks.diagnose.evidence import Scorer
+from tasks.diagnose.repricing_exhibits import Repricing, price_chart, price_name, repricing_exhibits
 from tasks.diagnose.survey import Tally
 from tasks.exhibits import nearest
-from tasks.findings import INK, Chart, Exhibit, Findings, Line
+from tasks.findings import Findings
 from tasks.models.spec import Probe
 from tasks.plan import Currency, Plan
 
 _BOND_TENORS = (1.0, 10.0, np.inf)
 _ROUNDING_UNITS = 8
+_chart = price_chart  # the name under which the market model asks for it
 
 
 @dataclass(frozen=True)
@@ -104,24 +105,13 @@ def _spread_curves(plan: Plan, index: int, dates: Indices) -> list[Probe]:
     tenor, times = plan.data.tenors[column], currency.market.times
     dates = dates[times[dates] + tenor <= currency.model.testable_until()]
     bonds = DeflatedBonds(index, dates, np.full(len(dates), column), np.full(len(dates), tenor))
+    starts = times[dates]
     for place, (name, own) in enumerate(plan.data.secondary.items()):
         if own.currency == currency.name and own.mode == "spread":
-            logs = log_discount_today(currency.model, times[dates]) - tenor * own.curve.forward_zero(
-                times[dates], tenor
-            )
-            series = [f"{name}: {tenor_label(tenor)} bond"] * len(dates)
-            payoff = DeflatedSecondary(place, bonds)
-            probes.append(
-                Probe(
-                    "secondary_martingale",
-                    "Deflated secondary bonds",
-                    currency.name,
-                    payoff,
-                    np.exp(logs),
-                    times[dates],
-                    series,
-                )
-            )
+            prices = np.exp(log_discount_today(currency.model, starts) - tenor * own.curve.forward_zero(starts, tenor))
+            payoff, series = DeflatedSecondary(place, bonds), [f"{name}: {tenor_label(tenor)} bond"] * len(dates)
+            title = f"Deflated {name} bonds"
+            probes.append(Probe("secondary_martingale", title, currency.name, payoff, prices, starts, series))
     return probes
 
 
@@ -132,8 +122,7 @@ def untested(plan: Plan, probes: Sequence[Probe]) -> Findings:
     reached = {probe.currency: probe.times.max() for probe in probes if probe.name == "martingale"}
     warnings = [
         f"{own.name}: repricing is tested only up to {period_label(reached.get(own.name, 0.0))}. After that the "
-        "deflator "
-        "varies so much that averages rest on a few paths, and their standard errors cannot be trusted."
+        "deflator varies so much that averages rest on a few paths, and their standard errors cannot be trusted."
         for own in plan.currencies
         if reached.get(own.name, 0.0) < plan.run.simulation.grid[-1]
     ]
@@ -163,39 +152,13 @@ def _martingale(currency: Currency, index: int, dates: Indices) -> Probe:
 
 def judge(plan: Plan, probes: Sequence[Probe], whole: Tally, scorer: Scorer) -> Findings:
     """The check is on the rates before any floor. What a floor does to the prices is shown beside it."""
-    checks, exhibits = [], []
+    tests = []
     precision = max(_ROUNDING_UNITS * np.finfo(plan.run.simulation.dtype).eps, 1e-11)
     for index, probe in enumerate(probes):
         raw, final = whole.sums[f"raw {index}"], whole.sums.get(f"final {index}")
         misses = raw.misses(probe.exact, precision * np.maximum(np.abs(probe.exact), 1))
         worst = int(np.argmax(misses))
-        where = f"{period_label(probe.times[worst])} ({probe.series[worst]})"
-        checks.append(scorer.check(probe.name, probe.currency, misses, f"{probe.title} against today's prices", where))
-        text = checks[-1].detail
-        if final is not None:
-            before, after = (np.nanmax(np.abs(estimate.mean / probe.exact - 1)) for estimate in (raw, final))
-            text += f" The largest repricing error is {before:.2%} before the floor, and {after:.2%} after it."
-        charts = [_chart(probe, series, raw, final) for series in dict.fromkeys(probe.series)]
-        exhibits.append(
-            Exhibit(section="pricing", title=f"{probe.currency}: {probe.title.lower()}", text=text, charts=charts)
-        )
-    return Findings(checks=checks, exhibits=exhibits)
-
-
-def _chart(probe: Probe, series: str, raw: Estimate, final: Estimate | None) -> Chart:
-    own = np.array(probe.series) == series
-    times, exact = probe.times[own], probe.exact[own]
-    band = 2 * raw.standard_error[own] / np.abs(exact)
-    lines = [
-        Line(x=times, y=-band, upper=band, style="band", colour=INK, label="two standard errors"),
-        Line(
-            x=times,
-            y=raw.mean[own] / exact - 1,
-            style="marked",
-            colour=0,
-            label="before the floor" if final else "simulated",
-        ),
-    ]
-    if final is not None:
-        lines.append(Line(x=times, y=final.mean[own] / exact - 1, style="marked", colour=1, label="after the floor"))
-    return Chart(title=series, x_label="years ahead", y_label="error against today's price", lines=lines)
+        compared = f"{probe.title} against today's prices"
+        check = scorer.check(probe.name, probe.currency, misses, compared, price_name(probe, worst))
+        tests.append(Repricing(probe, raw, final, worst, check))
+    return Findings(checks=[test.check for test in tests], exhibits=repricing_exhibits(plan, tests))

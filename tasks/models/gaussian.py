@@ -1,6 +1,7 @@
 """The risk-neutral Gaussian models."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
@@ -14,7 +15,8 @@ from irmodels.errors import BadInput
 from irmodels.history import covariance
 from irmodels.model import Model
 from irmodels.models.gaussian import CurveFitted, G2pp, Hjm2, HoLee, HullWhite, Sdv
-from irmodels.periods import tenor_label
+from irmodels.periods import period_label, tenor_label
+from irmodels.piecewise import Pieces
 from storage.market.remarks import Remarks
 from storage.market.volatilities import read_swaptions
 from tasks.findings import Findings
@@ -28,6 +30,7 @@ from tasks.settings.volatility import ScalePieces, Sigma, SigmaPieces, SwaptionS
 _Kappa = Annotated[float, Field(ge=-1, le=100)]
 _MinKappa = Annotated[float, Field(ge=-0.3, le=1)]
 _TWO_TENORS = (1.0, 10.0)
+_VANISHED_SHARE = 0.02
 
 
 class _GaussianSpec(ModelSpec):
@@ -98,9 +101,20 @@ def _changes(market: Market) -> tuple[Array, Array]:
 
 def _on_bounds(model: CurveFitted, **bounds: tuple[float, float]) -> list[str]:
     held = [f"{key} = {getattr(model, key):g}" for key, ends in bounds.items() if getattr(model, key) in ends]
-    return [f"the fit ended on a bound, at {' and '.join(held)}: the data ask for more than the model allows."] * bool(
-        held
-    )
+    if not held:
+        return []
+    return [f"the fit ended on a bound, at {' and '.join(held)}: the data ask for more than the model allows."]
+
+
+def _vanished(name: str, pieces: Pieces) -> list[str]:
+    """Variance cannot fall with time, so a quote below what earlier pieces make leaves its own piece at nothing."""
+    ends = pieces.items() if isinstance(pieces, Mapping) else ()
+    return [
+        f"{name} is next to 0 in the piece until {period_label(end)}: earlier expiries already make more variance "
+        "than its quotes have. Check them."
+        for end, value in ends
+        if value < _VANISHED_SHARE * max(own for _, own in ends)
+    ]
 
 
 class HoLeeParameters(Settings):
@@ -144,16 +158,19 @@ class HullWhiteSpec(_SwaptionSpec):
     def _from_history(self, market: Market) -> tuple[HullWhite, list[str]]:
         tenors, volatility = self._two_volatilities(market)
         model = historical.fit_hull_white(market.require_curve(), tenors, volatility, self.min_kappa)
-        if (root := historical.two_tenor_kappa(tenors, volatility)) >= self.min_kappa:
-            return model, []
-        past, fitted = (
-            " and ".join(f"{bp:.0f}" for bp in 1e4 * own) for own in (volatility, model.rate_volatility(tenors))
-        )
-        return model, [
-            f"the {' and '.join(map(tenor_label, tenors))} rates have volatilities of {past} bp, which need kappa = "
-            f"{root:.3g}. It is held at min_kappa, {self.min_kappa:g}, and the model has {fitted} bp. Lower min_kappa "
-            "to follow history at the cost of a wider long run, or choose g2pp."
-        ]
+        named, warnings = " and ".join(map(tenor_label, tenors)), []
+        if not self.tenors and tuple(tenors) != _TWO_TENORS:
+            warnings.append(f"the history does not reach from 1Y to 10Y, so Hull-White is fitted to {named}.")
+        if (root := historical.two_tenor_kappa(tenors, volatility)) < self.min_kappa:
+            past, fitted = (
+                " and ".join(f"{bp:.0f}" for bp in 1e4 * own) for own in (volatility, model.rate_volatility(tenors))
+            )
+            warnings.append(
+                f"the {named} rates have volatilities of {past} bp, which need kappa = {root:.3g}. It is held at "
+                f"min_kappa, {self.min_kappa:g}, and the model has {fitted} bp. Lower min_kappa to follow history at "
+                "the cost of a wider long run, or choose g2pp."
+            )
+        return model, warnings
 
     def _two_volatilities(self, market: Market) -> tuple[Array, Array]:
         """At the publisher's tenors, so that the fit does not depend on those simulated."""
@@ -173,7 +190,7 @@ class HullWhiteSpec(_SwaptionSpec):
 
     def _from_quotes(self, market: Market, quotes: list[SwaptionQuote]) -> tuple[HullWhite, list[str]]:
         model = swaptions.fit_hull_white(market.require_curve(), quotes, self.piecewise, self.min_kappa)
-        return model, _on_bounds(model, kappa=(self.min_kappa, historical.MOST_KAPPA))
+        return model, _on_bounds(model, kappa=(self.min_kappa, historical.MOST_KAPPA)) + _vanished("sigma", model.sigma)
 
 
 class G2ppParameters(Settings):
@@ -244,7 +261,8 @@ class SdvSpec(_SwaptionSpec):
         return historical.fit_sdv(market.require_curve(), history.tenors, history.volatility()), []
 
     def _from_quotes(self, market: Market, quotes: list[SwaptionQuote]) -> tuple[Sdv, list[str]]:
-        return swaptions.fit_sdv(market.require_curve(), quotes), []
+        model = swaptions.fit_sdv(market.require_curve(), quotes)
+        return model, _vanished("x", model.x)
 
 
 SPECS = (HoLeeSpec, HullWhiteSpec, G2ppSpec, Hjm2Spec, SdvSpec)

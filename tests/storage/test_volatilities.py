@@ -36,6 +36,16 @@ def test_lognormal_quotes_carry_their_shift_strike_and_fixed_leg():
     assert read("expiry,tenor,strike,shifted log-normal vol\n1Y,5Y,-0.005,0.25\n", shift=0.02, period=0.5) == expected
 
 
+def test_a_missing_strike_is_reported():
+    table = b"expiry,tenor,strike,vol bp\n1Y,5Y,n/a,85\n2Y,5Y,ATM,80\n"
+    assert "1 swaption(s) with no strike" in read_swaptions(File("quotes.csv", table))[1].warnings[0]
+
+
+def test_a_row_of_totals_is_named():
+    with pytest.raises(BadInput, match="expiry is 'Total'"):
+        read_fx_options(File("fx.csv", b"expiry,vol\n1Y,20\n2Y,21\nTotal,41\n"))
+
+
 def test_a_workbook_with_two_tables_needs_a_sheet():
     book, saved = openpyxl.Workbook(), io.BytesIO()
     for title, quote in [("normal", 85), ("black", 0.3)]:

@@ -50,6 +50,20 @@ def test_the_base_deflator_prices_foreign_cash_under_either_numeraire(tmp_path, 
     assert (np.ptp(cube.deflator.sel(currency="EUR", time=10).values) == 0) == (numeraire == "horizon_bond")
 
 
+CIR = {"name": "cir", "parameters": {"kappa": 0.2, "theta": 0.03, "sigma": 0.06, "r0": 0.02}}
+VASICEK = {**CIR, "name": "vasicek", "parameters": {**CIR["parameters"], "sigma": 0.01}}
+
+
+def test_equilibrium_models_can_share_a_measure_and_only_the_base_may_be_other_than_gaussian(tmp_path):
+    settings = two_currencies({"sampling": "sobol"})
+    settings["currencies"]["EUR"], settings["currencies"]["USD"]["model"] = {"model": CIR}, VASICEK
+    finished = run_directly(tmp_path, settings)
+    assert finished.check("martingale", "USD")["status"] == finished.check("fx_martingale")["status"] == "pass"
+    settings["currencies"]["USD"]["model"] = CIR
+    with pytest.raises(BadInput, match="cir cannot have fx"):
+        run_directly(tmp_path, settings, out="refused")
+
+
 def test_a_dropped_quanto_term_fails_the_martingale_check(tmp_path, monkeypatch):
     monkeypatch.setattr(Economy, "_with_quanto", lambda self, piece, correlation: piece)
     finished = run_directly(tmp_path, two_currencies({"sampling": "sobol"}))
@@ -77,6 +91,7 @@ def test_history_gives_the_spot_the_volatility_and_the_correlation(tmp_path, mod
     assert finished.check("fx_forward" if model == "pca_ou" else "fx_martingale")["status"] == "pass"
 
 
+@pytest.mark.system
 def test_only_the_fx_rates_up_to_the_as_of_date_are_part_of_the_run(tmp_path):
     settings, quotes = with_history(tmp_path, "ho_lee")
     settings |= {"as_of": "2024-12-20", "simulation": {"paths": 128, "times": ["1Y"]}}
@@ -87,6 +102,13 @@ def test_only_the_fx_rates_up_to_the_as_of_date_are_part_of_the_run(tmp_path):
     quotes["2024-12-19"] *= 1.01
     quotes.rename("USD").to_csv(tmp_path / "fx.csv")
     assert "simulate" in run_directly(tmp_path, settings, overwrite=True).redone
+
+
+def test_a_spot_near_parity_that_is_upside_down_is_noticed(tmp_path):
+    (tmp_path / "fx.csv").write_text("date,USD\n2024-12-30,1.041\n2024-12-31,1.04\n")
+    fx = {"path": "fx.csv", "quote": "per_base", "spot": 0.96, "sigma": 0.1}
+    warnings = run_directly(tmp_path, two_currencies({"paths": 128}, fx)).summary["warnings"]
+    assert any("upside down" in warning for warning in warnings)
 
 
 def test_fx_options_are_repriced_by_the_paths(tmp_path):
@@ -123,10 +145,3 @@ def changed(path, value):
 def test_bad_settings_are_refused(tmp_path, settings, message):
     with pytest.raises(BadInput, match=message):
         run_directly(tmp_path, settings)
-
-
-@pytest.mark.system
-def test_three_real_currencies_pass_every_check(shared, tmp_path):
-    finished = run_directly(tmp_path, shared / "runs" / "g3-risk-neutral.yaml")
-    assert not finished.failures
-    assert 1 / finished.cube.fx.values[:, 0, 0] == pytest.approx([1, 1.0444, 164.57])

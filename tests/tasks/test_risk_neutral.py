@@ -60,7 +60,16 @@ def test_without_volatility_each_model_reprices_its_curve(tmp_path, name):
     assert cube.zero_rate.values == pytest.approx(forwards, abs=1e-14)
 
 
-def test_a_wrong_drift_fails_the_martingale_check(tmp_path, monkeypatch):
+def test_a_drift_of_one_basis_point_a_year_fails_the_martingale_check(tmp_path, monkeypatch):
+    def drifting(model):
+        system = model.pricing_system()
+        return replace(system, pieces=[replace(piece, drift=np.array([1e-4, 0])) for piece in system.pieces])
+
+    monkeypatch.setattr(GaussianShortRate, "system", drifting)
+    assert run_directly(tmp_path, typed(simulation={"sampling": "antithetic"})).check("martingale")["status"] == "fail"
+
+
+def test_a_deflator_without_convexity_fails_the_martingale_check(tmp_path, monkeypatch):
     sound = GaussianShortRate.deflator
 
     def without_convexity(model, times):
@@ -164,6 +173,9 @@ def test_swaptions_are_fitted_shown_and_part_of_the_run(tmp_path):
     assert run_directly(tmp_path, settings).redone == []
     (tmp_path / "quotes.csv").write_text(grid.format(40))
     assert run_directly(tmp_path, settings, overwrite=True).check("swaption_fit")["status"] == "warn"
+    (tmp_path / "quotes.csv").write_text("Normal volatility (bp),2Y,10Y\n1Y,100,95\n2Y,55,52\n")
+    warnings = run_directly(tmp_path, settings, overwrite=True).summary["warnings"]
+    assert any("next to 0 in the piece until 2Y" in warning for warning in warnings)
 
 
 def test_no_positive_root_is_reported_and_can_be_followed(tmp_path):
@@ -179,6 +191,8 @@ def test_no_positive_root_is_reported_and_can_be_followed(tmp_path):
     settings["currencies"]["USD"]["model"]["min_kappa"] = -0.1
     free = run_directly(tmp_path, settings, overwrite=True).summary["currencies"]["USD"]["parameters"]
     assert free["kappa"] == pytest.approx(-0.06057601, abs=1e-8)
+    (tmp_path / "usd.csv").write_text((tmp_path / "usd.csv").read_text().replace("1Y", "2Y"))
+    assert "is fitted to 2Y and 10Y" in " ".join(run_directly(tmp_path, settings, overwrite=True).summary["warnings"])
 
 
 @pytest.mark.parametrize(

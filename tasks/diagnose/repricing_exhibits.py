@@ -1,0 +1,109 @@
+"""The report's account of repricing: one table for the run, and each currency's errors within their bands."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from irmodels.estimates import Estimate
+from irmodels.periods import period_label
+from tasks.exhibits import percent
+from tasks.findings import INK, Chart, Check, Exhibit, Line, Status, Table
+from tasks.models.spec import Probe
+from tasks.plan import Plan
+
+
+@dataclass(frozen=True)
+class Repricing:
+    """A probe's prices on the paths: `raw` before any floor, and `final` after it. `worst` is a place among them."""
+
+    probe: Probe
+    raw: Estimate
+    final: Estimate | None
+    worst: int
+    check: Check
+
+    def largest_error(self, estimate: Estimate) -> float:
+        return float(np.nanmax(np.abs(estimate.mean / self.probe.exact - 1)))
+
+
+def price_name(probe: Probe, place: int) -> str:
+    time = probe.times[place]
+    return f"{period_label(time) if time < 2 else f'{time:.4g}Y'} ({probe.series[place]})"
+
+
+def repricing_exhibits(plan: Plan, tests: Sequence[Repricing]) -> list[Exhibit]:
+    if not tests:
+        return []
+    exhibits = [_overview(plan, tests)]
+    for index, currency in enumerate(plan.currencies):
+        if own := [test for test in tests if test.probe.currency == currency.name]:
+            charts = [
+                price_chart(test.probe, series, test.raw, test.final)
+                for test in own
+                for series in dict.fromkeys(test.probe.series)
+            ]
+            text = " ".join(_remarks(plan, index, own))
+            title = f"{currency.name}: errors against today's prices"
+            exhibits.append(Exhibit(section="pricing", title=title, text=text, charts=charts))
+    return exhibits
+
+
+def _overview(plan: Plan, tests: Sequence[Repricing]) -> Exhibit:
+    columns = ["Test", "Prices", "Worst at", "Today", "Simulated", "Standard error", "Score"]
+    rows, marks = [], []
+    for test in tests:
+        probe, worst = test.probe, test.worst
+        prices = f"{probe.exact[worst]:.6f}", f"{test.raw.mean[worst]:.6f}", f"{test.raw.standard_error[worst]:.6f}"
+        title = probe.title if probe.title[1].isupper() else probe.title[0].lower() + probe.title[1:]  # keeps "FX"
+        name, count = f"{probe.currency}: {title}", str(len(probe.exact))
+        rows.append([name, count, price_name(probe, worst), *prices, f"{test.check.value:.1f}"])
+        plain: list[Status | None] = [None] * (len(columns) - 1)
+        marks.append([*plain, test.check.status])
+    claim = (
+        "If the paths are free of arbitrage, a deflated payoff averages to its price today, whenever it is paid."
+        if plan.economy.risk_neutral
+        else "These paths price nothing, but each exchange rate should average to today's forward."
+    )
+    text = (
+        f"{claim} Sampling alone puts one price in twenty outside a band of two standard errors, and neighbouring "
+        f"dates stray together. The score is the miss in standard errors, allowing for rounding and for their "
+        f"own uncertainty. With this many prices, it warns above {tests[0].check.limit:.1f}. "
+        "A line stops early where its payoff varies too much to have a reliable standard error."
+    )
+    table = Table(columns=columns, rows=rows, marks=marks)
+    return Exhibit(section="pricing", title="The worst miss of each test", text=text, tables=[table])
+
+
+def _remarks(plan: Plan, index: int, tests: Sequence[Repricing]) -> list[str]:
+    remarks, economy, name = [], plan.economy, plan.currencies[index].name
+    if economy.is_quanto and index in economy.fx:
+        remarks.append(
+            f"Payoffs are changed into {plan.run.base_currency} on each path and deflated there, so they test the "
+            f"quanto drift too. Savings are one {plan.run.base_currency}, kept in the {name} bank account and changed "
+            "back."
+        )
+    floored = [(test, test.final) for test in tests if test.final and (test.final.mean != test.raw.mean).any()]
+    if floored:
+        before = max(test.largest_error(test.raw) for test, _ in floored)
+        after = max(test.largest_error(final) for test, final in floored)
+        remarks.append(
+            f"The largest repricing error is {percent(before)} before the floor, and {percent(after)} after it. The "
+            "floor lifts the stored curves only: deflators and exchange rates keep the unfloored short rate."
+        )
+    return remarks
+
+
+def price_chart(probe: Probe, series: str, raw: Estimate, final: Estimate | None) -> Chart:
+    own = np.array(probe.series) == series
+    times, exact = probe.times[own], probe.exact[own]
+    band, errors = 2 * raw.standard_error[own] / np.abs(exact), raw.mean[own] / exact - 1
+    lines = [Line(x=times, y=-band, upper=band, style="band", colour=INK, label="two standard errors")]
+    shown = {"simulated": errors}
+    if final is not None and (final.mean[own] != raw.mean[own]).any():
+        shown = {"before the floor": errors, "after it": final.mean[own] / exact - 1}
+    lines += [
+        Line(x=times, y=values, style="marked", colour=colour, label=label)
+        for colour, (label, values) in enumerate(shown.items())
+    ]
+    return Chart(title=series, x_label="years ahead", y_label="relative error", lines=lines)
