@@ -1,0 +1,37 @@
+"""A risk-neutral run in three currencies, and prices in euros read from its cube with plain xarray.
+
+Run this from any folder: python cross_currency_run.py. To keep the cube and the report instead:
+ratecube run cross_currency/run.yaml --out DIR
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+run_file = Path(__file__).with_name("cross_currency") / "run.yaml"
+ratecube = Path(sys.executable).with_name("ratecube")
+
+with tempfile.TemporaryDirectory() as out:
+    command = [ratecube, "run", run_file, "--out", out, "--direct", "--workers", "0", "--strict"]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+    summary = json.loads(Path(out, "summary.json").read_text(encoding="utf-8"))
+    cube = xr.open_zarr(Path(out, "scenarios.zarr")).load()
+
+print("Hull-White, fitted to the euro swaptions:", summary["currencies"]["EUR"]["parameters"])
+print("\nChecks")
+for check in summary["checks"]:
+    print(f"  {check['status']}  {check['currency'] or '':4}{check['name']}")
+
+# Under one measure, every payoff is changed into the base currency and takes the base currency's deflator.
+in_euros = cube.fx * cube.deflator.sel(currency="EUR", drop=True)
+today, later = cube.sel(time=0).isel(path=0), cube.sel(time=5)
+quoted = today.fx * np.exp(-10 * today.zero_rate.sel(tenor=10))
+simulated = (in_euros.sel(time=5) * np.exp(-5 * later.zero_rate.sel(tenor=5))).mean("path")
+print("\nA 10Y bond for 100 in each currency, in euros\n        today's curve   sold after 5Y on the paths")
+for currency in cube.currency.values:
+    print(f"  {currency}{100 * quoted.sel(currency=currency):16.4f}{100 * simulated.sel(currency=currency):29.4f}")
