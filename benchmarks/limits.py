@@ -1,0 +1,55 @@
+"""What bounds a run: the simulate step against its bare work, and the scheduler's cost for each work unit."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.kernels import PCA_OU, TENORS, TIMES
+from benchmarks.timing import best_seconds, show
+from irmodels.engine import Simulator
+from irmodels.noise import BLOCK_PATHS, Noise
+from storage.chunks import ChunkedArray
+from storage.layout import Layout
+from storage.place import Place
+from tasks.cluster import Workers
+from tasks.simulate import Simulate
+
+_UNIT, _UNITS, _EMPTY_TASKS = 2048, 8, 1000
+
+
+def simulate_step(folder: Path) -> None:
+    layout = Layout.chunked(1, len(TIMES), len(TENORS), _UNITS * _UNIT, "float32", _UNIT)
+    array, noise = ChunkedArray(Place.at(folder / "cube"), layout), Noise(1)
+    job = Simulate(Simulator.of([PCA_OU], TIMES, TENORS, noise), {"zero_rate": array})
+    normals, chunk = np.empty((len(TIMES) - 1, 3, BLOCK_PATHS)), np.random.default_rng(1).bytes(layout.chunk_bytes)
+
+    def bare() -> None:
+        for block in range(layout.paths // BLOCK_PATHS):
+            noise.fill(block, TIMES, normals)
+        for number in range(_UNITS * len(layout.time_chunks)):
+            (folder / str(number)).unlink(missing_ok=True)
+            (folder / str(number)).write_bytes(chunk)
+
+    def step() -> None:
+        array.place.remove(array.place.files())
+        for unit in layout.units:
+            job((unit, {"zero_rate": set(array.keys(unit))}))
+
+    ours, least = best_seconds(step, 5), best_seconds(bare, 5)
+    detail = f"{ours / _UNITS * 1e3:.0f} against {least / _UNITS * 1e3:.0f} ms for {_UNIT:,} paths"
+    show("Simulate, over drawing its normals and writing its bytes", f"{ours / least:.1f}x", detail=detail)
+
+
+def scheduler() -> None:
+    """The local scheduler shares this process with the client, so their costs are counted together."""
+    with Workers(2) as workers:
+        seconds = best_seconds(lambda: list(workers.map(abs, range(_EMPTY_TASKS))), clock=time.process_time)
+    show("Scheduler and client, for each work unit", f"{seconds / _EMPTY_TASKS * 1e3:.1f} ms")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        simulate_step(Path(folder))
+    scheduler()
