@@ -3,17 +3,10 @@
 from irmodels.calibration.swaptions import SwaptionQuote
 from irmodels.errors import BadInput
 from storage.fetch import File
-from storage.market import option_conventions, option_tables
 from storage.market.columns import Units
 from storage.market.option_conventions import VolatilityType, shifts_of, strike_of, volatilities_of, volatility_type
 from storage.market.option_tables import find_table, years_of
 from storage.market.remarks import Remarks
-
-# The names under which the caplet reader asks for them.
-_Table = option_tables.OptionTable
-_HEADER_ROWS, _fields = option_tables.HEADER_ROWS, option_tables.fields_of
-_rows, _years, _rate = option_tables.row_table, years_of, option_conventions._rate
-_type, _volatilities, _shifts = volatility_type, volatilities_of, shifts_of
 
 
 def read_swaptions(
