@@ -142,6 +142,7 @@ def test_swaptions_give_back_g2pp():
     assert astuple(fitted)[1:] == pytest.approx(astuple(G2)[1:], rel=1e-4)
 
 
+@pytest.mark.system
 def test_sdv_reprices_swaptions_of_its_own_kind():
     quotes = quotes_of(Sdv(NEGATIVE, {1: 0.005, 3: 0.008, 7: 0.006}, {5: 1, 11: 0.8, 17: 0.6}))
     fitted = swaptions.fit_sdv(NEGATIVE, quotes)

@@ -38,6 +38,7 @@ def typed(model=HULL_WHITE, simulation=(), **currency):
     }
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("name", STILL)
 def test_each_model_calibrates_to_history_and_its_parameters_paste_back(tmp_path, name):
     settings = small_run(tmp_path)
@@ -153,6 +154,7 @@ def test_secondary_curves_follow_the_final_primary(tmp_path, adjust):
     assert adjust or finished.check("secondary_martingale")["status"] == "pass"
 
 
+@pytest.mark.system
 def test_a_changed_secondary_curve_or_floor_is_simulated_again(tmp_path):
     settings = typed(simulation={"paths": 128}, secondary={"X": {"curve": {"flat": 0.03}}})
     before = run_directly(tmp_path, settings).cube.secondary_rate.values
