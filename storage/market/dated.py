@@ -54,7 +54,7 @@ def find_dates(sheet: Sheet, hints: Hints) -> DateColumn | None:
     most = max(score[0] for score in scores.values())
     full = [index for index, score in scores.items() if score[0] >= 0.7 * most]
     best = max(full, key=lambda index: scores[index][1:])
-    whole = sheet.columns[best]
+    whole = list(sheet.columns[best])
     dated = {cell for cell in set(whole) if looks_like_date(cell, hints.date_format)}
     rows = [row for row, cell in enumerate(whole) if cell in dated]
     return DateColumn(best, whole, rows, {index for index in full if index == best or scores[index][2]})

@@ -41,6 +41,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 _TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]\s?(\d{1,2})[-/.月 ]\s?(\d{1,2})日?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/._])\s?(\d{1,2})\2\s?(\d{4}|\d{2})")
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)([01]\d)([0-3]\d)?")
@@ -161,6 +162,8 @@ def _resolve(spelt: _Spelt, order: str, latest: int) -> date | None:
 
 
 def _spell(cell: str, date_format: str | None) -> _Spelt | None:
+    if date_format is None and (iso := _ISO.fullmatch(cell)):  # the usual case, at a small part of the cost
+        return _Spelt(int(iso[1]), int(iso[2]), int(iso[3]) or -1)
     text = cell.strip()
     if not 4 <= len(text) <= 45:
         return None

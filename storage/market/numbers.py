@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from irmodels.arrays import Array
+from storage.market.bulk import Cells
 
 MISSING = frozenset(
     ["", ".", "..", "...", "…", "-", "--", "---", ":", "nd", "n.d.", "na", "n.a.", "n.a", "n/a", "#n/a", "#na"]
@@ -40,6 +41,10 @@ class Numbers:
 
 
 def parse_numbers(cells: Sequence[str]) -> Numbers:
+    if isinstance(cells, Cells):
+        if (quickly := cells.plain_numbers(list(_AS_NAN))) is not None:
+            return Numbers(quickly)
+        cells = list(cells)
     plain = list(map(_AS_NAN.get, cells, cells))
     if not _NOT_PLAIN.search("\n".join(plain)):
         with suppress(ValueError):

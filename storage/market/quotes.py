@@ -77,12 +77,12 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
         raise BadInput(f"{files[0].name} has {len(by_tenor):,} tenors; the limit is {limits.TENORS:,}. Keep fewer.")
     tenors = sorted(by_tenor)
     merged = [_merge(by_tenor[tenor], tenor_label(tenor), remarks) for tenor in tenors]
-    dates = np.unique(np.concatenate([own for own, _ in merged]))
+    dates = _union([own for own, _ in merged])
     limits.require_shape(files[0].name, len(dates), len(tenors))
     values = np.full((len(dates), len(tenors)), np.nan)
     for index, (own, quoted) in enumerate(merged):
         values[np.searchsorted(dates, own), index] = quoted
-    if empty := len(np.unique(np.concatenate([c.dates for t in tables for c in t.columns]))) - len(dates):
+    if empty := len(_union([column.dates for table in tables for column in table.columns])) - len(dates):
         remarks.note(f"Left out {empty:,} dates that have no value, such as holidays.")
     if len(tables) > 1 and not factors:
         _refuse_seam(dates, tenors, values)
@@ -109,6 +109,12 @@ def read_series(files: Sequence[File], hints: Hints) -> Series:
     dates, values = _merge(parts, parts[0][0].name, remarks)
     kept = _on_date(dates, hints, files)
     return Series(parts[0][0].name, dates[kept], values[kept], remarks)
+
+
+def _union(parts: Sequence[Dates]) -> Dates:
+    """By counting days, which is far quicker than sorting them."""
+    days = np.concatenate(parts)
+    return days.min() + np.flatnonzero(np.bincount((days - days.min()).astype(int))).astype("timedelta64[D]")
 
 
 def _on_date(dates: Dates, hints: Hints, files: Sequence[File]) -> slice:

@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import zip_longest
 
 from storage import limits
+from storage.market.bulk import SplitLines
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,9 @@ class Sheet:
 
     @cached_property
     def columns(self) -> list[Sequence[str]]:
+        if isinstance(self.rows, SplitLines):
+            limits.require_shape(self.name, len(self.rows), self.rows.width)
+            return self.rows.columns()
         limits.require_shape(self.name, len(self.rows), max(map(len, self.rows), default=0))
         return list(zip_longest(*self.rows, fillvalue=""))
 

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from irmodels.errors import BadInput
 from storage import limits
+from storage.market.bulk import SplitLines
 from storage.market.dates import looks_like_date
 from storage.market.numbers import is_number
 from storage.market.sheet import Sheet
@@ -21,6 +22,7 @@ _MARKS = [
 _DELIMITERS = ("\t", ";", ",", "|")  # in a tie the earlier wins, since a comma may be a decimal mark
 _JAPANESE = re.compile("[年月日利率国債基準ぁ-んァ-ヶ]")
 _SAMPLE = 60
+BULK_CHARACTERS = 2**22  # below this, loading Arrow costs more than it saves
 
 
 def decode(name: str, data: bytes) -> str:
@@ -64,6 +66,8 @@ def parse_text(name: str, data: bytes) -> Sheet:
         if delimiter is None:
             return Sheet(name, [re.split(r"\s{2,}|\s(?=[-+.\d])", line.strip()) for line in text.split("\n")])
         limits.require_shape(name, lines, text.count(delimiter) // lines + 1)
+        if len(text) >= BULK_CHARACTERS and '"' not in text:
+            return Sheet(name, SplitLines(text.removesuffix("\n").split("\n"), delimiter))
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows = list(reader)
     except csv.Error:

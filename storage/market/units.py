@@ -83,7 +83,10 @@ def refuse_mixed_units(columns: Sequence[Column]) -> None:
     """Neighbouring tenors can lie a hundredfold apart near zero, but then they do not keep step with each other."""
     ordered = sorted(columns, key=lambda column: column.tenor.years if column.tenor else 0)
     for first, second in pairwise(ordered):
-        _, i, j = np.intersect1d(first.dates, second.dates, return_indices=True)
+        if first.dates is second.dates:
+            i = j = np.arange(len(first.dates))
+        else:
+            _, i, j = np.intersect1d(first.dates, second.dates, return_indices=True)
         pairs = complete_rows(np.abs(np.stack([first.numbers.values[i], second.numbers.values[j]], axis=1)))
         with np.errstate(divide="ignore", invalid="ignore"):
             if (

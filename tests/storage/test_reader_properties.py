@@ -2,6 +2,8 @@ import gzip
 import random
 from contextlib import suppress
 from datetime import date, timedelta
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -81,6 +83,13 @@ PIECES = [
 ]
 
 
+def outcome(data):
+    try:
+        return vars(read(data))
+    except BadInput as refusal:
+        return str(refusal)
+
+
 @settings(max_examples=600)
 @given(st.integers(0, 10**9))
 def test_a_mangled_file_gives_a_result_or_a_refusal(seed):
@@ -91,11 +100,13 @@ def test_a_mangled_file_gives_a_result_or_a_refusal(seed):
     for _ in range(dice.randint(1, 6)):
         start = dice.randrange(len(data) + 1)
         data[start : start + dice.choice([0, 1, 5, 30])] = dice.choice(PIECES).encode()
-    try:
-        quotes = read(bytes(data))
-    except BadInput as refusal:
-        assert "\n" not in str(refusal)
+    quotes = outcome(bytes(data))
+    with mock.patch("storage.market.text.BULK_CHARACTERS", 0):  # as a large file is read
+        np.testing.assert_equal(outcome(bytes(data)), quotes)
+    if isinstance(quotes, str):
+        assert "\n" not in quotes
     else:
+        quotes = SimpleNamespace(**quotes)
         assert (np.diff(quotes.dates).astype(int) > 0).all() and (np.diff(quotes.tenors) > 0).all()
         assert np.isfinite(quotes.values).any(axis=1).all()
 
