@@ -21,7 +21,7 @@ from irmodels.equilibrium.studies import option_study
 from irmodels.noise import Noise
 
 CURVE_FILE = Path(__file__).parent.parent / "examples" / "ecb_2021-10-29.csv"
-MOST_STARTS, STARTS_PER_POLISH = 40, 5
+MOST_STARTS, STARTS_PER_POLISH = 10, 5
 KAPPA, UNIT, SIGNED, SHARE = (1e-4, 10), (0, 1), (-1, 1), (1e-6, 1 - 1e-9)
 ROOT = [KAPPA, (1e-9, 1), SHARE, UNIT]
 
@@ -72,7 +72,8 @@ def fitting(curve: Curve) -> None:
         detail = f"objective {objective:.3e}; plain SciPy {reached:.3e} in {plain:.1f} s"
         show(f"Fit {kind.__name__}", f"{ours:.2f} s", detail=detail)
         ours_in_all, plain_in_all = ours_in_all + ours, plain_in_all + plain
-    show("All six fits, against a plain SciPy multi-start", f"{plain_in_all / ours_in_all:.1f}x", "3x")
+    detail = f"or more: where SciPy's objective is higher, it was stopped after {MOST_STARTS} starts"
+    show("All six fits, against a plain SciPy multi-start", f"{plain_in_all / ours_in_all:.1f}x", "3x", detail)
 
 
 def command() -> None:
