@@ -68,12 +68,15 @@ def step_covariance(s: Array, v: Array, derivatives: Array, shocks: Array, h: fl
 @kernel
 def _next_row(exposure: Array, weight: float, row: Array, sums: Array, out: Array) -> None:
     """The next row of K diag(weights) X, from that of X and the running `sums` [factor, column] of those before."""
-    columns = sums.shape[1]
+    factors, columns = sums.shape
+    odd = exposure[0] if factors % 2 else 0.0  # the other factors go in pairs, which halves the passes over `out`
     for column in range(columns):
-        out[column] = 0.0
-    for factor in range(len(sums)):
-        own, weighted = exposure[factor], exposure[factor] * weight
+        total = sums[0, column] + odd * weight * row[column]
+        sums[0, column], out[column] = total, odd * total
+    for factor in range(factors % 2, factors, 2):
+        one, other = exposure[factor], exposure[factor + 1]
         for column in range(columns):
-            total = sums[factor, column] + weighted * row[column]
-            sums[factor, column] = total
-            out[column] += own * total
+            first = sums[factor, column] + one * weight * row[column]
+            second = sums[factor + 1, column] + other * weight * row[column]
+            sums[factor, column], sums[factor + 1, column] = first, second
+            out[column] += one * first + other * second

@@ -11,6 +11,7 @@ from irmodels.engine import Simulator, simulate
 from irmodels.errors import BadInput
 from irmodels.estimates import Estimate
 from irmodels.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings, gentlest_damping
+from irmodels.lmm.moment_kernels import over_earlier_rates
 from irmodels.model import StateBlock
 from irmodels.noise import Noise
 from irmodels.scenarios import Grid
@@ -68,6 +69,12 @@ def test_the_full_recursion_matches_the_reference(case):
     assert [ours[row.statistic][round(4 * row.time) - 1] for row in rows.itertuples()] == pytest.approx(
         list(rows.recursion), abs=1e-8
     )
+
+
+@pytest.mark.parametrize("factors", [1, 2, 3, 4])
+def test_running_sums_are_the_product_with_the_lower_triangle(factors):
+    exposures, values = (np.random.default_rng(0).normal(size=(6, width)) for width in (factors, 9))
+    assert over_earlier_rates(exposures, values) == pytest.approx(np.tril(exposures @ exposures.T) @ values)
 
 
 def test_the_recursion_is_exact_for_vasicek():

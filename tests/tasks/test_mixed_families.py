@@ -53,6 +53,7 @@ def test_real_world_paths_need_no_quanto_drift(tmp_path):
     assert {result.check(name, "B")["status"] for name in ("mean", "quantiles", "fx_forward")} == {"pass"}
 
 
+@pytest.mark.system
 def test_a_floor_that_is_asked_for_holds_and_repricing_is_judged_before_it(tmp_path):
     floor = {"adjust": {"floor": 0.03}}
     result = run(tmp_path, {"A": LMM | floor, "B": given("cir") | floor})

@@ -196,17 +196,17 @@ def _reprice(probe: Probe | None, scenarios: Scenarios, source: str) -> Findings
     """What diagnose does with a probe, for paths that are not the cube's."""
     from irmodels.estimates import Estimate
     from tasks.diagnose.evidence import Scorer
-    from tasks.diagnose.pricing import _chart
+    from tasks.diagnose.repricing_exhibits import price_chart, price_name
 
     if probe is None or not len(probe.exact):
         return Findings()
     estimate = Estimate.of(probe.payoff(scenarios))
     misses = estimate.misses(probe.exact, _ROUNDING)
     worst = int(np.argmax(misses))
-    where = f"{period_label(probe.times[worst])} ({probe.series[worst]}). From {source}"
+    where = f"{price_name(probe, worst)}. From {source}"
     check = Scorer(len(misses), _OWN_PATHS).check(
         probe.name, probe.currency, misses, "Caplets against today's prices", where
     )
-    charts = [_chart(probe, series, estimate, None) for series in _STRIKES]
+    charts = [price_chart(probe, series, estimate, None) for series in _STRIKES]
     exhibit = Exhibit(section="pricing", title=f"{probe.currency}: caplets", text=check.detail, charts=charts)
     return Findings(checks=[check], exhibits=[exhibit])
