@@ -8,7 +8,7 @@ from prefect import flow
 from flows.artifacts import show_checks, show_tables
 from flows.request import load_settings
 from flows.runner import PrefectRunner
-from flows.scenarios import _require_lasting
+from flows.scenarios import require_lasting
 from tasks.backtest.step import HORIZONS, Schedule, run_backtest
 from tasks.cluster import Workers
 
@@ -38,7 +38,7 @@ def backtest(
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
         workers: The number of processes in the local cluster. If empty, one a core.
     """
-    _require_lasting(out)
+    require_lasting(out)
     run, schedule = load_settings(run_file, as_of, overrides or []), Schedule(horizons or HORIZONS, every, min_history)
     with PrefectRunner() as runner, Workers(workers, scheduler or None) as cluster:
         result, findings = run_backtest(run, out, schedule, cluster, runner)

@@ -8,7 +8,7 @@ from prefect import flow, get_run_logger
 from flows.artifacts import show_tables
 from flows.commands.options import UnitName, hints_from
 from flows.runner import PrefectRunner
-from flows.scenarios import _require_lasting
+from flows.scenarios import require_lasting
 from irmodels.curves import Compounding
 from tasks import compare as step
 
@@ -40,7 +40,7 @@ def compare(
         column: The curve, where the file holds several.
         date_format: How dates are written, such as %d/%m/%Y.
     """
-    _require_lasting(out)
+    require_lasting(out)
     hints = hints_from(units, sheet, column, date_format, date.isoformat() if date else None)
     place = step.destination(out)
     with PrefectRunner() as runner:

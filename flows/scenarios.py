@@ -67,7 +67,7 @@ def scenarios(
         market_timezone: For scheduled runs, the zone whose calendar gives the as-of date. That day's data must
             then be there, unless the run file sets max_stale_days.
     """
-    _require_lasting(out)
+    require_lasting(out)
     sizes = [f"simulation.{key}={value}" for key, value in (("paths", paths), ("seed", seed)) if value is not None]
     day = _as_of(as_of, market_timezone)
     request = Request(
@@ -88,7 +88,7 @@ def carry_out_and_show(request: Request, settings: RunFile) -> dict[str, Any]:
     return request.judged(result.summary).model_dump()
 
 
-def _require_lasting(out: str) -> None:
+def require_lasting(out: str) -> None:
     """A worker may run a deployment in a temporary folder, which it deletes afterwards."""
     if deployment.id and not is_url(out) and not Path(out).expanduser().is_absolute():
         raise BadInput(

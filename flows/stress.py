@@ -6,7 +6,7 @@ from typing import Any
 from prefect import flow
 
 from flows.request import StressRequest
-from flows.scenarios import _require_lasting, carry_out_and_show
+from flows.scenarios import carry_out_and_show, require_lasting
 
 
 @flow(name="ratecube-stress", flow_run_name="stress", persist_result=False)
@@ -34,7 +34,7 @@ def stress(
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
         workers: The number of processes in the local cluster. If empty, one a core.
     """
-    _require_lasting(out)
+    require_lasting(out)
     request = StressRequest(
         run_file, out, as_of, overrides or [], workers, scheduler or None, overwrite, repair, strict
     )

@@ -18,7 +18,7 @@ from irmodels.short_rate import GaussianShortRate
 
 NO_QUANTO = (
     "a foreign currency's rates need a quanto drift, which only a Gaussian model can take exactly. Make this "
-    "currency the base, choose a Gaussian model for it, or remove fx."
+    "currency the base, choose a Gaussian model with exact steps for it, or remove fx."
 )
 NO_FORWARD_MEASURE = (
     "the change to the forward measure is exact only for a Gaussian model of the base currency. Choose one, "

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -16,6 +18,9 @@ from irmodels.model import Model, Readout, StateBlock
 from irmodels.noise import BLOCK_PATHS, Noise
 from irmodels.scenarios import Grid, Scenarios
 from irmodels.secondary import Secondary
+
+if TYPE_CHECKING:
+    from irmodels.kernels import Terms
 
 CORRELATION_TOLERANCE = 1e-3
 
@@ -36,13 +41,28 @@ class Stepper:
         roots = [
             _shock_root(transitions[k].covariance, shock_system.transition(*steps[k : k + 2]).covariance) for k in first
         ]
-        shocks = max(root.shape[1] for root in roots)
+        shocks = max(1, *(root.shape[1] for root in roots))
         return cls(
             kind,
             np.array([transitions[k].matrix for k in first]),
             np.array([transitions[k].mean for k in first]),
             np.array([np.pad(root, ((0, 0), (0, shocks - root.shape[1]))) for root in roots]),
         )
+
+    def evolve(self, normals: Array, states: Array) -> None:
+        """Fill states[step, state, path], from zero, with the shocks normals[step, shock, path]."""
+        from irmodels.kernels import evolve
+
+        matrix, root = self._terms
+        states[0] = 0
+        evolve(self.kind, matrix, self.mean, root, normals, states)
+
+    @cached_property
+    def _terms(self) -> tuple["Terms", "Terms"]:
+        from irmodels.kernels import Terms
+
+        passes = max(self.matrix.shape[2], self.root.shape[2])
+        return Terms.of(self.matrix, 1, passes), Terms.of(self.root, 3, passes)
 
 
 def _shock_root(exact: Array, cheaper: Array) -> Array:
@@ -95,8 +115,6 @@ class Simulator:
 
     def run(self, first_path: int, paths: int, dtype: DTypeLike = np.float64) -> Scenarios:
         """Simulate `paths` paths from `first_path`, which must start a noise block."""
-        from irmodels.kernels import evolve
-
         if first_path % BLOCK_PATHS:
             raise ValueError(f"first_path must be a multiple of {BLOCK_PATHS}")
         grid, stepper, saved = self.grid, self.stepper, self.grid.saved
@@ -110,7 +128,7 @@ class Simulator:
         states = np.empty((len(grid.steps), stepper.root.shape[1], BLOCK_PATHS))
         for start in range(0, width, BLOCK_PATHS):
             self.noise.fill((first_path + start) // BLOCK_PATHS, grid.steps, normals)
-            evolve(stepper.kind, stepper.matrix, stepper.mean, stepper.root, normals, states)
+            stepper.evolve(normals, states)
             block = StateBlock(states, slice(0, states.shape[1]), saved, slice(start, start + BLOCK_PATHS))
             for index, (readout, own) in enumerate(zip(self.readouts, self.own_states, strict=True)):
                 readout.fill(replace(block, own=own), rates[index], None if deflator is None else deflator[index])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array, Indices, Stored
-from irmodels.kernels import kernel
+from irmodels.compiled import kernel
 
 
 def floor_forwards(rates: ArrayLike, tenors: ArrayLike, volatility: ArrayLike, floor: float) -> Stored:

@@ -1,119 +1,104 @@
 """Compiled loops of the linear Gaussian engine. Paths run along the last axis, so that they vectorise.
 
-None uses fast-math: a path's bits must not depend on the processor or on its place in a vector.
+Each pass over the paths adds several terms at once, since loading and storing cost more than multiplying.
 """
 
-import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
 from irmodels.arrays import Array, Indices, Stored
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def kernel(function: _Function) -> _Function:
-    """Compile a loop over plain arrays, cached on disk and free of the GIL."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+from irmodels.compiled import exp, fma, lean_kernel, prefetch, quick_exp
 
 
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_ROUNDER = 1.5 * 2.0**52  # adding it rounds to a whole number, which lands in the low bits
-_C = tuple(1 / math.factorial(power) for power in range(14))
+class Terms(NamedTuple):
+    """Matrices [which, row, column] without the columns that a row never uses, padded to whole passes."""
+
+    weights: Array  # [which, row, term]
+    columns: Indices  # [row, term]
+    passes: Indices  # [row]
+
+    @classmethod
+    def of(cls, matrices: Array, per_pass: int, least_passes: int = 1) -> "Terms":
+        used = np.asarray(matrices.any(axis=0))
+        passes = np.maximum(-(-used.sum(axis=1) // per_pass), 1)
+        columns = np.zeros((len(used), per_pass * max(passes.max(), least_passes)), np.intp)
+        weights = np.zeros((len(matrices), *columns.shape))
+        for row, own in enumerate(map(np.flatnonzero, used)):
+            columns[row, : len(own)], weights[:, row, : len(own)] = own, matrices[:, row, own]
+        return cls(weights, columns, passes)
 
 
-@intrinsic
-def _power_of_two(_context: Any, _rounded: Any) -> Any:
-    """2**n, from n + _ROUNDER."""
+@lean_kernel
+def evolve(kind: Indices, matrix: Terms, mean: Array, root: Terms, normals: Array, states: Array) -> None:
+    """states[k + 1] = matrix states[k] + mean + root normals[k], with the coefficients of kind[k].
 
-    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        integer = context.get_value_type(numba.int64)
-        biased = builder.add(builder.bitcast(arguments[0], integer), integer(1023))
-        return builder.bitcast(builder.shl(biased, integer(52)), arguments[0].type)
-
-    return numba.float64(numba.float64), generate
-
-
-@numba.njit(inline="always")
-def _exp(x: float) -> float:
-    """exp to two units in the last place. The C library's does not vectorise, and differs between hosts."""
-    bounded = 709.0 if x > 709.0 else (-708.0 if x < -708.0 else x)
-    rounded = bounded * 1.4426950408889634 + _ROUNDER
-    whole = rounded - _ROUNDER
-    r = (bounded - whole * _LN2_HIGH) - whole * _LN2_LOW
-    r2 = r * r
-    r4 = r2 * r2
-    low = (_C[2] + _C[3] * r) + (_C[4] + _C[5] * r) * r2
-    middle = (_C[6] + _C[7] * r) + (_C[8] + _C[9] * r) * r2
-    high = (_C[10] + _C[11] * r) + (_C[12] + _C[13] * r) * r2
-    series = 1.0 + (r + r2 * (low + r4 * (middle + r4 * high)))
-    return math.inf if x > 709.0 else series * _power_of_two(rounded)  # type: ignore[call-arg]
-
-
-@kernel
-def draw_normals(generator: np.random.Generator, out: Array) -> None:
-    flat = out.reshape(-1)
-    for index in range(flat.size):
-        flat[index] = generator.standard_normal()
-
-
-@kernel
-def evolve(kind: Indices, matrix: Array, mean: Array, root: Array, normals: Array, states: Array) -> None:
-    """states[k + 1] = matrix states[k] + mean + root normals[k], with the coefficients of kind[k]."""
+    A pass takes one term of `matrix` and three of `root`.
+    """
     size, paths = states.shape[1:]
-    states[0] = 0.0
     for step in range(len(kind)):
-        k = kind[step]
         for row in range(size):
-            constant = mean[k, row]
-            for path in range(paths):
-                states[step + 1, row, path] = constant
-            for column in range(size):
-                weight = matrix[k, row, column]
-                if weight != 0.0:
-                    for path in range(paths):
-                        states[step + 1, row, path] += weight * states[step, column, path]
-            for column in range(root.shape[2]):
-                weight = root[k, row, column]
-                if weight != 0.0:
-                    for path in range(paths):
-                        states[step + 1, row, path] += weight * normals[step, column, path]
+            own, shocks, constant = (
+                matrix.weights[kind[step], row],
+                root.weights[kind[step], row],
+                mean[kind[step], row],
+            )
+            target = states[step + 1, row]
+            for part in range(max(matrix.passes[row], root.passes[row])):
+                w, x = own[part], states[step, matrix.columns[row, part]]
+                a, b, c = shocks[3 * part], shocks[3 * part + 1], shocks[3 * part + 2]
+                i, j, k = root.columns[row, 3 * part], root.columns[row, 3 * part + 1], root.columns[row, 3 * part + 2]
+                za, zb, zc = normals[step, i], normals[step, j], normals[step, k]
+                if part == 0:
+                    for p in range(paths):
+                        target[p] = fma(c, zc[p], fma(b, zb[p], fma(a, za[p], fma(w, x[p], constant))))
+                else:
+                    for p in range(paths):
+                        target[p] = fma(c, zc[p], fma(b, zb[p], fma(a, za[p], fma(w, x[p], target[p]))))
 
 
-@kernel
+@lean_kernel
 def affine(
     states: Array,
     first_state: int,
     saved: Indices,
     offset: Array,
-    loading: Array,
+    loading: Terms,
     exponential: bool,
     shift: float,
     out: Stored,
     first_path: int,
+    total: Array,
 ) -> None:
-    """out[time, row] = offset + loading states[saved[time]], or the exponential of that less `shift`."""
+    """out[time, row] = offset + loading states[saved[time]], or the exponential of that less `shift`.
+
+    A pass takes three terms. `total` is scratch space, a number for each path.
+    """
     paths = states.shape[2]
-    total = np.empty(paths)
     for time in range(len(saved)):
         step = saved[time]
         for row in range(offset.shape[1]):
-            constant = offset[time, row]
-            for path in range(paths):
-                total[path] = constant
-            for column in range(loading.shape[2]):
-                weight = loading[time, row, column]
-                if weight != 0.0:
-                    for path in range(paths):
-                        total[path] += weight * states[step, first_state + column, path]
+            weights, columns, constant = loading.weights[time, row], loading.columns[row], offset[time, row]
             target = out[time, row, first_path : first_path + paths]
-            if exponential:
-                for path in range(paths):
-                    target[path] = _exp(total[path]) - shift
-            else:
-                for path in range(paths):
-                    target[path] = total[path]
+            # Rows lie far apart, where the processor does not look ahead by itself.
+            for line in range(0, paths * out.itemsize, 64):
+                prefetch(np.intp(target.ctypes.data) + 3 * out.strides[1] + line)
+            weight, x = weights[0], states[step, first_state + columns[0]]
+            if loading.passes[row] > 1 or weights[1] != 0 or weights[2] != 0:
+                for k in range(0, 3 * loading.passes[row], 3):
+                    a, b, c = weights[k], weights[k + 1], weights[k + 2]
+                    xa = states[step, first_state + columns[k]]
+                    xb, xc = states[step, first_state + columns[k + 1]], states[step, first_state + columns[k + 2]]
+                    if k == 0:
+                        for p in range(paths):
+                            total[p] = fma(c, xc[p], fma(b, xb[p], a * xa[p]))
+                    else:
+                        for p in range(paths):
+                            total[p] = fma(c, xc[p], fma(b, xb[p], fma(a, xa[p], total[p])))
+                weight, x = 1.0, total
+            if not exponential:
+                for p in range(paths):
+                    target[p] = fma(weight, x[p], constant)
+            elif out.itemsize == 8 or not quick_exp(weight, x, constant, shift, target):
+                for p in range(paths):
+                    target[p] = exp(fma(weight, x[p], constant)) - shift

@@ -3,14 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from statistics import NormalDist
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.linear import LinearSystem, Transition
 from irmodels.scenarios import Grid
+
+if TYPE_CHECKING:
+    from irmodels.kernels import Terms
 
 
 @dataclass(frozen=True)
@@ -107,17 +111,15 @@ class Affine:
     def fill(self, states: StateBlock, out: Stored) -> None:
         from irmodels.kernels import affine
 
-        affine(
-            states.joint,
-            states.own.start,
-            states.saved,
-            np.require(self.offset, float, ["C", "W"]),
-            np.require(self.loading, float, ["C", "W"]),
-            self.exponential,
-            float(self.shift),
-            out,
-            states.paths.start,
-        )
+        form = *self._compiled, self.exponential, float(self.shift)
+        scratch = np.empty(states.joint.shape[2])
+        affine(states.joint, states.own.start, states.saved, *form, out, states.paths.start, scratch)
+
+    @cached_property
+    def _compiled(self) -> tuple[Array, "Terms"]:
+        from irmodels.kernels import Terms
+
+        return np.array(self.offset, float, order="C"), Terms.of(self.loading, 3)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Standard normal shocks, keyed by seed and block of paths, so that no path depends on any other's chunk."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -30,17 +31,18 @@ class Noise:
 
     def fill(self, block: int, times: Array, out: Array) -> None:
         """Fill out[step, shock, path] for one block of paths that step along `times`."""
-        from irmodels.kernels import draw_normals
+        from irmodels.normals import draw_normals
 
-        generator = self.generator(0, block)
+        drawn = np.empty((*out.shape[:2], BLOCK_PATHS // 2)) if self.sampling == "antithetic" else out
+        draw_normals(self._keys, block * BLOCK_PATHS, drawn.reshape(-1, drawn.shape[-1], copy=False))
         if self.sampling == "antithetic":
-            half = np.empty((*out.shape[:2], BLOCK_PATHS // 2))
-            draw_normals(generator, half)
-            out[..., 0::2], out[..., 1::2] = half, -half
-            return
-        draw_normals(generator, out)
+            out[..., 0::2], out[..., 1::2] = drawn, -drawn
         if self.sampling == "sobol":
             from irmodels.sobol import bridge, overwrite_with_sobol
 
             overwrite_with_sobol(self, block, out)
             bridge(times, out)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return np.random.SeedSequence(self.seed, spawn_key=[0]).generate_state(3, np.uint64)

@@ -33,7 +33,9 @@ def tenor_label(years: float) -> str:
 
 
 def period_label(years: float) -> str:
-    """Like tenor_label, but keeps whole weeks and days as they were typed."""
+    """Like tenor_label, but keeps whole weeks and days as they were typed, and counts long periods in years."""
+    if years > 3 and years * 4 == round(years * 4):
+        return f"{years:g}Y"
     days = round(years * DAYS_PER_YEAR)
     if years * 12 != round(years * 12) and abs(years * DAYS_PER_YEAR - days) < 1e-9:
         return f"{days // 7}W" if days % 7 == 0 else f"{days}D"

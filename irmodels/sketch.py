@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from irmodels.arrays import Array, Stored
-from irmodels.kernels import kernel
+from irmodels.compiled import kernel
 
 BINS = 1024
 

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from irmodels.arrays import Array, Indices
-from irmodels.kernels import kernel
+from irmodels.compiled import kernel
 from irmodels.noise import BLOCK_PATHS, GROUPS, Noise, path_groups
 
 # The bridge puts nearly all variance in its first points. Later ones gain nothing and stay pseudo-random.

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.cashflows import Cashflows
-from irmodels.kernels import _exp, kernel
+from irmodels.compiled import exp, kernel
 from irmodels.scenarios import SAME_TIME
 
 _WIDEST_STRETCH = 5.0
@@ -162,7 +162,7 @@ def _accumulate(
                 for path in range(paths):
                     price[path] += weight * rates[row, path]
         for path in range(paths):
-            price[path] = _exp(price[path])
+            price[path] = exp(price[path])
         for entry in range(starts[term], starts[term + 1]):
             book, amount = books[entry], amounts[entry]
             for path in range(paths):

@@ -32,7 +32,7 @@ _CURVES, _SCALARS = ("currency", "path", "tenor", "time"), ("currency", "path", 
 VARIABLES = {
     "zero_rate": Variable(_CURVES, "zero rate", _RATE_UNITS),
     "zero_rate_raw": Variable(_CURVES, "zero rate before the forward floor", _RATE_UNITS),
-    "deflator": Variable(_SCALARS, "one over the currency's bank account", "1"),
+    "deflator": Variable(_SCALARS, "one over the numeraire, which is 1 today", "1"),
     "fx": Variable(_SCALARS, "exchange rate", "base currency per unit of the currency"),
     "secondary_rate": Variable(("curve", *_CURVES[1:]), "zero rate of a secondary curve", _RATE_UNITS),
 }

@@ -108,6 +108,7 @@ def _summary(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Outpu
             parameters=own.calibration.parameters,
             pca=own.pca.pca,
             adjustment=diagnosis.adjustments[own.name],
+            fx=plan.joint.fx.get(own.name),
         )
         for own in plan.currencies
     }

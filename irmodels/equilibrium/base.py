@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
-from irmodels.correlation import Series
+from irmodels.correlation import Series, drivers_along
 from irmodels.errors import BadInput
 from irmodels.history import History, covariance
 from irmodels.linear import LinearSystem, decay_integral
@@ -128,12 +128,8 @@ class Equilibrium(Model):
         """
         if len(self.factors) == 1:
             return np.eye(1)
-        rho = self.correlation[0, 1]
-        root = np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
-        short, key = self._exposures(np.array([1e-3, _KEY_TENOR])) @ root
-        along = key / np.linalg.norm(key) if key.any() else np.array([1.0, 0.0])
-        across = np.array([-along[1], along[0]])
-        return root @ np.column_stack([along, across if short @ across >= 0 else -across])
+        short, key = self._exposures(np.array([1e-3, _KEY_TENOR]))
+        return drivers_along(self.correlation[0, 1], key, short)
 
     def driver_series(self, history: History) -> Series:
         """History as the drivers: the rate nearest 10Y, and what the short end does apart from it."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.kernels import kernel
+from irmodels.compiled import kernel
 
 _FAR_FROM_ZERO = 25.0  # freedom plus noncentrality, from which the quadratic step serves
 _MOST_TERMS = 400

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from irmodels.arrays import Array, Indices
-from irmodels.kernels import _exp, kernel
+from irmodels.compiled import exp, kernel
 
 if TYPE_CHECKING:
     from irmodels.lmm.model import Bonds, Rates
@@ -50,13 +50,13 @@ def _advance(rates: "Rates", displaced: Array, first_live: int, length: float, s
             exponent[path] = -0.5 * length * sigma * sigma
         _add_rate(sigma, rates.loadings[rate], weight, pushes, exponent)
         for path in range(paths):
-            level[path] *= _exp(exponent[path])
+            level[path] *= exp(exponent[path])
         for path in range(paths):
             weight[path] = 0.5 * (length * (1 - headroom / (headroom + level[path])) - weight[path])
             exponent[path] = 0.0
         _add_rate(sigma, rates.loadings[rate], weight, corrections, exponent)
         for path in range(paths):
-            level[path] *= _exp(exponent[path])
+            level[path] *= exp(exponent[path])
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.kernels import kernel
+from irmodels.compiled import kernel
 
 
 @kernel

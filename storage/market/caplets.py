@@ -40,10 +40,7 @@ def read_caplets(
     remarks = Remarks(file.name)
     table = _caplet_table(file, sheet, remarks)
     _require_caplets(table, remarks)
-    try:
-        kind = volatility_type(table, kind, units)
-    except BadInput as refusal:  # its cure names the swaptions' key
-        raise BadInput(str(refusal).replace("swaptions:", "caps:")) from None
+    kind = volatility_type(table, kind, units, "caps")
     if kind == "normal" and "shift" in table.headings:
         raise BadInput(f"{table.name} has a shift, which means nothing to normal volatilities. Remove it.")
     # Expiries first, so that a row that is no caplet is named before its number spoils the units.

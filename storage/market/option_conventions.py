@@ -28,7 +28,9 @@ _POSSIBLE = {"normal": (0.0003, 0.1), "lognormal": (0.01, 5.0), "FX": (0.0005, 2
 _LARGEST_RATE = 0.25
 
 
-def volatility_type(table: OptionTable, given: VolatilityType | None, units: Units) -> VolatilityType:
+def volatility_type(table: OptionTable, given: VolatilityType | None, units: Units, key: str) -> VolatilityType:
+    """`key` names the file in a run file."""
+
     def named(texts: Sequence[str]) -> list[VolatilityType]:
         return [kind for kind, words in _TYPE_WORDS.items() if re.search(words, "\n".join(map(normal, texts)))]
 
@@ -45,7 +47,7 @@ def volatility_type(table: OptionTable, given: VolatilityType | None, units: Uni
         return "normal"
     raise BadInput(
         f"{table.name} does not say whether its volatilities are normal or lognormal. Write "
-        "swaptions: {path: ..., type: normal} or type: lognormal, or say so in the file's heading."
+        f"{key}: {{path: ..., type: normal}} or type: lognormal, or say so in the file's heading."
     )
 
 

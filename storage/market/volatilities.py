@@ -21,7 +21,7 @@ def read_swaptions(
     remarks = Remarks(file.name)
     table = find_table(file, sheet, ("expiry", "tenor", "volatility"), remarks)
     terms = [(years_of(table, record, "expiry"), years_of(table, record, "tenor")) for record in table.records]
-    kind = volatility_type(table, kind, units)
+    kind = volatility_type(table, kind, units, "swaptions")
     volatilities = volatilities_of(table, kind, units, remarks)
     shifts = shifts_of(table, kind, shift)
     quotes: dict[tuple[float, float, float | None], SwaptionQuote] = {}

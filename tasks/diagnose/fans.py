@@ -47,7 +47,7 @@ def describe(evidence: Evidence) -> Findings:
         text="The first paths of the cube, as they came.",
         charts=[_sample_curves(evidence, row) for row in horizons],
     )
-    return Findings(exhibits=[fans, samples])
+    return Findings(exhibits=[fans, samples] if len(evidence.tenors) > 1 else [fans])
 
 
 def bands(x: Array, quantile: Callable[[float], Array]) -> list[Line]:
@@ -83,8 +83,7 @@ def _fan(evidence: Evidence, column: int, quantiles: dict[float, np.ndarray]) ->
 
 def _sample_curves(evidence: Evidence, row: int) -> Chart:
     sample, tenors = evidence.outcome.sample.astype(float), evidence.tenors
-    style = "faint" if len(tenors) > 1 else "points"
-    lines = [Line(x=tenors, y=curve, style=style, colour=0, label="paths") for curve in sample[row].T[:_SAMPLE_PATHS]]
+    lines = [Line(x=tenors, y=curve, style="faint", colour=0, label="paths") for curve in sample[row].T[:_SAMPLE_PATHS]]
     lines.append(Line(x=tenors, y=sample[0, :, 0], label="today", style="marked", colour=INK))
     return Chart(
         title=f"After {period_label(evidence.outcome.times[row])}", x_label="tenor", x_axis="tenor", lines=lines

@@ -13,7 +13,7 @@ from irmodels.short_rate import TESTABLE_VARIANCE
 from tasks.adjust import floors_of
 from tasks.diagnose import exchange
 from tasks.diagnose.evidence import Scorer
-from tasks.diagnose.repricing_exhibits import Repricing, price_chart, price_name, repricing_exhibits
+from tasks.diagnose.repricing_exhibits import Repricing, price_name, repricing_exhibits
 from tasks.diagnose.survey import Tally
 from tasks.exhibits import nearest
 from tasks.findings import Findings
@@ -22,7 +22,6 @@ from tasks.plan import Currency, Plan
 
 _BOND_TENORS = (1.0, 10.0, np.inf)
 _ROUNDING_UNITS = 8
-_chart = price_chart  # the name under which the market model asks for it
 
 
 @dataclass(frozen=True)

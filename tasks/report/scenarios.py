@@ -21,7 +21,7 @@ def scenario_report(plan: Plan, findings: Findings) -> str:
         "Measure": plan.run.measure,
         "Paths": f"{settings.paths:,} ({settings.sampling}, seed {settings.seed})",
         "Times": f"{len(settings.grid):,}, up to {period_label(settings.grid[-1])}",
-        "Tenors": f"{len(tenors)}, {tenor_label(tenors[0])} to {tenor_label(tenors[-1])}",
+        "Tenors": f"{len(tenors)}, " + " to ".join(map(tenor_label, sorted({tenors[0], tenors[-1]}))),
     }
     title = f"Scenarios as of {plan.data.as_of}"
     return render(

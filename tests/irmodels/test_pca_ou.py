@@ -52,7 +52,9 @@ def test_a_path_does_not_depend_on_the_range_it_is_made_in():
     simulator = Simulator.of([MODEL, MODEL], np.arange(5) / 4, TENORS, Noise(7))
     whole = simulator.run(0, 500).zero_rate
     assert np.array_equal(simulator.run(256, 77).zero_rate, whole[..., 256:333])
-    assert np.array_equal(simulator.run(0, 500, np.float32).zero_rate, whole.astype(np.float32))
+    single = simulator.run(0, 500, np.float32).zero_rate
+    assert np.array_equal(simulator.run(256, 100, np.float32).zero_rate, single[..., 256:356])
+    np.testing.assert_allclose(single, whole, rtol=2.0**-24, atol=1e-11)
     assert len(np.unique(whole[:, 1, 0])) == 1000
 
 

@@ -48,3 +48,15 @@ def test_the_compiled_exponential_is_as_good_as_numpys():
     Affine(np.zeros((1, 1)), np.ones((1, 1, 1)), exponential=True).fill(states, out)
     np.testing.assert_array_max_ulp(out[0, 0, :-3], np.exp(x[:-3]), 2)
     assert np.array_equal(out[0, 0, -3:], [np.inf, np.inf, np.nan], equal_nan=True)
+
+
+@pytest.mark.parametrize("extreme", [0, -800, 800, np.nan])
+def test_the_exponential_for_float32_rounds_as_the_exact_one_does(extreme):
+    x = np.append(np.linspace(-80, 80, 100_001), extreme)
+    out, everything = np.empty((1, 1, len(x)), np.float32), slice(0, len(x))
+    states = StateBlock(x[None, None], slice(0, 1), np.array([0]), everything)
+    Affine(np.zeros((1, 1)), np.ones((1, 1, 1)), exponential=True).fill(states, out)
+    with np.errstate(over="ignore"):
+        exact = np.exp(x).astype(np.float32)
+    np.testing.assert_allclose(out[0, 0], exact, rtol=np.finfo(np.float32).eps)
+    assert (out[0, 0] == exact).mean() > 0.999

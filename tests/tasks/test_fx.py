@@ -114,7 +114,10 @@ def test_a_spot_near_parity_that_is_upside_down_is_noticed(tmp_path):
 def test_fx_options_are_repriced_by_the_paths(tmp_path):
     (tmp_path / "options.csv").write_text("Expiry;ATM vol (%)\n2Y;9,5\n10Y;12,0\n")
     settings = two_currencies(fx={"spot": 1.25, "quote": "per_base", "options": "options.csv"})
-    logs = np.log(run_directly(tmp_path, settings).cube.fx.sel(currency="USD").values)
+    finished = run_directly(tmp_path, settings)
+    settings["currencies"]["USD"]["fx"] = finished.summary["currencies"]["USD"]["fx"]
+    assert run_directly(tmp_path, settings, out="pasted").cube.equals(finished.cube)
+    logs = np.log(finished.cube.fx.sel(currency="USD").values)
     assert logs[0, 0] == pytest.approx(np.log(0.8))
     assert logs[:, 2:].std(axis=0) / np.sqrt([2, 10]) == pytest.approx([0.095, 0.12], rel=4 / np.sqrt(2 * 4096))
 
