@@ -17,7 +17,7 @@ KAPPA, SIGMA = 0.05, 0.01
 MODEL = HullWhite(Curve(np.array([1.0, 5, 10, 30]), np.array([0.003, 0.018, 0.029, 0.038])), KAPPA, SIGMA)
 TIMES, TENORS = np.arange(361) / 12, np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
 SWAPTION_PATHS, SEEDS = 16_384, 32
-BATCHES = (512, 2048, 8192, 32_768)
+BATCHES = (128, 512, 2048, 8192, 32_768)
 
 
 def swaption_error(sampling: Sampling) -> float:
@@ -47,10 +47,9 @@ def kernel() -> None:
     curves = MODEL.zero_rates(TIMES, TENORS)
     offset, loading = curves.offset[..., None].astype(np.float32), curves.loading[..., :1].astype(np.float32)
     simulator = Simulator.of([MODEL], TIMES, TENORS, Noise(1))
-    ours, theirs = (
-        max(paths * TIMES.size * TENORS.size / best_seconds(partial(run, paths)) for paths in BATCHES)
-        for run in (partial(simulator.run, 0, dtype=np.float32), partial(pyesg_rates, offset, loading))
-    )
+    runs = partial(simulator.run, 0, dtype=np.float32), partial(pyesg_rates, offset, loading)
+    rounds = [[[paths / best_seconds(partial(run, paths)) for run in runs] for paths in BATCHES] for _ in range(3)]
+    ours, theirs = np.max(rounds, axis=(0, 1)) * TIMES.size * TENORS.size
     detail = f"{ours / 1e6:.0f} against {theirs / 1e6:.0f} million rates a second"
     show("hull_white with its deflator, against pyesg and NumPy", f"{ours / theirs:.1f}x", "4x", detail)
 

@@ -38,7 +38,7 @@ def further_path(seconds: Callable[[int], float]) -> float:
 
 
 def speed(folder: Path) -> None:
-    def side_by_side(paths: int) -> float:
+    def independent(paths: int) -> float:
         with ThreadPoolExecutor() as threads:
             return max(threads.map(lambda name: run(DEMO, folder / name, paths // 2, 0).seconds, "ab"))
 
@@ -46,7 +46,7 @@ def speed(folder: Path) -> None:
     alone, one, two = (further_path(lambda paths, n=n: run(DEMO, folder / "out", paths, n).seconds) for n in range(3))
     detail = f"{one * 1e6:.0f} against {plain * 1e6:.0f} microseconds"
     show("Each further path, one worker, against NumPy and default Zarr", f"{plain / one:.2f}x", "1x, then 2x", detail)
-    gain, possible = one / two, alone / further_path(side_by_side)
+    gain, possible = one / two, alone / further_path(independent)
     detail = f"they gain {gain:.2f}x and {possible:.2f}x"
     show("Two workers, against two independent processes", f"{gain / possible:.0%}", "85%", detail)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.timing import best_seconds, show
+from benchmarks.timing import show, side_by_side
 from irmodels.arrays import Array, Stored
 from irmodels.curves import Curve
 from irmodels.engine import Simulator
@@ -91,7 +91,7 @@ def main() -> None:
             return [plain(model, _UNIT, random)[-1].mean() for _ in starts]
 
         np.testing.assert_allclose(np.mean(ours()), np.mean(theirs()), rtol=0.03, err_msg="they are not the same model")
-        fast, slow = best_seconds(ours, 5), best_seconds(theirs, 5)
+        fast, slow = side_by_side(ours, theirs)
         detail = f"{values / fast / 1e6:.0f} against {values / slow / 1e6:.0f} million rates a second"
         show(f"{name}: kernel against plain NumPy", f"{slow / fast:.1f}x", "3x", detail)
 

@@ -1,4 +1,4 @@
-"""What bounds a run: the simulate step against its bare work, and the scheduler's cost for each work unit."""
+"""What bounds a run: the simulate step against its bare work, and the scheduler's cost for each task."""
 
 import tempfile
 import time
@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.kernels import PCA_OU, TENORS, TIMES
-from benchmarks.timing import best_seconds, show
+from benchmarks.timing import best_seconds, show, side_by_side
 from irmodels.engine import Simulator
 from irmodels.noise import BLOCK_PATHS, Noise
 from storage.chunks import ChunkedArray
@@ -37,7 +37,7 @@ def simulate_step(folder: Path) -> None:
         for unit in layout.units:
             job((unit, {"zero_rate": set(array.keys(unit))}))
 
-    ours, least = best_seconds(step, 5), best_seconds(bare, 5)
+    ours, least = side_by_side(step, bare)
     detail = f"{ours / _UNITS * 1e3:.0f} against {least / _UNITS * 1e3:.0f} ms for {_UNIT:,} paths"
     show("Simulate, over drawing its normals and writing its bytes", f"{ours / least:.1f}x", detail=detail)
 
@@ -46,7 +46,7 @@ def scheduler() -> None:
     """The local scheduler shares this process with the client, so their costs are counted together."""
     with Workers(2) as workers:
         seconds = best_seconds(lambda: list(workers.map(abs, range(_EMPTY_TASKS))), clock=time.process_time)
-    show("Scheduler and client, for each work unit", f"{seconds / _EMPTY_TASKS * 1e3:.1f} ms")
+    show("Scheduler and client, for each task", f"{seconds / _EMPTY_TASKS * 1e3:.1f} ms")
 
 
 def main() -> None:

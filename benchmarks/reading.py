@@ -18,7 +18,7 @@ _DATA = Path(__file__).parents[2] / "shared/data"
 def _ten_times(text: bytes) -> bytes:
     """The same rows ten times over, each on a day of its own."""
     header, *rows = text.strip().splitlines()
-    days = np.datetime64("2017-01-01") - np.arange(10 * len(rows))[::-1]
+    days = np.datetime64("1800-01-01") + np.arange(10 * len(rows))
     return b"\n".join([header, *(str(day).encode() + row[10:] for day, row in zip(days, rows * 10, strict=True))])
 
 

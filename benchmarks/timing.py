@@ -17,5 +17,16 @@ def best_seconds(
     return min(taken)
 
 
+def side_by_side(*actions: Callable[[], object], repeats: int = 7) -> list[float]:
+    """The best seconds of each. They take turns, so that a busy spell on the machine slows all alike."""
+    best = [float("inf")] * len(actions)
+    for _ in range(repeats):
+        for index, action in enumerate(actions):
+            started = time.process_time()
+            action()
+            best[index] = min(best[index], time.process_time() - started)
+    return best
+
+
 def show(measure: str, result: str, target: str = "", detail: str = "") -> None:
     print(f"{measure:64} {result:>10}   {'target ' + target if target else '':18} {detail}", flush=True)

@@ -9,6 +9,7 @@ Numba's cache watches only a kernel's own file: after a change here, delete the 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,22 +18,28 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a loop over plain arrays, cached on disk and free of the GIL."""
-    return cast(_Function, numba.njit(**_OPTIONS)(function))
+    return _compile(function)
 
 
 def lean_kernel(function: _Function) -> _Function:
     """A kernel that allocates nothing, and so need not count references to its many short views."""
-    return cast(_Function, numba.njit(**_OPTIONS, _nrt=False)(function))  # type: ignore[call-overload]
+    return _compile(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
     """Compile a part of a kernel into each loop that calls it, so that the loop still vectorises."""
     return cast(_Function, numba.njit(forceinline=True, error_model="numpy")(function))
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # a read-only container has nowhere to cache, and compiles at each start
+        compiled.enable_caching()
+    return cast(_Function, compiled)
 
 
 def _instruction(typing: Callable[..., Any]) -> Callable[..., Any]:

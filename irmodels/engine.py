@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -18,9 +17,6 @@ from irmodels.model import Model, Readout, StateBlock
 from irmodels.noise import BLOCK_PATHS, Noise
 from irmodels.scenarios import Grid, Scenarios
 from irmodels.secondary import Secondary
-
-if TYPE_CHECKING:
-    from irmodels.kernels import Terms
 
 CORRELATION_TOLERANCE = 1e-3
 
@@ -53,16 +49,17 @@ class Stepper:
         """Fill states[step, state, path], from zero, with the shocks normals[step, shock, path]."""
         from irmodels.kernels import evolve
 
-        matrix, root = self._terms
         states[0] = 0
-        evolve(self.kind, matrix, self.mean, root, normals, states)
+        evolve(self.kind, self.mean, *self._terms, normals, states)
 
     @cached_property
-    def _terms(self) -> tuple["Terms", "Terms"]:
-        from irmodels.kernels import Terms
+    def _terms(self) -> tuple[Array, Indices, Array, Indices, Indices]:
+        from irmodels.kernels import terms_of
 
-        passes = max(self.matrix.shape[2], self.root.shape[2])
-        return Terms.of(self.matrix, 1, passes), Terms.of(self.root, 3, passes)
+        most = max(self.matrix.shape[2], self.root.shape[2])
+        matrix, sources, own_passes = terms_of(self.matrix, 1, most)
+        root, shocks, shock_passes = terms_of(self.root, 3, most)
+        return matrix, sources, root, shocks, np.maximum(own_passes, shock_passes)
 
 
 def _shock_root(exact: Array, cheaper: Array) -> Array:

@@ -5,16 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.linear import LinearSystem, Transition
 from irmodels.scenarios import Grid
-
-if TYPE_CHECKING:
-    from irmodels.kernels import Terms
 
 
 @dataclass(frozen=True)
@@ -116,10 +113,10 @@ class Affine:
         affine(states.joint, states.own.start, states.saved, *form, out, states.paths.start, scratch)
 
     @cached_property
-    def _compiled(self) -> tuple[Array, "Terms"]:
-        from irmodels.kernels import Terms
+    def _compiled(self) -> tuple[Array, Array, Indices, Indices]:
+        from irmodels.kernels import terms_of
 
-        return np.array(self.offset, float, order="C"), Terms.of(self.loading, 3)
+        return np.array(self.offset, float, order="C"), *terms_of(self.loading, 3)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Filling the cube: which chunks are still to do, and having the workers do them."""
 
-from collections import deque
 from functools import partial
 
 from storage.chunks import ChunkedArray
@@ -49,7 +48,7 @@ class Build:
         if units:
             items = [(unit, {name: own[unit] for name, own in pending.items() if unit in own}) for unit in units]
             job = Simulate(simulator_of(plan), self.simulated)
-            deque(self._workers.map(job, items, partial(self._runner.progress, "simulate")), maxlen=0)
+            self._workers.each(job, items, partial(self._runner.progress, "simulate"))
         return not units
 
     def adjust(self) -> bool:
@@ -58,7 +57,7 @@ class Build:
         if pending:
             rules = [floor.rule() if floor else None for floor in self._blueprint.floors]
             job = Adjust(self.simulated["zero_rate"], self.final, rules)
-            deque(self._workers.map(job, list(pending.items()), partial(self._runner.progress, "adjust")), maxlen=0)
+            self._workers.each(job, list(pending.items()), partial(self._runner.progress, "adjust"))
         return not pending
 
     def _pending(self, array: ChunkedArray) -> dict[int, set[str]]:

@@ -6,6 +6,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -23,6 +24,16 @@ _Result = TypeVar("_Result")
 _CONNECT_SECONDS = 15
 _WORKER_WAIT_SECONDS = 300
 _QUEUED_PER_THREAD = 3
+_TASKS_PER_THREAD, _MOST_ITEMS_PER_TASK = 6, 32
+
+
+@dataclass(frozen=True)
+class _Batch:
+    job: Callable[[Any], None]
+
+    def __call__(self, items: Sequence[Any]) -> None:
+        for item in items:
+            self.job(item)
 
 
 class Workers:
@@ -59,6 +70,13 @@ class Workers:
             if progress:
                 progress(done, len(items))
             yield result
+
+    def each(self, job: Callable[[_Item], None], items: Sequence[_Item], progress: Callable[[int, int], None]) -> None:
+        """For work without results. Where there is enough to go round, a task takes several items."""
+        threads = sum(self._connect(len(items)).nthreads().values()) if self._count != 0 and items else len(items)
+        size = min(max(len(items) // (_TASKS_PER_THREAD * max(threads, 1)), 1), _MOST_ITEMS_PER_TASK)
+        batches = [items[start : start + size] for start in range(0, len(items), size)]
+        deque(self.map(_Batch(job), batches, progress), maxlen=0)
 
     def require_same_version(self) -> None:
         """Workers with other code would write other numbers into the same cube."""
@@ -114,7 +132,7 @@ class Workers:
         client = self._connect(len(items))
         # Sent once, as a task that any worker can redo. As bytes, so that the scheduler needs no ratecube.
         shared = client.submit(pickle.loads, cloudpickle.dumps(job), key=f"job-{uuid.uuid4().hex}")
-        name, waiting = type(job).__name__.strip("_").lower(), iter(items)
+        name, waiting = type(job.job if isinstance(job, _Batch) else job).__name__.lower(), iter(items)
         flying: deque[Any] = deque()
 
         def do(job: Callable[[_Item], _Result], item: list[bytes]) -> _Result:

@@ -21,7 +21,7 @@ from tasks.plan import Plan
 _MOST_DATES = 40
 _MOST_CELLS = 20_000
 _LONGEST_MEASURED_STEP = 0.26
-_MOST_UNITS_PER_TASK = 8
+_MOST_UNITS_PER_TASK = 32
 
 
 def diagnose(
@@ -103,9 +103,12 @@ def _measured_steps(times: Array, dates: Indices) -> Indices:
 
 
 def _gather(survey: Survey, workers: Workers, progress: Callable[[int, int], None]) -> list[Tally]:
-    """A task takes several units, because its histograms cost as much to send as one unit costs to read."""
+    """A task takes several units, because its histograms cost as much to send as one unit costs to read.
+
+    How many does not depend on the workers, so that sums are always added in the same order.
+    """
     units = survey.final.layout.units
-    size = int(np.clip(len(units) // 16, 1, _MOST_UNITS_PER_TASK))
+    size = int(np.clip(np.sqrt(len(units)) / 2, 1, _MOST_UNITS_PER_TASK))
     results = workers.map(survey, [units[start : start + size] for start in units[::size]], progress)
     merged = next(results)
     for tallies in results:
