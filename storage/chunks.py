@@ -65,16 +65,15 @@ class ChunkedArray:
         layout, paths = self.layout, len(self.layout.unit_paths(unit))
         series = range(layout.series) if series is None else series
         wanted = np.arange(layout.times) if times is None else np.array(list(times))
-        values = np.empty((len(series), len(wanted), *layout.tenor_axis, paths), layout.dtype)
+        chunks, position = np.unique(wanted // layout.chunk_times, return_inverse=True)
+        stored = np.empty((len(series), len(chunks), *self._chunk_shape), self._stored_type)
         for row, one in enumerate(series):
-            for key, _, span in self._chunks(unit, [one], np.unique(wanted // layout.chunk_times)):
-                chunk = self._decoded(key)[..., :paths]
-                if times is None:
-                    values[row, span] = chunk[: layout.times - span.start]
-                else:
-                    inside = (wanted >= span.start) & (wanted < span.stop)
-                    values[row, inside] = chunk[wanted[inside] - span.start]
-        return values
+            for (key, _, _), chunk in zip(self._chunks(unit, [one], chunks), stored[row], strict=True):
+                self._load(key, chunk)
+        values = stored.reshape(len(series), -1, *self._chunk_shape[1:])
+        rows = slice(layout.times) if times is None else position * layout.chunk_times + wanted % layout.chunk_times
+        values = values[:, rows, ..., :paths]
+        return values if values[0].flags.c_contiguous else np.ascontiguousarray(values)
 
     @property
     def _chunk_shape(self) -> tuple[int, ...]:
@@ -98,8 +97,7 @@ class ChunkedArray:
         padded[: len(values), ..., : values.shape[-1]] = values
         return padded
 
-    def _decoded(self, key: str) -> Stored:
-        stored = (self.place / key).read()
-        if stored is None or len(stored) != self.layout.chunk_bytes + _CHECKSUM_BYTES or not is_intact(stored):
+    def _load(self, key: str, chunk: Stored) -> None:
+        data = chunk.reshape(-1).view(np.uint8)
+        if (self.place / key).read_into(data.data) != _checksum(data):
             raise DamagedChunk(f"{self.place / key} is missing or damaged. Repeat its run with --repair to rebuild it.")
-        return np.frombuffer(memoryview(stored)[:-_CHECKSUM_BYTES], self._stored_type).reshape(self._chunk_shape)

@@ -48,6 +48,14 @@ class Place:
             return self._attempt(lambda: system.cat_file(path))
         return None
 
+    def read_into(self, buffer: memoryview) -> bytes | None:
+        """Fill `buffer` from the file's start, and give the rest. None if the file is absent or too short."""
+        data = self.read()
+        if data is None or len(data) < len(buffer):
+            return None
+        buffer[:] = memoryview(data)[: len(buffer)]
+        return data[len(buffer) :]
+
     def write(self, *parts: Any) -> None:
         system, path = filesystem(self.location)
         self._attempt(lambda: system.pipe_file(path, b"".join(parts)))
@@ -125,6 +133,15 @@ class Folder(Place):
     def read(self) -> bytes | None:
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
             return self._attempt(self.path.read_bytes)
+        return None
+
+    def read_into(self, buffer: memoryview) -> bytes | None:
+        def directly() -> bytes | None:
+            with self.path.open("rb") as stream:
+                return stream.read() if stream.readinto(buffer) == len(buffer) else None
+
+        with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
+            return self._attempt(directly)
         return None
 
     def write(self, *parts: Any) -> None:

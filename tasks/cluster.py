@@ -188,6 +188,9 @@ class Workers:
             "distributed.worker.profile.enabled": False,
             "distributed.admin.system-monitor.gil.enabled": False,
             "distributed.admin.large-graph-warning-threshold": "1GB",
+            # Dask has the C library hand freed memory back at once, so that each work unit would fault it in anew.
+            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
         }
         self._opened.enter_context(dask.config.set(quiet))
         with deaf_children():

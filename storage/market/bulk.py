@@ -1,7 +1,7 @@
 """Large text tables without quotation marks. Arrow splits them, and no cell becomes a string until it is looked at."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,6 @@ class Cells(Sequence[str]):
     def __iter__(self) -> Iterator[str]:
         return iter(self.array.to_pylist())
 
-    def take(self, places: Sequence[int]) -> "Cells":
-        return Cells(self.array.take(places))
-
     def plain_numbers(self, missing: Collection[str]) -> Array | None:
         """NaN for the `missing` marks. None unless every other cell is a finite number in its plainest form."""
         import pyarrow
@@ -39,12 +36,19 @@ class Cells(Sequence[str]):
         return values if np.isfinite(values).sum() + numbers.null_count == len(values) else None
 
 
+def cells_at(column: Sequence[str], rows: Sequence[int]) -> Sequence[str]:
+    if isinstance(column, Cells):
+        return Cells(column.array.take(np.array(rows, int)))
+    return [column[row] for row in rows]
+
+
 @dataclass(frozen=True)
 class SplitLines(Sequence[Sequence[str]]):
     """The rows that csv.reader would give, with leading spaces skipped."""
 
     lines: list[str]
     delimiter: str
+    _split: dict[int, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -52,8 +56,10 @@ class SplitLines(Sequence[Sequence[str]]):
     def __getitem__(self, place: Any) -> Any:
         if isinstance(place, slice):
             return SplitLines(self.lines[place], self.delimiter)
-        line = self.lines[place]
-        return [cell.lstrip(" ") for cell in line.split(self.delimiter)] if line else []
+        if place not in self._split:
+            line = self.lines[place]
+            self._split[place] = [cell.lstrip(" ") for cell in line.split(self.delimiter)] if line else []
+        return self._split[place]
 
     @property
     def width(self) -> int:
@@ -65,7 +71,7 @@ class SplitLines(Sequence[Sequence[str]]):
         from pyarrow import compute
 
         rows = compute.split_pattern(pyarrow.array(self.lines, pyarrow.string()), self.delimiter)
-        cells, starts = rows.values, rows.offsets.to_numpy()
+        cells, starts = compute.ascii_ltrim(rows.values, " "), rows.offsets.to_numpy()
         lengths = np.diff(starts)
         places = (pyarrow.array(starts[:-1] + index, mask=lengths <= index) for index in range(lengths.max()))
-        return [Cells(compute.ascii_ltrim(cells.take(own), " ").fill_null("")) for own in places]
+        return [Cells(cells.take(own).fill_null("")) for own in places]

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 from irmodels.arrays import Dates
 from irmodels.errors import BadInput, did_you_mean
-from storage.market.bulk import Cells
+from storage.market.bulk import cells_at
 from storage.market.numbers import Numbers, parse_numbers
 from storage.market.sheet import Sheet, shorten
 from storage.market.tenors import Tenor, normal
@@ -47,7 +47,7 @@ class Column:
         whole = self.sheet.columns[self.index]
         if self.rows[-1] - self.rows[0] + 1 == len(self.rows):
             return whole[self.rows[0] : self.rows[-1] + 1]
-        return whole.take(self.rows) if isinstance(whole, Cells) else [whole[row] for row in self.rows]
+        return cells_at(whole, self.rows)
 
     @cached_property
     def numbers(self) -> Numbers:

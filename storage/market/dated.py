@@ -9,6 +9,7 @@ import numpy as np
 
 from irmodels.arrays import Dates
 from irmodels.errors import BadInput, listing
+from storage.market.bulk import cells_at
 from storage.market.columns import Column, Hints, Table, choose, matching
 from storage.market.dates import looks_like_date, month_number, parse_dates
 from storage.market.header import Header, bare_tenors
@@ -42,7 +43,7 @@ def find_dates(sheet: Sheet, hints: Hints) -> DateColumn | None:
     scores = {}
     width = len(sheet.columns)
     for index in sorted({*range(min(width, 60)), *range(max(width - 5, 0), width)}):
-        cells = [sheet.columns[index][row] for row in sample]
+        cells = list(cells_at(sheet.columns[index], sample))
         dates = [cell for cell in cells if looks_like_date(cell, hints.date_format)]
         numeric = sum(map(is_number, dates))
         if dates and (numeric < len(dates) or numeric >= 0.8 * sum(map(is_number, cells))):

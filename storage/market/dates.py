@@ -41,7 +41,7 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 _TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)", re.ASCII)
+_ISO_OR_RATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)|-?\d{1,3}\.\d+", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]\s?(\d{1,2})[-/.月 ]\s?(\d{1,2})日?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/._])\s?(\d{1,2})\2\s?(\d{4}|\d{2})")
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)([01]\d)([0-3]\d)?")
@@ -95,24 +95,23 @@ def parse_dates(
     A two-digit year is the latest that is not beyond next year, unless the dates are in the `future`.
     """
     latest = date.today().year + (75 if future else 1)
-    first_seen = {cell: index for index, cell in reversed(list(enumerate(cells)))}
     spelt = {}
     for cell in dict.fromkeys(cells):
         if (found := _spell(cell, date_format)) is None or (found.separator and date_format):
             wanted = f"fit date_format '{date_format}'" if date_format else "read as a date"
             raise BadInput(
-                f"{place(first_seen[cell])}: '{shorten(cell)}' does not {wanted}. Correct it, or set date_format."
+                f"{place(cells.index(cell))}: '{shorten(cell)}' does not {wanted}. Correct it, or set date_format."
             )
         spelt[cell] = found
-    order = _order({c: s for c, s in spelt.items() if s.separator}, lambda c: place(first_seen[c]), latest, remarks)
+    order = _order({c: s for c, s in spelt.items() if s.separator}, lambda c: place(cells.index(c)), latest, remarks)
     days = {}
     for cell, found in spelt.items():
         if (day := _resolve(found, order, latest)) is None:
-            raise BadInput(f"{place(first_seen[cell])}: '{shorten(cell)}' is no day of the calendar. Correct it.")
+            raise BadInput(f"{place(cells.index(cell))}: '{shorten(cell)}' is no day of the calendar. Correct it.")
         days[cell] = day.toordinal()
     if any(found.day == 0 for found in spelt.values()):
         remarks.note("Dates name only a month, and stand for its last day.")
-    return np.datetime64("0000-12-31") + np.array([days[cell] for cell in cells], dtype="timedelta64[D]")
+    return np.datetime64("0000-12-31") + np.array([days[cell] for cell in cells], int).astype("timedelta64[D]")
 
 
 def _order(spelt: dict[str, _Spelt], place: Callable[[str], str], latest: int, remarks: Remarks) -> str:
@@ -154,16 +153,16 @@ def _resolve(spelt: _Spelt, order: str, latest: int) -> date | None:
             return None
         year, month, day = {"mdy": (year, month, day), "dmy": (year, day, month), "ymd": (month, day, year)}[order]
         day = day or -1
-    with suppress(ValueError):
-        year = year if year > 99 else latest - (latest - year) % 100
-        if 1800 <= year <= 2200:
-            return date(year, month, day or calendar.monthrange(year, month)[1])
-    return None
+    year = year if year > 99 else latest - (latest - year) % 100
+    try:
+        return date(year, month, day or calendar.monthrange(year, month)[1]) if 1800 <= year <= 2200 else None
+    except ValueError:
+        return None
 
 
 def _spell(cell: str, date_format: str | None) -> _Spelt | None:
-    if date_format is None and (iso := _ISO.fullmatch(cell)):  # the usual case, at a small part of the cost
-        return _Spelt(int(iso[1]), int(iso[2]), int(iso[3]) or -1)
+    if date_format is None and (usual := _ISO_OR_RATE.fullmatch(cell)):  # most cells, at a small part of the cost
+        return _Spelt(int(usual[1]), int(usual[2]), int(usual[3]) or -1) if usual[1] else None
     text = cell.strip()
     if not 4 <= len(text) <= 45:
         return None

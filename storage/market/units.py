@@ -8,7 +8,6 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
-from irmodels.history import complete_rows
 from storage.market.columns import Column, Units
 from storage.market.tenors import normal
 
@@ -34,12 +33,12 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
     """The only unit in which the numbers are interest rates, if there is one."""
     values = np.concatenate([column.numbers.values for column in columns])
     values = values[np.isfinite(values)]
-    typical, large = np.quantile(np.abs(values), [0.5, 0.98])
+    large = np.quantile(np.abs(values), 0.98)
     if large > 40:
-        return "bp" if typical > 100 or large > 150 else None
+        return "bp" if np.median(np.abs(values)) > 100 or large > 150 else None
     if len(values) >= 30 and large >= 1 and (values == values.round()).all():
         return None
-    if large > _LARGEST_DECIMAL or np.quantile(values, 0.02) < -0.02:
+    if large > _LARGEST_DECIMAL or (values < -0.02).mean() > 0.02:
         return "percent"
     # Left are decimals such as 0.0500, and percent yen rates such as 0.050. Those are quoted in coarser
     # steps, move far more as a share of their size, and are never so low for decades or along a whole curve.
@@ -87,7 +86,8 @@ def refuse_mixed_units(columns: Sequence[Column]) -> None:
             i = j = np.arange(len(first.dates))
         else:
             _, i, j = np.intersect1d(first.dates, second.dates, return_indices=True)
-        pairs = complete_rows(np.abs(np.stack([first.numbers.values[i], second.numbers.values[j]], axis=1)))
+        pairs = np.abs([first.numbers.values[i], second.numbers.values[j]])
+        pairs = pairs[:, np.isfinite(pairs.sum(axis=0))].T
         with np.errstate(divide="ignore", invalid="ignore"):
             if (
                 len(pairs) > 1
@@ -118,5 +118,5 @@ def change_of_units(values: Array, smallest: float = 0.2) -> int | None:
 
 
 def _is_unit_ratio(ratio: Array) -> np.ndarray:
-    decades = np.abs(np.log10(ratio))
-    return (np.abs(decades - 2) < 0.25) | (np.abs(decades - 4) < 0.25)
+    factor, slack = np.maximum(ratio, 1 / ratio), 10**0.25
+    return ((factor > 1e2 / slack) & (factor < 1e2 * slack)) | ((factor > 1e4 / slack) & (factor < 1e4 * slack))
