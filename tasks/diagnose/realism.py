@@ -109,6 +109,8 @@ def _volatility(evidence: Evidence, history: History, simulated: Array) -> tuple
         f"Volatility is furthest from history's at {tenor_label(history.tenors[worst])}: {now[worst] * 1e4:.0f} "
         f"bp a year against {past[worst] * 1e4:.0f} bp."
     )
+    if factors[worst] > _LIMITS["volatility"][0] and evidence.currency.spec.imitates_history:
+        detail += " The model's volatility grows with the level of rates; a larger shift weakens that."
     chart = _against_history("Volatility a year", history.tenors, now, past).model_copy(update={"unit": "bp"})
     return _check(evidence, "volatility", factors[worst], detail), chart
 

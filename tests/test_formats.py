@@ -1,0 +1,41 @@
+"""Outputs of released format versions keep opening. They are never rewritten."""
+
+import shutil
+import warnings
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from tests.support import ROOT, Finished, command, run_directly, small_run
+
+V1 = ROOT / "tests/formats/v1"
+V1_TOTALS = {
+    "zero_rate": 1.1965748276561499,
+    "zero_rate_raw": 1.1814014427363873,
+    "deflator": 17.78898775577545,
+    "fx": 17.061307430267334,
+    "secondary_rate": 0.5071356948465109,
+}
+
+
+def test_version_1_opens_whole_in_plain_xarray():
+    with warnings.catch_warnings(action="error"):
+        cube, history = Finished(V1).cube.load(), xr.open_zarr(V1 / "history.zarr").load()
+    assert {name: float(own.astype(float).sum(skipna=False)) for name, own in cube.items()} == pytest.approx(V1_TOTALS)
+    assert cube.zero_rate.sel(currency="EUR", path=2, tenor=10).values == pytest.approx([0.0264642, 0.02615856, 0.02])
+    assert float(history.zero_rate.sum()) == pytest.approx(3.3007045)
+    assert cube.attrs["format_version"] == Finished(V1).summary["format_version"] == 1
+
+
+def test_every_command_that_reads_a_cube_reads_version_1(tmp_path):
+    assert command("verify", V1).status == 0
+    assert command("export", V1, "--format", "csv", "--out", tmp_path / "cube.csv").status == 0
+    assert pd.read_csv(tmp_path / "cube.csv").zero_rate.sum() == pytest.approx(V1_TOTALS["zero_rate"])
+    assert command("export", V1, "--format", "ore", "--out", tmp_path).status == 0
+    assert command("exposure", V1, ROOT / "examples/trades.csv", "--out", tmp_path, "--workers", 0).status == 0
+
+
+def test_a_run_replaces_version_1(tmp_path):
+    shutil.copytree(V1, tmp_path / "out")
+    assert set(run_directly(tmp_path, small_run(tmp_path), overwrite=True).cube) == {"zero_rate", "zero_rate_raw"}
