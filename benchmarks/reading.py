@@ -28,9 +28,9 @@ def main() -> None:
         return
     with zipfile.ZipFile(_DATA / "bank_of_canada/yield_curves.zip") as archive:
         text = archive.read(archive.namelist()[0])
-    larger = _ten_times(text)
     pandas = best_seconds(lambda: pd.read_csv(io.BytesIO(text), na_values="na", skipinitialspace=True))
-    ours = best_seconds(lambda: read_quotes([File("curves.csv", text)], Hints()))
+    ours = best_seconds(lambda: read_quotes([File("curves.csv", text)], Hints()), repeats=5)
+    larger = _ten_times(text)
     tenfold = best_seconds(lambda: read_quotes([File("curves.csv", larger)], Hints()), repeats=1)
     detail = f"{ours:.2f} s; pandas takes {pandas:.2f} s"
     show("The Canadian file, over twice pandas plus half a second", f"{ours / (2 * pandas + 0.5):.2f}x", "<1x", detail)

@@ -29,7 +29,9 @@ class Cells(Sequence[str]):
 
         absent = compute.is_in(self.array, pyarrow.array(missing, self.array.type))
         try:
-            numbers = compute.cast(compute.if_else(absent, None, self.array), "float64")
+            numbers = compute.cast(
+                compute.if_else(absent, None, self.array) if absent.true_count else self.array, "float64"
+            )
         except pyarrow.ArrowInvalid:
             return None
         values = numbers.to_numpy(zero_copy_only=False, writable=True)

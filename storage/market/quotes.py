@@ -81,7 +81,7 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
     limits.require_shape(files[0].name, len(dates), len(tenors))
     values = np.full((len(dates), len(tenors)), np.nan)
     for index, (own, quoted) in enumerate(merged):
-        values[np.searchsorted(dates, own), index] = quoted
+        values[np.searchsorted(dates.view(np.int64), own.view(np.int64)), index] = quoted
     if empty := len(_union([column.dates for table in tables for column in table.columns])) - len(dates):
         remarks.note(f"Left out {empty:,} dates that have no value, such as holidays.")
     if len(tables) > 1 and not factors:
@@ -113,8 +113,9 @@ def read_series(files: Sequence[File], hints: Hints) -> Series:
 
 def _union(parts: Sequence[Dates]) -> Dates:
     """By counting days, which is far quicker than sorting them."""
-    days = np.concatenate(parts)
-    return days.min() + np.flatnonzero(np.bincount((days - days.min()).astype(int))).astype("timedelta64[D]")
+    days = np.concatenate(list({id(part): part for part in parts}.values()))  # a table's columns share theirs
+    first = days.view(np.int64).min()
+    return (first + np.flatnonzero(np.bincount(days.view(np.int64) - first))).astype("datetime64[D]")
 
 
 def _on_date(dates: Dates, hints: Hints, files: Sequence[File]) -> slice:
@@ -264,7 +265,9 @@ def _require_plausible(column: Column, values: Array, factors: bool) -> None:
 def _merge(parts: list[tuple[Column, Array]], label: str, remarks: Remarks) -> tuple[Dates, Array]:
     """One value a date, from any number of columns that agree wherever they overlap."""
     dates, values = np.concatenate([c.dates for c, _ in parts]), np.concatenate([v for _, v in parts])
-    order = np.argsort(dates, kind="stable")
+    if (np.diff(dates.view(np.int64)) > 0).all():
+        return dates[np.isfinite(values)], values[np.isfinite(values)]
+    order = np.argsort(dates.view(np.int64), kind="stable")
     order = order[np.isfinite(values[order])]
     repeated = np.flatnonzero(np.diff(dates[order]).astype(int) == 0)
     for clash in repeated[~np.isclose(values[order[repeated]], values[order[repeated + 1]], rtol=1e-12, atol=0)][:1]:

@@ -53,21 +53,21 @@ def _decode(data: bytes) -> str:
 
 def parse_text(name: str, data: bytes) -> Sheet:
     text = decode(name, data)
-    if not text.strip():
+    if not text or text.isspace():
         raise BadInput(f"{name} is empty. Download or save it again.")
     if re.match(r"\s*<(!doctype|html|head|body|\?xml|table|script|meta|!--)", text[:2000], re.IGNORECASE):
         raise BadInput(
             f"{name} is a web page (HTML or XML), not a table. The download may have stopped at a login or "
             "error page: download the CSV or Excel file itself."
         )
-    lines = text.count("\n") + 1
+    lines = text.split("\n")
     try:
-        delimiter = _delimiter(name, text)
+        delimiter = _delimiter(name, lines)
         if delimiter is None:
-            return Sheet(name, [re.split(r"\s{2,}|\s(?=[-+.\d])", line.strip()) for line in text.split("\n")])
-        limits.require_shape(name, lines, text.count(delimiter) // lines + 1)
+            return Sheet(name, [re.split(r"\s{2,}|\s(?=[-+.\d])", line.strip()) for line in lines])
+        limits.require_shape(name, len(lines), text.count(delimiter) // len(lines) + 1)
         if len(text) >= BULK_CHARACTERS and '"' not in text:
-            return Sheet(name, SplitLines(text.removesuffix("\n").split("\n"), delimiter))
+            return Sheet(name, SplitLines(lines if lines[-1] else lines[:-1], delimiter))
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         rows = list(reader)
     except csv.Error:
@@ -77,9 +77,8 @@ def parse_text(name: str, data: bytes) -> Sheet:
     return Sheet(name, rows)
 
 
-def _delimiter(name: str, text: str) -> str | None:
+def _delimiter(name: str, lines: list[str]) -> str | None:
     """The delimiter that cuts out the most whole numbers and dates; None for columns set apart by spaces."""
-    lines = text.split("\n")
     longest = max(lines, key=len)
     limits.require_shape(name, 1, max(map(longest.count, _DELIMITERS)))
     sample = [line[:2000] for line in lines[:_SAMPLE] + lines[_SAMPLE :: len(lines) // _SAMPLE + 1]]

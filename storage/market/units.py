@@ -46,7 +46,7 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
     if not _is_finely_quoted(values) or volatility > 0.05:
         return None
     tenors = [column.tenor.years for column in columns if column.tenor] or [0]
-    days = max(np.ptp(column.dates).astype(int) for column in columns)
+    days = max(np.ptp(column.dates.view(np.int64)) for column in columns)
     calm = volatility < 0.025 and max(column.numbers.count for column in columns) >= 20
     return "decimal" if calm or large < 0.01 or np.ptp(tenors) > 10 or days > 3650 else None
 
@@ -56,14 +56,14 @@ def _volatility(columns: Sequence[Column]) -> float:
     scaled = [np.zeros(0)]
     for column in columns:
         order = _quoted_in_order(column)
-        days = np.diff(column.dates[order]).astype(float)
+        days = np.diff(column.dates.view(np.int64)[order])
         scaled.append(np.abs(np.diff(column.numbers.values[order])) / np.sqrt(np.maximum(days, 1.4) / 365))
     moves = np.concatenate(scaled)
     return float(np.quantile(moves, 0.68)) if len(moves) else 0.0
 
 
 def _quoted_in_order(column: Column) -> np.ndarray:
-    order = np.argsort(column.dates, kind="stable")
+    order = np.argsort(column.dates.view(np.int64), kind="stable")
     return order[np.isfinite(column.numbers.values[order])]
 
 
@@ -83,17 +83,14 @@ def refuse_mixed_units(columns: Sequence[Column]) -> None:
     ordered = sorted(columns, key=lambda column: column.tenor.years if column.tenor else 0)
     for first, second in pairwise(ordered):
         if first.dates is second.dates:
-            i = j = np.arange(len(first.dates))
+            one, other = first.numbers.values, second.numbers.values
         else:
             _, i, j = np.intersect1d(first.dates, second.dates, return_indices=True)
-        pairs = np.abs([first.numbers.values[i], second.numbers.values[j]])
-        pairs = pairs[:, np.isfinite(pairs.sum(axis=0))].T
+            one, other = first.numbers.values[i], second.numbers.values[j]
+        both = np.isfinite(one + other)
+        one, other = np.abs(one[both]), np.abs(other[both])
         with np.errstate(divide="ignore", invalid="ignore"):
-            if (
-                len(pairs) > 1
-                and _is_unit_ratio(pairs[:, 0] / pairs[:, 1]).mean() > 0.7
-                and _is_finely_quoted(pairs.min(axis=1))
-            ):
+            if len(one) > 1 and _is_unit_ratio(one / other).mean() > 0.7 and _is_finely_quoted(np.minimum(one, other)):
                 raise BadInput(
                     f"{first.sheet.name}: '{first.name}' and '{second.name}' lie a hundredfold apart, so they are "
                     "in different units. Put all columns in one unit, or each in a file of its own."
@@ -102,7 +99,7 @@ def refuse_mixed_units(columns: Sequence[Column]) -> None:
 
 def _is_finely_quoted(values: Array) -> bool:
     """Percent is mostly quoted to three places or fewer, which would make a decimal's steps 10 bp."""
-    return not np.allclose(values, values.round(3), rtol=0, atol=1e-9)
+    return bool((np.abs(values - values.round(3)) > 1e-9).any())
 
 
 def change_of_units(values: Array, smallest: float = 0.2) -> int | None:
