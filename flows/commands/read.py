@@ -8,6 +8,7 @@ import typer
 from flows.commands import options
 
 
+@options.stopping_cleanly()
 def read(
     files: Annotated[
         list[str],

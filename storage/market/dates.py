@@ -41,7 +41,8 @@ _EXCEL_EPOCH = date(1899, 12, 30)
 
 _TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_ISO_OR_RATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)|-?\d{1,3}\.\d+", re.ASCII)
+_ISO = re.compile(r"(?:18|19|20|21)\d\d-\d\d-\d\d", re.ASCII)
+_RATE = re.compile(r"-?\d{1,3}\.\d+")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]\s?(\d{1,2})[-/.月 ]\s?(\d{1,2})日?")
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/._])\s?(\d{1,2})\2\s?(\d{4}|\d{2})")
 _COMPACT = re.compile(r"((?:18|19|20)\d\d)([01]\d)([0-3]\d)?")
@@ -66,6 +67,8 @@ class _Spelt(NamedTuple):
 
 
 def looks_like_date(cell: str, date_format: str | None = None) -> bool:
+    if date_format is None and ((is_iso := _ISO.fullmatch(cell)) or _RATE.fullmatch(cell)):  # most cells, quickly
+        return bool(is_iso)
     return _spell(cell, date_format) is not None
 
 
@@ -94,6 +97,8 @@ def parse_dates(
 
     A two-digit year is the latest that is not beyond next year, unless the dates are in the `future`.
     """
+    if date_format is None and (plain := _plain_iso(cells)) is not None:
+        return plain
     latest = date.today().year + (75 if future else 1)
     spelt = {}
     for cell in dict.fromkeys(cells):
@@ -112,6 +117,14 @@ def parse_dates(
     if any(found.day == 0 for found in spelt.values()):
         remarks.note("Dates name only a month, and stand for its last day.")
     return np.datetime64("0000-12-31") + np.array([days[cell] for cell in cells], int).astype("timedelta64[D]")
+
+
+def _plain_iso(cells: Sequence[str]) -> Dates | None:
+    """The usual column, at a small part of the cost. None leaves any other, and any fault, to the general way."""
+    if all(map(_ISO.fullmatch, cells)):
+        with suppress(ValueError):
+            return np.array(cells, dtype="datetime64[D]")
+    return None
 
 
 def _order(spelt: dict[str, _Spelt], place: Callable[[str], str], latest: int, remarks: Remarks) -> str:
@@ -161,8 +174,6 @@ def _resolve(spelt: _Spelt, order: str, latest: int) -> date | None:
 
 
 def _spell(cell: str, date_format: str | None) -> _Spelt | None:
-    if date_format is None and (usual := _ISO_OR_RATE.fullmatch(cell)):  # most cells, at a small part of the cost
-        return _Spelt(int(usual[1]), int(usual[2]), int(usual[3]) or -1) if usual[1] else None
     text = cell.strip()
     if not 4 <= len(text) <= 45:
         return None

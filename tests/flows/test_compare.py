@@ -15,6 +15,8 @@ from tasks.compare import read_curve
 from tests.equilibrium_cases import CALM, TENORS, curve_of
 from tests.support import RATECUBE, made_up_history
 
+pytestmark = pytest.mark.system
+
 CURVE = curve_of(CALM["vasicek2"])
 
 
@@ -94,7 +96,6 @@ def test_bad_input_is_refused_before_anything_is_written(tmp_path, points, out, 
     assert [path.name for path in tmp_path.iterdir()] == ["curve.csv"]
 
 
-@pytest.mark.system
 def test_the_prefect_flow_gives_the_same_figures(tmp_path, compared):
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_API")}
     command = [RATECUBE, "compare", write_curve(tmp_path / "curve.csv"), "--out", str(tmp_path / "out")]
@@ -104,7 +105,6 @@ def test_the_prefect_flow_gives_the_same_figures(tmp_path, compared):
     assert (tmp_path / "out" / "compare.json").read_text() == (compared[1] / "compare.json").read_text()
 
 
-@pytest.mark.system
 def test_the_page_draws_in_a_browser_without_the_network(compared, browser):
     page, requests = browser.new_page(), []
     page.on("request", lambda request: requests.append(request.url))

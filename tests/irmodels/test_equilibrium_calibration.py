@@ -48,7 +48,8 @@ def assert_reaches_the_best_known(shared, name, day, seed):
     assert_meets_the_thesis_constraints(fit.model)
 
 
-@pytest.mark.parametrize("day", [DAYS[0], *slow(DAYS[1])])
+@pytest.mark.system
+@pytest.mark.parametrize("day", DAYS)
 @pytest.mark.parametrize("name", CALM)
 def test_fits_to_the_ecb_curves_reach_the_best_known(shared, name, day):
     assert_reaches_the_best_known(shared, name, day, seed=0)

@@ -5,6 +5,8 @@ import pytest
 
 from tests.support import command
 
+pytestmark = pytest.mark.system
+
 
 @pytest.mark.parametrize(
     ("path", "options", "shape", "first", "last"),

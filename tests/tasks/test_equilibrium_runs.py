@@ -10,6 +10,8 @@ from irmodels.periods import tenor_label
 from tests.equilibrium_cases import CALM, PRINTED, TENORS, curve_of
 from tests.support import made_up_history, run_directly
 
+pytestmark = pytest.mark.system
+
 SIMULATION = {"paths": 1024, "horizon": "5Y", "step": "3M", "tenors": ["3M", "2Y", "10Y"]}
 
 
@@ -83,7 +85,6 @@ def test_volatility_is_tied_to_history_and_parameters_paste_back(tmp_path):
     assert np.array_equal(run(tmp_path, {"EUR": {"model": model}}, "pasted").cube.zero_rate, fitted.cube.zero_rate)
 
 
-@pytest.mark.system
 @pytest.mark.parametrize("models", [("vasicek", "cir"), ("g2_equilibrium", "cir_difference")])
 def test_currencies_move_together_as_in_history(tmp_path, models):
     first = made_up_history(1)

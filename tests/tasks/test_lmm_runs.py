@@ -19,6 +19,8 @@ from storage.market.caplets import read_caplets
 from tasks.models.lmm.caplets import Caplets
 from tests.support import RATECUBE, ROOT, made_up_history, run_directly, write_run_file
 
+pytestmark = pytest.mark.system
+
 EXAMPLES = ROOT / "examples/lmm"
 GIVEN = {"a": 0.03, "b": 0.08, "c": 1.35, "d": 0.12, "rho_inf": 0.4, "zeta": 0.8}
 NEGATIVE = {"rates": {"3M": -0.006, "2Y": -0.004, "10Y": 0.01}}
@@ -103,7 +105,6 @@ def test_a_run_from_negative_rates_passes_every_check_and_shows_its_exhibits(tmp
     assert re.search(r"Lowest possible forward rate.*?−3\.00%", run.report, re.DOTALL)
 
 
-@pytest.mark.system
 @pytest.mark.parametrize(
     "simulation",
     [{"tenors": ["1Y"]}, {"horizon": "1W", "step": "1D"}, {"paths": 1}, {"step": "7M"}, {"horizon": "3M"}],
@@ -143,7 +144,7 @@ def test_a_wrong_variance_fails_the_caplet_check(tmp_path, tenor):
     ("simulation", "said"),
     [
         ({"horizon": "25Y", "tenors": ["3M"]}, "40% from year"),
-        pytest.param({"horizon": "12Y", "tenors": ["30Y"]}, "by the horizon", marks=pytest.mark.system),
+        ({"horizon": "12Y", "tenors": ["30Y"]}, "by the horizon"),
     ],
 )
 def test_the_alarm_proposes_a_damping_that_silences_it(tmp_path, simulation, said):
@@ -157,7 +158,6 @@ def test_the_alarm_proposes_a_damping_that_silences_it(tmp_path, simulation, sai
     assert 0.36 < cured.check("quantile_alarm")["value"] <= 0.4
 
 
-@pytest.mark.system
 def test_a_model_that_explodes_is_reported_and_does_not_crash(tmp_path):
     wild = settings(parameters=GIVEN | {"d": 3}, simulation={"paths": 256, "horizon": "20Y", "step": "1Y"})
     run = run_directly(tmp_path, wild, draw=True)
@@ -227,7 +227,6 @@ def test_a_history_of_too_few_tenors_is_refused(tmp_path, columns, message):
         run_directly(tmp_path, given)
 
 
-@pytest.mark.system
 def test_history_need_not_cover_the_simulated_tenors(tmp_path):
     run_file = write_run_file(tmp_path, on_history(tmp_path, USD=1))
     made_up_history().drop(columns="3M").to_csv(tmp_path / "USD.csv")
@@ -259,7 +258,6 @@ def test_caplets_of_either_kind_give_back_abcd(tmp_path, kind):
     assert "caplets say nothing of correlation" in run.summary["warnings"][0]
 
 
-@pytest.mark.system
 def test_with_caplets_history_gives_only_the_correlation(tmp_path):
     write_caplets(tmp_path, "normal")
     given = on_history(tmp_path, EUR=1)
@@ -278,7 +276,6 @@ def test_given_parameters_that_miss_the_caplets_get_a_warning(tmp_path):
     assert statuses(run_directly(tmp_path, settings(caps="caps.csv")))["caplet_fit"] == "warn"
 
 
-@pytest.mark.system
 def test_the_caplet_example_runs(tmp_path):
     run = run_directly(tmp_path, EXAMPLES / "caplets.yaml", overrides=["simulation.paths=1024"])
     assert set(statuses(run).values()) == {"pass"}
@@ -355,7 +352,6 @@ def test_caplets_that_cannot_be_fitted_are_refused(tmp_path, expiries, volatilit
         run_directly(tmp_path, settings(parameters=None, caps="caps.csv", displacement=0))
 
 
-@pytest.mark.system
 @pytest.mark.parametrize(("name", "currencies"), [("g3", "USD EUR JPY"), ("g4-negative", "USD CAD EUR JPY")])
 def test_real_histories_calibrate_and_reprice(tmp_path, shared, name, currencies):
     model = "{name: lmm, damping: {cutoff: 8, intensity: 0.2}}"

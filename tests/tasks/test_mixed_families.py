@@ -8,6 +8,8 @@ from irmodels.estimates import Estimate
 from tests.equilibrium_cases import CALM
 from tests.support import run_directly
 
+pytestmark = pytest.mark.system
+
 ABCD = {"a": 0.03, "b": 0.08, "c": 1.35, "d": 0.12, "rho_inf": 0.4, "zeta": 0.8}
 LMM = {"curve": {"flat": 0.04}, "model": {"name": "lmm", "parameters": ABCD}}
 FX = {"fx": {"spot": 1.1, "sigma": 0.2, "quote": "in_base"}}
@@ -53,7 +55,6 @@ def test_real_world_paths_need_no_quanto_drift(tmp_path):
     assert {result.check(name, "B")["status"] for name in ("mean", "quantiles", "fx_forward")} == {"pass"}
 
 
-@pytest.mark.system
 def test_a_floor_that_is_asked_for_holds_and_repricing_is_judged_before_it(tmp_path):
     floor = {"adjust": {"floor": 0.03}}
     result = run(tmp_path, {"A": LMM | floor, "B": given("cir") | floor})

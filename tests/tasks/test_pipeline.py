@@ -131,6 +131,7 @@ def test_a_floor_that_was_not_applied_fails_its_check(tmp_path, monkeypatch):
     assert run_directly(tmp_path, settings).check("floor")["status"] == "fail"
 
 
+@pytest.mark.system
 def test_sound_runs_do_not_cry_wolf(tmp_path):
     for seed in range(12):
         sampling = ("pseudo", "antithetic", "sobol")[seed % 3]
