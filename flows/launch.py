@@ -4,7 +4,11 @@ import importlib
 import os
 import sys
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
+from functools import partial
 from typing import Any
 
 from tasks.interrupts import deaf_children
@@ -12,14 +16,16 @@ from tasks.interrupts import deaf_children
 _SETTLE_SECONDS = 10
 
 
-def launch(entrypoint: str, **parameters: Any) -> Any:
-    """Run the flow that `entrypoint` names, on the server in Prefect's settings or else its temporary one."""
+def launch(entrypoint: str, meanwhile: Callable[[], None] = lambda: None, /, **parameters: Any) -> Any:
+    """Run the flow that `entrypoint` names, on the server in Prefect's settings or else its temporary one.
+
+    `meanwhile` is called while the temporary server starts.
+    """
     # The console is ratecube's own. Prefect's logs still go to the run's history.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     # The temporary server is started by `python -m`, which would import modules from the user's folder.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
-    from prefect import get_client
     from prefect.settings import get_current_settings
 
     from flows.runner import started_tasks
@@ -27,8 +33,7 @@ def launch(entrypoint: str, **parameters: Any) -> Any:
     server = get_current_settings().api.url
     if not server:
         print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
-        with deaf_children():  # the server must outlive the run, to record how that ended
-            get_client(sync_client=True)
+        _start_temporary_server(meanwhile)
     module, _, name = entrypoint.rpartition(".")
     flow = getattr(importlib.import_module(module), name)
     try:
@@ -43,6 +48,17 @@ def launch(entrypoint: str, **parameters: Any) -> Any:
         run_id = state.state_details.flow_run_id
         _let_history_settle(run_id, started_tasks.pop(str(run_id), 0))
     return state.result()
+
+
+def _start_temporary_server(meanwhile: Callable[[], None]) -> None:
+    from prefect import get_client
+
+    importlib.import_module("prefect.server.api.server")  # here, so that two threads do not import at once
+    with ThreadPoolExecutor(1) as thread:
+        with deaf_children():  # the server must outlive the run, to record how that ended
+            started = thread.submit(copy_context().run, partial(get_client, sync_client=True))
+        meanwhile()
+        started.result()
 
 
 def _let_history_settle(flow_run_id: Any, tasks: int) -> None:

@@ -50,8 +50,9 @@ def carry_out(request: "Request", direct: bool) -> "Summary":
                     return request.judged(request.execute(runner).summary)
             request.settings()  # refuse a bad run file before waiting for Prefect
             from flows.launch import launch
+            from tasks.warm_up import warm_up
 
-            return Summary.model_validate(launch(request.flow, **vars(request)))
+            return Summary.model_validate(launch(request.flow, warm_up, **vars(request)))
         except ChecksFailed as failure:
             return failure.summary
 
