@@ -78,7 +78,7 @@ def read_records(file: File, required: Collection[str]) -> tuple[list[Record], l
         raise BadInput(f"{sheet.name} has two columns named '{name}'. Remove one.")
     records, warnings = [], []
     for index in range(top + 1, len(sheet.rows)):
-        cells = [cell.strip() for cell in sheet.rows[index]]
+        cells = [" ".join(cell.split()) for cell in sheet.rows[index]]  # a no-break space must not make a new name
         filled = [cell for cell in cells if cell]
         place = f"{sheet.name}, row {index + 1}"
         if len(filled) == 1:

@@ -1,5 +1,6 @@
 """The trades file, and each trade's cash flows."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -176,7 +177,16 @@ def read_trades(
         trade = _trade(_Row(record, currencies, base, as_of, by_text, mark))
         if trades.setdefault(trade.id, trade) is not trade:
             raise record.refusal("id", "An earlier row has the same. Give each trade its own.")
+    _doubt_names(list(dict.fromkeys(trade.netting_set for trade in trades.values())), file, remarks)
     return list(trades.values()), warnings
+
+
+def _doubt_names(names: list[str], file: File, remarks: Remarks) -> None:
+    spellings = Counter(map(field_name, names))
+    if alike := [name for name in names if spellings[field_name(name)] > 1]:
+        remarks.warn(f"These netting sets are kept apart, although their names are nearly the same: {listing(alike)}.")
+    if guessed := [name for name in names if not name.isascii() and name.encode("cp1252", "replace") in file.data]:
+        remarks.warn(f"Names were read as Windows-1252: {listing(guessed, most=3)}. If that is wrong, save as UTF-8.")
 
 
 def _trade(row: _Row) -> Trade:

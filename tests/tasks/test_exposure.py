@@ -156,6 +156,13 @@ def test_a_bad_row_is_named(cube, expose, tmp_path, old, new, said):
     assert not (tmp_path / "exposure").exists()
 
 
+def test_names_net_across_kinds_of_space_and_doubtful_ones_are_named(cube, expose):
+    names = ["Crédit A", "Crédit\u00a0A", "CRÉDIT A"]
+    ended = expose(cube, *(SWAP.replace("S1,A", f"S{k},{name}") for k, name in enumerate(names)), encoding="cp1252")
+    assert ended.table.ee["Crédit A", 3] == pytest.approx(2 * ended.table.ee["CRÉDIT A", 3])
+    assert "nearly the same: Crédit A, CRÉDIT A" in ended.err and "read as Windows-1252" in ended.err
+
+
 def test_a_netting_sets_name_stays_text(cube, expose, tmp_path):
     ended = expose(cube, SWAP.replace(",A,", ",=<b>1+1,"))
     assert ended.table.index[0][0] == "'=<b>1+1" and "<b>1+1" not in (tmp_path / "exposure/exposure.html").read_text()
