@@ -29,7 +29,8 @@ COMMANDS = (
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for name in COMMANDS:
-    app.command()(getattr(import_module(f"flows.commands.{name}"), name))
+    command = getattr(import_module(f"flows.commands.{name}"), name)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _show_version(wanted: bool) -> None:
