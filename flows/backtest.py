@@ -7,8 +7,7 @@ from prefect import flow
 
 from flows.artifacts import show_checks, show_tables
 from flows.request import load_settings
-from flows.runner import PrefectRunner
-from flows.scenarios import require_lasting
+from flows.runner import PrefectRunner, require_lasting
 from tasks.backtest.step import HORIZONS, Schedule, run_backtest
 from tasks.cluster import Workers
 

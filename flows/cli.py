@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from flows.commands.options import stopping_cleanly
 from irmodels.errors import BadInput
 from storage.urls import redact
 
@@ -30,7 +31,7 @@ COMMANDS = (
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 for name in COMMANDS:
     command = getattr(import_module(f"flows.commands.{name}"), name)
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(stopping_cleanly()(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,9 +7,9 @@ from prefect import flow, get_run_logger
 
 from flows.artifacts import show_tables
 from flows.commands.options import UnitName, hints_from
-from flows.runner import PrefectRunner
-from flows.scenarios import require_lasting
+from flows.runner import PrefectRunner, require_lasting
 from irmodels.curves import Compounding
+from storage.place import Place
 from tasks import compare as step
 
 
@@ -42,7 +42,7 @@ def compare(
     """
     require_lasting(out)
     hints = hints_from(units, sheet, column, date_format, date.isoformat() if date else None)
-    place = step.destination(out)
+    place = Place.for_output(out)
     with PrefectRunner() as runner:
         market = runner.call("ingest", None, lambda: step.read_curve([curve_file], hints, compounding, kind))
         figures, findings = step.publish(step.compare(market, max_sigma, runner), place, runner)

@@ -1,18 +1,20 @@
-"""Steps as Prefect tasks."""
+"""What every flow shares: steps as Prefect tasks, and an output that outlasts the worker."""
 
 import time
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 from uuid import UUID
 
 from prefect import get_run_logger, task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 
 from flows.console import ConsoleRunner
 from irmodels.errors import BadInput
+from storage.urls import is_url
 from tasks.findings import Findings
 from tasks.steps import StepTally
 
@@ -70,3 +72,11 @@ class PrefectRunner(ConsoleRunner):
     def finished(self, step: str, tally: StepTally) -> None:
         super().finished(step, tally)
         get_run_logger().info("%s: %s", step, "reused" if tally.reused else f"done in {tally.seconds:.1f} s")
+
+
+def require_lasting(out: str) -> None:
+    """A worker may run a deployment in a temporary folder, which it deletes afterwards."""
+    if deployment.id and not is_url(out) and not Path(out).expanduser().is_absolute():
+        raise BadInput(
+            f"out is '{out}', which may vanish with the worker's folder. Give an absolute path or an s3:// URL."
+        )

@@ -1,18 +1,17 @@
 """The main job as a Prefect flow. Its parameters are the form that the UI shows."""
 
 from datetime import date, datetime
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from prefect import flow
-from prefect.runtime import deployment, flow_run
+from prefect.runtime import flow_run
 
 from flows.artifacts import show_checks, show_fan_charts, show_tables
 from flows.request import Request
-from flows.runner import PrefectRunner
+from flows.runner import PrefectRunner, require_lasting
 from irmodels.errors import BadInput
-from storage.urls import is_url
 from tasks.settings.run_file import RunFile
 
 
@@ -86,11 +85,3 @@ def carry_out_and_show(request: Request, settings: RunFile) -> dict[str, Any]:
     show_tables(result.findings, "parameters")
     show_fan_charts(result.findings)
     return request.judged(result.summary).model_dump()
-
-
-def require_lasting(out: str) -> None:
-    """A worker may run a deployment in a temporary folder, which it deletes afterwards."""
-    if deployment.id and not is_url(out) and not Path(out).expanduser().is_absolute():
-        raise BadInput(
-            f"out is '{out}', which may vanish with the worker's folder. Give an absolute path or an s3:// URL."
-        )

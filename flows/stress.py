@@ -6,7 +6,8 @@ from typing import Any
 from prefect import flow
 
 from flows.request import StressRequest
-from flows.scenarios import carry_out_and_show, require_lasting
+from flows.runner import require_lasting
+from flows.scenarios import carry_out_and_show
 
 
 @flow(name="ratecube-stress", flow_run_name="stress", persist_result=False)

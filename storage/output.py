@@ -22,7 +22,7 @@ from storage.layout import (
     require_known_version,
 )
 from storage.limits import size_text
-from storage.place import Folder, Place
+from storage.place import Place
 from storage.publish import chunk_files, publish_store, sweep_partials
 
 
@@ -63,8 +63,6 @@ class Output:
 
     def admit(self, run: str, overwrite: bool) -> None:
         """Refuse, without writing, if this run may not go here."""
-        if isinstance(self.state, Folder):
-            self.state.require_no_file_above()
         started, attributes = read_json(self.state / "run.json"), self.attributes()
         for record in filter(None, (started, attributes)):
             require_known_version(record.get("format_version"), self.place)

@@ -8,8 +8,9 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO, ClassVar, TypeVar
 
 from irmodels.errors import BadInput
 from storage.urls import filesystem, is_url, patiently, redact
@@ -23,6 +24,7 @@ class Place:
     """Holds only its address, so that a worker reaches it with its own credentials."""
 
     location: str
+    _access_cure: ClassVar[str] = "Check the credentials and their rights."
 
     @staticmethod
     def at(location: str | os.PathLike[str]) -> "Place":
@@ -34,6 +36,13 @@ class Place:
         if text.lower().startswith("http") or redact(text) != text:
             raise BadInput(f"{redact(text)} cannot hold a cube. Give a folder, or an s3:// URL without keys or query.")
         return Place(text.rstrip("/"))
+
+    @staticmethod
+    def for_output(location: str, as_of: date | None = None) -> "Place":
+        """A folder to write results into. {as_of} in its name stands for that date."""
+        place = Place.at(location.replace("{as_of}", str(as_of)) if as_of else location)
+        place.require_folder()
+        return place
 
     def __truediv__(self, name: str) -> "Place":
         return type(self)(f"{self.location}/{name}")
@@ -107,6 +116,9 @@ class Place:
         """Move this file or folder in one instant, if the storage can."""
         return False
 
+    def require_folder(self) -> None:
+        """Refuse a place that cannot become a folder. In object storage, any can."""
+
     def free_bytes(self) -> int | None:
         return None
 
@@ -120,12 +132,13 @@ class Place:
             forbidden = isinstance(error, PermissionError) or getattr(error, "errno", None) == errno.EROFS
             if forbidden or "Credentials" in type(error).__name__:
                 reason = getattr(error, "strerror", None) or type(error).__name__
-                cure = "the folder's permissions" if isinstance(self, Folder) else "the credentials and their rights"
-                raise BadInput(f"Access to {self} is refused ({reason}). Check {cure}.") from None
+                raise BadInput(f"Access to {self} is refused ({reason}). {self._access_cure}") from None
             raise
 
 
 class Folder(Place):
+    _access_cure = "Check the folder's permissions."
+
     @property
     def path(self) -> Path:
         return Path(self.location)
@@ -155,7 +168,7 @@ class Folder(Place):
     def streamed(self) -> Iterator[BinaryIO]:
         partial = Path(f"{self.location}.{uuid.uuid4().hex}{PARTIAL}")
         if not partial.parent.is_dir():
-            self.require_no_file_above()
+            Folder(str(partial.parent)).require_folder()
             partial.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("wb") as stream:
@@ -165,9 +178,10 @@ class Folder(Place):
             partial.unlink(missing_ok=True)
             raise
 
-    def require_no_file_above(self) -> None:
-        for path in (path for path in self.path.parents if path.is_file()):
-            raise BadInput(f"{path} is a file, so it cannot hold the output. Choose a folder for --out.")
+    def require_folder(self) -> None:
+        for path in (self.path, *self.path.parents):
+            if path.is_file():
+                raise BadInput(f"{path} is a file, so it cannot hold the output. Choose a folder for --out.")
 
     def exists(self) -> bool:
         return self.path.exists()

@@ -1,19 +1,15 @@
-"""The Dask cluster that does the chunks: a local one on loopback, or the user's own."""
+"""Handing chunks to Dask workers."""
 
-import logging
 import pickle
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from irmodels.errors import BadInput
 from storage.place import Place
-from storage.urls import redact
-from tasks.interrupts import deaf_children
 from tasks.provenance import build_identity
 
 if TYPE_CHECKING:
@@ -21,19 +17,12 @@ if TYPE_CHECKING:
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-_CONNECT_SECONDS = 15
-_WORKER_WAIT_SECONDS = 300
 _QUEUED_PER_THREAD = 3
 _TASKS_PER_THREAD, _MOST_ITEMS_PER_TASK = 6, 32
 
 
-@dataclass(frozen=True)
-class _Batch:
-    job: Callable[[Any], None]
-
-    def __call__(self, items: Sequence[Any]) -> None:
-        for item in items:
-            self.job(item)
+def batches(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
+    return [items[start : start + size] for start in range(0, len(items), size)]
 
 
 class Workers:
@@ -61,9 +50,10 @@ class Workers:
         job: Callable[[_Item], _Result],
         items: Sequence[_Item],
         progress: Callable[[int, int], None] | None = None,
+        per_task: int = 1,
     ) -> Iterator[_Result]:
         """Results in order. Only a few items are in flight, so memory does not grow with their number."""
-        results = map(job, items) if self._count == 0 or not items else self._on_cluster(job, items)
+        results = map(job, items) if self._count == 0 or not items else self._on_cluster(job, items, per_task)
         if progress and items:
             progress(0, len(items))
         for done, result in enumerate(results, start=1):
@@ -73,10 +63,9 @@ class Workers:
 
     def each(self, job: Callable[[_Item], None], items: Sequence[_Item], progress: Callable[[int, int], None]) -> None:
         """For work without results. Where there is enough to go round, a task takes several items."""
-        threads = sum(self._connect(len(items)).nthreads().values()) if self._count != 0 and items else len(items)
-        size = min(max(len(items) // (_TASKS_PER_THREAD * max(threads, 1)), 1), _MOST_ITEMS_PER_TASK)
-        batches = [items[start : start + size] for start in range(0, len(items), size)]
-        deque(self.map(_Batch(job), batches, progress), maxlen=0)
+        threads = _threads(self._connect(len(items))) if self._count != 0 and items else 1
+        per_task = min(max(len(items) // (_TASKS_PER_THREAD * threads), 1), _MOST_ITEMS_PER_TASK)
+        deque(self.map(job, items, progress, per_task), maxlen=0)
 
     def require_same_version(self) -> None:
         """Workers with other code would write other numbers into the same cube."""
@@ -126,85 +115,41 @@ class Workers:
     def _ask(self, question: Callable[..., str], *arguments: Any) -> dict[str, str]:
         return {} if self._scheduler is None else self._connect(0).run(question, *arguments)
 
-    def _on_cluster(self, job: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    def _on_cluster(self, job: Callable[[_Item], _Result], items: Sequence[_Item], per_task: int) -> Iterator[_Result]:
         import cloudpickle
 
-        client = self._connect(len(items))
+        tasks = batches(items, per_task)
+        client = self._connect(len(tasks))
         # Sent once, as a task that any worker can redo. As bytes, so that the scheduler needs no ratecube.
         shared = client.submit(pickle.loads, cloudpickle.dumps(job), key=f"job-{uuid.uuid4().hex}")
-        name, waiting = type(job.job if isinstance(job, _Batch) else job).__name__.lower(), iter(items)
+        name, waiting = type(job).__name__.lower(), iter(tasks)
         flying: deque[Any] = deque()
 
-        def do(job: Callable[[_Item], _Result], item: list[bytes]) -> _Result:
-            return job(pickle.loads(item[0]))
+        def do(job: Callable[[_Item], _Result], batch: list[bytes]) -> list[_Result]:
+            return [job(item) for item in pickle.loads(batch[0])]
 
         try:
-            for done in range(len(items)):
+            for done in range(len(tasks)):
                 if done % 64 == 0:  # the cluster may have grown
-                    room = _QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 1)
-                for item in islice(waiting, max(room - len(flying), 0)):
-                    flying.append(client.submit(do, shared, [pickle.dumps(item)], key=f"{name}-{uuid.uuid4().hex}"))
-                yield flying.popleft().result()
+                    room = _QUEUED_PER_THREAD * _threads(client)
+                for batch in islice(waiting, max(room - len(flying), 0)):
+                    flying.append(client.submit(do, shared, [pickle.dumps(batch)], key=f"{name}-{uuid.uuid4().hex}"))
+                yield from flying.popleft().result()
         finally:
             if flying and client.status == "running":
                 client.cancel(list(flying))
 
-    def _connect(self, items: int) -> "Client":
+    def _connect(self, tasks: int) -> "Client":
+        from tasks.clients import join_cluster, start_cluster
+
         if self._client is None or self._client.status != "running":
             self.close()
-            self._client = self._join(self._scheduler) if self._scheduler else self._start(items)
+            if self._scheduler:
+                self._client = join_cluster(self._scheduler, self._opened)
+            else:
+                self._client = start_cluster(self._count, tasks, self._opened)
         return self._client
 
-    def _join(self, address: str) -> "Client":
-        from distributed import Client, Security
 
-        try:
-            security = Security() if address.startswith("tls://") else None
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
-        except (ValueError, TypeError) as error:
-            raise BadInput(
-                redact(
-                    f"--scheduler {address}: {error}. Give an address such as tcp://host:8786; for tls://, set "
-                    "Dask's distributed.comm.tls settings."
-                )
-            ) from None
-        except OSError:
-            raise OSError(
-                f"No Dask scheduler answers at {redact(address)}. Check that it runs, and its address."
-            ) from None
-        self._opened.enter_context(client)
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-        except TimeoutError:
-            raise OSError(f"The scheduler at {redact(address)} has no workers. Start at least one.") from None
-        return client
-
-    def _start(self, items: int) -> "Client":
-        import dask
-        from dask.system import CPU_COUNT
-        from distributed import Client, LocalCluster
-
-        quiet = {
-            "distributed.worker.profile.enabled": False,
-            "distributed.admin.system-monitor.gil.enabled": False,
-            "distributed.admin.large-graph-warning-threshold": "1GB",
-            # Dask has the C library hand freed memory back at once, so that each work unit would fault it in anew.
-            "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
-            "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
-        }
-        self._opened.enter_context(dask.config.set(quiet))
-        with deaf_children():
-            cluster = LocalCluster(
-                n_workers=self._count or min(CPU_COUNT, items),
-                threads_per_worker=1,
-                memory_limit=0,
-                host="127.0.0.1",
-                protocol="tcp",
-                # Without its own address the scheduler's web server listens on every interface.
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-                worker_dashboard_address="127.0.0.1:0",
-                silence_logs=logging.CRITICAL,
-            )
-            self._opened.enter_context(cluster)
-        return self._opened.enter_context(Client(cluster, set_as_default=False))
+def _threads(client: "Client") -> int:
+    return max(sum(client.nthreads().values()), 1)

@@ -16,7 +16,7 @@ from irmodels.periods import tenor_label
 from storage.fetch import fetch
 from storage.market.columns import Hints
 from storage.market.quotes import read_quotes
-from storage.place import Folder, Place
+from storage.place import Place
 from tasks.findings import Findings
 from tasks.ingest import zero_rates
 from tasks.models.equilibrium import SPECS
@@ -129,14 +129,6 @@ def read_curve(
         notes.append(f"Took the last of {len(quotes.dates):,} dates, {day}. --date chooses another.")
     hashes = {file.location: file.sha256 for file in files}
     return MarketCurve(Curve(tenors, rates), None if day == UNDATED else day, hashes, notes, quotes.remarks.warnings)
-
-
-def destination(out: str) -> Place:
-    place = Place.at(out)
-    for path in (place.path, *place.path.parents) if isinstance(place, Folder) else ():
-        if path.is_file():
-            raise BadInput(f"{path} is a file, so it cannot hold the output. Choose a folder for --out.")
-    return place
 
 
 def require_cap(max_sigma: float) -> None:

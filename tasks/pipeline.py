@@ -31,7 +31,7 @@ class Destination:
     repair: bool = False
 
     def place(self, as_of: date | None) -> Place:
-        return Place.at(self.out.replace("{as_of}", str(as_of)))
+        return Place.for_output(self.out, as_of)
 
 
 @dataclass(frozen=True)

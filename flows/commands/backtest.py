@@ -7,7 +7,6 @@ import typer
 from flows.commands import options
 
 
-@options.stopping_cleanly()
 def backtest(
     run_file: options.RunFile,
     out: options.Out,

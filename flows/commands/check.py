@@ -3,7 +3,6 @@
 from flows.commands import options
 
 
-@options.stopping_cleanly()
 def check(run_file: options.RunFile, as_of: options.AsOf = None, overrides: options.Set = None) -> None:
     """Say what a run file and its inputs mean, and how large the cube will be.
 

@@ -36,25 +36,25 @@ def compare(
     Writes compare.html and compare.json. From a history it takes the last date, or --date.
     """
     from flows.console import show_findings
+    from storage.place import Place
     from tasks import compare as step
     from tasks.steps import Runner
 
     hints = options.hints_from(units, sheet, column, date_format, date)
-    with options.stopping_cleanly():
-        # Bad input is refused here, before any wait for Prefect.
-        place = step.destination(out)
-        step.require_cap(max_sigma)
-        market = step.read_curve([curve_file], hints, compounding, kind)
-        for note in market.notes:
-            typer.echo(note, err=True)
-        if direct:
-            figures: Any = step.publish(step.compare(market, max_sigma, Runner()), place, Runner())[0]
-        else:
-            from flows.launch import launch
+    # Bad input is refused here, before any wait for Prefect.
+    place = Place.for_output(out)
+    step.require_cap(max_sigma)
+    market = step.read_curve([curve_file], hints, compounding, kind)
+    for note in market.notes:
+        typer.echo(note, err=True)
+    if direct:
+        figures: Any = step.publish(step.compare(market, max_sigma, Runner()), place, Runner())[0]
+    else:
+        from flows.launch import launch
 
-            reading = {"units": units, "sheet": sheet, "column": column, "date_format": date_format, "date": hints.date}
-            fitting = {"kind": kind, "compounding": compounding, "max_sigma": max_sigma}
-            figures = launch("flows.compare.compare", curve_file=curve_file, out=out, **reading, **fitting)
+        reading = {"units": units, "sheet": sheet, "column": column, "date_format": date_format, "date": hints.date}
+        fitting = {"kind": kind, "compounding": compounding, "max_sigma": max_sigma}
+        figures = launch("flows.compare.compare", curve_file=curve_file, out=out, **reading, **fitting)
     show_findings(figures["warnings"])
     print(f"{'Model':16}{'Objective':>10}{'Mean relative error':>22}{'Largest rate error':>21}")
     for name, own in sorted(figures["models"].items(), key=lambda item: item[1]["objective"]):

@@ -7,7 +7,6 @@ from typer import Option
 from flows.commands import options
 
 
-@options.stopping_cleanly()
 def export(
     folder: options.CubeFolder,
     kind: Annotated[

@@ -9,7 +9,6 @@ from flows.commands import options
 _MOST_LINES = 20
 
 
-@options.stopping_cleanly()
 def exposure(
     folder: options.CubeFolder,
     trades: Annotated[

@@ -11,7 +11,6 @@ Fast = Annotated[
 ]
 
 
-@options.stopping_cleanly()
 def quantiles(
     run_file: options.RunFile, as_of: options.AsOf = None, overrides: options.Set = None, fast: Fast = False
 ) -> None:

@@ -8,7 +8,6 @@ import typer
 from flows.commands import options
 
 
-@options.stopping_cleanly()
 def read(
     files: Annotated[
         list[str],

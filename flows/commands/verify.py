@@ -3,7 +3,6 @@
 from flows.commands import options
 
 
-@options.stopping_cleanly()
 def verify(folder: options.CubeFolder) -> None:
     """Check that every chunk of an output is present and undamaged.
 

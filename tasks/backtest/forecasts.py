@@ -40,15 +40,12 @@ class Forecaster:
     horizons: Array
     window_end: date | None
 
-    def __call__(self, rows: list[int]) -> list[Array | str]:
-        """For each origin, ranks [horizon, tenor] or the reason why there is no forecast."""
-        results: list[Array | str] = []
-        for row in rows:
-            try:
-                results.append(rank_outcomes(self.quantiles(row), self._outcomes(row)))
-            except BadInput as refusal:
-                results.append(str(refusal))
-        return results
+    def __call__(self, row: int) -> Array | str:
+        """Ranks [horizon, tenor] from this origin, or the reason why there is no forecast."""
+        try:
+            return rank_outcomes(self.quantiles(row), self._outcomes(row))
+        except BadInput as refusal:
+            return str(refusal)
 
     def known_at(self, row: int) -> Market:
         history, quoted = self.market.require_history(), self.market.quoted

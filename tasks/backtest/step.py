@@ -43,7 +43,7 @@ def run_backtest(
         raise BadInput(f"Give 1 to {_MOST_HORIZONS} horizons, and keep them and --every above 0.")
     whole = {name: _whole_history(name, own) for name, own in run.currencies.items()}
     data = ingest_all(run.model_copy(update={"currencies": whole}), Steps(runner, StepMemory()))
-    place = Place.at(out.replace("{as_of}", str(data.as_of)))
+    place = Place.for_output(out, data.as_of)
     workers.require_same_version()
 
     warnings, currencies = list(data.findings.warnings), {}
@@ -91,10 +91,7 @@ def _currency(
                 f"its {span:.1f} years of history leave nothing to forecast after the first {period_label(least)}. "
                 "Give a longer history, or a shorter --min-history."
             )
-        batches = [rows[start : start + _ORIGINS_PER_TASK].tolist() for start in range(0, len(rows), _ORIGINS_PER_TASK)]
-        results = [
-            one for batch in workers.map(forecaster, batches, partial(runner.progress, "backtest")) for one in batch
-        ]
+        results = list(workers.map(forecaster, rows.tolist(), partial(runner.progress, "backtest"), _ORIGINS_PER_TASK))
         made = np.array([not isinstance(result, str) for result in results])
         skipped = f"{history.dates[rows[made.argmin()]]}: {results[made.argmin()]}"
         if not made.any():

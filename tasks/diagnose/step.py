@@ -8,7 +8,7 @@ from irmodels.arrays import Array, Indices
 from irmodels.sketch import Binning
 from tasks.adjust import Floor
 from tasks.build import Build
-from tasks.cluster import Workers
+from tasks.cluster import Workers, batches
 from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pricing, realism
 from tasks.diagnose.evidence import Evidence, Scorer
 from tasks.diagnose.result import Diagnosis
@@ -109,7 +109,7 @@ def _gather(survey: Survey, workers: Workers, progress: Callable[[int, int], Non
     """
     units = survey.final.layout.units
     size = int(np.clip(np.sqrt(len(units)) / 2, 1, _MOST_UNITS_PER_TASK))
-    results = workers.map(survey, [units[start : start + size] for start in units[::size]], progress)
+    results = workers.map(survey, batches(units, size), progress)
     merged = next(results)
     for tallies in results:
         for total, tally in zip(merged, tallies, strict=True):

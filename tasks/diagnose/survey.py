@@ -96,7 +96,7 @@ class Survey:
     comovement: Callable[[Scenarios], Array] | None = None
     fx_binning: Binning | None = None  # of the logarithms
 
-    def __call__(self, units: range) -> list[Tally]:
+    def __call__(self, units: Sequence[int]) -> list[Tally]:
         """A tally for each currency, and a last one for the cube as a whole."""
         binnings = [*(subject.binning for subject in self.subjects), self.fx_binning]
         tallies = [Tally(sketch=Sketch.empty(binning) if binning else None) for binning in binnings]

@@ -17,7 +17,7 @@ from storage.cube import Cube
 from storage.export import as_text
 from storage.fetch import fetch_one
 from storage.place import Place
-from tasks.cluster import Workers
+from tasks.cluster import Workers, batches
 from tasks.exposure.profiles import Expose, Netting, Profiles
 from tasks.exposure.report import Profile, exposure_report
 from tasks.exposure.trades import Trade, read_trades
@@ -44,12 +44,12 @@ def run_exposure(
 ) -> Exposure:
     if not 0.5 <= quantile < 1:
         raise BadInput(f"--quantile {quantile:g} is out of range. Give a decimal from 0.5 to below 1, such as 0.95.")
-    cube, file, place = Cube.open(folder), fetch_one(trades_file), Place.at(out)
+    cube, file = Cube.open(folder), fetch_one(trades_file)
     attributes = cube.store.attributes
+    as_of = date.fromisoformat(attributes["as_of"])
+    place = Place.for_output(out)
     base = attributes["base_currency"] if "fx" in cube.arrays else None
-    trades, warnings = read_trades(
-        file, cube.labels("currency"), base, date.fromisoformat(attributes["as_of"]), date_format
-    )
+    trades, warnings = read_trades(file, cube.labels("currency"), base, as_of, date_format)
     warnings += _warnings(trades, cube.times, cube.tenors)
     workers.require_same_version()
     profiles = list(exposure_profiles(cube, trades, base, quantile, workers, runner))
@@ -66,8 +66,7 @@ def exposure_profiles(
     for trade in trades:
         sets.setdefault(trade.netting_set, []).append(trade)
     currencies = {name: base or _only_currency(name, own) for name, own in sets.items()}
-    names, size = list(sets), max(_PROFILE_POINTS_AT_ONCE // len(cube.times), 1)
-    for batch in (names[start : start + size] for start in range(0, len(names), size)):
+    for batch in batches(list(sets), max(_PROFILE_POINTS_AT_ONCE // len(cube.times), 1)):
         netting = Netting.of(cube, [sets[name] for name in batch], [currencies[name] for name in batch])
         [binning] = workers.map(netting.binning, [0])
         units = cube.arrays["zero_rate"].layout.units

@@ -5,8 +5,7 @@ from tasks.compare import Comparison, Entry
 from tasks.findings import Chart, Exhibit, Findings, Line, Table
 from tasks.models import MODELS
 from tasks.models.equilibrium_review import POOR_FIT, fit_sentence, fitted_line, market_points
-from tasks.provenance import versions
-from tasks.report.page import Page
+from tasks.report.page import Page, provenance_of
 
 _RANKING_COLUMNS = [
     "Model",
@@ -28,11 +27,7 @@ def comparison_page(comparison: Comparison) -> Page:
         "Objective": "sum of (market price / model price − 1)²",
         "Largest sigma allowed": f"{comparison.max_sigma:g}",
     }
-    provenance = {
-        "Software": ", ".join(f"{name} {version}" for name, version in versions().items()),
-        **{f"Input {n}": f"{name}, SHA-256 {digest}" for n, (name, digest) in enumerate(market.hashes.items(), 1)},
-        "Reading": " ".join(market.notes),
-    }
+    provenance = {**provenance_of(market.hashes), "Reading": " ".join(market.notes)}
     title = "Equilibrium models on " + (f"the curve of {market.date}" if market.date else "one curve")
     findings = Findings(warnings=comparison.warnings, exhibits=exhibits)
     return Page(title, None, _headline(comparison), findings, facts, provenance)
