@@ -19,7 +19,7 @@ ROWS = "2024-01-12,4.25,4.5\n2024-01-15,4.3,4.6\n"
         (HEAD, "no dates or tenors beside numbers"),
         ("<!DOCTYPE html><html><body>Sign in</body></html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "no text"),
-        (gzip.compress((HEAD + ROWS).encode())[:-9], "damaged"),
+        (gzip.compress((HEAD + ROWS).encode(), mtime=0)[:-9], "damaged"),
         (b"PK\x03\x04 not a zip", "damaged"),
         (HEAD + "01/02/2024,4.25,4.5\n01/03/2024,4.3,4.6\n", "date_format.*'%d/%m/%Y' or '%m/%d/%Y'"),
         (HEAD + "24/01/15,4.25,4.5\n24/01/16,4.3,4.6\n", "date_format.*%y/%m/%d"),
