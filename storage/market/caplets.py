@@ -1,20 +1,16 @@
 """Tables of caplet volatilities, a quote in each row. Their type and units are settled as for swaptions."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from irmodels.errors import BadInput, listing
+from irmodels.errors import BadInput
 from storage.fetch import File
 from storage.market.columns import Units
-from storage.market.containers import unpack
-from storage.market.layout import with_sheet
 from storage.market.option_conventions import VolatilityType, shifts_of, strike_of, volatilities_of, volatility_type
-from storage.market.option_tables import HEADER_ROWS, OptionTable, fields_of, row_table, years_of
+from storage.market.option_tables import CAPLETS, OptionTable, find_table, years_of
 from storage.market.records import Record
 from storage.market.remarks import Remarks
 from storage.market.tenors import normal
-
-_COLUMNS = ("expiry", "tenor", "volatility")  # a swaption's; here the tenor may be left out
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ def read_caplets(
 ) -> tuple[list[CapletRow], Remarks]:
     """What the file leaves open must be said by `kind`, `units` or `shift`."""
     remarks = Remarks(file.name)
-    table = _caplet_table(file, sheet, remarks)
+    table = find_table(file, sheet, CAPLETS, remarks)
     _require_caplets(table, remarks)
     kind = volatility_type(table, kind, units, "caps")
     if kind == "normal" and "shift" in table.headings:
@@ -58,28 +54,6 @@ def _strike(table: OptionTable, record: Record) -> float | None:
     if "strike" in table.headings and not record.text("strike"):
         raise BadInput(f"{record.place} has no strike. Give one, or ATM.")
     return strike_of(table, record)
-
-
-def _caplet_table(file: File, sheet: str | None, remarks: Remarks) -> OptionTable:
-    parts = [part for book in with_sheet(unpack(file.name, file.data), sheet, file.name) for part in book.parts]
-    headers = {}
-    for part in parts:
-        loaded = part.load()
-        for top, row in enumerate(loaded.rows[:HEADER_ROWS]):
-            if {"expiry", "volatility"} <= set(fields_of(row, _COLUMNS)):
-                headers[part.title] = loaded, top
-                break
-    if not headers:
-        raise BadInput(f"{file.name} holds no caplets. It needs the columns expiry, and normal_vol or lognormal_vol.")
-    if len(headers) > 1:
-        raise BadInput(f"Several sheets of {file.name} hold caplets: {listing(headers)}. Choose one with sheet.")
-    [header] = headers.values()
-    table = row_table(*header, _COLUMNS, remarks)
-    if not (quoted := [record for record in table.records if record.text("volatility")]):
-        raise BadInput(f"{table.name} has a header but no volatilities. Add them below it.")
-    if blank := len(table.records) - len(quoted):
-        remarks.warn(f"Left out {blank} row(s) without a volatility.")
-    return replace(table, records=quoted)
 
 
 def _require_caplets(table: OptionTable, remarks: Remarks) -> None:

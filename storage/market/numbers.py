@@ -70,11 +70,6 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(_tidy(cell)) is not None
 
 
-def to_number(cell: str) -> float:
-    """NaN for anything else."""
-    return float(parse_numbers([cell]).values[0])
-
-
 def may_be_thousands(cell: str) -> bool:
     return re.fullmatch(r"-?[1-9]\d{0,2}[.,]\d{3}", _tidy(cell)) is not None
 

@@ -23,8 +23,38 @@ _HEADINGS = {  # the first that matches counts
     "shift": r"(shift|displacement)(_?(pct|percent|bps?|decimal))?",
     "volatility": r".*vol(?!ume).*|sigma|atm",
 }
-_MOST_QUOTES = 2000
-HEADER_ROWS = 100
+_HEADER_ROWS = 100
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The fields that a kind of quote must have, and those that it may."""
+
+    required: tuple[str, ...]
+    optional: tuple[str, ...] = ()
+    most_quotes: int = 2000
+
+    @property
+    def has_strikes(self) -> bool:
+        return "strike" in self.optional
+
+    @property
+    def may_be_grid(self) -> bool:
+        return "tenor" in self.required
+
+    def fields_of(self, header: Sequence[str]) -> list[str | None]:
+        """What each heading stands for. Where nothing else has a tenor, the option's own is its expiry."""
+        known = {*self.required, *self.optional}
+        fields = (
+            next((field for field, pattern in _HEADINGS.items() if re.fullmatch(pattern, field_name(heading))), None)
+            for heading in header
+        )
+        return [field if field in known else "expiry" if field == "tenor" else None for field in fields]
+
+
+SWAPTIONS = Shape(("expiry", "tenor", "volatility"), ("type", "strike", "shift"))
+CAPLETS = Shape(("expiry", "volatility"), ("tenor", "type", "strike", "shift"), most_quotes=100_000)
+FX_OPTIONS = Shape(("expiry", "volatility"))
 
 
 @dataclass(frozen=True)
@@ -41,40 +71,29 @@ class OptionTable:
         return [self.headings["volatility"], *self.context]
 
 
-def find_table(file: File, sheet: str | None, required: Sequence[str], remarks: Remarks) -> OptionTable:
+def find_table(file: File, sheet: str | None, shape: Shape, remarks: Remarks) -> OptionTable:
     documents = with_sheet(unpack(file.name, file.data), sheet, file.name)
     found = {}
     for part in (part for document in documents for part in document.parts):
         loaded = part.load()
-        tops = range(min(len(loaded.rows), HEADER_ROWS))
-        headers = [(top, row_table) for top in tops if set(required) <= set(fields_of(loaded.rows[top], required))]
-        headers += [(top, _grid_table) for top in tops if "tenor" in required and _heads_a_grid(loaded, top)]
+        tops = range(min(len(loaded.rows), _HEADER_ROWS))
+        headers = [(top, _row_table) for top in tops if set(shape.required) <= set(shape.fields_of(loaded.rows[top]))]
+        headers += [(top, _grid_table) for top in tops if shape.may_be_grid and _heads_a_grid(loaded, top)]
         if headers:
             found[part.title] = loaded, *headers[0]
     if len(found) > 1:
         raise BadInput(f"Several sheets of {file.name} hold volatilities: {listing(found)}. Choose one with sheet.")
     if not found:
-        grid = ", or a grid with nothing but expiries down and tenors across" if "tenor" in required else ""
-        raise BadInput(f"{file.name} holds no volatilities. It needs the columns {listing(required)}{grid}.")
+        grid = ", or a grid with nothing but expiries down and tenors across" if shape.may_be_grid else ""
+        raise BadInput(f"{file.name} holds no volatilities. It needs the columns {listing(shape.required)}{grid}.")
     [(loaded, top, read)] = found.values()
-    table = read(loaded, top, required, remarks)
+    table = read(loaded, top, shape, remarks)
     quoted = [record for record in table.records if record.text("volatility")]
-    if not 0 < len(quoted) <= _MOST_QUOTES:
-        raise BadInput(f"{table.name} has {len(quoted):,} quotes. Give from 1 to {_MOST_QUOTES:,}.")
+    if not 0 < len(quoted) <= shape.most_quotes:
+        raise BadInput(f"{table.name} has {len(quoted):,} quotes. Give from 1 to {shape.most_quotes:,}.")
     if blank := len(table.records) - len(quoted):
         remarks.warn(f"Left out {blank} option(s) that have no volatility.")
     return OptionTable(table.name, quoted, table.headings, table.context)
-
-
-def fields_of(header: Sequence[str], required: Sequence[str]) -> list[str | None]:
-    """What each heading stands for. Without a swap, an option's tenor is its expiry."""
-    fields = [
-        next((field for field, pattern in _HEADINGS.items() if re.fullmatch(pattern, field_name(heading))), None)
-        for heading in header
-    ]
-    if "tenor" in required:
-        return fields
-    return ["expiry" if field == "tenor" else field if field in required else None for field in fields]
 
 
 def _heads_a_grid(sheet: Sheet, top: int) -> bool:
@@ -116,8 +135,8 @@ def _above(sheet: Sheet, top: int) -> list[str]:
     return [cell for row in sheet.rows[:top] for cell in row]
 
 
-def row_table(sheet: Sheet, top: int, required: Sequence[str], remarks: Remarks) -> OptionTable:
-    fields = fields_of(sheet.rows[top], required)
+def _row_table(sheet: Sheet, top: int, shape: Shape, remarks: Remarks) -> OptionTable:
+    fields = shape.fields_of(sheet.rows[top])
     headings: dict[str, str] = {}
     for field, heading in zip(fields, sheet.rows[top], strict=True):
         if field in headings:
@@ -127,7 +146,7 @@ def row_table(sheet: Sheet, top: int, required: Sequence[str], remarks: Remarks)
         if field:
             headings[field] = heading
         elif re.search(r"strike|money|offset|spread|shift|delta", field_name(heading)):
-            wanted = "absolute strikes under 'strike'" if "tenor" in required else "at-the-money quotes only"
+            wanted = "absolute strikes under 'strike'" if shape.has_strikes else "at-the-money quotes only"
             raise BadInput(
                 f"{sheet.name}: the column '{shorten(heading)}' cannot be used. Remove it, and give {wanted}."
             )
@@ -140,7 +159,7 @@ def row_table(sheet: Sheet, top: int, required: Sequence[str], remarks: Remarks)
     return OptionTable(sheet.name, records, headings, _above(sheet, top))
 
 
-def _grid_table(sheet: Sheet, top: int, required: Sequence[str], remarks: Remarks) -> OptionTable:
+def _grid_table(sheet: Sheet, top: int, shape: Shape, remarks: Remarks) -> OptionTable:
     margin = _margin(sheet)
     corner = sheet.cell(top, margin)
     records = [

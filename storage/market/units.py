@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.errors import BadInput
-from storage.market.columns import Column, Units
+from irmodels.errors import BadInput, listing
+from storage.market.columns import Column, Table, Units
+from storage.market.remarks import Remarks
 from storage.market.tenors import normal
 
 PER_UNIT = {"decimal": 1.0, "percent": 100.0, "bp": 10_000.0}
@@ -29,7 +30,58 @@ def stated_units(texts: Sequence[str]) -> Units | None:
     return named[0] if len(named) == 1 else None
 
 
-def evident_units(columns: Sequence[Column]) -> Units | None:
+def divisors_of(tables: list[Table], given: Units, remarks: Remarks) -> list[float]:
+    """A file that cannot tell its units takes those of the files beside it, if they agree."""
+    found = [_settled_units(table, given, remarks.about(table.sheet.name)) for table in tables]
+    known = {units for units in found if units}
+    for table in (table for table, units in zip(tables, found, strict=True) if units is None):
+        values = table.columns[0].numbers.values
+        example = values[np.isfinite(values)][0]
+        if len(known) != 1:
+            raise BadInput(
+                f"{table.sheet.name} does not settle its units: {example:g} could be in percent, a decimal or basis "
+                "points. Set units (--units) to percent, decimal or bp."
+            )
+        remarks.about(table.sheet.name).warn(f"Units unclear; taken as {min(known)}, like the other files.")
+    return [PER_UNIT[units or min(known)] for units in found]
+
+
+def _settled_units(table: Table, given: Units, remarks: Remarks) -> Units | None:
+    for column in table.columns:
+        refuse_change_of_units(column)
+    _refuse_mixed_units(table.columns)
+    evident = _evident_units(table.columns)
+    if signs := {units for column in table.columns for units in column.numbers.units.values()}:
+        return _signed_units(table, signs, given)
+    stated = stated_units([label for column in table.columns for label in column.labels]) or stated_units(table.context)
+    if given != "auto":
+        if (likely := stated or evident) not in (None, given):
+            remarks.warn(f"Read as {given}, as units says, although the file looks like {likely}.")
+        return given
+    # A workbook shows 0.045 as 4.5% under a heading in percent, and so its heading settles nothing.
+    if stated == "percent" and (evident == "decimal" or (table.sheet.from_workbook and evident is None)):
+        return None
+    if units := stated or evident:
+        remarks.note(f"Units: {units}, " + ("as the file says." if stated else "by the size of the values."))
+    return units
+
+
+def _signed_units(table: Table, signs: set[str], given: Units) -> Units:
+    units: Units = "percent" if "percent" in signs else "bp"
+    if len(signs) > 1 or given not in ("auto", units):
+        raise BadInput(
+            f"{table.sheet.name} has cells marked as {listing(sorted(signs))}, but units is {given}. Use one "
+            "unit, and units: auto."
+        )
+    unmarked = [column for column in table.columns if not column.numbers.units]
+    if unmarked and _evident_units(unmarked) != units:
+        raise BadInput(
+            f"{unmarked[0].place(0)}: other columns are marked as {units}, but this one is not. Mark all or none."
+        )
+    return units
+
+
+def _evident_units(columns: Sequence[Column]) -> Units | None:
     """The only unit in which the numbers are interest rates, if there is one."""
     values = np.concatenate([column.numbers.values for column in columns])
     values = values[np.isfinite(values)]
@@ -78,7 +130,7 @@ def refuse_change_of_units(column: Column) -> None:
         )
 
 
-def refuse_mixed_units(columns: Sequence[Column]) -> None:
+def _refuse_mixed_units(columns: Sequence[Column]) -> None:
     """Neighbouring tenors can lie a hundredfold apart near zero, but then they do not keep step with each other."""
     ordered = sorted(columns, key=lambda column: column.tenor.years if column.tenor else 0)
     for first, second in pairwise(ordered):

@@ -5,7 +5,7 @@ from irmodels.errors import BadInput
 from storage.fetch import File
 from storage.market.columns import Units
 from storage.market.option_conventions import VolatilityType, shifts_of, strike_of, volatilities_of, volatility_type
-from storage.market.option_tables import find_table, years_of
+from storage.market.option_tables import FX_OPTIONS, SWAPTIONS, find_table, years_of
 from storage.market.remarks import Remarks
 
 
@@ -19,7 +19,7 @@ def read_swaptions(
 ) -> tuple[list[SwaptionQuote], Remarks]:
     """What the file leaves open must be said by `kind`, `units` or `shift`. Nothing is guessed."""
     remarks = Remarks(file.name)
-    table = find_table(file, sheet, ("expiry", "tenor", "volatility"), remarks)
+    table = find_table(file, sheet, SWAPTIONS, remarks)
     terms = [(years_of(table, record, "expiry"), years_of(table, record, "tenor")) for record in table.records]
     kind = volatility_type(table, kind, units, "swaptions")
     volatilities = volatilities_of(table, kind, units, remarks)
@@ -39,7 +39,7 @@ def read_swaptions(
 def read_fx_options(file: File, sheet: str | None = None, units: Units = "auto") -> tuple[dict[float, float], Remarks]:
     """At-the-money Black volatilities by expiry."""
     remarks = Remarks(file.name)
-    table = find_table(file, sheet, ("expiry", "volatility"), remarks)
+    table = find_table(file, sheet, FX_OPTIONS, remarks)
     expiries = [years_of(table, record, "expiry") for record in table.records]
     volatilities = volatilities_of(table, "FX", units, remarks).tolist()
     quotes: dict[float, float] = {}

@@ -337,7 +337,7 @@ def test_the_run_file_says_what_the_caplets_leave_open(tmp_path):
     run = run_directly(tmp_path, settings(parameters=still, caps=caps, displacement=0.03, simulation={"paths": 128}))
     assert run.check("caplet_fit")["value"] < 1e-9
     blank, flat = run.summary["warnings"]
-    assert "Left out 1 row" in blank and "taken for one caplet's" in flat
+    assert "Left out 1 option" in blank and "taken for one caplet's" in flat
 
 
 @pytest.mark.parametrize(
