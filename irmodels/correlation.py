@@ -9,6 +9,7 @@ from irmodels.arrays import Array, Dates, Mask
 from irmodels.errors import BadInput
 from irmodels.history import complete_rows, long_gaps, spacing_days
 
+KEY_TENOR = 10.0  # its rate stands for a currency whose model has several drivers
 _ROUNDING = 1e-10
 _SMALLEST_EIGENVALUE = 1e-6
 _MOST_ITERATIONS = 500

@@ -7,12 +7,13 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from irmodels.arrays import Array, Stored
+from irmodels.arrays import Array
 from irmodels.correlation import require_correlation
 from irmodels.errors import BadInput
+from irmodels.exchange import ExchangeRate, FxReadout
 from irmodels.linear import Coefficients, LinearSystem, Transition
-from irmodels.model import Affine, AffineReadout, Marginals, Model, Readout, StateBlock
-from irmodels.piecewise import Pieces, Piecewise
+from irmodels.model import Affine, AffineReadout, Marginals, Model, Readout, log_discount_today
+from irmodels.piecewise import Piecewise
 from irmodels.scenarios import Grid
 from irmodels.short_rate import GaussianShortRate
 
@@ -24,24 +25,6 @@ NO_FORWARD_MEASURE = (
     "the change to the forward measure is exact only for a Gaussian model of the base currency. Choose one, "
     "or keep the bank account as numeraire."
 )
-
-
-@dataclass(frozen=True)
-class ExchangeRate:
-    """Base units per unit of a currency today, and the volatility of its logarithm."""
-
-    spot: float
-    sigma: Pieces
-
-    def __post_init__(self) -> None:
-        if not self.spot > 0:
-            raise BadInput(f"an exchange rate must be above 0, not {self.spot:g}.")
-
-    def system(self) -> LinearSystem:
-        """Z, the integral of sigma dW."""
-        sigma, nothing = Piecewise.of(self.sigma), np.zeros((1, 1))
-        pieces = [Coefficients(nothing, nothing[0], np.array([[value]])) for value in sigma.values]
-        return LinearSystem(pieces, np.eye(1), sigma.knots)
 
 
 @dataclass(frozen=True)
@@ -70,7 +53,7 @@ class Economy:
             raise BadInput("fx needs an exchange rate for every model but the base currency's, keyed by its place.")
         if self.is_quanto and not all(isinstance(self.models[index], GaussianShortRate) for index in self.fx):
             raise BadInput(NO_QUANTO)
-        if self.is_quanto and self.models[self.base].log_discount(np.ones(1)) is None:
+        if self.is_quanto and not self.models[self.base].has_deflator:
             raise BadInput("the base currency's model has no bank account. Set risk_neutral=False.")
         if self.horizon and not (self.risk_neutral and isinstance(self.models[self.base], GaussianShortRate)):
             raise BadInput(NO_FORWARD_MEASURE)
@@ -126,7 +109,7 @@ class Economy:
                 laws[index] = self.lifted(index, self.gaussian(index).zero_rates(times, tenors)).law(states)
         return laws
 
-    def fx_readout(self, times: Array) -> "FxReadout | None":
+    def fx_readout(self, times: Array) -> FxReadout | None:
         if not self.fx:
             return None
         affine = self.log_fx(times)
@@ -222,14 +205,6 @@ class Economy:
         return Affine((model.log_discount(times) + convexity)[:, None], carry[:, None], exponential=True)
 
 
-def log_discount_today(model: Model, maturities: Array) -> Array:
-    """ln P(0, T) on the curve that a model starts from, whatever its measure."""
-    later = maturities > 0
-    logs = np.zeros(maturities.shape)
-    logs[later] = -model.initial_rates(maturities[later]) * maturities[later]
-    return logs
-
-
 @dataclass(frozen=True)
 class _ForwardSystem(LinearSystem):
     """Under the measure of the bond that matures at `horizon`: each step loses its covariance with I(horizon)."""
@@ -243,23 +218,3 @@ class _ForwardSystem(LinearSystem):
         step = super().transition(start, end)
         carry = self.matrices(end, np.array([self.horizon]))[0, self.integral]
         return replace(step, mean=step.mean - step.covariance @ carry)
-
-
-@dataclass(frozen=True)
-class FxReadout:
-    """`rates` [time, currency] are the exchange rates, or lack only the bank accounts if `base` is given."""
-
-    rates: Affine
-    spots: Array
-    base: int | None
-
-    def fill(self, states: StateBlock, deflator: Stored | None, out: Stored) -> None:
-        """Write out[currency, time, states.paths]."""
-        block = np.empty((*self.rates.offset.shape, states.joint.shape[2]))
-        self.rates.fill(replace(states, paths=slice(0, block.shape[2])), block)
-        rates = block.transpose(1, 0, 2)
-        if self.base is not None:
-            assert deflator is not None
-            rates = rates * (deflator[..., states.paths] / deflator[self.base, :, states.paths])
-        rates[:, 0] = self.spots[:, None]  # exp(log(s)) can miss s by a bit
-        out[..., states.paths] = rates

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from irmodels.arrays import Array, Indices
 from irmodels.correlation import matrix_root, to_correlation
-from irmodels.economy import Economy, FxReadout
+from irmodels.economy import Economy
 from irmodels.errors import BadInput
+from irmodels.exchange import FxReadout
 from irmodels.linear import LinearSystem
 from irmodels.model import Model, Readout, StateBlock
 from irmodels.noise import BLOCK_PATHS, Noise
@@ -56,10 +57,9 @@ class Stepper:
     def _terms(self) -> tuple[Array, Indices, Array, Indices, Indices]:
         from irmodels.kernels import terms_of
 
-        most = max(self.matrix.shape[2], self.root.shape[2])
-        matrix, sources, own_passes = terms_of(self.matrix, 1, most)
-        root, shocks, shock_passes = terms_of(self.root, 3, most)
-        return matrix, sources, root, shocks, np.maximum(own_passes, shock_passes)
+        passes = np.maximum(terms_of(self.matrix, 1)[2], terms_of(self.root, 3)[2])
+        most = int(passes.max())
+        return *terms_of(self.matrix, 1, most)[:2], *terms_of(self.root, 3, most)[:2], passes
 
 
 def _shock_root(exact: Array, cheaper: Array) -> Array:
@@ -106,7 +106,7 @@ class Simulator:
             economy.readouts(grid),
             economy.own_states,
             np.array([model.initial_rates(tenors) for model in economy.models]),
-            all(model.log_discount(times) is not None for model in economy.models),
+            all(model.has_deflator for model in economy.models),
             economy.fx_readout(times),
         )
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates, Indices, Mask
 from irmodels.curves import Curve
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR
 
-_DAYS_PER_CALENDAR_YEAR = 365.25
 _LONGEST_HOLIDAY_DAYS = 7
 
 
@@ -25,7 +25,7 @@ def long_gaps(dates: Dates) -> Mask:
 def periods_per_year(dates: Dates) -> float:
     """Observations a year as the data have them: about 250 for business days, 52 for weeks, 12 for months."""
     days = np.diff(dates).astype(int)[~long_gaps(dates)]
-    return float(_DAYS_PER_CALENDAR_YEAR / days.mean())
+    return float(DAYS_PER_CALENDAR_YEAR / days.mean())
 
 
 def complete_rows(values: Array) -> Array:
@@ -53,6 +53,11 @@ class History:
     @cached_property
     def periods_per_year(self) -> float:
         return periods_per_year(self.dates)
+
+    @property
+    def covered(self) -> Mask:
+        """The tenors that have a rate on half of the dates or more."""
+        return 2 * np.isfinite(self.rates).sum(axis=0) >= len(self.dates)
 
     def between(self, first: np.datetime64 | None, last: np.datetime64 | None) -> "History":
         start = 0 if first is None else int(np.searchsorted(self.dates, first))

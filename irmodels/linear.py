@@ -21,6 +21,11 @@ def decay_integral(kappa: ArrayLike, time: ArrayLike) -> Array:
     return np.where(exponent == 0, 1.0, -np.expm1(-safe) / safe) * np.asarray(time)
 
 
+def ou_covariance(kappa: Array, shocks: Array, times: ArrayLike) -> Array:
+    """[time..., i, j] of Ornstein-Uhlenbeck factors that start at 0, and whose shocks have that covariance a year."""
+    return shocks * decay_integral(kappa[:, None] + kappa, np.asarray(times)[..., None, None])
+
+
 @dataclass(frozen=True)
 class Transition:
     """x' = matrix x + mean + Normal(0, covariance)."""

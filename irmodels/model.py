@@ -69,6 +69,10 @@ class Model(ABC):
         """ln P(0, T), which the mean deflator must match. None for a model that has no deflator."""
         return None
 
+    @property
+    def has_deflator(self) -> bool:
+        return self.log_discount(np.ones(1)) is not None
+
     def testable_until(self) -> float:
         """The maturity past which the deflator's variance is so large that standard errors mean nothing."""
         return np.inf
@@ -84,6 +88,14 @@ class Model(ABC):
     def shock_system(self) -> LinearSystem:
         """A system like `system` whose steps need fewer shocks. The engine uses it where it is close enough."""
         return self.system()
+
+
+def log_discount_today(model: Model, maturities: Array) -> Array:
+    """ln P(0, T) on the curve that a model starts from, whatever its measure."""
+    later = maturities > 0
+    logs = np.zeros(maturities.shape)
+    logs[later] = -model.initial_rates(maturities[later]) * maturities[later]
+    return logs
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import re
 
 from irmodels.errors import BadInput
 
-DAYS_PER_YEAR = 365
+DAYS_PER_YEAR = 365  # in periods such as 10D
+DAYS_PER_CALENDAR_YEAR = 365.25  # in spans of history
 _PERIOD = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*([DWMY]?)", re.IGNORECASE)
 
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from irmodels.arrays import Array, Stored
 from irmodels.curves import Curve
-from irmodels.economy import log_discount_today
 from irmodels.errors import BadInput
-from irmodels.model import Model
+from irmodels.model import Model, log_discount_today
 from irmodels.periods import period_label, tenor_label
 
 Mode: TypeAlias = Literal["spread", "ratio"]

@@ -3,14 +3,24 @@
 from abc import abstractmethod
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
-from irmodels.linear import LinearSystem
+from irmodels.linear import Coefficients, LinearSystem
 from irmodels.model import Affine, AffineReadout, Model, Normal
 from irmodels.scenarios import Grid
 
 TESTABLE_VARIANCE = 2.0  # of a log price. Past it, a mean rests on paths too rare for a run to hold
 _LONGEST_MATURITY = 400
+
+
+def with_integral(feedback: ArrayLike, diffusion: ArrayLike, weights: ArrayLike, drift: ArrayLike = 0) -> Coefficients:
+    """dx = (feedback x + drift) dt + diffusion dW, and after it dI = weights'x dt."""
+    factors, drivers = np.shape(diffusion)
+    whole = Coefficients(np.zeros((factors + 1, factors + 1)), np.zeros(factors + 1), np.zeros((factors + 1, drivers)))
+    whole.feedback[:-1, :-1], whole.feedback[-1, :-1] = feedback, weights
+    whole.drift[:-1], whole.diffusion[:-1] = drift, diffusion
+    return whole
 
 
 class GaussianShortRate(Model):

@@ -90,7 +90,7 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
         )
     if not isinstance(settings.floor, str):
         return Floor(setting, settings.floor, currency, method)
-    if model.log_discount(np.ones(1)) is not None:
+    if model.has_deflator:
         if method != "least_squares":
             raise BadInput(
                 f"{currency.name}: adjust has method: {method}, but {currency.spec.name} has no floor unless you give "

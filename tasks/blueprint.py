@@ -76,7 +76,7 @@ def _shapes(plan: Plan) -> dict[str, tuple[int, int | None]]:
     """The number of series and of tenors in each simulated array."""
     count = len(plan.currencies)
     shapes: dict[str, tuple[int, int | None]] = {"zero_rate": (count, len(plan.data.tenors))}
-    if all(currency.model.log_discount(np.ones(1)) is not None for currency in plan.currencies):
+    if all(currency.model.has_deflator for currency in plan.currencies):
         shapes["deflator"] = count, None
     if plan.data.fx:
         shapes["fx"] = count, None

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from irmodels.arrays import Array, Dates
+from irmodels.arrays import Array, Dates, nearest
 from irmodels.history import History
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR
 from tasks.findings import Line
 
 _KEY_TENORS = (0.0, 2.0, 10.0, np.inf)
@@ -14,17 +15,13 @@ def percent(value: float, digits: int = 2) -> str:
     return f"{value:.{digits}%}".replace("-", "−") if np.isfinite(value) else "–"
 
 
-def nearest(values: Array, wanted: float) -> int:
-    return int(np.abs(values - np.clip(wanted, values[0], values[-1])).argmin())
-
-
 def key_columns(tenors: Array) -> list[int]:
     """The places of the shortest and longest tenors, and of those nearest 2Y and 10Y."""
     return sorted({nearest(tenors, wanted) for wanted in _KEY_TENORS})
 
 
 def calendar_years(dates: Dates | np.datetime64) -> Array:
-    return 1970 + np.asarray(dates, dtype="datetime64[D]").astype(float) / 365.25
+    return 1970 + np.asarray(dates, dtype="datetime64[D]").astype(float) / DAYS_PER_CALENDAR_YEAR
 
 
 def history_line(history: History, column: int, label: str, colour: int | None = None) -> Line:

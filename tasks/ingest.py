@@ -10,7 +10,7 @@ from irmodels.arrays import Array, Mask
 from irmodels.bootstrap import bootstrap_par
 from irmodels.curves import PAYMENTS_PER_YEAR, Curve, Interpolation, to_continuous
 from irmodels.errors import BadInput, listing
-from irmodels.history import History, complete_rows
+from irmodels.history import History
 from irmodels.periods import tenor_label
 from irmodels.secondary import Mode
 from storage.market.quotes import Quotes
@@ -18,15 +18,13 @@ from tasks.as_of import default_as_of, row_for
 from tasks.findings import Findings
 from tasks.fingerprints import fingerprint
 from tasks.fx import FxMarket, fx_market
-from tasks.market import FEWEST_CHANGES, Market
+from tasks.market import Market, usable_history
 from tasks.quality import data_exhibit, quality_warnings
 from tasks.reading import UNDATED, Readings
 from tasks.settings.run_file import CurrencySettings, RunFile
 from tasks.settings.simulation import STANDARD_TENORS
 from tasks.settings.sources import CurveSource, TypedCurve
 from tasks.steps import about
-
-_COVERED_SHARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -61,7 +59,7 @@ class _Currency:
     def in_history(self, tenors: Array) -> Mask:
         if self.window is None:
             return np.ones(len(tenors), bool)
-        return np.isfinite(self.window.at(tenors).rates).mean(axis=0) >= _COVERED_SHARE
+        return self.window.at(tenors).covered
 
     def on_curve(self, tenors: Array) -> Mask:
         if self.curve is None or self.is_flat:
@@ -233,12 +231,8 @@ def _history_at(tenors: Array, currency: _Currency) -> History | None:
         )
     if len(outside := tenors[covered & ~currency.on_curve(tenors)]):
         currency.warnings.append(f"today's curve does not reach {_labels(outside)}, and is extrapolated flat.")
-    if currency.window is None or len(currency.window.dates) <= FEWEST_CHANGES or not covered.any():
-        return None
-    history = currency.window.at(tenors[covered])
-    if len(complete_rows(history.changes())) < FEWEST_CHANGES:
-        return None
-    if partial := int(np.isnan(history.rates).any(axis=1).sum()):
+    history = currency.window and usable_history(currency.window, tenors)
+    if history and (partial := int(np.isnan(history.rates).any(axis=1).sum())):
         currency.warnings.append(
             f"{partial:,} of {len(history.dates):,} dates lack "
             f"{_labels(history.tenors[np.isnan(history.rates).any(axis=0)])}, "

@@ -7,10 +7,18 @@ from datetime import date
 from irmodels.arrays import Array
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.history import History
+from irmodels.history import History, complete_rows
 from storage.fetch import File
 
 FEWEST_CHANGES = 24
+
+
+def usable_history(window: History, tenors: Array) -> History | None:
+    """The window at those tenors that it covers, if that is enough to calibrate on."""
+    if len(window.dates) <= FEWEST_CHANGES or not (covered := window.at(tenors).covered).any():
+        return None
+    history = window.at(tenors[covered])
+    return history if len(complete_rows(history.changes())) >= FEWEST_CHANGES else None
 
 
 @dataclass(frozen=True)

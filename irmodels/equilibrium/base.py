@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
-from irmodels.correlation import Series, drivers_along
+from irmodels.correlation import KEY_TENOR, Series, drivers_along
 from irmodels.errors import BadInput
 from irmodels.history import History, covariance
 from irmodels.linear import LinearSystem, decay_integral
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
 
 # ln(E[D^4] / E[D]^4) of a lognormal deflator whose log has variance 1. Past it, sample errors are too small.
 _TESTABLE_FOURTH_MOMENT = 6.0
-_KEY_TENOR = 10.0
 _SEARCHED_MATURITIES = np.arange(1, 400 * 12 + 1) / 12
 
 
@@ -128,12 +127,12 @@ class Equilibrium(Model):
         """
         if len(self.factors) == 1:
             return np.eye(1)
-        short, key = self._exposures(np.array([1e-3, _KEY_TENOR]))
+        short, key = self._exposures(np.array([1e-3, KEY_TENOR]))
         return drivers_along(self.correlation[0, 1], key, short)
 
     def driver_series(self, history: History) -> Series:
         """History as the drivers: the rate nearest 10Y, and what the short end does apart from it."""
-        key = int(np.abs(history.tenors - _KEY_TENOR).argmin())
+        key = int(np.abs(history.tenors - KEY_TENOR).argmin())
         if len(self.factors) == 1:
             return Series(history.dates, history.rates[:, [key]])
         other, sign = (0, 1) if key else (-1, -1)

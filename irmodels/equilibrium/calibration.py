@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
-from irmodels.arrays import Array, Indices
+from irmodels.arrays import Array, Indices, spread_out
 from irmodels.curves import Curve
 from irmodels.equilibrium.base import Equilibrium
 from irmodels.equilibrium.misfit import Misfit
@@ -82,7 +82,7 @@ class _Tie:
 
     @classmethod
     def to(cls, history: History, maturities: Array) -> "_Tie":
-        kept = np.unique(np.linspace(0, len(history.tenors) - 1, _MOST_HISTORY_TENORS).round().astype(int))
+        kept = spread_out(len(history.tenors), _MOST_HISTORY_TENORS)
         moves, count = covariance(history.changes())[np.ix_(kept, kept)], len(kept)
         if not np.trace(moves) > 0:
             raise BadInput("the history never moves, so it says nothing of volatility. Set max_sigma instead.")

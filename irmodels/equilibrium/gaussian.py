@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from irmodels.arrays import Array
 from irmodels.equilibrium.base import Equilibrium, Factor
 from irmodels.errors import BadInput
-from irmodels.linear import Coefficients, LinearSystem, decay_integral
-from irmodels.short_rate import GaussianShortRate
+from irmodels.linear import LinearSystem, decay_integral, ou_covariance
+from irmodels.short_rate import GaussianShortRate, with_integral
 
 if TYPE_CHECKING:
     from irmodels.equilibrium.laws import NormalRate
@@ -60,8 +60,7 @@ class GaussianEquilibrium(Equilibrium, GaussianShortRate):
     def short_rate(self, time: float) -> "NormalRate":
         from irmodels.equilibrium.laws import NormalRate
 
-        kappa = [factor.kappa for factor in self.factors]
-        variance = (self._covariance * decay_integral(np.add.outer(kappa, kappa), time)).sum()
+        variance = ou_covariance(np.array([factor.kappa for factor in self.factors]), self._covariance, time).sum()
         return NormalRate(float(sum(factor.mean(time) for factor in self.path_factors)), max(float(variance), 0))
 
     def pricing_system(self) -> LinearSystem:
@@ -71,10 +70,9 @@ class GaussianEquilibrium(Equilibrium, GaussianShortRate):
         return self._system(-self._shock_sizes() * self._prices_of_risk())
 
     def _system(self, drift: Array) -> LinearSystem:
-        feedback = np.diag([*(-factor.kappa for factor in self.factors), 0.0])
-        feedback[-1, :-1] = 1
-        diffusion = np.pad(self._shock_sizes()[:, None] * self.mixing, ((0, 1), (0, 0)))
-        return LinearSystem([Coefficients(feedback, np.append(drift, 0.0), diffusion)], np.eye(len(drift)))
+        feedback = np.diag([-factor.kappa for factor in self.factors])
+        piece = with_integral(feedback, self._shock_sizes()[:, None] * self.mixing, 1, drift)
+        return LinearSystem([piece], np.eye(len(drift)))
 
     @property
     def _covariance(self) -> Array:

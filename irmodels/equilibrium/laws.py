@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from irmodels.arrays import Array
 from irmodels.equilibrium.base import Equilibrium, Factor
-from irmodels.linear import decay_integral
+from irmodels.equilibrium.square_root import step_law, stretch
 from irmodels.pricing.formulas import bachelier, density
 
 _NEARLY_NORMAL = 1e4  # freedom plus noncentrality: past it, SciPy's quantiles are slow and a skewed normal serves
@@ -84,8 +84,8 @@ class ChiSquare:
 
     @classmethod
     def after(cls, factor: Factor, time: float) -> "ChiSquare":
-        decayed = float(decay_integral(factor.kappa, time))
-        return cls(factor.sigma**2 * decayed / 4, factor.drift * decayed, factor.start * np.exp(-factor.kappa * time))
+        scale, built, decay = map(float, step_law(factor, time))
+        return cls(scale, built, factor.start * decay)
 
     @property
     def mean(self) -> float:
@@ -123,7 +123,7 @@ class ChiSquare:
 
     def cumulant(self, tilt: float) -> float:
         used = 2 * tilt * self.scale
-        return tilt * (self.carried / (1 - used) + self.built * (-np.log1p(-used) / used if used else 1))
+        return tilt * (self.carried / (1 - used) + self.built * float(stretch(used)))
 
     def tilted(self, tilt: float) -> "ChiSquare":
         growth = 1 / (1 - 2 * tilt * self.scale)

@@ -21,6 +21,18 @@ _LONGEST_STEP, _SHORTEST_STEP = 1 / 12, 1 / 360
 _DECAY_PER_STEP = 0.25
 
 
+def stretch(x: ArrayLike) -> Array:
+    """-ln(1 - x) / x, which is 1 at 0."""
+    x = np.asarray(x, dtype=float)
+    return np.divide(-np.log1p(-x), x, out=np.ones_like(x), where=x != 0)
+
+
+def step_law(factor: Factor, time: ArrayLike) -> tuple[Array, Array, Array]:
+    """After `time`: the scale of the factor's chi-square, the mean that its drift builds, and its start's decay."""
+    decayed = decay_integral(factor.kappa, time)
+    return factor.sigma**2 * decayed / 4, factor.drift * decayed, np.exp(-factor.kappa * np.asarray(time))
+
+
 def bond_exponents(kappa: float, sigma: float, weight: float, times: Array) -> tuple[Array, Array]:
     """ln E exp(-weight * integral of x), per unit of the factor's drift and of its start.
 
@@ -32,8 +44,7 @@ def bond_exponents(kappa: float, sigma: float, weight: float, times: Array) -> t
     speed = np.sqrt(square)
     decayed = decay_integral(speed, times)
     bend = weight * sigma**2 / (kappa + speed) * decayed
-    stretch = np.divide(-np.log1p(-bend), bend, out=np.ones_like(bend), where=bend != 0)
-    return -2 * weight / (kappa + speed) * (times - decayed * stretch), -weight * decayed / (1 - bend)
+    return -2 * weight / (kappa + speed) * (times - decayed * stretch(bend)), -weight * decayed / (1 - bend)
 
 
 def explosion_time(kappa: float, sigma: float, weight: float) -> float:

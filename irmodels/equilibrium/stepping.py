@@ -7,7 +7,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Stored
 from irmodels.equilibrium.base import Equilibrium, Factor
-from irmodels.equilibrium.square_root import SquareRoot, bond_exponents, sub_steps
+from irmodels.equilibrium.square_root import SquareRoot, bond_exponents, step_law, stretch, sub_steps
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem, decay_integral
 from irmodels.model import Affine, AffineReadout, Model, StateBlock
@@ -51,14 +51,12 @@ def _exact_step(factor: Factor, lengths: Array) -> tuple[Array, Array]:
     The new level x' has the weight that it has in the mean of an Ornstein-Uhlenbeck bridge. The rest is set so
     that each step's mean deflator is the bond price, which the trapezoid rule would miss by the variance it drops.
     """
-    decayed, decay = decay_integral(factor.kappa, lengths), np.exp(-factor.kappa * lengths)
-    scale, built = factor.sigma**2 * decayed / 4, factor.drift * decayed
-    on_after = factor.sign * decayed / (1 + decay)
+    scale, built, decay = step_law(factor, lengths)
+    on_after = factor.sign * decay_integral(factor.kappa, lengths) / (1 + decay)
     # ln E exp(-on_after x'), from the chi-square's cumulant function.
     used = -2 * on_after * scale
-    stretch = np.divide(-np.log1p(-used), used, out=np.ones_like(used), where=used != 0)
     per_drift, per_start = bond_exponents(factor.kappa, factor.sigma, factor.sign, lengths)
-    constant = -on_after * built * stretch - factor.drift * per_drift
+    constant = -on_after * built * stretch(used) - factor.drift * per_drift
     on_before = -on_after * decay / (1 - used) - per_start
     return np.column_stack([scale, built, decay]), np.column_stack([constant, on_before, on_after])
 

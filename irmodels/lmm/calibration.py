@@ -20,14 +20,13 @@ from irmodels.periods import tenor_label
 FEWEST_POINTS = 4  # that settle a, b, c and d
 # Forwards between close tenors are mostly the noise of their quotes, so only the tenors nearest these are used.
 _SPACED_TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
-_COVERED_SHARE = 0.5
 _SLOWEST_DECAY, _FASTEST_DECAY = 0.05, 10.0  # slower, and volatility could go on rising long past the data
 _LOWEST_RHO_INF = 0.001
 
 
 def spaced(quoted: History, shortest: float = 0.0) -> History:
     """The history at well-spaced tenors of its own, each quoted on half of the dates or more."""
-    usable = quoted.tenors[(np.isfinite(quoted.rates).mean(axis=0) >= _COVERED_SHARE) & (quoted.tenors >= shortest)]
+    usable = quoted.tenors[quoted.covered & (quoted.tenors >= shortest)]
     nearest = [np.abs(usable - tenor).argmin() for tenor in _SPACED_TENORS if len(usable) and tenor >= shortest]
     return quoted.at(usable[sorted(set(nearest))])
 

@@ -8,7 +8,7 @@ from irmodels.arrays import Array
 from irmodels.correlation import Series
 from irmodels.curves import Curve, interpolation_weights
 from irmodels.history import History
-from irmodels.linear import LinearSystem, decay_integral
+from irmodels.linear import LinearSystem, ou_covariance
 from irmodels.model import Affine, AffineReadout, Model, Normal, ShiftedLognormal
 from irmodels.models.shifted import shifted_log
 from irmodels.scenarios import Grid
@@ -72,9 +72,8 @@ class ExpOu(Model):
 
     def marginals(self, times: Array, tenors: Array) -> ShiftedLognormal:
         exposure = interpolation_weights(self.tenors, tenors) * self.sigma
-        memory = decay_integral(self.kappa[:, None] + self.kappa, times[:, None, None])
-        shared = self.loadings @ self.correlation @ self.loadings.T
-        variance = np.einsum("ij,tjk,ik->ti", exposure, shared * memory, exposure)
+        shared = ou_covariance(self.kappa, self.loadings @ self.correlation @ self.loadings.T, times)
+        variance = np.einsum("ij,tjk,ik->ti", exposure, shared, exposure)
         return ShiftedLognormal(Normal(self._log_mean(times, tenors), variance), self.shift)
 
     def _system(self, kappa: Array) -> LinearSystem:

@@ -3,17 +3,14 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array
-from irmodels.correlation import drivers_along
+from irmodels.correlation import KEY_TENOR, drivers_along
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.linear import Coefficients, LinearSystem, decay_integral
+from irmodels.linear import LinearSystem, decay_integral
 from irmodels.piecewise import Pieces, Piecewise
-from irmodels.short_rate import GaussianShortRate
-
-_KEY_TENOR = 10.0
+from irmodels.short_rate import GaussianShortRate, with_integral
 
 
 @dataclass(frozen=True)
@@ -29,14 +26,6 @@ class CurveFitted(GaussianShortRate):
         return self.curve.zero(tenors)
 
 
-def _with_integral(feedback: ArrayLike, diffusion: ArrayLike, weights: ArrayLike) -> Coefficients:
-    """dx = feedback x dt + diffusion dW, and after it dI = weights'x dt."""
-    factors, drivers = np.shape(diffusion)
-    whole = Coefficients(np.zeros((factors + 1, factors + 1)), np.zeros(factors + 1), np.zeros((factors + 1, drivers)))
-    whole.feedback[:-1, :-1], whole.feedback[-1, :-1], whole.diffusion[:-1] = feedback, weights, diffusion
-    return whole
-
-
 @dataclass(frozen=True)
 class HullWhite(CurveFitted):
     """dx = -kappa x dt + sigma(t) dW, with c = 1. kappa may be zero or negative."""
@@ -46,7 +35,7 @@ class HullWhite(CurveFitted):
 
     def pricing_system(self) -> LinearSystem:
         sigma = Piecewise.of(self.sigma)
-        pieces = [_with_integral([[-self.kappa]], [[value]], [1]) for value in sigma.values]
+        pieces = [with_integral([[-self.kappa]], [[value]], [1]) for value in sigma.values]
         return LinearSystem(pieces, np.eye(1), sigma.knots)
 
 
@@ -77,8 +66,8 @@ class G2pp(CurveFitted):
 
     def pricing_system(self) -> LinearSystem:
         kappa, sigma = np.array([self.kappa_x, self.kappa_y]), np.array([self.sigma_x, self.sigma_y])
-        mix = drivers_along(self.rho, sigma * decay_integral(kappa, _KEY_TENOR), sigma)
-        return LinearSystem([_with_integral(np.diag(-kappa), sigma[:, None] * mix, [1, 1])], np.eye(2))
+        mix = drivers_along(self.rho, sigma * decay_integral(kappa, KEY_TENOR), sigma)
+        return LinearSystem([with_integral(np.diag(-kappa), sigma[:, None] * mix, [1, 1])], np.eye(2))
 
 
 @dataclass(frozen=True)
@@ -96,7 +85,7 @@ class Hjm2(CurveFitted):
 
     def pricing_system(self) -> LinearSystem:
         feedback = np.array([[0, 0, 0], [0, -self.kappa, 0], [0, 1, -self.kappa]])
-        piece = _with_integral(feedback, np.array([[self.a, self.b], [0, self.b], [0, 0]]), [1, -2, 2 * self.kappa])
+        piece = with_integral(feedback, np.array([[self.a, self.b], [0, self.b], [0, 0]]), [1, -2, 2 * self.kappa])
         return LinearSystem([piece], np.eye(2))
 
 
@@ -113,5 +102,5 @@ class Sdv(CurveFitted):
     def pricing_system(self) -> LinearSystem:
         x, y = Piecewise.of(self.x), Piecewise.of(self.y)
         return LinearSystem.piecewise(
-            [*x.knots, *y.knots], lambda time: _with_integral([[0]], [[x.at(time)]], [y.at(time)]), np.eye(1)
+            [*x.knots, *y.knots], lambda time: with_integral([[0]], [[x.at(time)]], [y.at(time)]), np.eye(1)
         )

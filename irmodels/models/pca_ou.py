@@ -9,7 +9,7 @@ from irmodels.correlation import Series, to_correlation
 from irmodels.curves import Curve, interpolation_weights
 from irmodels.errors import BadInput
 from irmodels.history import History, complete_rows, covariance
-from irmodels.linear import LinearSystem, decay_integral
+from irmodels.linear import LinearSystem, ou_covariance
 from irmodels.model import Affine, AffineReadout, Model, Normal, ShiftedLognormal
 from irmodels.models.shifted import shifted_log
 from irmodels.pca import principal_components
@@ -85,8 +85,7 @@ class PcaOu(Model):
 
     def marginals(self, times: Array, tenors: Array) -> ShiftedLognormal:
         exposure = self._loadings_at(tenors) * self.sigma
-        memory = decay_integral(self.kappa[:, None] + self.kappa, times[:, None, None])
-        variance = np.einsum("ij,tjk,ik->ti", exposure, self.correlation * memory, exposure)
+        variance = np.einsum("ij,tjk,ik->ti", exposure, ou_covariance(self.kappa, self.correlation, times), exposure)
         return ShiftedLognormal(Normal(self._log_mean(times, tenors), variance), self.shift)
 
     def _loadings_at(self, tenors: Array) -> Array:

@@ -14,6 +14,7 @@ from irmodels.linear import LinearSystem
 from irmodels.model import Affine, Model, StateBlock
 from irmodels.noise import BLOCK_PATHS, Noise
 from irmodels.periods import tenor_label, to_years
+from irmodels.pricing.formulas import bachelier
 from irmodels.scenarios import Grid
 
 Returns: TypeAlias = Literal["absolute", "relative", "log"]
@@ -124,14 +125,10 @@ class _Law:
 
     @property
     def mean(self) -> Array:
-        from scipy.stats import norm
-
         if self.exponential:
             return self.today * (1 - _GAMMA * self.spread**2 / 2) ** -_GAMMA
         roots, weights = _mixture()
-        deviation = np.maximum(self.spread[..., None] * roots, 1e-100)
-        score = self.today[:, None] / deviation
-        floored = (deviation * (score * norm.cdf(score) + norm.pdf(score))) @ weights
+        floored = np.vectorize(bachelier)(self.today[:, None], 0.0, self.spread[..., None] * roots) @ weights
         return np.where(self.lowest == 0, floored, self.today)
 
     def quantile(self, probability: float) -> Array:

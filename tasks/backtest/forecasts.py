@@ -9,17 +9,17 @@ from irmodels.arrays import Array, Indices
 from irmodels.backtest import PROBABILITIES, rank_outcomes
 from irmodels.engine import simulate
 from irmodels.errors import BadInput
-from irmodels.history import History, complete_rows, spacing_days
+from irmodels.history import History, spacing_days
 from irmodels.noise import Noise
-from tasks.market import FEWEST_CHANGES, Market
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR
+from tasks.market import Market, usable_history
 from tasks.models.spec import ModelSpec
 
-_DAYS_PER_YEAR = 365.25
 _PATHS = 4096  # for a model without closed-form quantiles
 
 
 def years_of(history: History) -> Array:
-    return (history.dates - history.dates[0]).astype(float) / _DAYS_PER_YEAR
+    return (history.dates - history.dates[0]).astype(float) / DAYS_PER_CALENDAR_YEAR
 
 
 def rows_at(history: History, years: Array) -> Indices:
@@ -27,7 +27,7 @@ def rows_at(history: History, years: Array) -> Indices:
     observed = years_of(history)
     after = np.clip(np.searchsorted(observed, years), 1, len(observed) - 1)
     rows = after - (years - observed[after - 1] < observed[after] - years)
-    close = np.abs(observed[rows] - years) * _DAYS_PER_YEAR <= max(4, 0.6 * spacing_days(history.dates))
+    close = np.abs(observed[rows] - years) * DAYS_PER_CALENDAR_YEAR <= max(4, 0.6 * spacing_days(history.dates))
     return np.where(close, rows, -1)
 
 
@@ -52,14 +52,10 @@ class Forecaster:
         assert quoted is not None
         today = history.dates[row]
         last = min(today, np.datetime64(self.window_end or date.max))
-        past = history.between(None, last)
         # Tenors are judged by their coverage then, as a run on that day would have judged them.
-        covered = np.isfinite(past.rates).sum(axis=0) >= max(len(past.dates) / 2, 1)
-        known = past.at(past.tenors[covered]) if covered.any() and len(past.dates) > FEWEST_CHANGES else None
-        if known and len(complete_rows(known.changes())) < FEWEST_CHANGES:
-            known = None
-        changes = {"curve": quoted.curve(row), "history": known, "quoted": quoted.between(None, last)}
-        return replace(self.market, as_of=today.item(), **changes)  # type: ignore[arg-type]
+        known = usable_history(history.between(None, last), history.tenors)
+        past = quoted.between(None, last)
+        return replace(self.market, as_of=today.item(), curve=quoted.curve(row), history=known, quoted=past)
 
     def quantiles(self, row: int) -> Array:
         """[probability, horizon, tenor]"""

@@ -1,7 +1,7 @@
 """Whether the floor holds, and what it changed."""
 
-import numpy as np
 
+from irmodels.arrays import spread_out
 from irmodels.periods import period_label, tenor_label
 from tasks.adjust import lowest_floored
 from tasks.diagnose.evidence import Evidence
@@ -72,7 +72,7 @@ def _charts(evidence: Evidence) -> list[Chart]:
     if (example := evidence.tally.example) is None:
         return []
     times, tenors, sums = evidence.plan.run.simulation.grid, evidence.tenors, evidence.tally.sums
-    shown = np.unique(np.linspace(1, len(times) - 1, _MOST_COLUMNS).round().astype(int))
+    shown = 1 + spread_out(len(times) - 1, _MOST_COLUMNS)
     by_tenor = Heatmap(
         x=times[shown], rows=list(map(tenor_label, tenors)), values=sums["changed_rates"][shown].T / evidence.paths
     )

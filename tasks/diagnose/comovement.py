@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices
+from irmodels.arrays import Array, Indices, nearest, spread_out
 from irmodels.engine import CORRELATION_TOLERANCE
 from irmodels.estimates import Estimate
 from irmodels.model import Affine, AffineReadout
 from irmodels.periods import tenor_label
 from irmodels.scenarios import Grid, Scenarios
 from tasks.diagnose.evidence import Scorer
-from tasks.exhibits import nearest
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 from tasks.plan import Plan
 
@@ -65,7 +64,7 @@ def comovement_of(plan: Plan, moves: Indices) -> Comovement | None:
     """None for a real-world run without FX, whose correlations are held against history instead."""
     if plan.run.measure == "real world" and not plan.economy.fx:
         return None
-    ends = np.unique(moves[np.linspace(0, len(moves) - 1, _MOST_STEPS).round().astype(int)])
+    ends = moves[spread_out(len(moves), _MOST_STEPS)]
     dates = np.union1d([0], [ends - 1, ends])
     times = plan.run.simulation.grid[dates]
     if not (found := _linear_series(plan, times)):

@@ -14,7 +14,7 @@ from irmodels.sketch import Sketch
 from tasks.diagnose.fans import bands
 from tasks.exhibits import calendar_years, history_line
 from tasks.findings import INK, Chart, Exhibit, Findings, Line
-from tasks.models.gaussian_probes import SMALLEST_PRICE, option_dates
+from tasks.models.options import SMALLEST_PRICE, option_dates
 from tasks.models.spec import Probe
 from tasks.plan import Plan
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from irmodels.arrays import Array
+from irmodels.arrays import Array, nearest
 from irmodels.periods import period_label, tenor_label
 from tasks.diagnose.evidence import Evidence
-from tasks.exhibits import calendar_years, history_line, key_columns, nearest, percent
+from tasks.exhibits import calendar_years, history_line, key_columns, percent
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 
 _BANDS = ((0.01, 0.99), (0.05, 0.95), (0.25, 0.75))

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices, Stored
-from irmodels.economy import Economy, log_discount_today
+from irmodels.arrays import Array, Indices, Stored, nearest
+from irmodels.economy import Economy
+from irmodels.model import log_discount_today
 from irmodels.periods import period_label, tenor_label
 from irmodels.scenarios import Scenarios
 from irmodels.short_rate import TESTABLE_VARIANCE
@@ -15,7 +16,6 @@ from tasks.diagnose import exchange
 from tasks.diagnose.evidence import Scorer
 from tasks.diagnose.repricing_exhibits import Repricing, price_name, repricing_exhibits
 from tasks.diagnose.survey import Tally
-from tasks.exhibits import nearest
 from tasks.findings import Findings
 from tasks.models.spec import Probe
 from tasks.plan import Currency, Plan

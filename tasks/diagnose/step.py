@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices
+from irmodels.arrays import Array, Indices, nearest
 from irmodels.sketch import Binning
 from tasks.adjust import Floor
 from tasks.build import Build
@@ -13,7 +13,6 @@ from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pr
 from tasks.diagnose.evidence import Evidence, Scorer
 from tasks.diagnose.result import Diagnosis
 from tasks.diagnose.survey import PROBABILITIES, Sample, Subject, Survey, Tally, log_fx
-from tasks.exhibits import nearest
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
 from tasks.plan import Plan

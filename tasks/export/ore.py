@@ -7,12 +7,12 @@ from typing import BinaryIO
 
 import numpy as np
 import pyarrow
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from pyarrow import csv
 
 from irmodels.errors import BadInput, listing
 from irmodels.periods import DAYS_PER_YEAR
 from tasks.export.selection import Selection
+from tasks.templates import fill
 
 _VALUES_AT_ONCE = 1_000_000
 _USUAL_INDICES = {
@@ -73,15 +73,9 @@ class OreExport:
     def settings(self) -> str:
         cube, selection = self.selection.cube, self.selection
         days = (cube.dates[selection.times] - cube.dates[0]).astype(int)
-        template = Environment(
-            loader=PackageLoader("tasks.export", ""),
-            autoescape=True,
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            lstrip_blocks=True,
-            keep_trailing_newline=True,
-        )
-        return template.get_template("simulation.xml").render(
+        return fill(
+            "tasks.export",
+            "simulation.xml",
             as_of=cube.dates[0],
             grid=[f"{count}D" for count in days],
             samples=len(selection.paths),

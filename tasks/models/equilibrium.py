@@ -15,19 +15,14 @@ from tasks.findings import Findings
 from tasks.market import Market
 from tasks.models import equilibrium_review
 from tasks.models.spec import Fit, Measure, ModelSpec
-from tasks.settings.base import Settings, refusal
+from tasks.settings.base import Settings, refusal, require_decimal
 
 _CAP_WITHOUT_HISTORY = 0.02
 _CAP_OVER_HISTORY = 2.0  # or two factors could be huge and cancel each other
 
 
-def _decimal(level: float) -> float:
-    if abs(level) > 1:
-        raise ValueError(f"{level:g} would be {level:.0%}. Write a decimal: {level / 100:g} for {level:g}%.")
-    return level
-
-
-_Level = Annotated[float, AfterValidator(_decimal)]
+# A fit may end on its bound of exactly 1.
+_Level = Annotated[float, AfterValidator(lambda level: level if abs(level) == 1 else require_decimal(level))]
 _Speed = Annotated[float, Field(gt=0, le=100)]
 _Sigma = Annotated[_Level, Field(ge=0)]
 _PriceOfRisk = Annotated[float, Field(ge=-100, le=100)]

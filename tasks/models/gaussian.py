@@ -175,7 +175,7 @@ class HullWhiteSpec(_SwaptionSpec):
     def _two_volatilities(self, market: Market) -> tuple[Array, Array]:
         """At the publisher's tenors, so that the fit does not depend on those simulated."""
         window = market.quoted or market.require_history()
-        covered = window.tenors[np.isfinite(window.rates).mean(axis=0) >= 0.5]
+        covered = window.tenors[window.covered]
         tenors = np.array(self.tenors or np.clip(_TWO_TENORS, covered.min(initial=np.inf), covered.max(initial=0)))
         if len(window.dates) <= FEWEST_CHANGES:
             market.require_history()
@@ -216,8 +216,8 @@ class G2ppSpec(_SwaptionSpec):
         return self._judged(swaptions.fit_g2pp(market.require_curve(), quotes, self.min_kappa))
 
     def _judged(self, model: G2pp) -> tuple[G2pp, list[str]]:
-        kappa = self.min_kappa, historical.MOST_KAPPA
-        return model, _on_bounds(model, kappa_x=kappa, kappa_y=kappa, rho=(-historical.MOST_RHO, historical.MOST_RHO))
+        kappa_x, _, kappa_y, _, rho = zip(*historical.g2pp_bounds(self.min_kappa), strict=True)
+        return model, _on_bounds(model, kappa_x=kappa_x, kappa_y=kappa_y, rho=rho)
 
 
 class Hjm2Parameters(Settings):

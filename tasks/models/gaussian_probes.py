@@ -1,46 +1,15 @@
-"""Options that a Gaussian model's paths must reprice. They pay on the cube's tenors, so nothing is interpolated."""
+"""Options that a Gaussian model's paths must reprice."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices
+from irmodels.arrays import nearest
 from irmodels.periods import tenor_label
 from irmodels.pricing.rates import CashFlowOption, baskets, par_rate
-from irmodels.scenarios import Scenarios
 from irmodels.short_rate import GaussianShortRate
-from tasks.exhibits import nearest
 from tasks.market import Market
+from tasks.models.options import SMALLEST_PRICE, DeflatedOptions, option_dates
 from tasks.models.spec import Probe
-
-SMALLEST_PRICE = 1e-9
-_EXPIRIES = 10
-
-
-@dataclass(frozen=True)
-class DeflatedOptions:
-    """Each option's amounts fall due at its date, and then at the tenors in its `columns`."""
-
-    currency: int
-    dates: Sequence[int]
-    columns: Sequence[Indices]
-    options: Sequence[CashFlowOption]
-
-    def __call__(self, scenarios: Scenarios) -> Array:
-        assert scenarios.deflator is not None
-        payoffs = []
-        for date, columns, option in zip(self.dates, self.columns, self.options, strict=True):
-            tenors = option.dates[1:, None] - option.dates[0]
-            bonds = np.exp(-tenors * scenarios.zero_rate[self.currency, date, columns])
-            value = option.amounts[0] + option.amounts[1:] @ bonds
-            payoffs.append(scenarios.deflator[self.currency, date] * np.maximum(value, 0))
-        return np.array(payoffs)
-
-
-def option_dates(times: Array) -> list[int]:
-    """The places of a few expiries among the times."""
-    return sorted({max(nearest(times, time), 1) for time in times[-1] * np.linspace(0.1, 1, _EXPIRIES) ** 1.6})
 
 
 def option_probes(model: GaussianShortRate, market: Market, index: int) -> list[Probe]:

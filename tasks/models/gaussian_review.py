@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from irmodels.arrays import spread_out
 from irmodels.calibration.swaptions import SwaptionQuote, Target, model_volatilities
 from irmodels.errors import BadInput
 from irmodels.models.gaussian import CurveFitted
@@ -110,7 +111,7 @@ def _fit_charts(quotes: Sequence[SwaptionQuote], fitted: Sequence[float]) -> lis
     tenors = sorted({quote.tenor for quote in quotes})
     groups = {"All swaps": tenors}
     if len({(quote.expiry, quote.tenor) for quote in quotes}) > len(tenors):
-        places = np.linspace(0, len(tenors) - 1, _MOST_CHARTS).round().astype(int)
+        places = spread_out(len(tenors), _MOST_CHARTS)
         groups = {f"{tenor_label(tenors[place])} swaps": [tenors[place]] for place in places}
     charts = []
     for title, own in groups.items():

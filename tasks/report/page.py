@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from tasks.findings import Chart, Exhibit, Findings, Section, Status
 from tasks.provenance import versions
+from tasks.templates import fill
 
 SECTIONS: dict[Section, str] = {
     "results": "Results",
@@ -41,22 +42,15 @@ def provenance_of(hashes: Mapping[str, str]) -> dict[str, str]:
 
 
 def render(page: Page) -> str:
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
     from tasks.report.charts import chart_uri
 
     def image(chart: Chart, across: int) -> str:
         return chart_uri(chart, width={1: 10.8, 2: 5.4, 3: 3.6}[across], height=3.0 if across < 3 else 2.6)
 
-    environment = Environment(
-        loader=PackageLoader("tasks.report", ""),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     exhibits = {name: [own for own in page.findings.exhibits if own.section == name] for name in SECTIONS}
-    return environment.get_template("page.html").render(
+    return fill(
+        "tasks.report",
+        "page.html",
         page=page,
         checks=sorted(page.findings.checks, key=lambda check: _ORDER[check.status]),
         sections=[(name, title, exhibits[name]) for name, title in SECTIONS.items() if exhibits[name]],

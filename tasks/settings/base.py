@@ -72,7 +72,7 @@ def _rising(periods: list[float]) -> list[float]:
     return sorted(periods)
 
 
-def _decimal(rate: float) -> float:
+def require_decimal(rate: float) -> float:
     if abs(rate) >= 1:
         raise ValueError(f"{rate:g} would be {rate:.0%}. Rates here are decimals: write {rate / 100:g} for {rate:g}%.")
     return rate
@@ -82,7 +82,7 @@ Location = Annotated[str, Field(min_length=1), AfterValidator(_resolve), PlainSe
 Period = Annotated[float, BeforeValidator(parse_period), Field(le=200), PlainSerializer(lambda years: _typed(years))]
 Tenor = Annotated[Period, Field(gt=0)]
 Tenors = Annotated[list[Tenor], BeforeValidator(_plain), Field(min_length=1), AfterValidator(_rising)]
-Rate = Annotated[float, AfterValidator(_decimal)]
+Rate = Annotated[float, AfterValidator(require_decimal)]
 Vector = Annotated[list[float], BeforeValidator(_plain)]
 Matrix = Annotated[list[list[float]], BeforeValidator(_plain)]
 

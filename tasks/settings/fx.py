@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tasks.settings.base import Settings, refusal
-from tasks.settings.sources import Date, FileSource, Locations
+from tasks.settings.sources import Date, FileSource, Locations, require_window
 from tasks.settings.volatility import OptionSource, SigmaPieces
 
 
@@ -34,8 +34,7 @@ class FxSettings(Settings):
     def _is_complete(self) -> Self:
         if self.sigma is not None and self.options is not None:
             raise refusal("options", "they would set sigma, which is given too. Remove one.")
-        if self.start and self.end and self.end <= self.start:
-            raise refusal("end", f"the window must end after its start, {self.start}.")
+        require_window(self.start, self.end)
         if self.path is None:
             if self.spot is None or (self.sigma is None and self.options is None):
                 raise ValueError("give path, for a file of past rates; or spot, with sigma or options.")

@@ -18,6 +18,11 @@ def _not_a_number(value: Any) -> Any:
     return value
 
 
+def require_window(start: datetime.date | None, end: datetime.date | None) -> None:
+    if start and end and end <= start:
+        raise refusal("end", f"the window must end after its start, {start}.")
+
+
 Date = Annotated[datetime.date, BeforeValidator(_not_a_number)]
 Locations = Annotated[
     list[Location], BeforeValidator(lambda path: path if isinstance(path, list) else [path]), Field(min_length=1)
@@ -69,8 +74,7 @@ class HistorySource(CurveSource):
 
     @model_validator(mode="after")
     def _window_runs_forward(self) -> Self:
-        if self.start and self.end and self.end <= self.start:
-            raise refusal("end", f"the window must end after its start, {self.start}.")
+        require_window(self.start, self.end)
         return self
 
 

@@ -5,8 +5,8 @@ from typing import Self
 from pydantic import model_validator
 
 from irmodels.models.stress import Returns
-from tasks.settings.base import Settings, refusal
-from tasks.settings.sources import Date
+from tasks.settings.base import Settings
+from tasks.settings.sources import Date, require_window
 
 
 class StressSettings(Settings):
@@ -19,6 +19,5 @@ class StressSettings(Settings):
 
     @model_validator(mode="after")
     def _window_has_length(self) -> Self:
-        if self.start and self.end and self.end <= self.start:
-            raise refusal("end", f"the window must end after its start, {self.start}.")
+        require_window(self.start, self.end)
         return self

@@ -6,17 +6,18 @@ from statistics import NormalDist
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices, Stored
+from irmodels.arrays import Array, Indices, nearest, spread_out
 from irmodels.curves import from_continuous
 from irmodels.lmm.model import Lmm, place_in_period
 from irmodels.lmm.moments import TAIL, Fixings, fixings
 from irmodels.noise import Noise
 from irmodels.periods import period_label
+from irmodels.pricing.rates import CashFlowOption
 from irmodels.scenarios import SAME_TIME, Scenarios
-from tasks.exhibits import nearest
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 from tasks.market import Market
 from tasks.models.lmm.alarm import rate_text, tail_check, within_sight
+from tasks.models.options import DeflatedOptions
 from tasks.models.spec import Outcome, Probe
 
 _STRIKES = {"Struck one deviation lower": -1.0, "At the money": 0.0, "Struck one deviation higher": 1.0}
@@ -24,23 +25,6 @@ _MOST_EXPIRIES = 20
 _PROBABILITIES = (0.01, 0.5, TAIL)
 _OWN_PATHS, _OWN_NOISE = 4096, Noise(1, "sobol")
 _ROUNDING = 1e-11
-
-
-@dataclass(frozen=True)
-class DeflatedCaplets:
-    """Each caplet's value at its fixing, as a put on the bond of one period, times the deflator."""
-
-    currency: int
-    dates: Indices
-    column: int
-    strikes: Array
-    accrual: float
-
-    def __call__(self, scenarios: Scenarios) -> Stored:
-        assert scenarios.deflator is not None
-        bonds = np.exp(-self.accrual * scenarios.zero_rate[self.currency, self.dates, self.column].astype(float))
-        values = np.maximum(1 - (1 + self.accrual * self.strikes[:, None]) * bonds, 0)
-        return scenarios.deflator[self.currency, self.dates] * values
 
 
 def caplet_probe(model: Lmm, market: Market, index: int) -> Probe | None:
@@ -52,7 +36,7 @@ def _probe(model: Lmm, currency: str, times: Array, tenors: Array, index: int) -
     dates, rates, column = _fixings_among(model, times, tenors)
     if not len(dates):
         return None
-    kept = _spread_out(len(dates))
+    kept = spread_out(len(dates), _MOST_EXPIRIES)
     kept = kept[times[dates[kept]] + model.accrual <= model.testable_until()]
     last = int(rates[-1])
     deviations = np.sqrt(model.log_variances(last))
@@ -61,7 +45,9 @@ def _probe(model: Lmm, currency: str, times: Array, tenors: Array, index: int) -
     moneyness = np.repeat(list(_STRIKES.values()), len(kept) // len(_STRIKES)) * deviations[rates]
     displacements = model.displacements(last)[rates]
     strikes = (model.forwards(last)[rates] + displacements) * np.exp(moneyness) - displacements
-    payoff = DeflatedCaplets(index, dates, column, strikes, model.accrual)
+    periods = times[dates, None] + [0, model.accrual]
+    caplets = [CashFlowOption.on_swap(*own, payer=True) for own in zip(periods, strikes, strict=True)]
+    payoff = DeflatedOptions(index, dates.tolist(), [np.array([column])] * len(dates), caplets)
     series = np.repeat(list(_STRIKES), len(kept) // len(_STRIKES)).tolist()
     return Probe("caplets", "Caplets", currency, payoff, model.caplets(rates, strikes), times[dates], series)
 
@@ -72,10 +58,6 @@ def _fixings_among(model: Lmm, times: Array, tenors: Array) -> tuple[Indices, In
     column = nearest(tenors, model.accrual)
     dates = np.flatnonzero((passed == 0) & (rates > 0) & (abs(tenors[column] - model.accrual) < SAME_TIME))
     return dates, rates[dates], column
-
-
-def _spread_out(count: int) -> Indices:
-    return np.unique(np.linspace(0, count - 1, _MOST_EXPIRIES).round().astype(np.intp))
 
 
 @dataclass(frozen=True)
@@ -102,7 +84,7 @@ def appraise(model: Lmm, market: Market, outcome: Outcome, last: int, bound: flo
     else:
         from irmodels.engine import simulate
 
-        rates = 1 + _spread_out(last)
+        rates = 1 + spread_out(last, _MOST_EXPIRIES)
         times, tenors = model.accrual * np.append(0, rates), accrual[None]
         scenarios = simulate(model, times, tenors, _OWN_PATHS, _OWN_NOISE)
         fixed = from_continuous(scenarios.zero_rate[0, 1:, 0].astype(float), accrual, "simple")
