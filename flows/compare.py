@@ -10,7 +10,8 @@ from flows.commands.options import UnitName, hints_from
 from flows.runner import PrefectRunner, require_lasting
 from irmodels.curves import Compounding
 from storage.place import Place
-from tasks import compare as step
+from tasks.compare import fits, report
+from tasks.compare.curve import Kind, read_curve
 
 
 @flow(name="ratecube-compare", persist_result=False)
@@ -18,7 +19,7 @@ def compare(
     curve_file: str,
     out: str,
     date: datetime.date | None = None,
-    kind: step.Kind = "zero",
+    kind: Kind = "zero",
     compounding: Compounding | None = None,
     max_sigma: float = 1.0,
     units: UnitName = "auto",
@@ -44,8 +45,8 @@ def compare(
     hints = hints_from(units, sheet, column, date_format, date.isoformat() if date else None)
     place = Place.for_output(out)
     with PrefectRunner() as runner:
-        market = runner.call("ingest", None, lambda: step.read_curve([curve_file], hints, compounding, kind))
-        figures, findings = step.publish(step.compare(market, max_sigma, runner), place, runner)
+        market = runner.call("ingest", None, lambda: read_curve([curve_file], hints, compounding, kind))
+        figures, findings = report.publish(fits.compare(market, max_sigma, runner), place, runner)
     for warning in findings.warnings:
         get_run_logger().warning("%s", warning)
     show_tables(findings, "results")

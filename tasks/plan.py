@@ -11,16 +11,16 @@ from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.secondary import Secondary
 from irmodels.short_rate import GaussianShortRate
-from tasks import fx
-from tasks.calibrate import Calibration, calibrate, calibration_fingerprint, typed_parameters
-from tasks.correlate import Correlation, CorrelationResult, Drivers, correlate
+from tasks.calibrate import fx
+from tasks.calibrate.correlation import Correlation, CorrelationResult, Drivers, correlate
+from tasks.calibrate.step import Calibration, calibrate, calibration_fingerprint, typed_parameters
 from tasks.findings import Findings
 from tasks.fingerprints import fingerprint
-from tasks.ingest import Ingested, ingest
+from tasks.ingest.reading import read_currency
+from tasks.ingest.step import Ingested, ingest
 from tasks.market import Market
 from tasks.models.spec import ModelSpec
 from tasks.pca import PcaResult, analyse
-from tasks.reading import read_currency
 from tasks.settings.fx import FxParameters
 from tasks.settings.run_file import RunFile
 from tasks.steps import Steps, about

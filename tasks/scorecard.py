@@ -1,7 +1,6 @@
-"""Each model's needs and traits, and Kondratyev's weighted scorecard over them."""
+"""Kondratyev's weighted scorecard over the models' traits."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import TypeAlias
 
 from irmodels.errors import BadInput, did_you_mean, listing
@@ -31,39 +30,6 @@ def _weights(*pairs: tuple[float, float]) -> Weights:
 WEIGHTS = {
     "simple": _weights((2, 0), (10, 0), (12, 0), (8, 0), (20, 0), (15, 0), (1, 0), (0, 6), (0, 4), (0, 3)),
     "rich": _weights((20, 0), (2, 0), (15, 0), (12, 0), (8, 0), (6, 0), (1, 0), (0, 10), (0, 4), (0, 3)),
-}
-
-
-@dataclass(frozen=True)
-class Profile:
-    """Traits are named by their headings. `published` holds Kondratyev's answers, for the five models he rates."""
-
-    needs: str
-    traits: str
-    published: str | None = None
-
-
-_CURVE = "a curve, better with history"
-_OPTIONS = "history, or a curve and swaptions"
-_HO_LEE = "tract curve predict calib impl markov neg blowup"
-_HULL_WHITE = "tract curve predict calib impl markov neg"
-PROFILES = {
-    "pca_ou": Profile("history", "multi tract curve predict calib impl markov neg"),
-    "exp_ou": Profile("history", "multi tract curve calib impl markov neg"),
-    "ho_lee": Profile("history", _HO_LEE, _HO_LEE),
-    "hull_white": Profile(_OPTIONS, _HULL_WHITE, _HULL_WHITE),
-    "g2pp": Profile(_OPTIONS, "multi tract curve predict impl markov neg"),
-    "hjm2": Profile(
-        "history", "multi tract curve predict calib markov neg blowup", "multi curve predict calib neg blowup"
-    ),
-    "sdv": Profile(_OPTIONS, "tract curve impl markov neg"),
-    "vasicek": Profile(_CURVE, "tract predict calib impl markov neg"),
-    "cir": Profile(_CURVE, "tract predict calib impl markov", "tract predict calib impl markov absorb"),
-    "vasicek2": Profile(_CURVE, "multi tract predict impl markov neg"),
-    "g2_equilibrium": Profile(_CURVE, "multi tract predict impl markov neg"),
-    "cir2pp": Profile(_CURVE, "multi tract predict markov neg"),
-    "cir_difference": Profile(_CURVE, "multi tract predict markov neg"),
-    "lmm": Profile("history, or a curve and caplets", "multi curve neg blowup", "multi curve"),
 }
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from storage.layout import FORMAT_VERSION
-from tasks.correlate import Correlation
+from tasks.calibrate.correlation import Correlation
 from tasks.findings import Check, Record, Status
 from tasks.pca import Pca
 from tasks.steps import StepTally

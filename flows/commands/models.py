@@ -22,14 +22,14 @@ def models(weights: WeightSet = None) -> None:
     """List the models with their measure, needs and traits, and score them."""
     from flows.console import show_findings
     from tasks.models import MODELS
-    from tasks.scorecard import PROFILES, TRAITS, answers, choose_weights, score
+    from tasks.scorecard import TRAITS, answers, choose_weights, score
 
     sets, warnings = choose_weights(weights)
     show_findings(warnings)
     listed = [["Model", "Measure", "Calibrates to", "What it is"]]
     for name, spec in MODELS.items():
-        measure = "either" if "market_price_of_risk" in spec.model_fields else spec.model_construct(name=name).measure
-        listed.append([name, measure, PROFILES[name].needs, spec.description])
+        measure = "either" if spec.has_either_measure else spec.model_construct(name=name).measure
+        listed.append([name, measure, spec.calibrates_to, spec.description])
     _show(listed)
     print(
         '\n"either" is risk neutral, or real world with a market_price_of_risk. Given parameters replace calibration.\n'
@@ -37,10 +37,11 @@ def models(weights: WeightSet = None) -> None:
 
     first = next(iter(sets.values()))
     scored = [["Model", *sets, *(heading for heading, _ in TRAITS.values())]]
-    for name in sorted(MODELS, key=lambda name: -score(PROFILES[name].traits, first)):
-        own = PROFILES[name]
+    for name in sorted(MODELS, key=lambda name: -score(MODELS[name].traits, first)):
+        own = MODELS[name]
         totals = [
-            f"{score(own.traits, chosen):g}" + (f" ({score(own.published, chosen):g})" if own.published else "")
+            f"{score(own.traits, chosen):g}"
+            + (f" ({score(own.published_traits, chosen):g})" if own.published_traits else "")
             for chosen in sets.values()
         ]
         scored.append([name, *totals, *("yes" if has else "-" for has in answers(own.traits).values())])

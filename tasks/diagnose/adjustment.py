@@ -1,6 +1,5 @@
 """Whether the floor holds, and what it changed."""
 
-
 from irmodels.arrays import spread_out
 from irmodels.periods import period_label, tenor_label
 from tasks.adjust import lowest_floored

@@ -1,6 +1,8 @@
 """The models that a run file can name. Each family's module lists its own."""
 
-from tasks.models import equilibrium, gaussian, real_world
+from tasks.models import real_world
+from tasks.models.equilibrium import spec as equilibrium
+from tasks.models.gaussian import spec as gaussian
 from tasks.models.lmm import spec as lmm
 from tasks.models.spec import ModelSpec
 

@@ -41,6 +41,7 @@ class _OuParameters(Settings):
 
 
 class _OuSpec(ModelSpec):
+    calibrates_to = "history"
     imitates_history = True
 
     shift: Literal["auto"] | _Shift = "auto"
@@ -89,6 +90,7 @@ class PcaOuParameters(_OuParameters):
 
 class PcaOuSpec(_OuSpec):
     description = "Principal components of shifted log rates, each reverting to its mean"
+    traits = "multi tract curve predict calib impl markov neg"
 
     name: Literal["pca_ou"] = "pca_ou"
     parameters: PcaOuParameters | None = None
@@ -142,6 +144,7 @@ class ExpOuParameters(_OuParameters):
 
 class ExpOuSpec(_OuSpec):
     description = "Lee's lognormal mean-reverting rate for each tenor, on three drivers"
+    traits = "multi tract curve calib impl markov neg"
 
     name: Literal["exp_ou"] = "exp_ou"
     parameters: ExpOuParameters | None = None

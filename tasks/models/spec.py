@@ -60,6 +60,10 @@ class ModelSpec(Settings):
     """A model's block of the run file: its name, its options, and its `parameters` if they are given."""
 
     description: ClassVar[str]  # one line, for lists and the report
+    calibrates_to: ClassVar[str] = "nothing"
+    traits: ClassVar[str] = ""  # those of tasks.scorecard that it has, by their headings
+    published_traits: ClassVar[str | None] = None  # Kondratyev's answers, for the five models that he rates
+    has_either_measure: ClassVar[bool] = False  # whether an option chooses its measure
     starts_on_market: ClassVar[bool] = True  # whether time 0 is today's curve exactly
     imitates_history: ClassVar[bool] = False  # whether being unlike history is a failure, not just a warning
 

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from flows.cli import app
 from irmodels.errors import BadInput
 from storage.market.columns import Hints
-from tasks.compare import read_curve
+from tasks.compare.curve import read_curve
 from tests.equilibrium_cases import CALM, TENORS, curve_of
 from tests.support import RATECUBE, made_up_history
 

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 from flows.cli import app
 from irmodels.errors import BadInput
 from tasks.models import MODELS
-from tasks.scorecard import PROFILES, TRAITS, WEIGHTS, answers, score
+from tasks.scorecard import TRAITS, WEIGHTS, answers, score
 
 RATED = {"HL": "ho_lee", "HW": "hull_white", "CIR": "cir", "HJM": "hjm2", "LMM": "lmm"}
 
@@ -20,26 +20,25 @@ def scores(printed):
 
 
 def test_every_model_has_a_profile_of_known_traits():
-    assert set(MODELS) <= set(PROFILES)
     headings = {heading for heading, _ in TRAITS.values()}
-    for name, spec in MODELS.items():
-        assert set(f"{PROFILES[name].traits} {PROFILES[name].published or ''}".split()) <= headings
-        assert answers(PROFILES[name].traits)["fits_current_curve"] == spec.starts_on_market
+    for spec in MODELS.values():
+        assert set() < set(f"{spec.traits} {spec.published_traits or ''}".split()) <= headings
+        assert answers(spec.traits)["fits_current_curve"] == spec.starts_on_market
 
 
 @pytest.mark.parametrize(("weights", "totals"), [("simple", [72, 75, 61, 48, 27]), ("rich", [54, 57, 36, 65, 52])])
 def test_kondratyevs_totals(weights, totals):
-    assert [score(PROFILES[name].published, WEIGHTS[weights]) for name in RATED.values()] == totals
+    assert [score(MODELS[name].published_traits, WEIGHTS[weights]) for name in RATED.values()] == totals
 
 
 def test_hjm2_gains_by_being_markov_and_tractable():
-    assert [score(PROFILES["hjm2"].traits, weights) for weights in WEIGHTS.values()] == [59, 68]
+    assert [score(MODELS["hjm2"].traits, weights) for weights in WEIGHTS.values()] == [59, 68]
 
 
 def test_answers_and_weights_are_the_papers(shared):
     table = pd.read_csv(shared / "reference" / "model_scores.csv", index_col=0).drop("total")
     for column, name in RATED.items():
-        assert answers(PROFILES[name].published) == (table[column] == "yes").to_dict()
+        assert answers(MODELS[name].published_traits) == (table[column] == "yes").to_dict()
     for title, weights in WEIGHTS.items():
         pairs = zip(table[f"{title}_weight_yes"], table[f"{title}_weight_no"], strict=True)
         assert weights == dict(zip(table.index, pairs, strict=True))

@@ -67,6 +67,9 @@ class LmmParameters(Settings):
 
 class LmmSpec(ModelSpec):
     description = "Displaced lognormal forward rates with abcd volatility, under the spot measure"
+    calibrates_to = "history, or a curve and caplets"
+    traits = "multi curve neg blowup"
+    published_traits = "multi curve"
 
     name: Literal["lmm"] = "lmm"
     parameters: LmmParameters | None = None

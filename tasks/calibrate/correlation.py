@@ -1,4 +1,4 @@
-"""The last part of calibration: one correlation matrix for the drivers of all currencies."""
+"""One correlation matrix for the drivers of all currencies."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,6 +1,5 @@
 """Options that a Gaussian model's paths must reprice."""
 
-
 import numpy as np
 
 from irmodels.arrays import nearest

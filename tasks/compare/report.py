@@ -1,12 +1,17 @@
-"""compare.html: the report on six fits to one curve."""
+"""compare.html and compare.json"""
+
+import json
 
 from irmodels.periods import tenor_label
-from tasks.compare import Comparison, Entry
+from storage.place import Place
+from tasks.compare.fits import Comparison, Entry
 from tasks.findings import Chart, Exhibit, Findings, Line, Table
 from tasks.models import MODELS
-from tasks.models.equilibrium_review import POOR_FIT, fit_sentence, fitted_line, market_points
-from tasks.report.page import Page, provenance_of
+from tasks.models.equilibrium.review import POOR_FIT, fit_sentence, fitted_line, market_points
+from tasks.report.page import Page, provenance_of, render
+from tasks.steps import Runner
 
+PAGE, FIGURES = "compare.html", "compare.json"
 _RANKING_COLUMNS = [
     "Model",
     "Verdict",
@@ -19,7 +24,21 @@ _RANKING_COLUMNS = [
 ]
 
 
-def comparison_page(comparison: Comparison) -> Page:
+def publish(comparison: Comparison, place: Place, runner: Runner) -> tuple[dict[str, object], Findings]:
+    """Write both files. Gives what each of them holds."""
+    from tasks.compare.report import _page
+
+    page, figures = _page(comparison), comparison.figures()
+
+    def write() -> None:
+        (place / PAGE).write(render(page).encode())
+        (place / FIGURES).write(json.dumps(figures, indent=2).encode())
+
+    runner.call("report", None, write)
+    return figures, page.findings
+
+
+def _page(comparison: Comparison) -> Page:
     market, tenors = comparison.market, comparison.market.curve.tenors
     exhibits = [_ranking(comparison), _fits(comparison), _residuals(comparison), *map(_parameters, comparison.entries)]
     facts = {

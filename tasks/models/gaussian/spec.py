@@ -21,8 +21,8 @@ from storage.market.remarks import Remarks
 from storage.market.volatilities import read_swaptions
 from tasks.findings import Findings
 from tasks.market import FEWEST_CHANGES, Market
-from tasks.models import gaussian_review
-from tasks.models.gaussian_probes import option_probes
+from tasks.models.gaussian import review
+from tasks.models.gaussian.probes import option_probes
 from tasks.models.spec import Fit, Measure, ModelSpec, Probe
 from tasks.settings.base import Rate, Settings, Tenors, refusal
 from tasks.settings.volatility import ScalePieces, Sigma, SigmaPieces, SwaptionSource
@@ -34,6 +34,7 @@ _VANISHED_SHARE = 0.02
 
 
 class _GaussianSpec(ModelSpec):
+    calibrates_to = "history"
     dynamics: ClassVar[type[CurveFitted]]  # its fields are the curve and the parameters
 
     @property
@@ -54,7 +55,7 @@ class _GaussianSpec(ModelSpec):
 
     def review(self, model: Model, market: Market) -> Findings:
         assert isinstance(model, CurveFitted)
-        return gaussian_review.dynamics(model, market)
+        return review.dynamics(model, market)
 
     def probes(self, model: Model, market: Market, index: int) -> list[Probe]:
         assert isinstance(model, CurveFitted)
@@ -71,6 +72,8 @@ class _GaussianSpec(ModelSpec):
 class _SwaptionSpec(_GaussianSpec):
     """With both `swaptions` and `parameters`, the quotes only show how well the parameters fit."""
 
+    calibrates_to = "history, or a curve and swaptions"
+
     swaptions: SwaptionSource | None = None
 
     def files(self) -> dict[str, str]:
@@ -78,7 +81,7 @@ class _SwaptionSpec(_GaussianSpec):
 
     def review(self, model: Model, market: Market) -> Findings:
         assert isinstance(model, CurveFitted)
-        fit = [gaussian_review.swaption_fit(model, market, *self._quotes(market))] if self.swaptions else []
+        fit = [review.swaption_fit(model, market, *self._quotes(market))] if self.swaptions else []
         return Findings.join([*fit, super().review(model, market)])
 
     def _quotes(self, market: Market) -> tuple[list[SwaptionQuote], Remarks]:
@@ -123,6 +126,7 @@ class HoLeeParameters(Settings):
 
 class HoLeeSpec(_GaussianSpec):
     description = "Parallel normal moves of today's curve, with no mean reversion"
+    traits = published_traits = "tract curve predict calib impl markov neg blowup"
     dynamics = HoLee
 
     name: Literal["ho_lee"] = "ho_lee"
@@ -139,6 +143,7 @@ class HullWhiteParameters(Settings):
 
 class HullWhiteSpec(_SwaptionSpec):
     description = "A normal short rate that reverts to its mean, fitted to today's curve"
+    traits = published_traits = "tract curve predict calib impl markov neg"
     dynamics = HullWhite
 
     name: Literal["hull_white"] = "hull_white"
@@ -203,6 +208,7 @@ class G2ppParameters(Settings):
 
 class G2ppSpec(_SwaptionSpec):
     description = "Two correlated normal factors that revert to zero, fitted to today's curve"
+    traits = "multi tract curve predict impl markov neg"
     dynamics = G2pp
 
     name: Literal["g2pp"] = "g2pp"
@@ -228,6 +234,8 @@ class Hjm2Parameters(Settings):
 
 class Hjm2Spec(_GaussianSpec):
     description = "Kondratyev's two-factor HJM model of parallel moves and twists, in exact Markov form"
+    traits = "multi tract curve predict calib markov neg blowup"
+    published_traits = "multi curve predict calib neg blowup"
     dynamics = Hjm2
 
     name: Literal["hjm2"] = "hjm2"
@@ -251,6 +259,7 @@ class SdvParameters(Settings):
 
 class SdvSpec(_SwaptionSpec):
     description = "Xiao's one-factor model, in which the forward for date T has the volatility x(t) y(T)"
+    traits = "tract curve impl markov neg"
     dynamics = Sdv
 
     name: Literal["sdv"] = "sdv"

@@ -31,7 +31,7 @@ def method(market: Market, basis: str, fit: "CurveFit") -> Exhibit:
     return Exhibit(section="parameters", title=f"{market.currency}: calibration", text=f"{text} {basis}")
 
 
-def review(
+def before_simulating(
     name: str, simulated: Equilibrium | Euler, market: Market, curve: Curve | None, measure: Measure
 ) -> Findings:
     model = simulated.model if isinstance(simulated, Euler) else simulated

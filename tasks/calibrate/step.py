@@ -1,4 +1,4 @@
-"""Calibrate: one currency's parameters, from history or from the run file."""
+"""One currency's parameters, from history or from the run file."""
 
 from dataclasses import replace
 from typing import Any

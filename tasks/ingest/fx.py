@@ -1,28 +1,19 @@
-"""Exchange rates on their way from the run file to the engine: today's rate, the history, and the volatility."""
+"""An exchange rate's market: today's rate, its history, and any option quotes."""
 
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from irmodels.calibration.fx_options import fit_fx_volatility
 from irmodels.correlation import Series
-from irmodels.economy import Economy, ExchangeRate
 from irmodels.errors import BadInput
 from irmodels.history import History
-from irmodels.periods import period_label
-from irmodels.piecewise import Piecewise
-from irmodels.pricing import fx_volatility
-from irmodels.short_rate import GaussianShortRate
 from storage.market.volatilities import read_fx_options
-from tasks.as_of import row_for
-from tasks.exhibits import percent
-from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 from tasks.fingerprints import fingerprint
+from tasks.ingest.as_of import row_for
+from tasks.ingest.quality import fx_warnings
+from tasks.ingest.reading import Readings
 from tasks.market import FEWEST_CHANGES
-from tasks.quality import fx_warnings
-from tasks.reading import Readings
-from tasks.settings.fx import FxParameters, FxSettings
 from tasks.settings.run_file import RunFile
 
 _FURTHEST_SPOT = 0.10  # in logs, from the history's last rate
@@ -105,63 +96,3 @@ def _used(readings: Readings, history: History | None, as_of: date) -> list[obje
         return []
     window = np.isin(series.dates, history.dates if history else [])
     return [series.dates[window], series.values[window], series.values[series.dates <= np.datetime64(as_of)][-1:]]
-
-
-def first_guess(settings: FxSettings, market: FxMarket) -> ExchangeRate:
-    """Final, unless options are to be fitted: that needs the correlations."""
-    if settings.sigma is not None:
-        return ExchangeRate(market.spot, settings.sigma)
-    return ExchangeRate(market.spot, float(market.history.volatility()[0]) if market.history else 0.0)
-
-
-def fitted(economy: Economy, index: int, market: FxMarket) -> FxParameters:
-    if market.options and not _has_closed_form(economy):
-        raise BadInput(
-            "fx options can be fitted only in a risk-neutral run whose base currency has a Gaussian model, since "
-            "both currencies' rates add to an option's volatility. Give sigma instead."
-        )
-    sigma = fit_fx_volatility(economy, index, market.options) if market.options else economy.fx[index].sigma
-    if (highest := max(Piecewise.of(sigma).values)) >= 1:
-        raise BadInput(
-            f"fx: the volatility comes out at {highest:.0%} a year. Check the file for a break, or give sigma."
-        )
-    return FxParameters(spot=market.spot, sigma=sigma)
-
-
-def describe(economy: Economy, index: int, run: RunFile, market: FxMarket) -> Findings:
-    name, rate = list(run.currencies)[index], economy.fx[index]
-    settings = run.currencies[name].fx
-    assert settings is not None
-    origin = "fitted to options" if market.options else "from history" if settings.sigma is None else "as given"
-    sigma = Piecewise.of(rate.sigma)
-    ends = [f" until {period_label(knot)}" for knot in sigma.knots] + [" after that" * bool(sigma.knots)]
-    pieces = ", ".join(f"{percent(value)}{end}" for value, end in zip(sigma.values, ends, strict=True))
-    spot = f"{rate.spot:.6g} {run.base_currency} per {name}"
-    tables = [Table(columns=[], rows=[["spot", spot], ["sigma", f"{pieces}, {origin}"]])]
-    text = "Lognormal around today's forwards, and correlated with the rates."
-    charts = []
-    if economy.risk_neutral:
-        text = f"It drifts at the {run.base_currency} short rate less the {name} one, which has the quanto drift."
-    if _has_closed_form(economy):
-        expiries = np.union1d(
-            np.linspace(0.02, 1, 30) * max([run.simulation.grid[-1], *market.options]), [*market.options]
-        )
-        implied = {expiry: fx_volatility(economy, index, expiry) for expiry in expiries.tolist()}
-        lines = [
-            Line(x=expiries, y=[*implied.values()], label="of an option"),
-            Line(x=expiries, y=np.sqrt(sigma.variance(expiries) / expiries), label="sigma alone", style="dashed"),
-        ]
-        if market.options:
-            lines.append(
-                Line(x=[*market.options], y=[*market.options.values()], label="quoted", style="points", colour=INK)
-            )
-            rows = [[period_label(own), percent(quote), percent(implied[own])] for own, quote in market.options.items()]
-            tables.append(Table(columns=["Option", "Quoted", "Model"], rows=rows))
-        text += " Both currencies' rates move the forward too, so an option's volatility is not sigma."
-        charts.append(Chart(title="Black volatility", x_label="expiry in years", lines=lines))
-    exhibit = Exhibit(section="parameters", title=f"{name}: exchange rate", text=text, charts=charts, tables=tables)
-    return Findings(exhibits=[exhibit])
-
-
-def _has_closed_form(economy: Economy) -> bool:
-    return economy.risk_neutral and isinstance(economy.models[economy.base], GaussianShortRate)

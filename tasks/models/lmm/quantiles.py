@@ -3,7 +3,7 @@
 from irmodels.errors import BadInput, listing
 from irmodels.lmm.moments import Fixings
 from storage.memory import StepMemory
-from tasks.calibrate import calibrate, typed_parameters
+from tasks.calibrate.step import calibrate, typed_parameters
 from tasks.models.lmm.spec import LmmSpec
 from tasks.plan import ingest_all
 from tasks.settings.run_file import RunFile

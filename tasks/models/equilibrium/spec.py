@@ -13,7 +13,7 @@ from irmodels.errors import BadInput
 from irmodels.model import Model
 from tasks.findings import Findings
 from tasks.market import Market
-from tasks.models import equilibrium_review
+from tasks.models.equilibrium import review
 from tasks.models.spec import Fit, Measure, ModelSpec
 from tasks.settings.base import Settings, refusal, require_decimal
 
@@ -61,6 +61,8 @@ class G2EquilibriumParameters(Settings):
 
 
 class EquilibriumSpec(ModelSpec):
+    calibrates_to = "a curve, better with history"
+    has_either_measure = True
     starts_on_market = False
     kind: ClassVar[type[Equilibrium]]
     factor_count: ClassVar[int] = 2
@@ -115,7 +117,7 @@ class EquilibriumSpec(ModelSpec):
                 "bound, not the data, has set that parameter."
             )
         parameters = type(self).model_validate({"parameters": fit.model.parameters}).parameters
-        return Fit(parameters, Findings(warnings=warnings, exhibits=[equilibrium_review.method(market, basis, fit)]))
+        return Fit(parameters, Findings(warnings=warnings, exhibits=[review.method(market, basis, fit)]))
 
     def build(self, parameters: Any, market: Market) -> Model:
         model = self._model(parameters)
@@ -126,7 +128,7 @@ class EquilibriumSpec(ModelSpec):
 
     def review(self, model: Model, market: Market) -> Findings:
         assert isinstance(model, Equilibrium | Euler)
-        return equilibrium_review.review(self.name, model, market, market.curve and _target(market), self.measure)
+        return review.before_simulating(self.name, model, market, market.curve and _target(market), self.measure)
 
     def _model(self, parameters: Any) -> Equilibrium:
         price = self.market_price_of_risk or 0.0
@@ -142,6 +144,7 @@ def _target(market: Market) -> Curve:
 
 class VasicekSpec(EquilibriumSpec):
     description = "Vasicek's normal short rate, reverting to a constant"
+    traits = "tract predict calib impl markov neg"
     kind = Vasicek
     factor_count = 1
 
@@ -151,6 +154,8 @@ class VasicekSpec(EquilibriumSpec):
 
 class CirSpec(EquilibriumSpec):
     description = "The square-root short rate of Cox, Ingersoll and Ross, never negative"
+    traits = "tract predict calib impl markov"
+    published_traits = "tract predict calib impl markov absorb"
     kind = Cir
     factor_count = 1
 
@@ -160,6 +165,7 @@ class CirSpec(EquilibriumSpec):
 
 class Vasicek2Spec(EquilibriumSpec):
     description = "The sum of two independent Vasicek factors, one fast and one slow"
+    traits = "multi tract predict impl markov neg"
     kind = Vasicek2
 
     name: Literal["vasicek2"] = "vasicek2"
@@ -168,6 +174,7 @@ class Vasicek2Spec(EquilibriumSpec):
 
 class G2EquilibriumSpec(EquilibriumSpec):
     description = "Two correlated normal factors about a parametric mean path"
+    traits = "multi tract predict impl markov neg"
     kind = G2Equilibrium
 
     name: Literal["g2_equilibrium"] = "g2_equilibrium"
@@ -176,6 +183,7 @@ class G2EquilibriumSpec(EquilibriumSpec):
 
 class Cir2ppSpec(EquilibriumSpec):
     description = "Two square-root factors plus a constant, which is the lowest rate"
+    traits = "multi tract predict markov neg"
     kind = Cir2pp
 
     name: Literal["cir2pp"] = "cir2pp"
@@ -184,6 +192,7 @@ class Cir2ppSpec(EquilibriumSpec):
 
 class CirDifferenceSpec(EquilibriumSpec):
     description = "One square-root factor less another, so rates can be negative"
+    traits = "multi tract predict markov neg"
     kind = CirDifference
 
     name: Literal["cir_difference"] = "cir_difference"

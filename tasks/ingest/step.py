@@ -1,4 +1,4 @@
-"""Ingest: from quotes to each currency's clean window of zero rates, and its curve today."""
+"""The second half of ingest: from quotes to each currency's `Market`."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,13 +14,14 @@ from irmodels.history import History
 from irmodels.periods import tenor_label
 from irmodels.secondary import Mode
 from storage.market.quotes import Quotes
-from tasks.as_of import default_as_of, row_for
 from tasks.findings import Findings
 from tasks.fingerprints import fingerprint
-from tasks.fx import FxMarket, fx_market
+from tasks.ingest.as_of import default_as_of, row_for
+from tasks.ingest.exhibit import data_exhibit
+from tasks.ingest.fx import FxMarket, fx_market
+from tasks.ingest.quality import quality_warnings
+from tasks.ingest.reading import UNDATED, Readings
 from tasks.market import Market, usable_history
-from tasks.quality import data_exhibit, quality_warnings
-from tasks.reading import UNDATED, Readings
 from tasks.settings.run_file import CurrencySettings, RunFile
 from tasks.settings.simulation import STANDARD_TENORS
 from tasks.settings.sources import CurveSource, TypedCurve

@@ -1,0 +1,1 @@
+"""Calibrate: each currency's parameters, and what joins the currencies."""

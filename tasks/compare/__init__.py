@@ -1,0 +1,1 @@
+"""Compare: all six equilibrium models fitted to one zero curve."""

@@ -1,0 +1,1 @@
+"""The equilibrium models in a run: their settings, and their review before simulating."""
