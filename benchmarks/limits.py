@@ -35,7 +35,7 @@ def simulate_step(folder: Path) -> None:
     def step() -> None:
         array.place.remove(array.place.files())
         for unit in layout.units:
-            job((unit, {"zero_rate": set(array.keys(unit))}))
+            job((unit, {"zero_rate": array.keys(unit)}))
 
     ours, least = side_by_side(step, bare)
     detail = f"{ours / _UNITS * 1e3:.0f} against {least / _UNITS * 1e3:.0f} ms for {_UNIT:,} paths"

@@ -8,7 +8,7 @@ that into "non-negative and non-decreasing", which pooling adjacent violators so
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irmodels.arrays import Array, Indices, Stored
+from irmodels.arrays import Array, Stored
 from irmodels.compiled import kernel
 
 
@@ -35,16 +35,6 @@ def lowest_forwards(rates: Stored, tenors: Array) -> Array:
     lowest = np.empty((rates.shape[0], rates.shape[2]))
     _all_lowest(rates, _reach(tenors), lowest)
     return lowest
-
-
-def changes_made(raw: Stored, final: Stored) -> tuple[Indices, Indices, Array]:
-    """Compare two arrays [time, tenor, path].
-
-    Gives how many rates differ [time, tenor], how many curves differ [time], and the largest change [time].
-    """
-    rates, curves, largest = np.zeros(raw.shape[:2], np.intp), np.zeros(len(raw), np.intp), np.zeros(len(raw))
-    _compare(raw, final, rates, curves, largest)
-    return rates, curves, largest
 
 
 def _reach(tenors: Array) -> Array:
@@ -103,21 +93,3 @@ def _floor(rates: Stored, reach: Array, scale: Array, weight: Array, floor: floa
                     for i in range(start, end[pool]):
                         rates[time, i, path] = safe + scale[i] * max(level[pool], 0.0)
                 start = end[pool]
-
-
-@kernel
-def _compare(raw: Stored, final: Stored, rates: Indices, curves: Indices, largest: Array) -> None:
-    times, tenors, paths = raw.shape
-    moved = np.empty(paths, raw.dtype)
-    for time in range(times):
-        moved[:] = 0
-        for tenor in range(tenors):
-            count = 0
-            for path in range(paths):
-                change = abs(final[time, tenor, path] - raw[time, tenor, path])
-                count += change > 0
-                moved[path] = change if change > moved[path] else moved[path]
-            rates[time, tenor] = count
-        for change in moved:
-            curves[time] += change > 0
-            largest[time] = max(largest[time], change)

@@ -9,7 +9,7 @@ from irmodels.arrays import Array, Stored
 from irmodels.errors import BadInput
 from irmodels.short_rate import GaussianShortRate
 from irmodels.simple_floors import floor_period_forwards, floor_short_rate, lowest_period_forwards, short_rate_response
-from storage.chunks import ChunkedArray
+from storage.chunks import Chunk, ChunkedArray
 from tasks.plan import Currency, Plan
 from tasks.settings.run_file import AdjustSettings, FloorMethod
 
@@ -29,16 +29,18 @@ class Rule:
     tenors: Array
     weights: Array
 
-    def apply(self, rates: Stored) -> None:
+    def apply(self, rates: Stored, first_time: int = 0) -> None:
+        """`first_time` is the place of rates[0] among the run's times."""
         from irmodels.floor import floor_in_place
 
-        later = rates[1:]  # time 0 is today's market
+        start = max(first_time, 1)  # time 0 is today's market
+        later = rates[start - first_time :]
         if self.method == "least_squares":
             floor_in_place(later, self.tenors, self.weights, self.level)
         elif self.method == "forwards":
             floor_period_forwards(later, self.tenors, self.level)
         else:
-            floor_short_rate(later, self.weights[1:], self.level)
+            floor_short_rate(later, self.weights[start : start + len(later)], self.level)
 
 
 def lowest_floored(method: FloorMethod, rates: Stored, tenors: Array) -> float:
@@ -108,9 +110,8 @@ class Adjust:
     rules: Sequence[Rule | None]
 
     def __call__(self, pending: tuple[int, set[str]]) -> None:
-        unit, keys = pending
-        rates = self.raw.read(unit)
-        for curves, rule in zip(rates, self.rules, strict=True):
-            if rule is not None:
-                rule.apply(curves)
-        self.final.write(unit, rates, only=keys)
+        self.final.derive(self.raw, self.final.chunks(*pending), self._floor)
+
+    def _floor(self, chunk: Chunk, rates: Stored) -> None:
+        if rule := self.rules[chunk.series]:
+            rule.apply(rates, chunk.times.start)

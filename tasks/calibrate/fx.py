@@ -1,6 +1,5 @@
 """An exchange rate's volatility: given, from history or fitted to options; and its exhibit."""
 
-
 import numpy as np
 
 from irmodels.calibration.fx_options import fit_fx_volatility

@@ -8,7 +8,7 @@ from irmodels.arrays import Array
 from irmodels.estimates import critical_score
 from irmodels.model import Marginals
 from tasks.adjust import Floor
-from tasks.diagnose.survey import Tally
+from tasks.diagnose.tally import Tally
 from tasks.findings import Check, grade
 from tasks.models.spec import Outcome
 from tasks.plan import Currency, Plan

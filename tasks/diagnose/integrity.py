@@ -6,7 +6,8 @@ from irmodels.arrays import Array
 from irmodels.estimates import count_misses
 from irmodels.periods import period_label, tenor_label
 from tasks.diagnose.evidence import Evidence, Scorer
-from tasks.diagnose.survey import PROBABILITIES, Tally, rounding_of
+from tasks.diagnose.survey import PROBABILITIES, rounding_of
+from tasks.diagnose.tally import Tally
 from tasks.findings import Check, Findings, grade
 
 

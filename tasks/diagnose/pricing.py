@@ -15,7 +15,7 @@ from tasks.adjust import floors_of
 from tasks.diagnose import exchange
 from tasks.diagnose.evidence import Scorer
 from tasks.diagnose.repricing_exhibits import Repricing, price_name, repricing_exhibits
-from tasks.diagnose.survey import Tally
+from tasks.diagnose.tally import Tally
 from tasks.findings import Findings
 from tasks.models.spec import Probe
 from tasks.plan import Currency, Plan

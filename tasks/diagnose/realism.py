@@ -9,7 +9,8 @@ from irmodels.correlation import Series, cross_correlation, to_correlation
 from irmodels.history import History, complete_rows, covariance
 from irmodels.periods import period_label, tenor_label
 from tasks.diagnose.evidence import FEWEST_PATHS, Evidence
-from tasks.diagnose.survey import Tally, pooled_covariance, slope_tenors
+from tasks.diagnose.survey import pooled_covariance, slope_tenors
+from tasks.diagnose.tally import Tally
 from tasks.exhibits import percent
 from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Table, grade
 from tasks.market import FEWEST_CHANGES

@@ -12,7 +12,8 @@ from tasks.cluster import Workers, batches
 from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pricing, realism
 from tasks.diagnose.evidence import Evidence, Scorer
 from tasks.diagnose.result import Diagnosis
-from tasks.diagnose.survey import PROBABILITIES, Sample, Subject, Survey, Tally, log_fx
+from tasks.diagnose.survey import PROBABILITIES, Sample, Subject, Survey, log_fx
+from tasks.diagnose.tally import Tally
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
 from tasks.plan import Plan

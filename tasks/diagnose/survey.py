@@ -1,7 +1,7 @@
 """The workers' pass over the cube. It reads every chunk, and so also proves every checksum."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,54 +9,17 @@ import numpy as np
 from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.curves import interpolation_weights
 from irmodels.estimates import Estimate
-from irmodels.floor import changes_made
 from irmodels.noise import BLOCK_PATHS
 from irmodels.scenarios import Scenarios
 from irmodels.sketch import Binning, Sketch
+from irmodels.tallies import changes_made, count_below, scaled_moves
 from storage.chunks import ChunkedArray
 from tasks.adjust import lowest_floored
+from tasks.diagnose.tally import Example, Tally
 from tasks.models.spec import Probe
 from tasks.settings.run_file import FloorMethod
 
 PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
-
-
-@dataclass(frozen=True)
-class Example:
-    """The curve that the floor changed most."""
-
-    change: float
-    path: int
-    time: int
-    before: Array
-    after: Array
-
-
-@dataclass
-class Tally:
-    """Named figures of one currency, or of the whole cube. Each kind has its own way to merge."""
-
-    sums: dict[str, Any] = field(default_factory=dict)
-    maxima: dict[str, Any] = field(default_factory=dict)
-    sketch: Sketch | None = None
-    example: Example | None = None
-
-    def add(self, **figures: Any) -> None:
-        self.sums |= {name: self.sums[name] + value if name in self.sums else value for name, value in figures.items()}
-
-    def raise_to(self, **figures: Any) -> None:
-        self.maxima |= {name: np.maximum(self.maxima.get(name, value), value) for name, value in figures.items()}
-
-    def offer(self, example: Example | None) -> None:
-        if example and (self.example is None or example.change > self.example.change):
-            self.example = example
-
-    def merge(self, other: "Tally") -> None:
-        self.add(**other.sums)
-        self.raise_to(**other.maxima)
-        self.offer(other.example)
-        if self.sketch and other.sketch:
-            self.sketch.merge(other.sketch)
 
 
 @dataclass(frozen=True)
@@ -115,7 +78,7 @@ class Survey:
             rates = final.zero_rate[index]
             self._integrity(subject, rates, tally)
             self._distribution(subject, raw.zero_rate[index], rates, first, tally)
-            moves = (rates[self.moves] - rates[self.moves - 1]).astype(float) / self._root_steps
+            moves = scaled_moves(rates, self.moves, self._root_steps)
             tally.add(**_moments(moves))
             long_moves.append(slope_weights(self.tenors)[1] @ moves)
             tally.add(counted=int(subject.counted(raw.zero_rate[index]).sum()) if subject.counted else 0)
@@ -137,7 +100,7 @@ class Survey:
 
     @property
     def _root_steps(self) -> Array:
-        return np.sqrt(np.diff(self.times)[self.moves - 1])[:, None, None]
+        return np.sqrt(np.diff(self.times)[self.moves - 1])
 
     def _integrity(self, subject: Subject, rates: Stored, tally: Tally) -> None:
         tally.add(bad=_not_finite(rates))
@@ -153,12 +116,9 @@ class Survey:
             unfloored = raw[self.dates] if subject.floor else shown
             slack = rounding_of(subject.quantiles, raw.dtype)
             # Counting on both sides of the rounding lets a rate that has no variance pass.
-            low, high = ((subject.quantiles + side * slack).astype(raw.dtype)[..., None] for side in (-1, 1))
-            tally.add(
-                raw_mean=Estimate.of(unfloored, first),
-                surely_below=np.array([_count(unfloored < bound) for bound in low]),
-                maybe_below=np.array([_count(unfloored <= bound) for bound in high]),
-            )
+            low, high = ((subject.quantiles + side * slack).astype(raw.dtype) for side in (-1, 1))
+            surely, maybe = count_below(unfloored, low, high)
+            tally.add(raw_mean=Estimate.of(unfloored, first), surely_below=surely, maybe_below=maybe)
 
     def _floor(self, method: FloorMethod, raw: Stored, final: Stored, first: int, tally: Tally) -> None:
         rates, curves, largest = changes_made(raw, final)
@@ -197,10 +157,6 @@ def pooled_covariance(tally: Tally, paths: int) -> Array:
 
 def _moments(moves: Array) -> dict[str, Array]:
     return {"move_sums": moves.sum(axis=-1), "move_products": (moves @ moves.transpose(0, 2, 1)).sum(axis=0)}
-
-
-def _count(flags: np.ndarray) -> Indices:
-    return flags.view(np.uint8).sum(axis=-1, dtype=np.uint32).astype(np.intp)
 
 
 def _not_finite(values: Stored) -> int:

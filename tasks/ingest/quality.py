@@ -1,6 +1,5 @@
 """What looks wrong in a window of history. Nothing is removed: the user decides."""
 
-
 import numpy as np
 
 from irmodels.arrays import Array, Dates
