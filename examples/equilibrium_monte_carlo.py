@@ -23,11 +23,12 @@ thesis = [
     CirDifference(0.049, 0.234, 0.123, 0.037, 0.258, 0.073, 0.163, 0.046),
 ]
 
-print("Discount factors from 20,000 paths. A fit that is free to choose wild volatilities pays with wide bands.")
+print("Discount factors from 16,384 Sobol paths. A fit that is free to choose wild volatilities pays with wide bands.")
+print("A band is for the model's price. Where it is narrow, it misses the market by the error of the fit.")
 for printed in thesis:
     capped = fit_curve(type(printed), curve, max_volatility=0.02).model
     for title, model in (("as printed in the thesis", printed), ("refitted with volatility capped at 2%", capped)):
-        study = discount_study(model, maturities, 20_000, Noise(seed=1))
+        study = discount_study(model, maturities, 16_384, Noise(seed=1, sampling="sobol"))
         print(f"\n{type(model).__name__}, {title}\n  years   market    model  simulated   95% band")
         for row in zip(maturities, market, study.exact, study.mean, *study.band(), study.covers(market), strict=True):
             years, quoted, exact, mean, low, high, covered = row

@@ -1,7 +1,7 @@
 """Lee's five currencies from his published parameters, and their simulated ranges after 30 years.
 
 He chose the parameters so that each rate's long-run 5% and 95% quantiles are those of its history. Run this
-from any folder: python lee_five_currencies.py
+from any folder: python lee_five_currencies.py. For a report to keep, give lee_five_currencies.yaml to ratecube run.
 """
 
 import subprocess
@@ -21,7 +21,8 @@ PUBLISHED_10Y = {
 
 ratecube, run_file = Path(sys.executable).with_name("ratecube"), Path(__file__).with_suffix(".yaml")
 with tempfile.TemporaryDirectory() as out:
-    subprocess.run([ratecube, "run", run_file, "--out", out, "--direct", "--strict"], check=True)
+    command = [ratecube, "run", run_file, "--out", out, "--direct", "--strict"]
+    subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     cube = xr.open_zarr(f"{out}/scenarios.zarr").sel(tenor=10, time=30).load()
 
 print("\n10Y rate after 30 years, 5% to 95%\n         Lee's history    simulated        after the forward floor")

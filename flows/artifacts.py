@@ -32,10 +32,12 @@ def show_tables(findings: Findings, section: str) -> None:
 
 
 def show_fan_charts(findings: Findings) -> None:
-    """One for each currency: the 10Y rate, or the longest."""
+    """One for each currency: the 10Y rate, or the longest; after stress, the whole curve."""
     from tasks.report.charts import chart_uri
 
-    fans = [exhibit.charts for exhibit in findings.exhibits if exhibit.title.endswith(": fan charts")]
+    fans = [
+        exhibit.charts for exhibit in findings.exhibits if exhibit.title.endswith((": fan charts", ": ten-day moves"))
+    ]
     for number, charts in enumerate(fans[:_MOST_CHARTS], start=1):
         chart = next((chart for chart in charts if " 10Y " in chart.title), charts[-1])
         create_image_artifact(

@@ -1,5 +1,6 @@
 """A finished cube, opened for reading chunk by chunk."""
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from irmodels.arrays import Array, Dates
+from irmodels.curves import Curve
 from irmodels.errors import BadInput
 from storage.chunks import ChunkedArray, is_intact
 from storage.layout import CUBE, METADATA, STATE, VARIABLES, Layout, read_json, require_known_version
@@ -85,6 +87,12 @@ class Cube:
     def labels(self, axis: str) -> list[str]:
         """The currencies, or the secondary curves."""
         return [str(label) for label in self._coordinates[axis].values] if axis in self._coordinates else []
+
+    @property
+    def curves_today(self) -> dict[str, Curve]:
+        """Each currency's whole curve at time 0, between and beyond the cube's tenors. A cube may lack them."""
+        stored = json.loads(self.store.attributes.get("curves_today", "{}"))
+        return {name: Curve(own["tenors"], own["rates"]) for name, own in stored.items()}
 
     @property
     def tenors(self) -> Array:

@@ -10,10 +10,13 @@ from irmodels.errors import BadInput
 from irmodels.short_rate import GaussianShortRate
 from irmodels.simple_floors import floor_period_forwards, floor_short_rate, lowest_period_forwards, short_rate_response
 from storage.chunks import Chunk, ChunkedArray
+from tasks.exhibits import percent
 from tasks.plan import Currency, Plan
 from tasks.settings.run_file import AdjustSettings, FloorMethod
 
 ONE_BASIS_POINT = 1e-4
+ROUNDING = 1e-12
+_FLOORED = {"least_squares": "forward", "forwards": "forward between tenors", "short_rate": "shortest rate"}
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,27 @@ def lowest_floored(method: FloorMethod, rates: Stored, tenors: Array) -> float:
 
 @dataclass(frozen=True)
 class Floor:
-    """`setting` is what the run file says of it."""
+    """`setting` says where the level comes from. Fingerprints rest on it, since the level may be computed."""
 
     setting: object
     level: float
     currency: Currency
     method: FloorMethod = "least_squares"
+
+    @property
+    def subject(self) -> str:
+        """What it holds up, in words."""
+        return _FLOORED[self.method]
+
+    def warnings(self) -> list[str]:
+        tenors = self.currency.market.tenors
+        today = lowest_floored(self.method, self.currency.model.initial_rates(tenors)[None, :, None], tenors)
+        warning = (
+            f"{self.currency.name}: today's curve has a {self.subject} of {percent(today, 3)}, under the floor of "
+            f"{percent(self.level, 3)}. Time 0 is left as it is, and the first step jumps to the floor. To avoid "
+            "that, lower adjust.floor or set it to none."
+        )
+        return [warning] if today < self.level - ROUNDING else []
 
     def rule(self) -> Rule:
         market, model = self.currency.market, self.currency.model
@@ -82,7 +100,7 @@ def floors_of(plan: Plan) -> list[Floor | None]:
 def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
     """A model with a deflator has no floor unless asked, because a floor breaks its repricing."""
     method, model, market = settings.method, currency.model, currency.market
-    setting = settings.floor if method == "least_squares" else (settings.floor, method)
+    setting: object = settings.floor if method == "least_squares" else (settings.floor, method)
     if settings.floor == "none":
         return None
     if method == "short_rate" and not isinstance(model, GaussianShortRate):
@@ -99,8 +117,11 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
                 "one. Add a number, such as floor: 0."
             )
         return None
-    lowest = np.nanmin(market.history.rates if market.history else model.initial_rates(market.tenors))
-    return Floor(setting, float(lowest) if lowest < 0 else ONE_BASIS_POINT, currency, method)
+    today = float(model.initial_rates(market.tenors).min())
+    lowest = float(np.nanmin(market.history.rates)) if market.history else today
+    if today < min(lowest, 0) - ROUNDING:  # a window that ends earlier may know no rate as low as today's
+        lowest, setting = today, (setting, "today")
+    return Floor(setting, lowest if lowest < 0 else ONE_BASIS_POINT, currency, method)
 
 
 @dataclass(frozen=True)

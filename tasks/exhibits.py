@@ -4,7 +4,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates, nearest
 from irmodels.history import History
-from irmodels.periods import DAYS_PER_CALENDAR_YEAR
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR, period_label, snap
 from tasks.findings import Line
 
 _KEY_TENORS = (0.0, 2.0, 10.0, np.inf)
@@ -13,6 +13,14 @@ _MOST_POINTS = 500
 
 def percent(value: float, digits: int = 2) -> str:
     return f"{value:.{digits}%}".replace("-", "−") if np.isfinite(value) else "–"
+
+
+def time_text(years: float) -> str:
+    """Such as 2W, 18M or 28Y 8M. Unlike a period's label, it need not read back."""
+    whole, months = divmod(round(years * 12), 12)
+    if years < 2:
+        return period_label(years)
+    return f"{whole}Y {months}M".removesuffix(" 0M") if snap(years) == (12 * whole + months) / 12 else f"{years:.4g}Y"
 
 
 def key_columns(tenors: Array) -> list[int]:

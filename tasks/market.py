@@ -53,4 +53,6 @@ class Market:
             f"too little history to calibrate: the window has {len(self.quoted.dates)} date(s), and at least "
             f"{FEWEST_CHANGES + 1} are needed that cover the simulated tenors. Widen start and end, give a "
             "longer file, choose tenors that it quotes, or give the model's parameters."
+            + " A single day's file belongs under curve."
+            * (len(self.quoted.dates) == 1)
         )

@@ -90,7 +90,7 @@ class Plan:
 
 def ingest_all(run: RunFile, steps: Steps) -> Ingested:
     readings = {
-        name: steps.run("ingest", name, partial(read_currency, own, steps.memory))
+        name: steps.run("ingest", name, partial(read_currency, own, run.base_currency, steps.memory))
         for name, own in run.currencies.items()
     }
     data = steps.run("ingest", None, lambda: (ingest(run, readings), True))

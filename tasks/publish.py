@@ -3,12 +3,14 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from storage.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
 from storage.output import Output
 from tasks.blueprint import Blueprint
 from tasks.build import Build
 from tasks.fingerprints import fingerprint
-from tasks.plan import Plan
+from tasks.plan import Currency, Plan
 from tasks.provenance import ratecube_version, versions
 
 
@@ -45,6 +47,7 @@ def publish(plan: Plan, blueprint: Blueprint, build: Build, output: Output, forc
         "seed": settings.seed,
         "sampling": settings.sampling,
         "run_file": json.dumps(resolved_run_file(plan)),
+        "curves_today": json.dumps({own.name: _curve_today(own) for own in plan.currencies}),
         "input_hashes": json.dumps(data.hashes),
         "versions": json.dumps(versions()),
         "run_fingerprint": blueprint.fingerprint,
@@ -63,3 +66,12 @@ def publish(plan: Plan, blueprint: Blueprint, build: Build, output: Output, forc
         {name: array.place for name, array in build.published.items()},
         history_documents(histories, data.tenors, common),
     )
+
+
+def _curve_today(currency: Currency) -> dict[str, list[float]]:
+    """At the quoted tenors, the simulated ones and whole years."""
+    market, curve = currency.market, currency.market.curve
+    tenors = np.union1d(market.tenors, curve.tenors if curve else [])
+    tenors = np.union1d(tenors, np.arange(1.0, tenors[-1]))
+    rates = curve.zero(tenors) if curve and currency.spec.starts_on_market else currency.model.initial_rates(tenors)
+    return {"tenors": tenors.tolist(), "rates": rates.tolist()}

@@ -39,3 +39,9 @@ def test_every_command_that_reads_a_cube_reads_version_1(tmp_path):
 def test_a_run_replaces_version_1(tmp_path):
     shutil.copytree(V1, tmp_path / "out")
     assert set(run_directly(tmp_path, small_run(tmp_path), overwrite=True).cube) == {"zero_rate", "zero_rate_raw"}
+
+
+def test_a_run_is_still_the_same_run_as_in_earlier_releases(tmp_path):
+    """Otherwise a finished or stopped output would be refused after an upgrade."""
+    done = run_directly(tmp_path, ROOT / "flows/demo/run.yaml")
+    assert done.cube.attrs["run_fingerprint"] == "dbc577aafa35d70be0b8da71"

@@ -41,4 +41,5 @@ def check(run_file: options.RunFile, as_of: options.AsOf = None, overrides: opti
     print(f"  {'Horizon':20}{period_label(run.simulation.grid[-1])}")
     print(f"  {'Variables':20}{', '.join(blueprint.published)}")
     print(f"  {'Size':20}{size_text(blueprint.stored_bytes)}, in chunks of {layout.chunk_paths:,} paths")
-    show_findings(plan.findings.warnings, plan.findings.checks)
+    breaches = [warning for floor in blueprint.floors if floor for warning in floor.warnings()]
+    show_findings([*plan.findings.warnings, *breaches], plan.findings.checks)

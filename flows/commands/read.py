@@ -12,7 +12,7 @@ def read(
     files: Annotated[
         list[str],
         typer.Argument(
-            metavar="FILE...", help="Files, globs or URLs. Several join by tenor and by date.", show_default=False
+            metavar="FILE", help="Files, globs or URLs. Several join by tenor and by date.", show_default=False
         ),
     ],
     units: options.Units = "auto",

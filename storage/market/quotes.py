@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -68,7 +68,7 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
     for index, (own, quoted) in enumerate(merged):
         values[np.searchsorted(dates.view(np.int64), own.view(np.int64)), index] = quoted
     if empty := len(all_dates([column.dates for table in tables for column in table.columns])) - len(dates):
-        remarks.note(f"Left out {empty:,} dates that have no value, such as holidays.")
+        remarks.note(f"Left out {empty:,} date(s) with no value, such as holidays.")
     if len(tables) > 1 and not factors:
         refuse_seam(dates, tenors, values)
     kept = _on_date(dates, hints, files)
@@ -77,8 +77,39 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
 
 def read_series(files: Sequence[File], hints: Hints) -> Series:
     """One column of positive prices from each file, as quoted, joined by date."""
-    remarks, parts = Remarks(), []
-    for table in read_tables(files, hints, remarks):
+    remarks = Remarks()
+    return _series(read_tables(files, hints, remarks), files, hints, remarks)
+
+
+def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> Series:
+    """Against `base`. A file that has a column for the base too is against a third currency, and is crossed."""
+    remarks = Remarks()
+    tables = read_tables(files, hints, remarks)
+    own = _series(tables, files, hints, remarks)
+    headed = all(base in map(str.strip, table.context) for table in tables)
+    if not (headed and hints.column and own.name != base and re.fullmatch("[A-Z]{3}", own.name)):
+        return own
+    try:
+        tables = read_tables(files, replace(hints, column=base), remarks)
+    except BadInput:  # the base is named above the table, and heads no column
+        return own
+    if {column.name for table in tables for column in table.columns if column.numbers.count} != {base}:
+        return own
+    if ((other := _series(tables, files, hints, remarks)).values == 1).all():
+        return own
+    dates, mine, theirs = np.intersect1d(own.dates, other.dates, return_indices=True)
+    if not len(dates):
+        raise BadInput(f"{files[0].name} never has {own.name} and {base} on one date. Give rates against {base}.")
+    own.remarks.warn(
+        f"{files[0].name} has a column for {base}, the base currency, so its rates are against a third one. The "
+        f"cross rate was used: {own.name} over {base}, on the {len(dates):,} dates that have both."
+    )
+    return Series(own.name, dates, own.values[mine] / other.values[theirs], own.remarks)
+
+
+def _series(tables: Sequence[Table], files: Sequence[File], hints: Hints, remarks: Remarks) -> Series:
+    parts = []
+    for table in tables:
         columns = [column for column in table.columns if column.numbers.count]
         if len(columns) != 1:
             names = listing((f"'{column.name}'" for column in columns or table.columns), most=12)

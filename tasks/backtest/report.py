@@ -33,11 +33,12 @@ def backtest_report(result: Backtest, hashes: Mapping[str, str]) -> tuple[str, F
 
 def _check(currency: str, own: CurrencyBacktest) -> Check:
     worst = min(own.pooled, key=lambda cell: (cell.light != "red", cell.p_value, cell.coverage_90))
+    value = min(worst.p_value * len(own.pooled), 1)
     detail = (
         f"The least likely result is {worst.horizon} ahead, where the 90% band held {worst.coverage_90:.1%} of "
-        f"outcomes and the 98% band {worst.coverage_98:.1%} ({worst.bands})."
+        f"outcomes and the 98% band {worst.coverage_98:.1%} ({worst.bands}). "
+        f"A sound model does as badly with probability {value:.2g}."
     )
-    value = min(worst.p_value * len(own.pooled), 1)
     return Check(name="coverage", currency=currency, status=_STATUS[own.light], value=value, limit=AMBER, detail=detail)
 
 
@@ -64,7 +65,8 @@ def _exhibits(currency: str, own: CurrencyBacktest) -> list[Exhibit]:
         Exhibit(
             section="results",
             title=f"{currency}: coverage",
-            text="The share of outcomes inside the 90% and the 98% band, by tenor and horizon.",
+            text="The share of outcomes inside the 90% and the 98% band, by tenor and horizon. "
+            "The less likely of the two sets the colour.",
             tables=[Table(columns=["Tenor", *(f"{horizon} ahead" for horizon in horizons)], rows=rows, marks=marks)],
         ),
         Exhibit(

@@ -14,6 +14,7 @@ from tasks.market import FEWEST_CHANGES
 from tasks.settings.base import Matrix
 
 Override = tuple[str, str, float]
+_MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -108,9 +109,11 @@ def _override(matrix: Array, own: Array, names: list[str], owner: np.ndarray, ov
 
 
 def _exhibit(correlation: Correlation) -> Exhibit:
+    matrix = np.array(correlation.matrix)
+    shown = np.flatnonzero((np.count_nonzero(matrix.round(9), axis=0) > 1) | (len(matrix) <= _MOST_SHOWN))
+    names = [correlation.drivers[place] for place in shown]
     rows = [
-        [name, *(f"{value:.2f}" for value in row)]
-        for name, row in zip(correlation.drivers, correlation.matrix, strict=True)
+        [name, *(f"{value:.2f}" for value in matrix[place, shown])] for name, place in zip(names, shown, strict=True)
     ]
     repaired = (
         f"Repair moved an entry by {correlation.repair:.3g} at most." if correlation.repair else "It needed no repair."
@@ -121,5 +124,7 @@ def _exhibit(correlation: Correlation) -> Exhibit:
     )
     if any(name.endswith(".fx") for name in correlation.drivers):
         text += " A driver that ends in .fx moves the currency's price in the base currency."
-    table = Table(columns=["", *correlation.drivers], rows=rows)
-    return Exhibit(section="parameters", title="Correlation of the drivers", text=text, tables=[table])
+    if hidden := len(matrix) - len(shown):
+        text += f" {hidden} driver(s) that are correlated with no other are not shown."
+    table = Table(columns=["", *names], rows=rows)
+    return Exhibit(section="parameters", title="Correlation of the drivers", text=text, tables=[table] if rows else [])

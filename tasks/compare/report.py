@@ -55,6 +55,7 @@ def _page(comparison: Comparison) -> Page:
 def _headline(comparison: Comparison) -> str:
     best = comparison.ranked[0]
     sentences = [f"{best.name} has the lowest objective, and misses the zero rates by {fit_sentence(best.fit.misfit)}."]
+    sentences += ["Its parameters are implausible as scenarios."] if best.cautions else []
     return " ".join(
         sentences + [f"{own.name} cannot fit: {own.obstacle}." for own in comparison.entries if own.obstacle]
     )

@@ -1,17 +1,15 @@
 """Whether the floor holds, and what it changed."""
 
 from irmodels.arrays import spread_out
-from irmodels.periods import period_label, tenor_label
-from tasks.adjust import lowest_floored
+from irmodels.periods import tenor_label
+from tasks.adjust import ROUNDING
 from tasks.diagnose.evidence import Evidence
-from tasks.exhibits import percent
+from tasks.exhibits import percent, time_text
 from tasks.findings import Chart, Check, Exhibit, Findings, Heatmap, Line, grade
 from tasks.summary import Adjustment
 
-_TOLERANCE = 1e-12
 _MOST_ADJUSTED = 0.10
 _MOST_COLUMNS = 120
-_FLOORED = {"least_squares": "forward", "forwards": "forward between tenors", "short_rate": "shortest rate"}
 
 
 def summarise(evidence: Evidence) -> Adjustment:
@@ -26,18 +24,17 @@ def describe(evidence: Evidence) -> Findings:
     if evidence.floor is None:
         return Findings()
     name, floor, summary = evidence.name, evidence.floor.level, summarise(evidence)
-    method = evidence.floor.method
     lowest = -float(evidence.tally.maxima["forward_depth"])
     changed = f"{summary.share:.2%} of the simulated curves were changed, by {summary.max_change * 1e4:.1f} bp at most."
     checks = [
         Check(
             name="floor",
             currency=name,
-            status=grade(floor - lowest, _TOLERANCE, _TOLERANCE),
+            status=grade(floor - lowest, ROUNDING, ROUNDING),
             value=lowest,
             limit=floor,
             detail=(
-                f"The lowest stored {_FLOORED[method]} after time 0 is {percent(lowest, 4)}; the floor is "
+                f"The lowest stored {evidence.floor.subject} after time 0 is {percent(lowest, 4)}; the floor is "
                 f"{percent(floor, 4)}."
             ),
         ),
@@ -47,24 +44,17 @@ def describe(evidence: Evidence) -> Findings:
             status=grade(summary.share, _MOST_ADJUSTED),
             value=summary.share,
             limit=_MOST_ADJUSTED,
-            detail=changed,
+            detail=changed
+            + " So many make the floor part of the model: check adjust.floor." * (summary.share > _MOST_ADJUSTED),
         ),
-    ]
-    today = lowest_floored(
-        method, evidence.currency.model.initial_rates(evidence.tenors)[None, :, None], evidence.tenors
-    )
-    warnings = [
-        f"{name}: today's curve has a {_FLOORED[method]} of {percent(today, 3)}, under the floor of "
-        f"{percent(floor, 3)}. "
-        "Time 0 is left as it is."
     ]
     exhibit = Exhibit(
         section="adjustment",
         title=name,
-        text=f"Every {_FLOORED[method]} is at least {percent(floor, 3)}. {changed}",
+        text=f"Every {evidence.floor.subject} is at least {percent(floor, 3)}. {changed}",
         charts=_charts(evidence),
     )
-    return Findings(warnings=warnings if today < floor - _TOLERANCE else [], checks=checks, exhibits=[exhibit])
+    return Findings(warnings=evidence.floor.warnings(), checks=checks, exhibits=[exhibit])
 
 
 def _charts(evidence: Evidence) -> list[Chart]:
@@ -93,7 +83,7 @@ def _charts(evidence: Evidence) -> list[Chart]:
         ),
         Chart(title="Share of rates changed", x_label="years ahead", heatmap=by_tenor),
         Chart(
-            title=f"Largest change: path {example.path} at {period_label(times[example.time])}",
+            title=f"Largest change: path {example.path} at {time_text(times[example.time])}",
             x_label="tenor",
             x_axis="tenor",
             lines=curves,

@@ -6,6 +6,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, nearest, spread_out
 from irmodels.engine import CORRELATION_TOLERANCE
+from irmodels.errors import listing
 from irmodels.estimates import Estimate
 from irmodels.model import Affine, AffineReadout
 from irmodels.periods import tenor_label
@@ -115,7 +116,7 @@ def _linear_series(plan: Plan, times: Array) -> list[tuple[Variable, Affine, int
     return found
 
 
-def judge(comovement: Comovement, products: Estimate, scorer: Scorer) -> Findings:
+def judge(plan: Plan, comovement: Comovement, products: Estimate, scorer: Scorer) -> Findings:
     first, second = comovement.pairs
     target, names = comovement.target[first, second], [own.name for own in comovement.variables]
     labels = [
@@ -125,6 +126,10 @@ def judge(comovement: Comovement, products: Estimate, scorer: Scorer) -> Finding
     misses = products.misses(target, 2 * CORRELATION_TOLERANCE)
     compared = "Variances and correlations of moves against their targets"
     check = scorer.check("target_correlation", None, misses, compared, labels[int(np.argmax(misses))])
+    tested = {own.currency for own in comovement.variables if own.column is not None}
+    if others := listing(own.name for index, own in enumerate(plan.currencies) if index not in tested):
+        left_out = f" The rates of {others} are not tested: they are not linear in their shocks, or do not move."
+        check = check.model_copy(update={"detail": check.detail + left_out})
     variance = products.mean[first == second]
     simulated = products.mean / np.sqrt(variance[first] * variance[second])
     pairs = np.flatnonzero(first != second)

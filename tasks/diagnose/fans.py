@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from irmodels.arrays import Array, nearest
-from irmodels.periods import period_label, tenor_label
+from irmodels.periods import tenor_label
 from tasks.diagnose.evidence import Evidence
-from tasks.exhibits import calendar_years, history_line, key_columns, percent
+from tasks.exhibits import calendar_years, history_line, key_columns, percent, time_text
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 
 _BANDS = ((0.01, 0.99), (0.05, 0.95), (0.25, 0.75))
@@ -23,7 +23,7 @@ def describe(evidence: Evidence) -> Findings:
     horizons = sorted({max(nearest(outcome.times, time), 1) for time in (1, 10, np.inf)})
     rows = [
         [
-            f"{tenor_label(evidence.tenors[column])} rate after {period_label(outcome.times[row])}",
+            f"{tenor_label(evidence.tenors[column])} rate after {time_text(outcome.times[row])}",
             *(percent(values[probability][row, column]) for probability in _TABULATED),
             percent(outcome.mean.mean[row, column]),
             f"{outcome.mean.standard_error[row, column] * 1e4:.1f} bp",
@@ -31,14 +31,16 @@ def describe(evidence: Evidence) -> Findings:
         for column in columns
         for row in horizons
     ]
+    fanned = columns if len(outcome.times) > 2 else []  # a single step makes no fan
     fans = Exhibit(
         section="scenarios",
-        title=f"{evidence.name}: fan charts",
+        title=f"{evidence.name}: {'fan charts' if fanned else 'quantiles'}",
         text=(
             f"Quantiles come from histograms over all {evidence.paths:,} paths. Each lies within "
-            f"{error * 1e4:.1f} bp of the quantile of the sorted paths; sampling error comes on top."
+            f"{error * 1e4:.1f} bp of the quantile of the sorted paths; sampling error comes on top. "
+            + _extremes(evidence)
         ),
-        charts=[_fan(evidence, column, values) for column in columns],
+        charts=[_fan(evidence, column, values) for column in fanned],
         tables=[Table(columns=["", *(f"{p:.0%}" for p in _TABULATED), "Mean", "Its standard error"], rows=rows)],
     )
     samples = Exhibit(
@@ -58,6 +60,17 @@ def bands(x: Array, quantile: Callable[[float], Array]) -> list[Line]:
     return [*lines, Line(x=x, y=quantile(0.5), label="median", colour=0)]
 
 
+def _extremes(evidence: Evidence) -> str:
+    """Quantiles hide the few paths that can break a system downstream."""
+    maxima, history = evidence.tally.maxima, evidence.currency.market.history
+    text = (
+        f"Over all paths, times and tenors, rates run from {percent(-maxima['depth'])} to {percent(maxima['highest'])}"
+    )
+    if history:
+        text += f"; in the window, from {percent(np.nanmin(history.rates))} to {percent(np.nanmax(history.rates))}"
+    return f"{text}."
+
+
 def _fan(evidence: Evidence, column: int, quantiles: dict[float, np.ndarray]) -> Chart:
     market, tenor, times = evidence.currency.market, evidence.tenors[column], evidence.outcome.times
     years = calendar_years(np.datetime64(market.as_of)) + times
@@ -66,11 +79,10 @@ def _fan(evidence: Evidence, column: int, quantiles: dict[float, np.ndarray]) ->
         # The gap between these two is convexity, not an error.
         lines.append(Line(x=years, y=evidence.outcome.mean.mean[:, column], label="mean", style="dashed", colour=0))
         lines.append(Line(x=years, y=market.curve.forward_zero(times, tenor), label="today's forward", colour=2))
-    if market.history and tenor in market.history.tenors:
+    # Beside a short run, decades of history would leave no room for the fan.
+    since = np.datetime64(market.as_of) - int(max(20 * times[-1], 1) * 365) if times[-1] < 1 else None
+    if market.history and tenor in market.history.tenors and len((shown := market.history.between(since, None)).dates):
         own = int(np.searchsorted(market.history.tenors, tenor))
-        shown = market.history
-        if times[-1] < 1:  # decades of history would leave no room for the fan
-            shown = shown.between(shown.dates[-1] - np.timedelta64(int(max(20 * times[-1], 1) * 365), "D"), None)
         past = history_line(shown, own, "history", INK)
         levels = np.nanquantile(market.history.rates[:, own], [0.05, 0.95])
         marks = [
@@ -85,6 +97,4 @@ def _sample_curves(evidence: Evidence, row: int) -> Chart:
     sample, tenors = evidence.outcome.sample.astype(float), evidence.tenors
     lines = [Line(x=tenors, y=curve, style="faint", colour=0, label="paths") for curve in sample[row].T[:_SAMPLE_PATHS]]
     lines.append(Line(x=tenors, y=sample[0, :, 0], label="today", style="marked", colour=INK))
-    return Chart(
-        title=f"After {period_label(evidence.outcome.times[row])}", x_label="tenor", x_axis="tenor", lines=lines
-    )
+    return Chart(title=f"After {time_text(evidence.outcome.times[row])}", x_label="tenor", x_axis="tenor", lines=lines)

@@ -4,10 +4,11 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.estimates import count_misses
-from irmodels.periods import period_label, tenor_label
+from irmodels.periods import tenor_label
 from tasks.diagnose.evidence import Evidence, Scorer
 from tasks.diagnose.survey import PROBABILITIES, rounding_of
 from tasks.diagnose.tally import Tally
+from tasks.exhibits import time_text
 from tasks.findings import Check, Findings, grade
 
 
@@ -55,7 +56,7 @@ def _closed_forms(evidence: Evidence, scorer: Scorer) -> list[Check]:
 
     def worst(misses: Array) -> str:
         *_, time, tenor = np.unravel_index(np.argmax(misses), misses.shape)
-        return f"the {tenor_label(evidence.tenors[tenor])} rate after {period_label(evidence.outcome.times[time])}"
+        return f"the {tenor_label(evidence.tenors[tenor])} rate after {time_text(evidence.outcome.times[time])}"
 
     return [
         scorer.check("mean", evidence.name, means, "Simulated means against the closed form", worst(means)),

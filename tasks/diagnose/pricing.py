@@ -8,7 +8,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices, Stored, nearest
 from irmodels.economy import Economy
 from irmodels.model import log_discount_today
-from irmodels.periods import period_label, tenor_label
+from irmodels.periods import tenor_label
 from irmodels.scenarios import Scenarios
 from irmodels.short_rate import TESTABLE_VARIANCE
 from tasks.adjust import floors_of
@@ -16,6 +16,7 @@ from tasks.diagnose import exchange
 from tasks.diagnose.evidence import Scorer
 from tasks.diagnose.repricing_exhibits import Repricing, price_name, repricing_exhibits
 from tasks.diagnose.tally import Tally
+from tasks.exhibits import time_text
 from tasks.findings import Findings
 from tasks.models.spec import Probe
 from tasks.plan import Currency, Plan
@@ -120,7 +121,7 @@ def untested(plan: Plan, probes: Sequence[Probe]) -> Findings:
         return Findings()
     reached = {probe.currency: probe.times.max() for probe in probes if probe.name == "martingale"}
     warnings = [
-        f"{own.name}: repricing is tested only up to {period_label(reached.get(own.name, 0.0))}. After that the "
+        f"{own.name}: repricing is tested only up to {time_text(reached.get(own.name, 0.0))}. After that the "
         "deflator varies so much that averages rest on a few paths, and their standard errors cannot be trusted."
         for own in plan.currencies
         if reached.get(own.name, 0.0) < plan.run.simulation.grid[-1]

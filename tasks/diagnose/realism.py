@@ -20,6 +20,10 @@ from tasks.plan import Plan
 _LIMITS = {"volatility": (1.5, 5.0), "correlation": (0.25, 0.9), "slope": (1.0, 4.0), "inverted_share": (0.08, 0.5)}
 _CROSS_CURRENCY_LIMIT = 0.15
 _LONG_RUN_YEARS = 5
+_IN_SAMPLE = (
+    " None of this tests a forecast. For that, run ratecube backtest: a model can resemble its window, and still "
+    "have bands that are too narrow."
+)
 
 
 def compare(evidence: Evidence) -> Findings:
@@ -37,7 +41,7 @@ def compare(evidence: Evidence) -> Findings:
     exhibit = Exhibit(
         section="realism",
         title=evidence.name,
-        text=" ".join(check.detail for check in checks),
+        text=" ".join(check.detail for check in checks) + _IN_SAMPLE * evidence.currency.spec.imitates_history,
         charts=[chart for _, chart in parts],
     )
     return Findings(checks=checks, exhibits=[exhibit])
@@ -111,7 +115,10 @@ def _volatility(evidence: Evidence, history: History, simulated: Array) -> tuple
         f"bp a year against {past[worst] * 1e4:.0f} bp."
     )
     if factors[worst] > _LIMITS["volatility"][0] and evidence.currency.spec.imitates_history:
-        detail += " The model's volatility grows with the level of rates; a larger shift weakens that."
+        detail += (
+            " The model's follows the level of rates, while history's is an average over the window. A window more "
+            "like today, or a larger shift, narrows the gap."
+        )
     chart = _against_history("Volatility a year", history.tenors, now, past).model_copy(update={"unit": "bp"})
     return _check(evidence, "volatility", factors[worst], detail), chart
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from irmodels.estimates import Estimate
-from irmodels.periods import period_label
-from tasks.exhibits import percent
+from tasks.exhibits import percent, time_text
 from tasks.findings import INK, Chart, Check, Exhibit, Line, Status, Table
 from tasks.models.spec import Probe
 from tasks.plan import Plan
@@ -28,8 +27,7 @@ class Repricing:
 
 
 def price_name(probe: Probe, place: int) -> str:
-    time = probe.times[place]
-    return f"{period_label(time) if time < 2 else f'{time:.4g}Y'} ({probe.series[place]})"
+    return f"{time_text(probe.times[place])} ({probe.series[place]})"
 
 
 def repricing_exhibits(plan: Plan, tests: Sequence[Repricing]) -> list[Exhibit]:

@@ -78,7 +78,7 @@ def diagnose(
             pricing.judge(plan, probes, whole, scorer),
         ]
         if together:
-            parts.append(comovement.judge(together, whole.sums["comovement"], scorer))
+            parts.append(comovement.judge(plan, together, whole.sums["comovement"], scorer))
         if whole.sketch:
             parts.append(exchange.describe(plan, times[dates], whole.sketch))
     return Diagnosis(

@@ -103,8 +103,9 @@ class Survey:
         return np.sqrt(np.diff(self.times)[self.moves - 1])
 
     def _integrity(self, subject: Subject, rates: Stored, tally: Tally) -> None:
-        tally.add(bad=_not_finite(rates))
-        tally.raise_to(start_error=np.abs(rates[0] - subject.initial[:, None]).max())
+        highest, lowest = rates.max(), rates.min()
+        tally.add(bad=0 if np.isfinite([highest, lowest]).all() else _not_finite(rates))
+        tally.raise_to(highest=highest, depth=-lowest, start_error=np.abs(rates[0] - subject.initial[:, None]).max())
 
     def _distribution(self, subject: Subject, raw: Stored, final: Stored, first: int, tally: Tally) -> None:
         shown = final[self.dates]

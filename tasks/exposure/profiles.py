@@ -6,14 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.cashflows import Cashflows
 from irmodels.estimates import Estimate
 from irmodels.noise import BLOCK_PATHS
 from irmodels.sketch import Binning, Sketch
 from irmodels.valuation import Valuer
 from storage.chunks import ChunkedArray
 from storage.cube import Cube
-from tasks.exposure.trades import Trade
+from tasks.exposure.trades import Trade, flows_in
 
 _VALUES_AT_ONCE = 2**22
 
@@ -45,9 +44,9 @@ class Netting:
     def of(cls, cube: Cube, sets: Sequence[Sequence[Trade]], reported_in: Sequence[str]) -> "Netting":
         currencies, valuers = cube.labels("currency"), {}
         for index, currency in enumerate(currencies):
-            legs = [[flows for trade in trades for own, flows in trade.legs if own == currency] for trades in sets]
-            if any(legs):
-                valuers[index] = Valuer.of([Cashflows.join(own) for own in legs], cube.times, cube.tenors)
+            books = [flows_in(currency, trades) for trades in sets]
+            if any(len(book.fixed) + len(book.floating) for book in books):
+                valuers[index] = Valuer.of(books, cube.times, cube.tenors)
         return cls(cube.arrays, valuers, [currencies.index(currency) for currency in reported_in])
 
     def values(self, unit: int) -> Iterator[tuple[slice, Array]]:

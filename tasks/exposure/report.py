@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from irmodels.arrays import Array
-from irmodels.periods import period_label
 from storage.cube import Cube
 from storage.fetch import File
+from tasks.exhibits import time_text
 from tasks.findings import Chart, Exhibit, Findings, Line, Table
 from tasks.report.page import Page, provenance_of, render
 
@@ -18,6 +18,10 @@ _METHOD = (
     "date, the forward rate of its last date before the reset. Collateral, calendars, day counts, basis spreads and "
     "default are left out."
 )
+_MEANING = {
+    "risk neutral": "These paths are risk neutral: discounted EE is a price, as CVA needs, but PFE is no forecast.",
+    "real world": "These paths are real-world ones: PFE is a forecast, as good as the model's backtest, and no price.",
+}
 
 
 @dataclass(frozen=True)
@@ -36,9 +40,11 @@ class Profile:
     @property
     def peaks(self) -> str:
         ee, pfe = self.ee.argmax(), self.pfe.argmax()
+        if not self.ee[ee]:
+            return "no positive exposure on any path"
         return (
-            f"peak EE {self.ee[ee]:,.0f} {self.currency} after {period_label(self.times[ee])}, "
-            f"peak PFE {self.pfe[pfe]:,.0f} after {period_label(self.times[pfe])}"
+            f"peak EE {self.ee[ee]:,.0f} {self.currency} {_when(self.times[ee])}, "
+            f"peak PFE {self.pfe[pfe]:,.0f} {_when(self.times[pfe])}"
         )
 
 
@@ -64,7 +70,7 @@ def exposure_report(cube: Cube, trades: File, profiles: Sequence[Profile], quant
         Exhibit(
             section="results",
             title="Netting sets",
-            text=_METHOD,
+            text=f"{_METHOD} {_MEANING[attributes['measure']]}",
             tables=[Table(columns=columns, rows=[_row(own) for own in largest])],
         ),
         Exhibit(
@@ -95,6 +101,10 @@ def exposure_report(cube: Cube, trades: File, profiles: Sequence[Profile], quant
             provenance,
         )
     )
+
+
+def _when(time: float) -> str:
+    return f"after {time_text(time)}" if time else "today"
 
 
 def _row(own: Profile) -> list[str]:

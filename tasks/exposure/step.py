@@ -9,18 +9,16 @@ from functools import partial, reduce
 
 import numpy as np
 
-from irmodels.arrays import Array
 from irmodels.errors import BadInput, listing
-from irmodels.periods import period_label, tenor_label
-from irmodels.scenarios import SAME_TIME
 from storage.cube import Cube
 from storage.export import as_text
 from storage.fetch import fetch_one
 from storage.place import Place
 from tasks.cluster import Workers, batches
+from tasks.exposure.doubts import doubts
 from tasks.exposure.profiles import Expose, Netting, Profiles
 from tasks.exposure.report import Profile, exposure_report
-from tasks.exposure.trades import Trade, read_trades
+from tasks.exposure.trades import Trade, by_netting_set, read_trades
 from tasks.steps import Runner
 
 _PROFILE_POINTS_AT_ONCE = 20_000  # each takes a histogram of 4 KiB
@@ -50,9 +48,9 @@ def run_exposure(
     place = Place.for_output(out)
     base = attributes["base_currency"] if "fx" in cube.arrays else None
     trades, warnings = read_trades(file, cube.labels("currency"), base, as_of, date_format)
-    warnings += _warnings(trades, cube.times, cube.tenors)
     workers.require_same_version()
     profiles = list(exposure_profiles(cube, trades, base, quantile, workers, runner))
+    warnings += doubts(cube, trades, profiles)
 
     (place / "exposure.html").write(exposure_report(cube, file, profiles, quantile, warnings).encode())
     (place / "exposure.csv").write(_csv(profiles).encode())
@@ -62,9 +60,7 @@ def run_exposure(
 def exposure_profiles(
     cube: Cube, trades: Sequence[Trade], base: str | None, quantile: float, workers: Workers, runner: Runner
 ) -> Iterator[Profile]:
-    sets: dict[str, list[Trade]] = {}
-    for trade in trades:
-        sets.setdefault(trade.netting_set, []).append(trade)
+    sets = by_netting_set(trades)
     currencies = {name: base or _only_currency(name, own) for name, own in sets.items()}
     for batch in batches(list(sets), max(_PROFILE_POINTS_AT_ONCE // len(cube.times), 1)):
         netting = Netting.of(cube, [sets[name] for name in batch], [currencies[name] for name in batch])
@@ -99,37 +95,6 @@ def _only_currency(name: str, trades: Sequence[Trade]) -> str:
             "Add base_currency and fx to its run file, or keep each set to one currency."
         )
     return first
-
-
-def _warnings(trades: Sequence[Trade], times: Array, tenors: Array) -> list[str]:
-    def beyond(years: float) -> str:
-        return listing((trade.id for trade in trades if trade.maturity > years + SAME_TIME), most=5)
-
-    def resets_between_dates(trade: Trade) -> bool:
-        resets = np.concatenate([flows.floating[:, 0] for _, flows in trade.legs])
-        resets = resets[resets < times[-1]]
-        return bool((resets - times[np.searchsorted(times, resets + SAME_TIME) - 1] > 0.1).any())
-
-    warnings = []
-    if ids := beyond(tenors[-1]):
-        warnings.append(
-            f"The cube's tenors are too short for {ids}: past {tenor_label(tenors[-1])}, rates are extrapolated flat."
-        )
-    starts = np.append(0, tenors[:-1])
-    for gap in np.flatnonzero(tenors - starts > np.maximum(np.where(starts > 0, 2, 1), 1.5 * starts))[:1]:
-        if ids := beyond(starts[gap]):
-            span = f"between {tenor_label(starts[gap])} and" if gap else "under"
-            warnings.append(
-                f"The cube's tenors are too sparse for {ids}: it has none {span} {tenor_label(tenors[gap])}."
-            )
-    if ids := beyond(times[-1]):
-        warnings.append(f"The cube ends after {period_label(times[-1])}, before the maturity of {ids}.")
-    if ids := listing((trade.id for trade in trades if resets_between_dates(trade)), most=5):
-        warnings.append(
-            f"Resets of {ids} fall over a month after the cube's last date before them. Their rates are fixed at that "
-            "date's forward, which understates their spread; a finer time grid cures it."
-        )
-    return warnings
 
 
 def _csv(profiles: Sequence[Profile]) -> str:

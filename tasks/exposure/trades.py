@@ -32,6 +32,17 @@ class Trade:
     legs: list[tuple[str, Cashflows]]
 
 
+def by_netting_set(trades: Sequence[Trade]) -> dict[str, list[Trade]]:
+    sets: dict[str, list[Trade]] = {}
+    for trade in trades:
+        sets.setdefault(trade.netting_set, []).append(trade)
+    return sets
+
+
+def flows_in(currency: str, trades: Sequence[Trade]) -> Cashflows:
+    return Cashflows.join([flows for trade in trades for own, flows in trade.legs if own == currency])
+
+
 @dataclass(frozen=True)
 class _Row:
     """A record, with what is needed to understand it. `days` has the file's dates by their text."""

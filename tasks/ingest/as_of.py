@@ -20,15 +20,15 @@ def default_as_of(dates: Mapping[str, Dates]) -> tuple[date, list[str]]:
         today = date.today()
         return today, [f"No input has a date, so as_of is today, {today}. Set as_of to make the run repeatable."]
     ends = {currency: own[-1] for currency, own in dates.items()}
-    first_to_end = min(ends, key=lambda currency: ends[currency])
+    first_to_end, last_to_end = min(ends, key=ends.__getitem__), max(ends, key=ends.__getitem__)
     common = reduce(np.intersect1d, dates.values())
     recent = common[common > ends[first_to_end] - np.timedelta64(31, "D")]
     as_of = recent[-1] if len(recent) else ends[first_to_end]
     warnings = []
-    if np.busday_count(as_of, max(ends.values())) > 5:
+    if np.busday_count(as_of, ends[last_to_end]) > 5:
         warnings.append(
-            f"{first_to_end}: its data are stale. They end on {ends[first_to_end]} while others run to "
-            f"{max(ends.values())}, so as_of is {as_of}."
+            f"as_of is {as_of}, the last date that all inputs have. {first_to_end} is stale: it ends on "
+            f"{ends[first_to_end]}, while {last_to_end} runs to {ends[last_to_end]}."
         )
     return as_of.item(), warnings
 

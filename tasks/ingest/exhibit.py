@@ -36,6 +36,8 @@ def data_exhibit(
         facts.append(
             ["Today's zero rates", listing((f"{tenor_label(t)} {percent(rate)}" for t, rate in today), most=12)]
         )
+    else:
+        facts.append(["Today's zero rates", "No data: they follow from the model's parameters"])
     notes = [
         note
         for quotes in filter(None, (readings.history, readings.curve, *readings.secondary.values()))
@@ -65,7 +67,7 @@ def data_exhibit(
 def _condensed(notes: list[str]) -> list[str]:
     """Say once what holds for many files."""
     files: dict[str, list[str]] = {}
-    for note in notes:
+    for note in dict.fromkeys(notes):
         name, _, text = note.partition(": ") if ": " in note else ("", "", note)
         files.setdefault(text, []).append(name)
     return [f"{listing(names, most=2)}: {text}".removeprefix(": ") for text, names in files.items()]

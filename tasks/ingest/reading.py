@@ -9,7 +9,7 @@ import numpy as np
 
 from storage.fetch import File, fetch, fetch_one
 from storage.market.columns import Hints
-from storage.market.quotes import Quotes, read_quotes, read_series
+from storage.market.quotes import Quotes, read_exchange_rate, read_quotes
 from storage.market.remarks import Remarks
 from storage.memory import StepMemory
 from tasks.fingerprints import fingerprint
@@ -30,17 +30,17 @@ class Readings:
     fx_options: File | None = None
 
 
-def read_currency(settings: CurrencySettings, memory: StepMemory) -> tuple[Readings, bool]:
+def read_currency(settings: CurrencySettings, base: str | None, memory: StepMemory) -> tuple[Readings, bool]:
     """Also says whether all of it was read before."""
     model_files = {name: fetch_one(location) for name, location in settings.model.files().items()}
     files, reused = list(model_files.values()), []
 
-    def remembered(source: FileSource, reader: Callable[[list[File], Hints], Quotes]) -> Quotes:
+    def remembered(source: FileSource, reader: Callable[..., Quotes], *more: object) -> Quotes:
         own = fetch(source.path)
         files.extend(own)
         hints = replace(source.hints(), fallback_date=UNDATED) if reader is read_quotes else source.hints()
-        key = fingerprint("ingest", hints, own, [file.name for file in own])
-        stored, recalled = memory.recall_or_make(key, lambda: _packed(reader(own, hints)))
+        key = fingerprint("ingest", hints, own, [file.name for file in own], *more)
+        stored, recalled = memory.recall_or_make(key, lambda: _packed(reader(own, hints, *more)))
         reused.append(recalled)
         return _unpacked(stored)
 
@@ -49,7 +49,7 @@ def read_currency(settings: CurrencySettings, memory: StepMemory) -> tuple[Readi
 
     history, curve = read(settings.history), read(settings.curve)
     secondary = {name: read(own.curve) for name, own in settings.secondary.items()}
-    fx = remembered(settings.fx.source, _read_fx) if settings.fx and settings.fx.source else None
+    fx = remembered(settings.fx.source, _read_fx, base) if settings.fx and settings.fx.source else None
     fx_options = fetch_one(settings.fx.options.path) if settings.fx and settings.fx.options else None
     files += filter(None, [fx_options])
     if not reused:  # typed curves need no reading, but are new to this output the first time
@@ -58,8 +58,8 @@ def read_currency(settings: CurrencySettings, memory: StepMemory) -> tuple[Readi
     return Readings(history, curve, model_files, hashes, secondary, fx, fx_options), all(reused)
 
 
-def _read_fx(files: list[File], hints: Hints) -> Quotes:
-    series = read_series(files, hints)
+def _read_fx(files: list[File], hints: Hints, base: str) -> Quotes:
+    series = read_exchange_rate(files, hints, base)
     return Quotes(series.dates, np.empty(0), series.values, series.remarks)
 
 

@@ -27,6 +27,8 @@ from tasks.settings.simulation import STANDARD_TENORS
 from tasks.settings.sources import CurveSource, TypedCurve
 from tasks.steps import about
 
+_HIGHEST_USUAL_RATE = 0.25
+
 
 @dataclass(frozen=True)
 class SecondaryCurve:
@@ -167,6 +169,10 @@ def _today(
         currency.curve = Curve(tenors, to_continuous(rates, tenors, source.compounding))
         currency.is_flat = source.rates is None
         currency.basis.append(source)
+        if abs(highest := rates[np.abs(rates).argmax()]) >= _HIGHEST_USUAL_RATE:
+            currency.warnings.append(
+                f"its curve has a rate of {highest:.0%}. If {highest:g}% was meant, write {highest / 100:g}."
+            )
     elif source and quotes:
         row, stale = (0, []) if _is_undated(quotes) else row_for(as_of, quotes.dates, max_stale_days)
         currency.curve = _converted(_rows(quotes, [row]), source, currency).curve()

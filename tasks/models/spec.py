@@ -60,6 +60,7 @@ class ModelSpec(Settings):
     """A model's block of the run file: its name, its options, and its `parameters` if they are given."""
 
     description: ClassVar[str]  # one line, for lists and the report
+    report_title: ClassVar[str] = "Scenarios"
     calibrates_to: ClassVar[str] = "nothing"
     traits: ClassVar[str] = ""  # those of tasks.scorecard that it has, by their headings
     published_traits: ClassVar[str | None] = None  # Kondratyev's answers, for the five models that he rates

@@ -35,6 +35,7 @@ class StressSpec(ModelSpec):
     """`unused` names the keys of the run file that stress scenarios leave out."""
 
     description = "Lee's correlated ten-day returns, with gamma-mixed fat tails"
+    report_title = "Stress scenarios"
 
     name: Literal["stress"] = "stress"
     parameters: StressParameters | None = None
@@ -64,7 +65,10 @@ class StressSpec(ModelSpec):
         window = Exhibit(
             section="parameters",
             title=f"{market.currency}: the stress window",
-            text=f"{len(complete_rows(returns)):,} {self.returns} returns, {history.dates[0]} to {history.dates[-1]}.",
+            text=(
+                f"{len(complete_rows(returns)):,} {self.returns} returns, {history.dates[0]} to {history.dates[-1]}. "
+                "Each row of exposure above is one of their principal components, times its daily volatility."
+            ),
         )
         parameters = StressParameters(tenors=history.tenors.tolist(), exposure=exposure.tolist())
         return Fit(parameters, Findings(warnings=warnings, exhibits=[window]))

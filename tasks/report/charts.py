@@ -55,8 +55,7 @@ def chart_uri(chart: Chart, width: float = 5.4, height: float = 3.0, titled: boo
     with matplotlib.rc_context(_LOOK), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
         figure = Figure(figsize=(width, height))
-        left = (0.72 if chart.y_label else 0.56) / width
-        axes = figure.add_axes((left, 0.46 / height, 1 - left - 0.15 / width, 1 - (0.8 if titled else 0.56) / height))
+        axes = figure.add_subplot()
         for line, colour in zip(chart.lines, colours(chart), strict=True):
             _draw(axes, line, colour)
         if chart.heatmap:
@@ -64,6 +63,10 @@ def chart_uri(chart: Chart, width: float = 5.4, height: float = 3.0, titled: boo
         else:
             _scale(axes, chart)
         axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+        # In inches. Matplotlib's own layout would double the time that a chart takes.
+        left = 0.16 + 0.07 * _widest_tick(axes) + 0.2 * bool(chart.y_label)
+        top = 0.34 if titled else 0.1
+        figure.subplots_adjust(left / width, 0.46 / height, 1 - 0.15 / width, 1 - top / height)
         if titled:
             axes.set_title(chart.title, loc="left")
             handles = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
@@ -71,6 +74,12 @@ def chart_uri(chart: Chart, width: float = 5.4, height: float = 3.0, titled: boo
         drawn = io.BytesIO()
         figure.savefig(drawn, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
     return "data:image/svg+xml;base64," + base64.b64encode(drawn.getvalue()).decode()
+
+
+def _widest_tick(axes: Axes) -> int:
+    """In characters, and never so few that charts in one row would differ for nothing."""
+    labels = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    return max([5, *map(len, labels)])
 
 
 def _finite(values: list[float]) -> np.ndarray:

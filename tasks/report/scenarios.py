@@ -23,7 +23,10 @@ def scenario_report(plan: Plan, findings: Findings) -> str:
         "Times": f"{len(settings.grid):,}, up to {period_label(settings.grid[-1])}",
         "Tenors": f"{len(tenors)}, " + " to ".join(map(tenor_label, sorted({tenors[0], tenors[-1]}))),
     }
-    title = f"Scenarios as of {plan.data.as_of}"
+    histories = [own.market.history for own in plan.currencies if own.market.history]
+    if histories:
+        facts["History"] = f"{min(own.dates[0] for own in histories)} to {max(own.dates[-1] for own in histories)}"
+    title = f"{plan.currencies[0].spec.report_title} as of {plan.data.as_of}"
     return render(
         Page(
             title,
@@ -45,7 +48,7 @@ def headline(checks: Sequence[Check]) -> str:
         return (
             f"No check failed. {counts['pass']} of {len(checks)} passed; read the {counts['warn']} that gave a warning."
         )
-    return f"All {len(checks)} checks passed."
+    return f"All {len(checks)} checks passed." if len(checks) > 1 else "The one check passed."
 
 
 def run_file_text(plan: Plan) -> str:

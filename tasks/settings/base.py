@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import numpy as np
 from pydantic import (
@@ -36,10 +36,20 @@ class Settings(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         for key, value in given.items() if isinstance(given, dict) else ():
             if key not in cls.model_fields:
-                raise refusal(str(key), f"unknown key. {did_you_mean(str(key), cls.model_fields)}")
+                raise refusal(str(key), f"unknown key. {cls._cure(str(key))}")
             if isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
                 raise refusal(key, f"{str(value).lower()} is no value for this key. Give a number or a name.")
         return given
+
+    @classmethod
+    def _cure(cls, key: str) -> str:
+        if key.isdigit():
+            return "Write numbers without commas."
+        for name, field in cls.model_fields.items():
+            kinds = field.annotation, *get_args(field.annotation)
+            if any(key in getattr(kind, "model_fields", ()) for kind in kinds if isinstance(kind, type)):
+                return f"It belongs under '{name}'."
+        return did_you_mean(key, cls.model_fields)
 
 
 def _resolve(location: str, info: ValidationInfo) -> str:

@@ -20,6 +20,11 @@ from tasks.settings.run_file import RunFile
 
 _MOST_BYTES = 2**20
 _MOST_VALUES = 200_000
+_EXAMPLES = {
+    "history": "{path: rates.csv, kind: par}",
+    "adjust": "{floor: 0}",
+    "fx": "{path: fx.csv, quote: per_base}",
+}
 
 
 class _DatesAsText(RoundTripConstructor):
@@ -147,7 +152,8 @@ def _explain(errors: list[ErrorDetails], settings: Any) -> tuple[list[Any], str]
 
 def _wanted(error: ErrorDetails) -> str:
     if error["type"] in ("model_type", "dict_type"):
-        return "hold keys and values, indented below it"
+        example = _EXAMPLES.get(str(error["loc"][-1]) if error["loc"] else "")
+        return "hold keys and values, " + (f"such as {example}" if example else "indented below it")
     if error["type"].startswith("date"):
         return "be a date such as 2024-12-30"
     return (

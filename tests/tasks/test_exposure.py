@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -166,3 +168,24 @@ def test_names_net_across_kinds_of_space_and_doubtful_ones_are_named(cube, expos
 def test_a_netting_sets_name_stays_text(cube, expose, tmp_path):
     ended = expose(cube, SWAP.replace(",A,", ",=<b>1+1,"))
     assert ended.table.index[0][0] == "'=<b>1+1" and "<b>1+1" not in (tmp_path / "exposure/exposure.html").read_text()
+
+
+def test_a_hump_between_the_cubes_tenors_is_priced_and_its_tenor_named(tmp_path, expose):
+    rates, swap = {1: 0.02, 10: 0.025, 15: 0.028, 20: 0.026}, SWAP.replace("10Y", "15Y")
+    years = np.arange(1.0, 16)
+    bonds = np.exp(-years * np.interp(years, list(rates), list(rates.values())))
+    settings = risk_neutral(paths=512, horizon="15Y", step="1Y", tenors=[1, 2, 3, 5, 7, 10, 20])
+    settings["currencies"]["EUR"]["curve"] = {"rates": rates}
+    ended = expose(run_directly(tmp_path, settings), swap)
+    said = re.search(r"whole curve at ([\d,]+)\..* such as 15Y", ended.err)
+    assert float(said[1].replace(",", "")) == pytest.approx(1e6 * (1 - bonds[-1] - 0.02 * bonds.sum()), abs=1)
+
+    settings["simulation"]["tenors"].append(15)
+    assert "Warning" not in expose(run_directly(tmp_path, settings, overwrite=True), swap).err
+
+
+@pytest.mark.parametrize(("strike", "doubted"), [(0.9, False), (90, True)])
+def test_a_strike_far_from_spot_is_doubted(cube, expose, strike, doubted):
+    header = "id,netting_set,type,currency,notional,maturity,side,strike"
+    ended = expose(cube, f"F1,A,fx_forward,USD,1000000,5Y,buy,{strike}", header=header)
+    assert ("one leg of F1" in ended.err) == ("no positive exposure" in ended.out) == doubted

@@ -148,3 +148,17 @@ def changed(path, value):
 def test_bad_settings_are_refused(tmp_path, settings, message):
     with pytest.raises(BadInput, match=message):
         run_directly(tmp_path, settings)
+
+
+@pytest.mark.parametrize(("quote", "power"), [("per_base", 1), ("in_base", -1)])
+def test_a_file_against_a_third_currency_is_crossed(tmp_path, quote, power):
+    settings, per_euro = with_history(tmp_path, "hull_white")
+    direct = run_directly(tmp_path, settings, "direct").summary
+    euros_per_pound = 1.2 * np.exp(0.01 * np.random.default_rng(3).normal(size=len(per_euro)).cumsum())
+    per_pound = pd.DataFrame({"EUR": euros_per_pound, "USD": per_euro * euros_per_pound})
+    (per_pound**power).to_csv(tmp_path / "fx.csv")
+    settings["currencies"]["USD"]["fx"]["quote"] = quote
+    crossed = run_directly(tmp_path, settings).summary
+    assert crossed["currencies"]["USD"]["fx"] == pytest.approx(direct["currencies"]["USD"]["fx"])
+    [warning] = set(crossed["warnings"]) - set(direct["warnings"])
+    assert "USD over EUR" in warning

@@ -143,3 +143,17 @@ def test_a_cube_that_cannot_fit_on_the_disk_is_refused_before_anything_is_writte
     with pytest.raises(BadInput, match="The cube needs .* TiB more"):
         run_directly(tmp_path, small_run(tmp_path, paths=10**8, horizon="200Y", step="1W", chunk_paths="auto"))
     assert not (tmp_path / "out").exists()
+
+
+def test_the_report_gives_the_lowest_and_highest_rate_of_the_cube(tmp_path):
+    done = run_directly(tmp_path, small_run(tmp_path, step="1W"))
+    assert (
+        f"rates run from {float(done.cube.zero_rate.min()):.2%} to {float(done.cube.zero_rate.max()):.2%}"
+        in done.report
+    )
+
+
+def test_a_typed_curve_that_may_be_in_percent_is_doubted(tmp_path):
+    settings = small_run(tmp_path)
+    settings["currencies"]["USD"]["curve"] = {"rates": {"1Y": 0.4, "10Y": 0.9}}
+    assert "If 0.9% was meant, write 0.009." in run_directly(tmp_path, settings).summary["warnings"][0]

@@ -35,6 +35,8 @@ def load(tmp_path):
         ("exp_ou}", "exp_ou, callibration: width}", "line 10: .*Did you mean 'calibration'"),
         ("exp_ou}", "exp_ou, mean: forward}", "line 10: .*Choose ratio, width or mean_quantile"),
         ("exp_ou}", "exp_ou, shift: big}", "line 10: .*'big' will not do. It should be 'auto', or be a valid number"),
+        ("exp_ou}", "hull_white, kappa: 0.03}", "line 10: .*kappa: unknown key. It belongs under 'parameters'"),
+        ("exp_ou}", "pca_ou, factors: 1,000}", "line 10: .*without commas"),
         ("exp_ou", "expou", "line 10: .*Did you mean 'exp_ou'"),
         ("      kind: par\n", "", r"line 7: .*'kind' \(zero, par or discount\) is missing"),
         ("kind: par", "kind: yield", "line 9: .*'zero', 'par' or 'discount'"),

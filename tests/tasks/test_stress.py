@@ -91,3 +91,12 @@ def test_what_stress_scenarios_leave_out_is_named(tmp_path):
     settings["currencies"]["USD"]["fx"] = {"spot": 0.9, "sigma": 0.1}
     finished = stressed(tmp_path, settings)
     assert "fx" not in finished.cube and "Stress scenarios do not use fx." in finished.summary["warnings"]
+
+
+def test_the_automatic_floor_allows_for_a_curve_below_its_window(tmp_path):
+    settings = small_run(tmp_path, paths=4000)
+    settings["currencies"]["USD"]["curve"] = {"rates": {"3M": -0.007, "30Y": 0.02}}
+    finished = stressed(tmp_path, settings)
+    assert finished.summary["currencies"]["USD"]["adjustment"]["floor"] == -0.007
+    moves = finished.cube.zero_rate.sel(tenor=2).diff("time")
+    assert moves.min() < 0 < moves.max()

@@ -20,7 +20,7 @@ from tasks.models.lmm.alarm import rate_text, tail_check, within_sight
 from tasks.models.options import DeflatedOptions
 from tasks.models.spec import Outcome, Probe
 
-_STRIKES = {"Struck one deviation lower": -1.0, "At the money": 0.0, "Struck one deviation higher": 1.0}
+_STRIKES = {"Caplet one deviation in the money": -1.0, "Caplet at the money": 0.0, "Caplet one deviation out": 1.0}
 _MOST_EXPIRIES = 20
 _PROBABILITIES = (0.01, 0.5, TAIL)
 _OWN_PATHS, _OWN_NOISE = 4096, Noise(1, "sobol")
