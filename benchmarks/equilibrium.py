@@ -1,7 +1,6 @@
 """The equilibrium models: fitting all six, against a plain SciPy multi-start; their paths; importance sampling."""
 
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -11,6 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
+from benchmarks.kernels import TENORS, TIMES
+from benchmarks.runs import RATECUBE
 from benchmarks.timing import best_seconds, show
 from irmodels.arrays import Array
 from irmodels.curves import Curve
@@ -77,24 +78,23 @@ def fitting(curve: Curve) -> None:
 
 
 def command() -> None:
-    ratecube = str(Path(sys.executable).with_name("ratecube"))
     for title, more in (("ratecube compare --direct", ["--direct"]), ("ratecube compare, with Prefect's start", [])):
         with tempfile.TemporaryDirectory() as out:
             run = partial(
-                subprocess.run, [ratecube, "compare", CURVE_FILE, "--out", out, *more], check=True, capture_output=True
+                subprocess.run, [RATECUBE, "compare", CURVE_FILE, "--out", out, *more], check=True, capture_output=True
             )
             show(title, f"{best_seconds(run, 1, time.perf_counter):.1f} s", "20 s")
 
 
 def paths() -> None:
-    times, tenors, count = np.arange(361) / 12, np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30]), 2048
+    count = 2048
     for title, model in {
         "vasicek2": Vasicek2(0.8, 0, 0.012, -0.015, 0.08, 0.03, 0.008, 0.01),
         "cir, far from zero": Cir(0.2, 0.04, 0.04, 0.04),
         "cir, Feller's condition broken": Cir(0.5, 0.1, 0.5, 0.05),
     }.items():
-        seconds = best_seconds(partial(Simulator.of([model], times, tenors, Noise(1)).run, 0, count, np.float32))
-        show(f"Million rates a second: {title}", f"{count * times.size * tenors.size / seconds / 1e6:.0f}")
+        seconds = best_seconds(partial(Simulator.of([model], TIMES, TENORS, Noise(1)).run, 0, count, np.float32))
+        show(f"Million rates a second: {title}", f"{count * TIMES.size * TENORS.size / seconds / 1e6:.0f}")
 
 
 def importance() -> None:
@@ -116,7 +116,3 @@ def main() -> None:
     command()
     paths()
     importance()
-
-
-if __name__ == "__main__":
-    main()

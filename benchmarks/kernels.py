@@ -1,13 +1,16 @@
-"""The two real-world kernels against plain NumPy, which takes the same exact steps and also keeps float32."""
+"""Kernels on one core. The peers take the same exact steps, and also keep float32."""
+
+from functools import partial
 
 import numpy as np
 
-from benchmarks.timing import show, side_by_side
+from benchmarks.timing import best_seconds, show, side_by_side
 from irmodels.arrays import Array, Stored
 from irmodels.curves import Curve
 from irmodels.engine import Simulator
 from irmodels.linear import decay_integral
 from irmodels.models.exp_ou import KEY_TENORS, ExpOu, key_tenor_loadings
+from irmodels.models.gaussian import HullWhite
 from irmodels.models.pca_ou import PcaOu
 from irmodels.noise import Noise
 
@@ -17,7 +20,9 @@ _PATHS, _UNIT = 16_384, 2048
 _CURVE = Curve(TENORS, np.linspace(0.03, 0.04, 10))
 _CORRELATION = np.array([[1, 0.5, 0.3], [0.5, 1, 0.8], [0.3, 0.8, 1]])
 _SHAPES = np.linalg.qr(np.polynomial.chebyshev.chebvander(np.linspace(-1, 1, 10), 2))[0].T
+_BATCHES = (128, 512, 2048, 8192, 32_768)
 
+HULL_WHITE = HullWhite(Curve(np.array([1.0, 5, 10, 30]), np.array([0.003, 0.018, 0.029, 0.038])), 0.05, 0.01)
 EXP_OU = ExpOu(
     _CURVE,
     TENORS,
@@ -78,7 +83,30 @@ def _start(model: ExpOu | PcaOu, paths: int) -> tuple[Stored, Array]:
     return rates, np.repeat(np.log(today + model.shift), paths, axis=1)
 
 
-def main() -> None:
+def pyesg_rates(offset: Stored, loading: Stored, paths: int) -> Stored:
+    """The peer at its best: the curves' coefficients are given to it, it stores float32, and it makes no deflator."""
+    from pyesg import OrnsteinUhlenbeckProcess
+
+    process = OrnsteinUhlenbeckProcess(mu=0.0, sigma=HULL_WHITE.sigma, theta=HULL_WHITE.kappa)
+    factor = process.scenarios(0.0, 1 / 12, paths, len(TIMES) - 1, random_state=1)
+    rates = np.ascontiguousarray(factor.T, dtype=np.float32)[:, None] * loading
+    rates += offset
+    return rates
+
+
+def hull_white() -> None:
+    """Each side runs at the batch size that suits it best."""
+    curves = HULL_WHITE.zero_rates(TIMES, TENORS)
+    offset, loading = curves.offset[..., None].astype(np.float32), curves.loading[..., :1].astype(np.float32)
+    simulator = Simulator.of([HULL_WHITE], TIMES, TENORS, Noise(1))
+    runs = partial(simulator.run, 0, dtype=np.float32), partial(pyesg_rates, offset, loading)
+    rounds = [[[paths / best_seconds(partial(run, paths)) for run in runs] for paths in _BATCHES] for _ in range(3)]
+    ours, theirs = np.max(rounds, axis=(0, 1)) * TIMES.size * TENORS.size
+    detail = f"{ours / 1e6:.0f} against {theirs / 1e6:.0f} million rates a second"
+    show("hull_white with its deflator, against pyesg and NumPy", f"{ours / theirs:.1f}x", "4x", detail)
+
+
+def real_world() -> None:
     """Both sides work in units of paths that suit the cache."""
     starts, values = range(0, _PATHS, _UNIT), _PATHS * len(TIMES) * len(TENORS)
     for name, model, plain in (("exp_ou", EXP_OU, numpy_exp_ou), ("pca_ou", PCA_OU, numpy_pca_ou)):
@@ -96,5 +124,6 @@ def main() -> None:
         show(f"{name}: kernel against plain NumPy", f"{slow / fast:.1f}x", "3x", detail)
 
 
-if __name__ == "__main__":
-    main()
+def main() -> None:
+    hull_white()
+    real_world()

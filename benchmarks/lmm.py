@@ -60,7 +60,3 @@ def main() -> None:
     theirs = 128 * _RATE_STEPS / _quantlib_seconds(model, 128)
     detail = f"{ours / 1e6:.0f} against {theirs / 1e6:.1f} million rate-steps a second"
     show("lmm: kernel against QuantLib's LogNormalFwdRateIpc", f"{ours / theirs:.1f}x", "2x", detail)
-
-
-if __name__ == "__main__":
-    main()

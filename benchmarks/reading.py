@@ -39,7 +39,3 @@ def main() -> None:
     quotes = read_quotes(fetch(str(_DATA / "us_treasury/yield-curve-rates-1990-2024.csv")), Hints())
     seconds = best_seconds(lambda: bootstrap_par(quotes.tenors, quotes.values))
     show(f"Bootstrapping {len(quotes.dates):,} Treasury days", f"{seconds:.2f} s", "<1 s")
-
-
-if __name__ == "__main__":
-    main()

@@ -56,8 +56,8 @@ def curve_points(table: Table, hints: Hints, remarks: Remarks) -> Table:
         )
     if left_out:
         remarks.warn(f"Left out, being no clear curve points: {left_out}. To use one, name it under tenors.")
-    if names_other_quantity(title := table.sheet.name.partition(", sheet ")[2]):
-        remarks.warn(f"By its name, the sheet {title} may hold forwards, real yields or spreads. Check sheet.")
+    if names_other_quantity(table.sheet.name.partition(", sheet ")[2]):
+        remarks.warn("By its name, it may hold forwards, real yields or spreads. Check sheet.")
     if not plain:
         remarks.warn(f"'{kept[0].name}' may be a forward, a real yield or a spread; it was read as a curve point.")
     require_numbers(kept)

@@ -19,7 +19,7 @@ from tasks.plan import Plan
 # Where each check warns, and where it fails.
 _LIMITS = {"volatility": (1.5, 5.0), "correlation": (0.25, 0.9), "slope": (1.0, 4.0), "inverted_share": (0.08, 0.5)}
 _CROSS_CURRENCY_LIMIT = 0.15
-_LONG_RUN_YEARS = 5
+_SHORTEST_YEARS, _LONG_RUN_YEARS = 1, 5  # from which the curves' shape is drawn, and from which it is checked
 _IN_SAMPLE = (
     " None of this tests a forecast. For that, run ratecube backtest: a model can resemble its window, and still "
     "have bands that are too narrow."
@@ -35,7 +35,8 @@ def compare(evidence: Evidence) -> Findings:
     if len(columns) > 1:
         parts.append(_correlation(evidence, history, simulated))
     shapes = complete_rows(history.at(slope_tenors(evidence.tenors)).rates)
-    if len(columns) > 1 and len(shapes) > FEWEST_CHANGES and evidence.plan.run.measure == "real world":
+    evolves = evidence.plan.run.measure == "real world" and evidence.outcome.times[-1] >= _SHORTEST_YEARS
+    if evolves and len(columns) > 1 and len(shapes) > FEWEST_CHANGES:
         parts += _shape(evidence, history, np.diff(shapes)[:, 0])
     checks = [check for check, _ in parts if check]
     exhibit = Exhibit(

@@ -37,6 +37,11 @@ def test_each_publishers_file_reads_as_downloaded(shared, path, options, shape, 
     assert rows[-1][last[0]] == last[1]
 
 
+@pytest.mark.parametrize(("sheet", "doubted"), [("2. fwd curve", True), ("4. spot curve", False)])
+def test_a_sheet_of_forwards_is_doubted(shared, sheet, doubted):
+    assert ("may hold forwards" in command("read", shared / "data/bank_of_england/*", "--sheet", sheet).err) == doubted
+
+
 def test_the_slip_in_pyesgs_treasury_file_is_caught():
     ended = command("read", resources.files("pyesg") / "datasets/ust_historical.csv")
     assert ended.status == 2
