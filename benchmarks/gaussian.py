@@ -1,6 +1,5 @@
 """The Gaussian models: what antithetic pairs and Sobol points save on a swaption."""
 
-
 import numpy as np
 
 from benchmarks.kernels import HULL_WHITE, TIMES

@@ -1,11 +1,13 @@
 """The whole job on the demo's model, pca_ou with its floor: against plain NumPy, and as it grows."""
 
+import os
 import shutil
 import subprocess
 import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,42 +15,56 @@ import zarr
 
 from benchmarks.kernels import PCA_OU, TENORS, TIMES, numpy_pca_ou
 from benchmarks.runs import DEMO, RATECUBE, run
-from benchmarks.timing import best_seconds, show
+from benchmarks.timing import best_seconds, settle, show
+from irmodels.arrays import Array
 
 _UNIT = 2048
 _FEW, _MANY = 10 * _UNIT, 100 * _UNIT
+_ROUNDS = 3
+Job = Callable[[Path, int], object]
 
 
-def numpy_job(out: Path, paths: int) -> float:
+def numpy_job(out: Path, paths: int) -> None:
     """Only simulates, and writes one array with Zarr's default codecs, in the order that NumPy makes it."""
-    started, random, shape = time.perf_counter(), np.random.default_rng(1), (len(TIMES), len(TENORS))
+    random, shape = np.random.default_rng(1), (len(TIMES), len(TENORS))
     with zarr.config.set({"threading.max_workers": 1}):
         array = zarr.create_array(str(out), shape=(*shape, paths), chunks=(*shape, _UNIT), dtype="float32")
         for start in range(0, paths, _UNIT):
             array[..., start : start + _UNIT] = numpy_pca_ou(PCA_OU, _UNIT, random)
-    seconds = time.perf_counter() - started
+
+
+def two_processes(out: Path, paths: int) -> None:
+    with ThreadPoolExecutor() as threads:
+        list(threads.map(lambda name: run(DEMO, out / name, paths // 2, 0, keep=True), "ab"))
+
+
+def seconds_of(job: Job, out: Path, paths: int) -> Array:
+    """On the clock, in the program and in the operating system. Child processes count."""
+    settle()
+    before = os.times()
+    job(out, paths)
+    user, system, children_user, children_system, elapsed = np.subtract(os.times(), before)
     shutil.rmtree(out)
-    return seconds
+    return np.array([elapsed, user + children_user, system + children_system])
 
 
-def further_path(seconds: Callable[[int], float]) -> float:
-    """The cost of one more path, which leaves out start-up and the report."""
-    few, many = (min(seconds(paths) for _ in range(2)) for paths in (_FEW, _MANY))
-    return (many - few) / (_MANY - _FEW)
+def further_path(out: Path, *jobs: Job) -> Array:
+    """Each job's microseconds for one more path, which leaves out start-up and the report. They take turns."""
+    rounds = [[[seconds_of(job, out, paths) for paths in (_FEW, _MANY)] for job in jobs] for _ in range(_ROUNDS)]
+    return 1e6 * np.diff(np.median(rounds, axis=0), axis=1)[:, 0] / (_MANY - _FEW)
 
 
 def speed(folder: Path) -> None:
-    def independent(paths: int) -> float:
-        with ThreadPoolExecutor() as threads:
-            return max(threads.map(lambda name: run(DEMO, folder / name, paths // 2, 0).seconds, "ab"))
-
-    plain = further_path(lambda paths: numpy_job(folder / "plain", paths))
-    alone, one, two = (further_path(lambda paths, n=n: run(DEMO, folder / "out", paths, n).seconds) for n in range(3))
-    detail = f"{one * 1e6:.0f} against {plain * 1e6:.0f} microseconds"
-    show("Each further path, one worker, against NumPy and default Zarr", f"{plain / one:.2f}x", "1x, then 2x", detail)
-    gain, possible = one / two, alone / further_path(independent)
-    detail = f"they gain {gain:.2f}x and {possible:.2f}x"
-    show("Two workers, against two independent processes", f"{gain / possible:.0%}", "85%", detail)
+    ours = (partial(run, DEMO, workers=workers, keep=True) for workers in range(3))
+    plain, alone, one, two, apart = further_path(folder / "out", numpy_job, *ours, two_processes)
+    detail = "{:.0f} against {:.0f} microseconds".format
+    title = "Each further path, one worker, against NumPy and default Zarr"
+    show(title, f"{plain[0] / one[0]:.2f}x", "1x, then 2x", detail(one[0], plain[0]))
+    for title, part in (("  processor time in the program", 1), ("  processor time in the operating system", 2)):
+        show(title, f"{plain[part] / one[part]:.2f}x", detail=detail(one[part], plain[part]))
+    gain, possible = one[0] / two[0], alone[0] / apart[0]
+    gains = f"they gain {gain:.2f}x and {possible:.2f}x"
+    show("Two workers, against two independent processes", f"{gain / possible:.0%}", "85%", gains)
 
 
 def growth(folder: Path) -> None:

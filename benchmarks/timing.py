@@ -1,7 +1,10 @@
 """Measuring and printing."""
 
+import os
 import time
 from collections.abc import Callable
+
+_SETTLE_SECONDS = 4
 
 
 def best_seconds(
@@ -26,6 +29,12 @@ def side_by_side(*actions: Callable[[], object], repeats: int = 7) -> list[float
             action()
             best[index] = min(best[index], time.process_time() - started)
     return best
+
+
+def settle() -> None:
+    """Let the disk, and a virtual machine's host, finish with what the last run wrote and deleted."""
+    os.sync()
+    time.sleep(_SETTLE_SECONDS)
 
 
 def show(measure: str, result: str, target: str = "", detail: str = "") -> None:

@@ -16,6 +16,8 @@ from irmodels.errors import BadInput
 from storage.urls import filesystem, is_url, patiently, redact
 
 PARTIAL = ".partial"
+# For larger writes Linux takes long runs of free memory, which a virtual machine may first have to get from its host.
+_WRITE_BYTES = 2**16
 _Result = TypeVar("_Result")
 
 
@@ -162,7 +164,8 @@ class Folder(Place):
 
     def _write(self, parts: Iterable[Any]) -> None:
         with self.streamed() as stream:
-            stream.writelines(parts)
+            for part in parts:
+                stream.writelines(part[start : start + _WRITE_BYTES] for start in range(0, len(part), _WRITE_BYTES))
 
     @contextmanager
     def streamed(self) -> Iterator[BinaryIO]:
