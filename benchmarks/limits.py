@@ -22,7 +22,7 @@ _UNIT, _UNITS, _EMPTY_TASKS = 2048, 8, 1000
 def simulate_step(folder: Path) -> None:
     layout = Layout.chunked(1, len(TIMES), len(TENORS), _UNITS * _UNIT, "float32", _UNIT)
     array, noise = ChunkedArray(Place.at(folder / "cube"), layout), Noise(1)
-    job = Simulate(Simulator.of([PCA_OU], TIMES, TENORS, noise), {"zero_rate": array})
+    job = Simulate(Simulator.of([PCA_OU], TIMES, TENORS, noise), {"zero_rate": array}, ["zero_rate"])
     normals, chunk = np.empty((len(TIMES) - 1, 3, BLOCK_PATHS)), np.random.default_rng(1).bytes(layout.chunk_bytes)
 
     def bare() -> None:
@@ -30,12 +30,12 @@ def simulate_step(folder: Path) -> None:
             noise.fill(block, TIMES, normals)
         for number in range(_UNITS * len(layout.time_chunks)):
             (folder / str(number)).unlink(missing_ok=True)
-            (folder / str(number)).write_bytes(chunk)
+            Place.at(folder / str(number)).write(chunk)
 
     def step() -> None:
         array.place.remove(array.place.files())
         for unit in layout.units:
-            job((unit, {"zero_rate": array.keys(unit)}))
+            job(unit, {"zero_rate": array.keys(unit)})
 
     ours, least = side_by_side(step, bare)
     detail = f"{ours / _UNITS * 1e3:.0f} against {least / _UNITS * 1e3:.0f} ms for {_UNIT:,} paths"

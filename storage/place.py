@@ -3,9 +3,10 @@
 import errno
 import os
 import shutil
+import sys
 import tempfile
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
@@ -16,8 +17,8 @@ from irmodels.errors import BadInput
 from storage.urls import filesystem, is_url, patiently, redact
 
 PARTIAL = ".partial"
-# For larger writes Linux takes long runs of free memory, which a virtual machine may first have to get from its host.
-_WRITE_BYTES = 2**16
+_UNCACHED_BYTES = 2**17
+_RWF_DONTCACHE = 0x80  # Linux 6.14 and later
 _Result = TypeVar("_Result")
 
 
@@ -162,10 +163,10 @@ class Folder(Place):
     def write(self, *parts: Any) -> None:
         self._attempt(lambda: self._write(parts))
 
-    def _write(self, parts: Iterable[Any]) -> None:
+    def _write(self, parts: Sequence[Any]) -> None:
         with self.streamed() as stream:
-            for part in parts:
-                stream.writelines(part[start : start + _WRITE_BYTES] for start in range(0, len(part), _WRITE_BYTES))
+            if not _written_uncached(stream, parts):
+                stream.writelines(parts)
 
     @contextmanager
     def streamed(self) -> Iterator[BinaryIO]:
@@ -240,3 +241,15 @@ class Folder(Place):
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(next(path for path in (self.path, *self.path.parents) if path.exists())).free
+
+
+def _written_uncached(stream: BinaryIO, parts: Sequence[Any]) -> bool:
+    """Let a large file leave the page cache once it is on the disk, where the system can.
+
+    A run does not read its chunks back, and finding fresh memory for them can cost more than making them.
+    After any fault, a plain write starts over and meets it again if it is real.
+    """
+    if sys.platform == "linux" and (size := sum(map(len, parts))) >= _UNCACHED_BYTES:
+        with suppress(OSError, NotImplementedError):
+            return os.pwritev(stream.fileno(), parts, 0, _RWF_DONTCACHE) == size
+    return False

@@ -1,4 +1,4 @@
-"""Adjust: a pass of its own over the chunks, which lifts forwards to the floor."""
+"""Adjust: each currency's floor, and lifting a work unit's forwards to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from irmodels.arrays import Array, Stored
 from irmodels.errors import BadInput
 from irmodels.short_rate import GaussianShortRate
 from irmodels.simple_floors import floor_period_forwards, floor_short_rate, lowest_period_forwards, short_rate_response
-from storage.chunks import Chunk, ChunkedArray
+from storage.chunks import ChunkedArray
 from tasks.exhibits import percent
 from tasks.plan import Currency, Plan
 from tasks.settings.run_file import AdjustSettings, FloorMethod
@@ -32,18 +32,16 @@ class Rule:
     tenors: Array
     weights: Array
 
-    def apply(self, rates: Stored, first_time: int = 0) -> None:
-        """`first_time` is the place of rates[0] among the run's times."""
+    def apply(self, rates: Stored) -> None:
         from irmodels.floor import floor_in_place
 
-        start = max(first_time, 1)  # time 0 is today's market
-        later = rates[start - first_time :]
+        later = rates[1:]  # time 0 is today's market
         if self.method == "least_squares":
             floor_in_place(later, self.tenors, self.weights, self.level)
         elif self.method == "forwards":
             floor_period_forwards(later, self.tenors, self.level)
         else:
-            floor_short_rate(later, self.weights[start : start + len(later)], self.level)
+            floor_short_rate(later, self.weights[1:], self.level)
 
 
 def lowest_floored(method: FloorMethod, rates: Stored, tenors: Array) -> float:
@@ -126,13 +124,18 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
 
 @dataclass(frozen=True)
 class Adjust:
-    raw: ChunkedArray
     final: ChunkedArray
     rules: Sequence[Rule | None]
 
-    def __call__(self, pending: tuple[int, set[str]]) -> None:
-        self.final.derive(self.raw, self.final.chunks(*pending), self._floor)
+    def __call__(self, unit: int, raw: Stored, lacking: set[str]) -> Stored:
+        """The unit's final rates: floored and stored if it lacks any, and else read."""
+        if not any(self.rules):
+            return raw
+        return self.final.completed(unit, self.floored(raw), lacking) if lacking else self.final.read(unit)
 
-    def _floor(self, chunk: Chunk, rates: Stored) -> None:
-        if rule := self.rules[chunk.series]:
-            rule.apply(rates, chunk.times.start)
+    def floored(self, raw: Stored) -> Stored:
+        rates = raw.copy()
+        for curves, rule in zip(rates, self.rules, strict=True):
+            if rule is not None:
+                rule.apply(curves)
+        return rates

@@ -1,66 +1,119 @@
 """Filling the cube: which chunks are still to do, and having the workers do them."""
 
+from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from storage.chunks import ChunkedArray
 from storage.output import Output
 from tasks.adjust import Adjust
 from tasks.blueprint import Blueprint
-from tasks.cluster import Workers
+from tasks.cluster import Workers, batches
+from tasks.diagnose.result import Diagnosis
 from tasks.plan import Plan
 from tasks.simulate import Simulate, simulator_of
 from tasks.steps import Runner
+from tasks.sweep import Pending, Sweep
+
+if TYPE_CHECKING:
+    from tasks.diagnose.step import Examination
 
 
-class Build:
-    """A chunk is done when its file exists. With `repair`, it must also match its checksum."""
+class Arrays:
+    """Where a run's arrays stand now. Raw rates that will not be published are read if they happen to be there."""
 
-    def __init__(self, blueprint: Blueprint, output: Output, workers: Workers, runner: Runner, repair: bool) -> None:
-        self._blueprint, self._output = blueprint, output
-        self._workers, self._runner, self._repair = workers, runner, repair
+    def __init__(self, blueprint: Blueprint, output: Output) -> None:
+        self.blueprint, self.output = blueprint, output
         self.simulated = {
             name: output.array(blueprint.stored_name(name), *own) for name, own in blueprint.simulated.items()
         }
         self.published = {name: output.array(name, *own) for name, own in blueprint.published.items()}
-        self.final = self.published["zero_rate"]
+        self.kept = [name for name, array in self.simulated.items() if array in self.published.values()]
 
-    def bytes_to_write(self, keep_scratch: bool) -> int:
-        arrays = {own: self.published[name] for name, (_, own) in self._blueprint.published.items()}
-        if keep_scratch:
-            arrays |= {own: self.simulated[name] for name, (_, own) in self._blueprint.simulated.items()}
-        new = [array for fingerprint, array in arrays.items() if not self._output.is_published(fingerprint)]
+    def bytes_to_write(self) -> int:
+        fingerprints = {name: own for name, (_, own) in self.blueprint.published.items()}
+        new = [array for name, array in self.published.items() if not self.output.is_published(fingerprints[name])]
         return sum(array.layout.stored_bytes - len(array.place.files()) * array.layout.chunk_bytes for array in new)
 
-    def simulate(self, plan: Plan, keep_scratch: bool) -> bool:
-        """Says whether there was nothing to do.
 
-        Raw rates that will not be published are scratch. Unless diagnose needs them all (`keep_scratch`),
-        they are made only where the final rates are lacking.
-        """
-        pending = {}
-        for name, array in self.simulated.items():
-            self._output.adopt(array, self._blueprint.simulated[name][1])
-            pending[name] = self._pending(array)
-        if self.simulated["zero_rate"] not in self.published.values() and not keep_scratch:
-            lacking = self._pending(self.final)
-            pending["zero_rate"] = {unit: keys for unit, keys in pending["zero_rate"].items() if unit in lacking}
-        units = sorted({unit for own in pending.values() for unit in own})
-        if units:
-            items = [(unit, {name: own[unit] for name, own in pending.items() if unit in own}) for unit in units]
-            job = Simulate(simulator_of(plan), self.simulated)
-            self._workers.each(job, items, partial(self._runner.progress, "simulate"))
-        return not units
+class Build:
+    """Simulate, adjust and diagnose. The first of them that has work makes one sweep, which serves the later ones too.
+
+    A chunk is done when its file exists. With `repair`, it must also match its checksum.
+    """
+
+    def __init__(
+        self, plan: Plan, arrays: Arrays, workers: Workers, runner: Runner, repair: bool, survey: bool
+    ) -> None:
+        self._plan, self._arrays, self._workers, self._runner = plan, arrays, workers, runner
+        self._repair, self._survey = repair, survey
+        self._pending: list[Pending] | None = None
+        self._examination: Examination | None = None
+        self._simulated = self._floored = False
+
+    def simulate(self) -> bool:
+        """Says whether there was nothing to do."""
+        for name, array in self._arrays.simulated.items():
+            self._arrays.output.adopt(array, self._arrays.blueprint.simulated[name][1])
+        if any(pending.simulated for pending in self._to_do()):
+            self._sweep("simulate")
+        return not self._simulated
 
     def adjust(self) -> bool:
         """Says whether there was nothing to do."""
-        pending = self._pending(self.final) if self._blueprint.is_floored else {}
-        if pending:
-            rules = [floor.rule() if floor else None for floor in self._blueprint.floors]
-            job = Adjust(self.simulated["zero_rate"], self.final, rules)
-            self._workers.each(job, list(pending.items()), partial(self._runner.progress, "adjust"))
-        return not pending
+        if any(pending.floored for pending in self._to_do()):
+            self._sweep("adjust")
+        return not (self._floored if self._arrays.blueprint.is_floored else self._simulated)
 
-    def _pending(self, array: ChunkedArray) -> dict[int, set[str]]:
+    def diagnose(self) -> Diagnosis:
+        if self._to_do():
+            self._sweep("diagnose")
+        assert self._examination is not None
+        return self._examination.judge()
+
+    def _sweep(self, step: str) -> None:
+        to_do, self._pending = self._to_do(), None  # a step that is tried again must look again
+        simulating = any(pending.simulated for pending in to_do)
+        self._simulated |= simulating
+        self._floored |= any(pending.floored for pending in to_do)
+        arrays, workers, examination = self._arrays, self._workers, None
+        rules = [floor.rule() if floor else None for floor in arrays.blueprint.floors]
+        sweep = Sweep(
+            Simulate(simulator_of(self._plan) if simulating else None, arrays.simulated, arrays.kept),
+            Adjust(arrays.published["zero_rate"], rules),
+        )
+        tasks = batches(to_do, workers.items_per_task(len(to_do)))
+        if self._survey:
+            from tasks.diagnose.step import Examination  # loads Numba, which a rerun with nothing to do never needs
+
+            [preview] = workers.map(sweep.preview, to_do[:1])
+            examination = Examination(self._plan, arrays.blueprint.floors, preview)
+            sweep = replace(sweep, survey=examination.survey)
+        for found in workers.map(sweep, tasks, partial(self._runner.progress, step)):
+            if examination:
+                examination.add(found)
+        for array in arrays.published.values():
+            if array.missing():
+                raise OSError(f"Chunks that were written to {array.place} are not there. Check the storage.")
+        self._pending, self._examination = [], examination
+
+    def _to_do(self) -> list[Pending]:
+        """A survey needs every unit, even one that lacks nothing."""
+        if self._pending is None:
+            arrays = self._arrays
+            simulated = {name: self._lacking(array) for name, array in arrays.simulated.items()}
+            floored = self._lacking(arrays.published["zero_rate"]) if arrays.blueprint.is_floored else {}
+            wanted = set(floored).union(*(simulated[name] for name in arrays.kept))
+            self._pending = [
+                Pending(
+                    unit, {name: own[unit] for name, own in simulated.items() if unit in own}, floored.get(unit, set())
+                )
+                for unit in arrays.blueprint.layout.units
+                if self._survey or unit in wanted
+            ]
+        return self._pending
+
+    def _lacking(self, array: ChunkedArray) -> dict[int, set[str]]:
         if not self._repair or not array.place.files():
             return array.missing()
         damaged = self._workers.map(array.damaged, array.layout.units)

@@ -61,11 +61,13 @@ class Workers:
                 progress(done, len(items))
             yield result
 
-    def each(self, job: Callable[[_Item], None], items: Sequence[_Item], progress: Callable[[int, int], None]) -> None:
-        """For work without results. Where there is enough to go round, a task takes several items."""
-        threads = _threads(self._connect(len(items))) if self._count != 0 and items else 1
-        per_task = min(max(len(items) // (_TASKS_PER_THREAD * threads), 1), _MOST_ITEMS_PER_TASK)
-        deque(self.map(job, items, progress, per_task), maxlen=0)
+    def start(self, tasks: int) -> int:
+        """Gives the number of threads. A local cluster gets no more workers than the first call's `tasks`."""
+        return _threads(self._connect(tasks)) if self._count != 0 else 1
+
+    def items_per_task(self, items: int) -> int:
+        """Several where there are enough to go round, since each task costs the scheduler milliseconds."""
+        return min(max(items // (_TASKS_PER_THREAD * self.start(items)), 1), _MOST_ITEMS_PER_TASK)
 
     def require_same_version(self) -> None:
         """Workers with other code would write other numbers into the same cube."""

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 from storage.layout import STATE
 from storage.memory import StepMemory
 from storage.output import Output
 from storage.place import Place
-from tasks.blueprint import Blueprint, blueprint_of
-from tasks.build import Build
+from tasks.blueprint import blueprint_of
+from tasks.build import Arrays, Build
 from tasks.cluster import Workers
 from tasks.diagnose.result import Diagnosis
 from tasks.findings import Findings, verdict
@@ -49,30 +48,28 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     blueprint = blueprint_of(plan)
     diagnosis_key = fingerprint("diagnose", blueprint.fingerprint)
     undiagnosed = steps.memory.recall(diagnosis_key) is None
-    new_build = partial(Build, blueprint, output, workers, runner, destination.repair)
 
     output.admit(blueprint.fingerprint, destination.overwrite)
     if not output.has_unfinished():
-        output.require_room(new_build().bytes_to_write(undiagnosed))
+        output.require_room(Arrays(blueprint, output).bytes_to_write())
     workers.require_same_version()
     # The workers stop before the claim ends, so that none writes into an output that another run holds.
     with output.claimed(blueprint.fingerprint, destination.overwrite), workers:
         output.discard_unfinished(
             but={own for _, own in (*blueprint.simulated.values(), *blueprint.published.values())}
         )
-        build = new_build()
-        output.require_room(build.bytes_to_write(undiagnosed))
+        arrays = Arrays(blueprint, output)
+        output.require_room(arrays.bytes_to_write())
         workers.require_reach(output.state)
         steps.memory.save()
         runner.found(plan.findings)
 
-        idle = steps.run("simulate", None, lambda: (done := build.simulate(plan, undiagnosed), done))
+        build = Build(plan, arrays, workers, runner, destination.repair, survey=undiagnosed)
+        steps.run("simulate", None, lambda: (None, build.simulate()))
         steps.finish("simulate")
-        steps.run("adjust", None, lambda: (None, build.adjust() and (blueprint.is_floored or idle)))
+        steps.run("adjust", None, lambda: (None, build.adjust()))
         steps.finish("adjust")
-        diagnosis = steps.remembered(
-            "diagnose", None, diagnosis_key, Diagnosis, lambda: _diagnose(plan, blueprint, build, workers, runner)
-        )
+        diagnosis = steps.remembered("diagnose", None, diagnosis_key, Diagnosis, build.diagnose)
         steps.memory.save()
         steps.finish("diagnose")
         workers.close()
@@ -89,16 +86,10 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
         steps.finish("report")
 
         summary = _summary(plan, diagnosis, findings, output, steps)
-        runner.call("publish", None, lambda: publish(plan, blueprint, new_build(), output, destination.repair))
+        runner.call("publish", None, lambda: publish(plan, Arrays(blueprint, output), destination.repair))
         output.finish(report, summary.model_dump_json(indent=2).encode())
         steps.memory.forget_unused()
     return Result(summary, findings)
-
-
-def _diagnose(plan: Plan, blueprint: Blueprint, build: Build, workers: Workers, runner: Runner) -> Diagnosis:
-    from tasks.diagnose.step import diagnose  # loads Numba, which a rerun with nothing to do never needs
-
-    return diagnose(plan, blueprint.floors, build, workers, partial(runner.progress, "diagnose"))
 
 
 def _summary(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Output, steps: Steps) -> Summary:

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from storage.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
-from storage.output import Output
 from tasks.blueprint import Blueprint
-from tasks.build import Build
+from tasks.build import Arrays
 from tasks.fingerprints import fingerprint
 from tasks.plan import Currency, Plan
 from tasks.provenance import ratecube_version, versions
@@ -26,9 +25,10 @@ def provenance_fingerprint(plan: Plan, blueprint: Blueprint) -> str:
     return fingerprint("report", blueprint.fingerprint, plan.run, list(plan.data.hashes.values()), ratecube_version())
 
 
-def publish(plan: Plan, blueprint: Blueprint, build: Build, output: Output, force: bool) -> None:
+def publish(plan: Plan, arrays: Arrays, force: bool) -> None:
+    blueprint, output = arrays.blueprint, arrays.output
     provenance = provenance_fingerprint(plan, blueprint)
-    in_place = all(array.place == output.place / CUBE / name for name, array in build.published.items())
+    in_place = all(array.place == output.place / CUBE / name for name, array in arrays.published.items())
     current = output.attributes().get("provenance_fingerprint") == provenance
     if in_place and current and (output.place / HISTORY / METADATA).read() and not force:
         return
@@ -63,7 +63,7 @@ def publish(plan: Plan, blueprint: Blueprint, build: Build, output: Output, forc
     histories = {name: market.history for name, market in data.markets.items()}
     output.publish(
         cube_documents(axes, blueprint.published, attributes),
-        {name: array.place for name, array in build.published.items()},
+        {name: array.place for name, array in arrays.published.items()},
         history_documents(histories, data.tenors, common),
     )
 

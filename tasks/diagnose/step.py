@@ -1,65 +1,66 @@
-"""The diagnose step: survey the cube, then judge it."""
+"""The diagnose step: plan the survey, add up what it finds, and judge that."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices, nearest
 from irmodels.sketch import Binning
 from tasks.adjust import Floor
-from tasks.build import Build
-from tasks.cluster import Workers, batches
 from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pricing, realism
 from tasks.diagnose.evidence import Evidence, Scorer
 from tasks.diagnose.result import Diagnosis
-from tasks.diagnose.survey import PROBABILITIES, Sample, Subject, Survey, log_fx
+from tasks.diagnose.survey import PROBABILITIES, Subject, Survey, log_fx
 from tasks.diagnose.tally import Tally
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
 from tasks.plan import Plan
+from tasks.sweep import Paths
 
 _MOST_DATES = 40
 _MOST_CELLS = 20_000
 _LONGEST_MEASURED_STEP = 0.26
-_MOST_UNITS_PER_TASK = 32
 
 
-def diagnose(
-    plan: Plan, floors: Sequence[Floor | None], build: Build, workers: Workers, progress: Callable[[int, int], None]
-) -> Diagnosis:
-    times, tenors = plan.run.simulation.grid, plan.data.tenors
-    dates = diagnosed_dates(times, len(plan.currencies) * len(tenors))
-    [samples] = workers.map(Sample(build.final, dates), [0])
-    laws = plan.economy.marginals(times[dates], tenors)
-    subjects = [
-        Subject(
-            currency.model.initial_rates(tenors),
-            np.array([law.quantile(float(probability)) for probability in PROBABILITIES]) if law else None,
-            Binning.around(sample),
-            floor.method if floor else None,
-            currency.spec.counted(),
-        )
-        for currency, law, sample, floor in zip(plan.currencies, laws, samples, floors, strict=True)
-    ]
-    probes = pricing.probes_of(plan, dates)
-    moves, fx_binning = _measured_steps(times, dates), None
-    together = comovement.comovement_of(plan, moves)
-    if plan.economy.fx:
-        [fx] = workers.map(Sample(build.simulated["fx"], dates), [0])
+class Examination:
+    """`preview` is the first few paths, for charts and for placing histogram bins."""
+
+    def __init__(self, plan: Plan, floors: Sequence[Floor | None], preview: Paths) -> None:
+        times, tenors = plan.run.simulation.grid, plan.data.tenors
+        dates = diagnosed_dates(times, len(plan.currencies) * len(tenors))
+        self._plan, self._floors, self._times = plan, floors, times[dates]
+        self._samples, self._laws = preview.final[:, dates], plan.economy.marginals(times[dates], tenors)
+        self._tallies: list[Tally] = []
+        subjects = [
+            Subject(
+                currency.model.initial_rates(tenors),
+                np.array([law.quantile(float(probability)) for probability in PROBABILITIES]) if law else None,
+                Binning.around(sample),
+                floor.method if floor else None,
+                currency.spec.counted(),
+            )
+            for currency, law, sample, floor in zip(plan.currencies, self._laws, self._samples, floors, strict=True)
+        ]
+        moves = _measured_steps(times, dates)
+        self._together = comovement.comovement_of(plan, moves)
         with np.errstate(all="ignore"):
-            fx_binning = Binning.around(log_fx(fx))
-    survey = Survey(build.simulated, build.final, times, tenors, dates, moves, subjects, probes, together, fx_binning)
-    *tallies, whole = _gather(survey, workers, progress)
+            fx_binning = None if preview.raw.fx is None else Binning.around(log_fx(preview.raw.fx[:, dates]))
+        probes = pricing.probes_of(plan, dates)
+        self.survey = Survey(times, tenors, dates, moves, subjects, probes, self._together, fx_binning)
 
-    evidence = []
-    for currency, floor, law, tally, sample in zip(plan.currencies, floors, laws, tallies, samples, strict=True):
-        assert tally.sketch is not None
-        outcome = Outcome(times[dates], tally.sums["mean"], tally.sketch, sample, tally.sums["counted"])
-        evidence.append(Evidence(plan, currency, floor, law, outcome, tally))
-    tests = sum(law.mean.size * (1 + len(PROBABILITIES)) for law in laws if law) + sum(len(p.exact) for p in probes)
-    tests += len(together.pairs[0]) if together else 0
-    scorer = Scorer(tests, plan.run.simulation.paths)
-    with np.errstate(all="ignore"):
+    def add(self, found: Sequence[list[Tally]]) -> None:
+        """What the survey found of the next units."""
+        for tallies in found:
+            for total, tally in zip(self._tallies, tallies, strict=False):
+                total.merge(tally)
+            self._tallies = self._tallies or tallies
+
+    @np.errstate(all="ignore")
+    def judge(self) -> Diagnosis:
+        plan, probes, together, whole = self._plan, self.survey.probes, self._together, self._tallies[-1]
+        tests = sum(law.mean.size * (1 + len(PROBABILITIES)) for law in self._laws if law)
+        tests += sum(len(probe.exact) for probe in probes) + (len(together.pairs[0]) if together else 0)
+        scorer, evidence = Scorer(tests, plan.run.simulation.paths), list(map(self._evidence, range(len(self._laws))))
         parts = [
             part
             for own in evidence
@@ -80,10 +81,15 @@ def diagnose(
         if together:
             parts.append(comovement.judge(plan, together, whole.sums["comovement"], scorer))
         if whole.sketch:
-            parts.append(exchange.describe(plan, times[dates], whole.sketch))
-    return Diagnosis(
-        findings=Findings.join(parts), adjustments={own.name: adjustment.summarise(own) for own in evidence}
-    )
+            parts.append(exchange.describe(plan, self._times, whole.sketch))
+        adjustments = {own.name: adjustment.summarise(own) for own in evidence}
+        return Diagnosis(findings=Findings.join(parts), adjustments=adjustments)
+
+    def _evidence(self, index: int) -> Evidence:
+        plan, tally = self._plan, self._tallies[index]
+        assert tally.sketch is not None
+        outcome = Outcome(self._times, tally.sums["mean"], tally.sketch, self._samples[index], tally.sums["counted"])
+        return Evidence(plan, plan.currencies[index], self._floors[index], self._laws[index], outcome, tally)
 
 
 def diagnosed_dates(times: Array, series: int) -> Indices:
@@ -100,18 +106,3 @@ def _measured_steps(times: Array, dates: Indices) -> Indices:
     ends = dates[1:]
     short = ends[np.diff(times)[ends - 1] <= _LONGEST_MEASURED_STEP]
     return short if len(short) else np.array([1])
-
-
-def _gather(survey: Survey, workers: Workers, progress: Callable[[int, int], None]) -> list[Tally]:
-    """A task takes several units, because its histograms cost as much to send as one unit costs to read.
-
-    How many does not depend on the workers, so that sums are always added in the same order.
-    """
-    units = survey.final.layout.units
-    size = int(np.clip(np.sqrt(len(units)) / 2, 1, _MOST_UNITS_PER_TASK))
-    results = workers.map(survey, batches(units, size), progress)
-    merged = next(results)
-    for tallies in results:
-        for total, tally in zip(merged, tallies, strict=True):
-            total.merge(tally)
-    return merged

@@ -1,7 +1,8 @@
-"""The workers' pass over the cube. It reads every chunk, and so also proves every checksum."""
+"""What the workers gather from every path."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,14 @@ import numpy as np
 from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.curves import interpolation_weights
 from irmodels.estimates import Estimate
-from irmodels.noise import BLOCK_PATHS
 from irmodels.scenarios import Scenarios
 from irmodels.sketch import Binning, Sketch
 from irmodels.tallies import changes_made, count_below, scaled_moves
-from storage.chunks import ChunkedArray
 from tasks.adjust import lowest_floored
 from tasks.diagnose.tally import Example, Tally
 from tasks.models.spec import Probe
 from tasks.settings.run_file import FloorMethod
+from tasks.sweep import Paths
 
 PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
 
@@ -34,22 +34,9 @@ class Subject:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The first block of final rates at the diagnosed times, for charts and for placing histogram bins."""
-
-    final: ChunkedArray
-    dates: Indices
-
-    def __call__(self, unit: int) -> Stored:
-        return self.final.read(unit, times=self.dates)[..., :BLOCK_PATHS].copy()
-
-
-@dataclass(frozen=True)
 class Survey:
     """`dates` are the places of the diagnosed times, and `moves` of the times that end a measured step."""
 
-    simulated: Mapping[str, ChunkedArray]
-    final: ChunkedArray
     times: Array
     tenors: Array
     dates: Indices
@@ -59,44 +46,50 @@ class Survey:
     comovement: Callable[[Scenarios], Array] | None = None
     fx_binning: Binning | None = None  # of the logarithms
 
-    def __call__(self, units: Sequence[int]) -> list[Tally]:
-        """A tally for each currency, and a last one for the cube as a whole."""
-        binnings = [*(subject.binning for subject in self.subjects), self.fx_binning]
-        tallies = [Tally(sketch=Sketch.empty(binning) if binning else None) for binning in binnings]
-        with np.errstate(all="ignore"):  # NaN and overflow are for the checks to report
-            for unit in units:
-                self._read(unit, tallies)
-        return tallies
+    def __call__(self, units: Iterable[Paths]) -> list[list[Tally]]:
+        """For each unit, a tally of each currency and a last one of the cube as a whole.
 
-    def _read(self, unit: int, tallies: list[Tally]) -> None:
-        first = self.final.layout.unit_paths(unit).start
-        raw = Scenarios(**{name: array.read(unit) for name, array in self.simulated.items()})
-        is_floored = self.final != self.simulated["zero_rate"]
-        final = replace(raw, zero_rate=self.final.read(unit)) if is_floored else raw
-        long_moves = []
-        for index, (subject, tally) in enumerate(zip(self.subjects, tallies, strict=False)):
-            rates = final.zero_rate[index]
+        Sums stay apart, so that they are added in one order however the units were batched. Histograms are large
+        and their counts are whole, so the first unit's tallies carry those of all.
+        """
+        binnings = [*(subject.binning for subject in self.subjects), self.fx_binning]
+        sketches = [Sketch.empty(binning) if binning else None for binning in binnings]
+        found = list(map(partial(self._tallies, sketches), units))
+        for tally, sketch in zip(found[0], sketches, strict=True):
+            tally.sketch = sketch
+        return found
+
+    @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
+    def _tallies(self, sketches: Sequence[Sketch | None], paths: Paths) -> list[Tally]:
+        first, raw, final = paths
+        tallies, long_moves = [Tally() for _ in self.subjects], []
+        for subject, tally, sketch, before, rates in zip(
+            self.subjects, tallies, sketches, raw.zero_rate, final, strict=False
+        ):
+            assert sketch is not None
             self._integrity(subject, rates, tally)
-            self._distribution(subject, raw.zero_rate[index], rates, first, tally)
+            self._distribution(subject, before, rates, first, tally, sketch)
             moves = scaled_moves(rates, self.moves, self._root_steps)
-            tally.add(**_moments(moves))
+            tally.add(**_moments(moves), counted=int(subject.counted(before).sum()) if subject.counted else 0)
             long_moves.append(slope_weights(self.tenors)[1] @ moves)
-            tally.add(counted=int(subject.counted(raw.zero_rate[index]).sum()) if subject.counted else 0)
             if subject.floor:
-                self._floor(subject.floor, raw.zero_rate[index], rates, first, tally)
-        whole = tallies[-1]
-        whole.add(**_moments(np.stack(long_moves, axis=1)))
+                self._floor(subject.floor, before, rates, first, tally)
+        if sketches[-1] and raw.fx is not None:
+            sketches[-1].add(log_fx(raw.fx[:, self.dates]))
+        return [*tallies, self._whole(paths, np.stack(long_moves, axis=1))]
+
+    def _whole(self, paths: Paths, long_moves: Array) -> Tally:
+        (first, raw, final), whole = paths, Tally(_moments(long_moves))
         whole.add(
             **{f"bad {name}": _not_finite(values) for name, values in raw.arrays().items() if name != "zero_rate"}
         )
         if self.comovement:
             whole.add(comovement=Estimate.of(self.comovement(raw), first))
-        if whole.sketch and raw.fx is not None:
-            whole.sketch.add(log_fx(raw.fx[:, self.dates]))
         for index, probe in enumerate(self.probes):
             whole.add(**{f"raw {index}": Estimate.of(probe.payoff(raw), first)})
-            if is_floored:
-                whole.add(**{f"final {index}": Estimate.of(probe.payoff(final), first)})
+            if final is not raw.zero_rate:
+                whole.add(**{f"final {index}": Estimate.of(probe.payoff(replace(raw, zero_rate=final)), first)})
+        return whole
 
     @property
     def _root_steps(self) -> Array:
@@ -107,10 +100,11 @@ class Survey:
         tally.add(bad=0 if np.isfinite([highest, lowest]).all() else _not_finite(rates))
         tally.raise_to(highest=highest, depth=-lowest, start_error=np.abs(rates[0] - subject.initial[:, None]).max())
 
-    def _distribution(self, subject: Subject, raw: Stored, final: Stored, first: int, tally: Tally) -> None:
+    def _distribution(
+        self, subject: Subject, raw: Stored, final: Stored, first: int, tally: Tally, sketch: Sketch
+    ) -> None:
         shown = final[self.dates]
-        assert tally.sketch is not None
-        tally.sketch.add(shown)
+        sketch.add(shown)
         short, long = slope_weights(self.tenors)
         tally.add(mean=Estimate.of(shown, first), inverted=((long - short) @ shown < 0).sum(axis=-1))
         if subject.quantiles is not None:

@@ -62,10 +62,10 @@ def exposure_profiles(
 ) -> Iterator[Profile]:
     sets = by_netting_set(trades)
     currencies = {name: base or _only_currency(name, own) for name, own in sets.items()}
+    workers.start(len(units := cube.arrays["zero_rate"].layout.units))
     for batch in batches(list(sets), max(_PROFILE_POINTS_AT_ONCE // len(cube.times), 1)):
         netting = Netting.of(cube, [sets[name] for name in batch], [currencies[name] for name in batch])
         [binning] = workers.map(netting.binning, [0])
-        units = cube.arrays["zero_rate"].layout.units
         found = reduce(
             Profiles.merge, workers.map(Expose(netting, binning), units, partial(runner.progress, "exposure"))
         )

@@ -27,6 +27,10 @@ STEPS = {
 def kill_and_resume(run_file, out, step, delay, env):
     """Says whether the kill came before the run had ended."""
     arguments, log = ["run", run_file, "--out", out, "--direct", "--workers", 2], out.with_suffix(".log")
+    if step == "adjust":  # it sweeps the cube itself only when the floor is new
+        assert ratecube(*arguments, "--set", "currencies.USD.adjust.floor=0.02", env=env).returncode == 0
+        (out / "summary.json").unlink()
+        arguments.append("--overwrite")
     with started([RATECUBE, *arguments], log, env) as run:
         wait_until(lambda: not STEPS[step] or f"  {STEPS[step]} " in log.read_text(), pause=0.002)
         time.sleep(delay)
@@ -44,9 +48,10 @@ def soak(run_file, undisturbed, folder, kills):
     seconds = {"publish": 0.2} | {
         name: tally["seconds"] for name, tally in Finished(folder / "timed").summary["steps"].items()
     }
+    seconds["adjust"] = seconds["simulate"]
     for number in range(kills):
         step, out = list(STEPS)[number % len(STEPS)], folder / f"out{number}"
-        delay = dice.uniform(0.3 if step == "simulate" else 0, 0.95) * seconds[step]
+        delay = dice.uniform(0.5 if step in ("simulate", "adjust") else 0, 0.95) * seconds[step]
         landed += (hit := kill_and_resume(run_file, out, step, delay, env))
         assert files_of(out / "scenarios.zarr") == undisturbed, f"kill {number} in {step} changed the cube"
         assert not files_of(out / ".ratecube/work")
