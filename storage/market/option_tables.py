@@ -28,8 +28,9 @@ _HEADER_ROWS = 100
 
 @dataclass(frozen=True)
 class Shape:
-    """The fields that a kind of quote must have, and those that it may."""
+    """The fields that a kind of quote must have, and those that it may. `columns` tells a user of them."""
 
+    columns: str
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     most_quotes: int = 2000
@@ -52,9 +53,14 @@ class Shape:
         return [field if field in known else "expiry" if field == "tenor" else None for field in fields]
 
 
-SWAPTIONS = Shape(("expiry", "tenor", "volatility"), ("type", "strike", "shift"))
-CAPLETS = Shape(("expiry", "volatility"), ("tenor", "type", "strike", "shift"), most_quotes=100_000)
-FX_OPTIONS = Shape(("expiry", "volatility"))
+_TERMS = ("type", "strike", "shift")
+SWAPTIONS = Shape(
+    "expiry, tenor, volatility, or a grid with nothing but expiries down and tenors across",
+    ("expiry", "tenor", "volatility"),
+    _TERMS,
+)
+CAPLETS = Shape("expiry, and normal_vol or lognormal_vol", ("expiry", "volatility"), ("tenor", *_TERMS), 100_000)
+FX_OPTIONS = Shape("expiry, volatility", ("expiry", "volatility"))
 
 
 @dataclass(frozen=True)
@@ -84,13 +90,14 @@ def find_table(file: File, sheet: str | None, shape: Shape, remarks: Remarks) ->
     if len(found) > 1:
         raise BadInput(f"Several sheets of {file.name} hold volatilities: {listing(found)}. Choose one with sheet.")
     if not found:
-        grid = ", or a grid with nothing but expiries down and tenors across" if shape.may_be_grid else ""
-        raise BadInput(f"{file.name} holds no volatilities. It needs the columns {listing(shape.required)}{grid}.")
+        raise BadInput(f"{file.name} holds no volatilities. It needs the columns {shape.columns}.")
     [(loaded, top, read)] = found.values()
     table = read(loaded, top, shape, remarks)
     quoted = [record for record in table.records if record.text("volatility")]
-    if not 0 < len(quoted) <= shape.most_quotes:
-        raise BadInput(f"{table.name} has {len(quoted):,} quotes. Give from 1 to {shape.most_quotes:,}.")
+    if not quoted:
+        raise BadInput(f"{table.name} has a header but no volatilities. Add them below it.")
+    if len(quoted) > shape.most_quotes:
+        raise BadInput(f"{table.name} has {len(quoted):,} quotes. Give at most {shape.most_quotes:,}.")
     if blank := len(table.records) - len(quoted):
         remarks.warn(f"Left out {blank} option(s) that have no volatility.")
     return OptionTable(table.name, quoted, table.headings, table.context)
