@@ -30,7 +30,8 @@ def read(
     from storage.export import write_dated_csv
     from storage.fetch import fetch
     from storage.market.points import NoTenor
-    from storage.market.quotes import read_quotes, read_series
+    from storage.market.quotes import read_quotes
+    from storage.market.series import read_series
 
     hints, fetched = options.hints_from(units, sheet, column, date_format, date), fetch(files)
     try:

@@ -7,7 +7,8 @@ import numpy as np
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput
 from irmodels.periods import tenor_label
-from storage.market.columns import Column
+from storage.fetch import File
+from storage.market.columns import Column, Hints
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 from storage.market.units import change_of_units
@@ -50,3 +51,13 @@ def refuse_seam(dates: Dates, tenors: list[float], values: Array) -> None:
                 f"The {tenor_label(tenor)} rate changes a hundredfold on {dates[quoted][after]}, where the files "
                 "join, so they differ in units. Put them all in one unit, or state it in each header."
             )
+
+
+def on_date(dates: Dates, hints: Hints, files: Sequence[File]) -> slice:
+    if hints.date is None:
+        return slice(None)
+    if not len(found := np.flatnonzero(dates == np.datetime64(hints.date))):
+        raise BadInput(
+            f"{files[0].name} has no value on {hints.date}. Choose a date that it has, from {dates[0]} to {dates[-1]}."
+        )
+    return slice(found[0], found[0] + 1)

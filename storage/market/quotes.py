@@ -1,24 +1,24 @@
-"""The reader's two ways in: curves, and single series such as exchange rates."""
+"""Reading curves, as they are quoted."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput, listing
+from irmodels.errors import BadInput
 from irmodels.periods import tenor_label
 from storage import limits
 from storage.fetch import File
 from storage.market.columns import Column, Hints, Table
-from storage.market.joining import all_dates, merge_columns, refuse_seam
+from storage.market.joining import all_dates, merge_columns, on_date, refuse_seam
 from storage.market.layout import read_tables
-from storage.market.points import curve_points, require_known_labels, require_numbers
+from storage.market.points import curve_points, require_known_labels
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 from storage.market.tenors import normal
-from storage.market.units import divisors_of, refuse_change_of_units
+from storage.market.units import divisors_of
 
 _LOWEST_RATE, _HIGHEST_RATE = -0.2, 1.5
 
@@ -32,14 +32,6 @@ class Quotes:
     values: Array
     remarks: Remarks
     discount_factors: bool = False
-
-
-@dataclass(frozen=True)
-class Series:
-    name: str
-    dates: Dates
-    values: Array
-    remarks: Remarks
 
 
 def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
@@ -71,70 +63,8 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
         remarks.note(f"Left out {empty:,} date(s) with no value, such as holidays.")
     if len(tables) > 1 and not factors:
         refuse_seam(dates, tenors, values)
-    kept = _on_date(dates, hints, files)
+    kept = on_date(dates, hints, files)
     return Quotes(dates[kept], np.array(tenors), values[kept], remarks, factors)
-
-
-def read_series(files: Sequence[File], hints: Hints) -> Series:
-    """One column of positive prices from each file, as quoted, joined by date."""
-    remarks = Remarks()
-    return _series(read_tables(files, hints, remarks), files, hints, remarks)
-
-
-def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> Series:
-    """Against `base`. A file that has a column for the base too is against a third currency, and is crossed."""
-    remarks = Remarks()
-    tables = read_tables(files, hints, remarks)
-    own = _series(tables, files, hints, remarks)
-    headed = all(base in map(str.strip, table.context) for table in tables)
-    if not (headed and hints.column and own.name != base and re.fullmatch("[A-Z]{3}", own.name)):
-        return own
-    try:
-        tables = read_tables(files, replace(hints, column=base), remarks)
-    except BadInput:  # the base is named above the table, and heads no column
-        return own
-    if {column.name for table in tables for column in table.columns if column.numbers.count} != {base}:
-        return own
-    if ((other := _series(tables, files, hints, remarks)).values == 1).all():
-        return own
-    dates, mine, theirs = np.intersect1d(own.dates, other.dates, return_indices=True)
-    if not len(dates):
-        raise BadInput(f"{files[0].name} never has {own.name} and {base} on one date. Give rates against {base}.")
-    own.remarks.warn(
-        f"{files[0].name} has a column for {base}, the base currency, so its rates are against a third one. The "
-        f"cross rate was used: {own.name} over {base}, on the {len(dates):,} dates that have both."
-    )
-    return Series(own.name, dates, own.values[mine] / other.values[theirs], own.remarks)
-
-
-def _series(tables: Sequence[Table], files: Sequence[File], hints: Hints, remarks: Remarks) -> Series:
-    parts = []
-    for table in tables:
-        columns = [column for column in table.columns if column.numbers.count]
-        if len(columns) != 1:
-            names = listing((f"'{column.name}'" for column in columns or table.columns), most=12)
-            raise BadInput(f"{table.sheet.name} needs one column of numbers, chosen with column (--column): {names}.")
-        column = columns[0]
-        require_numbers(columns)
-        refuse_change_of_units(column)
-        if len(wrong := np.flatnonzero(column.numbers.values <= 0)):
-            raise BadInput(
-                f"{column.place(wrong[0])}: an exchange rate must be above 0. Correct it, or leave it blank."
-            )
-        parts.append((column, column.numbers.values))
-    dates, values = merge_columns(parts, parts[0][0].name, remarks)
-    kept = _on_date(dates, hints, files)
-    return Series(parts[0][0].name, dates[kept], values[kept], remarks)
-
-
-def _on_date(dates: Dates, hints: Hints, files: Sequence[File]) -> slice:
-    if hints.date is None:
-        return slice(None)
-    if not len(found := np.flatnonzero(dates == np.datetime64(hints.date))):
-        raise BadInput(
-            f"{files[0].name} has no value on {hints.date}. Choose a date that it has, from {dates[0]} to {dates[-1]}."
-        )
-    return slice(found[0], found[0] + 1)
 
 
 def _says_discount_factors(table: Table) -> bool:

@@ -9,8 +9,9 @@ import numpy as np
 
 from storage.fetch import File, fetch, fetch_one
 from storage.market.columns import Hints
-from storage.market.quotes import Quotes, read_exchange_rate, read_quotes
+from storage.market.quotes import Quotes, read_quotes
 from storage.market.remarks import Remarks
+from storage.market.series import read_exchange_rate
 from storage.memory import StepMemory
 from tasks.fingerprints import fingerprint
 from tasks.settings.run_file import CurrencySettings

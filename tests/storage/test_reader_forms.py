@@ -8,7 +8,8 @@ import pytest
 import xlwt
 
 from storage.fetch import File
-from storage.market.quotes import Hints, read_series
+from storage.market.columns import Hints
+from storage.market.series import read_exchange_rate, read_series
 from storage.market.tenors import find_tenor
 from tests.storage.reading import read, table, xlsx
 
@@ -159,3 +160,14 @@ def test_exchange_rates_keep_their_scale():
     text = 'Date,USD,IDR\n2024-01-15,1.09,"17,010.5"\n2024-01-12,N/A,"16,990.25"\n'
     series = read_series([File("fx.csv", text.encode())], Hints(column="idr"))
     assert series.values.tolist() == [16990.25, 17010.5]
+
+
+@pytest.mark.parametrize(
+    ("header", "yen"),
+    [("Date,USD,JPY", 128), ("date,usd,jpy\n,rate,rate", 128), ("Date,Sterling,Yen\nCurrency:,USD,JPY", 160)],
+)
+def test_only_a_column_headed_by_the_base_makes_a_cross_rate(header, yen):
+    file = File("fx.csv", f"{header}\n2024-01-15,1.25,160\n2024-01-16,1.25,160\n".encode())
+    series = read_exchange_rate([file], Hints(column="JPY"), "USD")
+    assert series.values.tolist() == [yen, yen]
+    assert ("cross rate was used" if yen == 128 else "Check that JPY is against USD") in series.remarks.warnings[0]
