@@ -1,5 +1,6 @@
 """What bounds a run: the simulate step against its bare work, and the scheduler's cost for each task."""
 
+import shutil
 import tempfile
 import time
 from pathlib import Path
@@ -7,7 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.kernels import PCA_OU, TENORS, TIMES
+from benchmarks.runs import DEMO
 from benchmarks.timing import best_seconds, show, side_by_side
+from flows.request import Request
 from irmodels.engine import Simulator
 from irmodels.noise import BLOCK_PATHS, Noise
 from storage.chunks import ChunkedArray
@@ -15,6 +18,7 @@ from storage.layout import Layout
 from storage.place import Place
 from tasks.cluster import Workers
 from tasks.simulate import Simulate
+from tasks.steps import Runner
 
 _UNIT, _UNITS, _EMPTY_TASKS = 2048, 8, 1000
 
@@ -49,7 +53,23 @@ def scheduler() -> None:
     show("Scheduler and client, for each task", f"{seconds / _EMPTY_TASKS * 1e3:.1f} ms")
 
 
+def client(folder: Path) -> None:
+    """All that this process does for a work unit: scheduling, adding up its statistics, and publishing its chunks."""
+
+    def seconds(units: int) -> float:
+        request = Request(str(DEMO), str(folder / "out"), overrides=[f"simulation.paths={units * _UNIT}"], workers=2)
+        started = time.process_time()
+        request.execute(Runner())
+        taken = time.process_time() - started
+        shutil.rmtree(folder / "out")
+        return taken
+
+    few, many = (min(seconds(units) for _ in range(3)) for units in (10, 210))
+    show("Scheduler and client, for each further work unit of a real run", f"{(many - few) / 200 * 1e3:.1f} ms")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         simulate_step(Path(folder))
+        client(Path(folder))
     scheduler()

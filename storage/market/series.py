@@ -80,12 +80,14 @@ def _currency_code(label: str) -> str | None:
 def _series(tables: Sequence[Table], files: Sequence[File], hints: Hints, remarks: Remarks) -> Series:
     parts = []
     for table in tables:
-        columns = [column for column in table.columns if column.numbers.count]
+        columns = [column for column in table.columns if column.numbers.count or len(table.columns) == 1]
         if len(columns) != 1:
             names = listing((f"'{column.name}'" for column in columns or table.columns), most=12)
             raise BadInput(f"{table.sheet.name} needs one column of numbers, chosen with column (--column): {names}.")
         column = columns[0]
         require_numbers(columns)
+        if not column.numbers.count:
+            raise BadInput(f"{table.sheet.name}: the column '{column.name}' has no numbers. Choose another.")
         refuse_change_of_units(column)
         if len(wrong := np.flatnonzero(column.numbers.values <= 0)):
             raise BadInput(
