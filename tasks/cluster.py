@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _QUEUED_PER_THREAD = 3
-_TASKS_PER_THREAD, _MOST_ITEMS_PER_TASK = 6, 32
+_TASKS_PER_THREAD = 6
+_MOST_ITEMS_PER_TASK = 8  # with more, a survey's sums would take more memory than its histograms
 
 
 def batches(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
