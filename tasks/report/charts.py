@@ -63,7 +63,7 @@ def chart_uri(chart: Chart, width: float = 5.4, height: float = 3.0, titled: boo
         else:
             _scale(axes, chart)
         axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
-        # In inches. Matplotlib's own layout would double the time that a chart takes.
+        # In inches. Matplotlib's own layout would draw each chart twice.
         left = 0.21 + 0.07 * _widest_tick(axes) + 0.2 * bool(chart.y_label)
         top = 0.34 if titled else 0.1
         figure.subplots_adjust(left / width, 0.46 / height, 1 - 0.15 / width, 1 - top / height)

@@ -112,6 +112,11 @@ class RunFile(Settings):
             )
         return self
 
+    @classmethod
+    def _cure(cls, key: str) -> str:
+        """A window under `stress` would be accepted, and then ignored by every other command."""
+        return "It belongs under each currency's history." if key in ("start", "end") else super()._cure(key)
+
     @property
     def measure(self) -> Measure:
         return next(iter(self.currencies.values())).model.measure

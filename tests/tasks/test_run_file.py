@@ -37,6 +37,7 @@ def load(tmp_path):
         ("exp_ou}", "exp_ou, shift: big}", "line 10: .*'big' will not do. It should be 'auto', or be a valid number"),
         ("exp_ou}", "hull_white, kappa: 0.03}", "line 10: .*kappa: unknown key. It belongs under 'parameters'"),
         ("exp_ou}", "pca_ou, factors: 1,000}", "line 10: .*without commas"),
+        ("as_of", "start", "line 1: start: unknown key. It belongs under each currency's history"),
         ("exp_ou", "expou", "line 10: .*Did you mean 'exp_ou'"),
         ("      kind: par\n", "", r"line 7: .*'kind' \(zero, par or discount\) is missing"),
         ("kind: par", "kind: yield", "line 9: .*'zero', 'par' or 'discount'"),
