@@ -80,7 +80,8 @@ def _fan(evidence: Evidence, column: int, quantiles: dict[float, np.ndarray]) ->
         lines.append(Line(x=years, y=evidence.outcome.mean.mean[:, column], label="mean", style="dashed", colour=0))
         lines.append(Line(x=years, y=market.curve.forward_zero(times, tenor), label="today's forward", colour=2))
     # Beside a short run, decades of history would leave no room for the fan.
-    since = np.datetime64(market.as_of) - int(max(20 * times[-1], 1) * 365) if times[-1] < 1 else None
+    span = np.timedelta64(int(max(20 * times[-1], 1) * 365), "D")
+    since = np.datetime64(market.as_of) - span if times[-1] < 1 else None
     if market.history and tenor in market.history.tenors and len((shown := market.history.between(since, None)).dates):
         own = int(np.searchsorted(market.history.tenors, tenor))
         past = history_line(shown, own, "history", INK)
