@@ -183,7 +183,10 @@ def test_swaptions_are_fitted_shown_and_part_of_the_run(tmp_path):
 def test_no_positive_root_is_reported_and_can_be_followed(tmp_path):
     settings = small_run(tmp_path, paths=128)
     walk = np.random.default_rng(1).normal(size=400).cumsum()
-    rows = (f"{np.datetime64('2023-01-01') + day},{3 + 0.03 * x},{4 + 0.04 * x}" for day, x in enumerate(walk))
+    rows = (
+        f"{np.datetime64('2023-01-01') + np.timedelta64(day, 'D')},{3 + 0.03 * x},{4 + 0.04 * x}"
+        for day, x in enumerate(walk)
+    )
     (tmp_path / "usd.csv").write_text("\n".join(["date,1Y,10Y", *rows]))
     settings["currencies"]["USD"]["model"] = {"name": "hull_white"}
     held = run_directly(tmp_path, settings).summary
