@@ -250,6 +250,6 @@ def _written_uncached(stream: BinaryIO, parts: Sequence[Any]) -> bool:
     After any fault, a plain write starts over and meets it again if it is real.
     """
     if sys.platform == "linux" and (size := sum(map(len, parts))) >= _UNCACHED_BYTES:
-        with suppress(OSError, NotImplementedError):
+        with suppress(OSError, NotImplementedError):  # from a kernel, or a Python build, that lacks the flag
             return os.pwritev(stream.fileno(), parts, 0, _RWF_DONTCACHE) == size
     return False

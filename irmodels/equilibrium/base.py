@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from irmodels.arrays import Array
+from irmodels.arrays import Array, nearest
 from irmodels.correlation import KEY_TENOR, Series, drivers_along
 from irmodels.errors import BadInput
 from irmodels.history import History, covariance
@@ -132,7 +132,7 @@ class Equilibrium(Model):
 
     def driver_series(self, history: History) -> Series:
         """History as the drivers: the rate nearest 10Y, and what the short end does apart from it."""
-        key = int(np.abs(history.tenors - KEY_TENOR).argmin())
+        key = nearest(history.tenors, KEY_TENOR)
         if len(self.factors) == 1:
             return Series(history.dates, history.rates[:, [key]])
         other, sign = (0, 1) if key else (-1, -1)

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices
+from irmodels.arrays import Array, Indices, nearest
 from irmodels.correlation import Series, to_correlation
 from irmodels.curves import from_continuous
 from irmodels.errors import BadInput
@@ -27,8 +27,8 @@ _LOWEST_RHO_INF = 0.001
 def spaced(quoted: History, shortest: float = 0.0) -> History:
     """The history at well-spaced tenors of its own, each quoted on half of the dates or more."""
     usable = quoted.tenors[quoted.covered & (quoted.tenors >= shortest)]
-    nearest = [np.abs(usable - tenor).argmin() for tenor in _SPACED_TENORS if len(usable) and tenor >= shortest]
-    return quoted.at(usable[sorted(set(nearest))])
+    places = {nearest(usable, tenor) for tenor in _SPACED_TENORS if len(usable) and tenor >= shortest}
+    return quoted.at(usable[sorted(places)])
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,6 @@ _RANKING_COLUMNS = [
 
 def publish(comparison: Comparison, place: Place, runner: Runner) -> tuple[dict[str, object], Findings]:
     """Write both files. Gives what each of them holds."""
-    from tasks.compare.report import _page
-
     page, figures = _page(comparison), comparison.figures()
 
     def write() -> None:
