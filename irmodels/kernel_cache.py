@@ -7,6 +7,7 @@ Here a cached kernel's name also holds a digest of all that it reaches, taken fr
 import hashlib
 import sys
 from collections.abc import Callable, Collection, Iterator
+from contextlib import suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -26,7 +27,16 @@ class KernelCache(FunctionCache):
         # Only at the first call has the kernel's module defined all its names.
         name = f"{self._impl.filename_base}.{code_digest(self._kernel)}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._impl.locator.get_source_stamp())
-        return super().load_overload(signature, context)
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # a torn file, or one that names a class of an earlier release, fails in any way
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):  # a cache that is full or damaged only costs the next start a compilation
+            super().save_overload(signature, compiled)
 
 
 def code_digest(kernel: Callable[..., Any]) -> str:

@@ -1,11 +1,14 @@
 """A cached kernel is used again exactly while all the code that it reaches is the same."""
 
+import errno
 import importlib
 import os
 import subprocess
 import sys
 
+import numba
 import pytest
+from numba.core.caching import IndexDataCacheFile
 
 from tests.support import ROOT
 
@@ -71,6 +74,24 @@ def test_a_kernel_is_compiled_again_only_if_something_that_it_uses_has_changed(r
     assert result_after("power=1", "power=2") == (405, False)
     assert result_after("SHIFT = 1.0", "SHIFT = 2.0") == (26, False)
     assert result_after("3.0, 4.0", "3.0, 7.0") == (28, False)
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept_bytes", [0, 40])
+def test_a_torn_cache_file_is_compiled_anew_and_mended(result_after, tmp_path, monkeypatch, pattern, kept_bytes):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    result_after()
+    for file in (tmp_path / "cache").rglob(pattern):
+        file.write_bytes(file.read_bytes()[:kept_bytes])
+    assert [result_after(), result_after()] == [(25, False), (25, True)]
+
+
+def test_a_full_cache_disk_only_costs_a_compilation(result_after, monkeypatch):
+    def no_space(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", no_space)
+    assert [result_after(), result_after()] == [(25, False), (25, False)]
 
 
 @pytest.mark.system
