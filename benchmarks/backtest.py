@@ -10,7 +10,7 @@ from irmodels.curves import interpolation_weights
 from storage.store.step_cache import StepCache
 from tasks.adjust import floors_of
 from tasks.backtest.result import CurrencyBacktest
-from tasks.backtest.step import HORIZONS, Schedule, backtest, ingest_whole_history
+from tasks.backtest.step import HORIZONS, ForecastSchedule, backtest, ingest_whole_history
 from tasks.plan import calibrate_all, ingest_all
 from tasks.run_file.loading import load_run_file
 from tasks.runtime.runner import Runner, Steps
@@ -27,7 +27,9 @@ def out_of_sample(models: tuple[str, ...] = _MODELS, workers: int | None = None)
     with Workers(workers) as cluster:
         for file in sorted(RUN_FILES.glob("*.yaml")):
             run = load_run_file(str(file))
-            found = backtest(run, ingest_whole_history(run, Runner()), Schedule(models=models), cluster, Runner())
+            found = backtest(
+                run, ingest_whole_history(run, Runner()), ForecastSchedule(models=models), cluster, Runner()
+            )
             results[file.stem] = found.models_of(*run.currencies)
     _row("Means over " + ", ".join(results), HORIZONS, "")
     for index, model in enumerate(models):

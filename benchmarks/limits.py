@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.kernels import PCA_OU, TENORS, TIMES
 from benchmarks.runs import DEMO
 from benchmarks.timing import best_seconds, show, side_by_side
-from flows.request import Request
+from flows.request import RunRequest
 from irmodels.engine import Simulator
 from irmodels.noise import BLOCK_PATHS, Noise
 from storage.io.locations import Location
@@ -61,7 +61,7 @@ def client(folder: Path) -> None:
 
     def seconds(units: int) -> float:
         sizes = [f"simulation.paths={units * BLOCK_PATHS}", f"simulation.chunk_paths={BLOCK_PATHS}"]
-        request = Request(str(DEMO), str(folder / "out"), overrides=sizes, workers=2)
+        request = RunRequest(str(DEMO), str(folder / "out"), overrides=sizes, workers=2)
         started = time.process_time()
         request.execute(Runner())
         taken = time.process_time() - started

@@ -17,7 +17,7 @@ from unittest import mock
 
 from benchmarks.runs import DEMO
 from benchmarks.timing import show
-from flows.request import Request
+from flows.request import RunRequest
 from irmodels.stats.pairwise import PairwiseSum
 from tasks.cube.arrays import Arrays
 from tasks.cube.work_units import FusedPass
@@ -60,7 +60,9 @@ def simulate_step(scheduler: str, paths: int) -> tuple[float, float]:
     out = tempfile.mkdtemp()
     try:
         with mock.patch("tasks.cube.builder.FusedPass", SleepingPass), mock.patch.object(Arrays, "require_room"):
-            Request(str(DEMO), out, overrides=[f"simulation.paths={paths}"], scheduler=scheduler).execute(Stopwatch())
+            RunRequest(str(DEMO), out, overrides=[f"simulation.paths={paths}"], scheduler=scheduler).execute(
+                Stopwatch()
+            )
     except Measured as measured:
         return measured.args
     finally:

@@ -9,7 +9,7 @@ from flows.artifacts import show_checks, show_tables
 from flows.parameters import PathOrUrl, naming_parameters
 from flows.request import load_settings
 from flows.runner import PrefectRunner, require_lasting
-from tasks.backtest.step import HORIZONS, Schedule, run_backtest
+from tasks.backtest.step import HORIZONS, ForecastSchedule, run_backtest
 from tasks.runtime.workers import Workers
 
 
@@ -43,7 +43,7 @@ def backtest(
     require_lasting(out)
     with naming_parameters(), PrefectRunner() as runner, Workers(workers, scheduler or None) as cluster:
         run = load_settings(run_file, as_of, overrides or [])
-        schedule = Schedule(horizons or HORIZONS, every, min_history, models or [])
+        schedule = ForecastSchedule(horizons or HORIZONS, every, min_history, models or [])
         result, findings = run_backtest(run, out, schedule, cluster, runner)
     show_checks(findings, result.output)
     show_tables(findings, "results")

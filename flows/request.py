@@ -35,7 +35,7 @@ def load_settings(run_file: str, as_of: date | None, overrides: Sequence[str]) -
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     flow: ClassVar[str] = "flows.scenarios.scenarios"
 
     run_file: str
@@ -62,7 +62,7 @@ class Request:
         return summary
 
 
-class StressRequest(Request):
+class StressRequest(RunRequest):
     flow = "flows.stress.stress"
 
     def settings(self) -> RunFile:

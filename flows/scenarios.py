@@ -11,7 +11,7 @@ from prefect.runtime import flow_run
 from flows.artifacts import show_checks, show_fan_charts, show_tables
 from flows.exposure import expose_after
 from flows.parameters import PathOrUrl, naming_parameters
-from flows.request import Request
+from flows.request import RunRequest
 from flows.runner import PrefectRunner, require_lasting
 from irmodels.errors import BadInput
 from tasks.run_file.schema import RunFile
@@ -78,7 +78,7 @@ def scenarios(
         raise BadInput("netting is given without trades. Give the trades file too, or leave netting empty.")
     sizes = [f"simulation.{key}={value}" for key, value in (("paths", paths), ("seed", seed)) if value is not None]
     day = _as_of(as_of, market_timezone)
-    request = Request(
+    request = RunRequest(
         run_file, out, day, [*(overrides or []), *sizes], workers, scheduler or None, overwrite, repair, strict
     )
     with naming_parameters():
@@ -91,7 +91,7 @@ def scenarios(
     return summary
 
 
-def carry_out_and_show(request: Request, settings: RunFile) -> dict[str, Any]:
+def carry_out_and_show(request: RunRequest, settings: RunFile) -> dict[str, Any]:
     with PrefectRunner() as runner:
         result = request.execute(runner, settings)
     show_checks(result.findings, result.summary.output)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
     from tasks.exposure.results import Exposure
-    from tasks.interactive.fit import Fit
+    from tasks.interactive.fit import CalibratedModels
     from tasks.models.spec import ModelSpec
 
     _Spec = TypeVar("_Spec", bound=type[ModelSpec])
@@ -50,7 +50,7 @@ def read_history(path: File | Sequence[File], kind: str | None = None, **keys: A
         return warn(*zero_rate_history(path, kind, keys))
 
 
-def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **keys: Any) -> Fit:
+def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **keys: Any) -> CalibratedModels:
     """Calibrate a model for each currency, and their correlation, as of the last date that all have.
 
     Args:
@@ -67,14 +67,14 @@ def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **k
     >>> fit.as_of, fit.parameters["USD"]["level_tenor"]
     (datetime.date(2019, 12, 31), '10Y')
     """
-    from tasks.interactive.fit import Fit
+    from tasks.interactive.fit import CalibratedModels
     from tasks.interactive.settings import settings_of
 
     with naming_arguments():
-        return Fit.of(settings_of(histories, model, keys))
+        return CalibratedModels.of(settings_of(histories, model, keys))
 
 
-def simulate(fit: Fit, paths: int = 10_000, seed: int = 1, **simulation: Any) -> Dataset:
+def simulate(fit: CalibratedModels, paths: int = 10_000, seed: int = 1, **simulation: Any) -> Dataset:
     """A lazy cube of scenarios, with the same bits as the stored cube of the same run, floor included.
 
     Nothing is simulated until values are read, and then only the chunks of paths that hold them, on the current Dask

@@ -149,7 +149,7 @@ class Adjust:
         return rates
 
 
-class Paths(NamedTuple):
+class AdjustedPaths(NamedTuple):
     """Those from `first` on, as they are stored. Without a floor, `final` is `raw.zero_rate` itself."""
 
     first: int

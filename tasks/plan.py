@@ -11,7 +11,7 @@ from irmodels.curves.secondary import Secondary
 from irmodels.economy import NO_FORWARD_MEASURE, NO_QUANTO, Economy, ExchangeRate
 from irmodels.errors import BadInput
 from irmodels.model import Model
-from irmodels.stats.correlation import KEY_TENOR, Series
+from irmodels.stats.correlation import KEY_TENOR, ShockSeries
 from tasks.calibrate import fx
 from tasks.calibrate.correlation import Correlation, CorrelationResult, correlate
 from tasks.calibrate.overrides import Drivers
@@ -169,7 +169,7 @@ def _join(run: RunFile, data: Ingested, currencies: list[Currency]) -> Joint:
     return Joint(correlation=joint.correlation, findings=findings, fx=parameters, fx_quotes=quotes)
 
 
-def _driver_series(currency: Currency) -> Series | None:
+def _driver_series(currency: Currency) -> ShockSeries | None:
     """From the tenors with a full history, so that no other shortens the window of the correlations."""
     if (history := currency.market.history) is None:
         return None

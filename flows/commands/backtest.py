@@ -29,11 +29,11 @@ def backtest(
     from flows.launch import launch
     from flows.request import load_settings
     from tasks.backtest.result import Backtest
-    from tasks.backtest.step import Schedule, run_backtest
+    from tasks.backtest.step import ForecastSchedule, run_backtest
     from tasks.runtime.workers import Workers
 
     day = options.parse_date(as_of, "--as-of")
-    schedule = Schedule(options.split([horizons]), every, min_history, options.split([models]))
+    schedule = ForecastSchedule(options.split([horizons]), every, min_history, options.split([models]))
     run = load_settings(run_file, day, overrides or [])
     if direct:
         with ConsoleRunner() as runner, Workers(workers, scheduler) as cluster:

@@ -25,11 +25,11 @@ def demo(
 
     Leaves a commented run.yaml in DIR, to start from.
     """
-    from flows.request import Request
+    from flows.request import RunRequest
     from storage.io.locations import Location
 
     day = options.parse_date(as_of, "--as-of")
-    request = Request(
+    request = RunRequest(
         str(BUNDLE / "run.yaml"), out, day, overrides or [], workers, scheduler, overwrite, repair, strict
     )
     summary = carry_out(request, direct)

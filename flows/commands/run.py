@@ -7,7 +7,7 @@ import typer
 from flows.commands import options
 
 if TYPE_CHECKING:
-    from flows.request import Request
+    from flows.request import RunRequest
     from tasks.summary import Summary
 
 RunOut = Annotated[
@@ -31,14 +31,14 @@ def run(
 
     The same run into the same DIR resumes, or does nothing if it is complete.
     """
-    from flows.request import Request
+    from flows.request import RunRequest
 
     day = options.parse_date(as_of, "--as-of")
-    request = Request(run_file, out, day, overrides or [], workers, scheduler, overwrite, repair, strict)
+    request = RunRequest(run_file, out, day, overrides or [], workers, scheduler, overwrite, repair, strict)
     conclude(carry_out(request, direct), strict)
 
 
-def carry_out(request: "Request", direct: bool) -> "Summary":
+def carry_out(request: "RunRequest", direct: bool) -> "Summary":
     from flows.console import ConsoleRunner
     from flows.request import ChecksFailed
     from tasks.summary import Summary

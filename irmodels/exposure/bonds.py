@@ -40,7 +40,7 @@ class LogPrices(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bonds:
+class BondInterpolation:
     """One currency's `curves`, by their numbers, whose rates lie in the rows [curve, time, tenor] in that order.
 
     Zero rates are linear between the cube's tenors, and flat outside them. That misses the shape of a real curve,

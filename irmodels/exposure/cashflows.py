@@ -7,7 +7,7 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.curves import Curve
-from irmodels.exposure.schedules import Schedule
+from irmodels.exposure.schedules import LegSchedule
 from irmodels.scenarios import SAME_TIME
 
 DISCOUNT_CURVE = 0  # the other curves of a currency, which only project, are numbered from 1
@@ -43,25 +43,25 @@ class Amortisation:
     shares: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def linear(cls, schedule: Schedule) -> "Amortisation":
+    def linear(cls, schedule: LegSchedule) -> "Amortisation":
         """An equal repayment at the end of each period."""
         count = len(schedule.accruals)
         return cls(schedule.unadjusted[1:-1], 1 - np.arange(1, count) / count)
 
-    def outstanding(self, schedule: Schedule) -> Array:
+    def outstanding(self, schedule: LegSchedule) -> Array:
         """The share on which each period accrues. A step may be dated before or after rolling."""
         starts = np.maximum(schedule.starts, schedule.unadjusted[:-1])
         return np.concatenate([[1.0], self.shares])[self.times.searchsorted(starts + SAME_TIME)]
 
 
-def fixed_leg(notionals: Array | float, schedule: Schedule, rate: float) -> Cashflows:
+def fixed_leg(notionals: Array | float, schedule: LegSchedule, rate: float) -> Cashflows:
     """`notionals` is one amount, or one for each period."""
     return Cashflows.payments(schedule.ends, notionals * rate * schedule.accruals)
 
 
 def floating_leg(
     notionals: Array | float,
-    schedule: Schedule,
+    schedule: LegSchedule,
     spread: float = 0.0,
     fixing: float | None = None,
     curve: int = DISCOUNT_CURVE,
@@ -77,7 +77,7 @@ def floating_leg(
     return Cashflows(Cashflows.payments(schedule.ends, notionals * known * schedule.accruals).fixed, coupons[first:])
 
 
-def principal(notionals: Array, schedule: Schedule) -> Cashflows:
+def principal(notionals: Array, schedule: LegSchedule) -> Cashflows:
     """The notional lent at the start, and repaid as it amortises and at maturity."""
     return Cashflows.payments(schedule.bounds, -np.diff(notionals, prepend=0, append=0))
 

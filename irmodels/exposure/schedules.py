@@ -71,7 +71,7 @@ class Conventions:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LegSchedule:
     """All of a leg's periods, past ones too. Each pays at its end. Times are years from today.
 
     `bounds` and `unadjusted` have one entry more than `accruals`: the times after and before rolling.
@@ -82,13 +82,15 @@ class Schedule:
     accruals: Array
 
     @classmethod
-    def in_years(cls, start: float, maturity: float, frequency: float) -> "Schedule":
+    def in_years(cls, start: float, maturity: float, frequency: float) -> "LegSchedule":
         """Counted back from maturity. A period accrues its length."""
         bounds = np.append(start, payment_times(start, maturity, frequency))
         return cls(bounds, bounds, np.diff(bounds))
 
     @classmethod
-    def on_dates(cls, unadjusted: Dates, conventions: Conventions, day_count: DayCount, clock: TimeMap) -> "Schedule":
+    def on_dates(
+        cls, unadjusted: Dates, conventions: Conventions, day_count: DayCount, clock: TimeMap
+    ) -> "LegSchedule":
         """Periods accrue between adjusted dates. A stub that rolling shrinks to nothing is no period."""
         dates, kept = np.unique(conventions.adjust(unadjusted), return_index=True)
         return cls(clock.times(dates), clock.times(unadjusted[kept]), accruals(dates, day_count))

@@ -18,7 +18,7 @@ from scipy import sparse
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.compiled import exp, inlined, kernel
-from irmodels.exposure.bonds import Bonds, LogPrices
+from irmodels.exposure.bonds import BondInterpolation, LogPrices
 from irmodels.exposure.cashflows import DISCOUNT_CURVE, Cashflows
 from irmodels.exposure.pooling import Ledger, Nodes
 from irmodels.scenarios import SAME_TIME
@@ -52,7 +52,9 @@ class Valuer:
     columns: Sequence[_Column]
 
     @classmethod
-    def of(cls, books: Sequence[Cashflows], bonds: Bonds, windows: Sequence[tuple[int, int]] = ()) -> "Valuer":
+    def of(
+        cls, books: Sequence[Cashflows], bonds: BondInterpolation, windows: Sequence[tuple[int, int]] = ()
+    ) -> "Valuer":
         """There is a column for each of the cube's times, with the value of all that is paid later.
 
         Each of the `windows`, a pair of indices of times, adds two. One has the value at the first time of what is
@@ -83,7 +85,7 @@ class Valuer:
 class _Terms:
     """Turns the books' cash flows into the terms of each column."""
 
-    def __init__(self, books: Sequence[Cashflows], bonds: Bonds) -> None:
+    def __init__(self, books: Sequence[Cashflows], bonds: BondInterpolation) -> None:
         self._books, self._bonds, self._times = books, bonds, bonds.times
         self._coupons = {
             curve: Ledger.of([book.floating[book.floating[:, 2] == curve][:, [0, 1, 3]] for book in books])

@@ -17,7 +17,7 @@ _MOST_ITERATIONS = 500
 
 
 @dataclass(frozen=True)
-class Series:
+class ShockSeries:
     """Levels [date, column] whose changes stand for the shocks of some drivers."""
 
     dates: Dates
@@ -57,7 +57,7 @@ def drivers_along(rho: float, key: Array, short: Array) -> Array:
     return mix * [1, 1 if short @ mix[:, 1] >= 0 else -1]
 
 
-def cross_correlation(first: Series, second: Series) -> tuple[Array, int]:
+def cross_correlation(first: ShockSeries, second: ShockSeries) -> tuple[Array, int]:
     """Correlation [first's column, second's column] of weekly changes, and the number of changes.
 
     Markets close at different hours, so daily changes understate it. Changes run between dates that both
@@ -70,7 +70,7 @@ def cross_correlation(first: Series, second: Series) -> tuple[Array, int]:
     return to_correlation(np.cov(changes, rowvar=False))[:size, size:], len(changes)
 
 
-def _common_changes(first: Series, second: Series) -> Array:
+def _common_changes(first: ShockSeries, second: ShockSeries) -> Array:
     spacing = max(spacing_days(first.dates), spacing_days(second.dates))
     unit = "datetime64[M]" if spacing > 20 else "datetime64[W]"  # NumPy's weeks end on Wednesday
     kept = [series.dates[np.isfinite(series.levels).all(axis=1)] for series in (first, second)]

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 from irmodels.errors import listing
 from storage.market.bulk import cells_at
-from storage.market.columns import Table, names_of
+from storage.market.columns import DatedTable, names_of
 from storage.market.numbers import is_number, parse_numbers
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 
 
-def name_unread_numbers(table: Table, remarks: Remarks) -> None:
+def name_unread_numbers(table: DatedTable, remarks: Remarks) -> None:
     """It looks at the sheet itself, so no layout can forget to tell. `curve_points` accounts for the series."""
     sheet, series = table.sheet, [*table.columns, *table.unchosen]
     by_index: dict[int, list[Sequence[int]]] = defaultdict(list)

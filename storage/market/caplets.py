@@ -10,7 +10,7 @@ from storage.io.fetch import File
 from storage.market.columns import Units
 from storage.market.option_conventions import VolatilityType, shifts_of, strike_of, volatilities_of, volatility_type
 from storage.market.option_tables import CAPLETS, OptionTable, Shape, find_table, years_of
-from storage.market.records import Record, field_name
+from storage.market.records import RecordRow, field_name
 from storage.market.remarks import Remarks
 from storage.market.tenors import normal
 
@@ -78,7 +78,7 @@ def read_caps(
     return _rows(table, kind, units, shift, remarks), are_flat, remarks
 
 
-def weight_of(record: Record) -> float:
+def weight_of(record: RecordRow) -> float:
     if (weight := record.number("weight", default=1.0)) < 0:
         raise record.refusal("weight", "Give a weight of 0 or more.")
     return weight
@@ -101,7 +101,7 @@ def _rows(
     ]
 
 
-def _strike(table: OptionTable, record: Record) -> float | None:
+def _strike(table: OptionTable, record: RecordRow) -> float | None:
     if "strike" in table.headings and not record.text("strike"):
         raise BadInput(f"{record.place} has no strike. Give one, or ATM.")
     return strike_of(table, record)

@@ -78,7 +78,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class DatedTable:
     """A sheet's series. `context` is the text around them, which may name their units or a lone series' tenor.
 
     `keys` are the sheet's columns that gave dates or tenors, and `heading_rows` its rows that gave labels.
@@ -92,7 +92,7 @@ class Table:
     heading_rows: Collection[int] = ()
     unchosen: Sequence[Column] = ()
 
-    def chosen_by(self, wanted: str | None) -> "Table":
+    def chosen_by(self, wanted: str | None) -> "DatedTable":
         if wanted is None:
             return self
         found = set(choose(self.sheet, wanted, [[*column.labels, column.name] for column in self.columns]))

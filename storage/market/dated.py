@@ -8,7 +8,7 @@ import numpy as np
 from irmodels.arrays import Dates
 from irmodels.errors import BadInput, listing
 from storage.market.bulk import cells_at
-from storage.market.columns import Column, Hints, Table, named
+from storage.market.columns import Column, DatedTable, Hints, named
 from storage.market.date_columns import DateColumn, DateColumns
 from storage.market.dates import parse_dates
 from storage.market.header import Header
@@ -20,7 +20,7 @@ from storage.market.svensson import parameter_name
 from storage.market.tenors import find_tenor, normal
 
 
-def read_dated(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -> Table | None:
+def read_dated(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
     """A column for each series, or a row for each value. None if no dated row holds a number."""
     if (table := _columns(sheet, found, hints, remarks)) is None:
         return None
@@ -37,7 +37,7 @@ def read_dated(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks)
     return long or table.chosen_by(hints.column)
 
 
-def _columns(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -> Table | None:
+def _columns(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
     """Every filled column as a series, with its labels and its dates."""
     blocks: dict[DateColumn, list[int]] = {}
     for index in (index for index in range(len(sheet.columns)) if index not in found.taken):
@@ -73,7 +73,7 @@ def _columns(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -
         remarks.warn(f"Left out, having no values: {listing(empty, most=200)}.")
     if found.own:
         remarks.note("Each series was read with its own column of dates.")
-    return Table(sheet, wide, header.context, found.taken, header.rows)
+    return DatedTable(sheet, wide, header.context, found.taken, header.rows)
 
 
 def _numbers_in(sheet: Sheet, row: int, columns: Sequence[int]) -> int:
@@ -95,7 +95,7 @@ def _dates(
     return parts
 
 
-def _dates_are_maturities(table: Table, long: Table | None, hints: Hints) -> bool:
+def _dates_are_maturities(table: DatedTable, long: DatedTable | None, hints: Hints) -> bool:
     """Even under a plain 'Date', if each lies its row's tenor ahead of one day.
 
     Where nothing names a tenor: if they date discount factors, or all lie after the curve's date.

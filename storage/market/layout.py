@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from irmodels.errors import BadInput, did_you_mean, listing
 from storage.io.fetch import File
 from storage.market.accounting import name_unread_numbers
-from storage.market.columns import Hints, Table, names_of
+from storage.market.columns import DatedTable, Hints, names_of
 from storage.market.containers import Document, unpack
 from storage.market.date_columns import DateColumn, find_dates
 from storage.market.dated import read_dated
@@ -22,7 +22,7 @@ class NoTable(BadInput):
     """Nothing in a sheet looks like market data."""
 
 
-def read_tables(files: Sequence[File], hints: Hints, remarks: Remarks) -> list[Table]:
+def read_tables(files: Sequence[File], hints: Hints, remarks: Remarks) -> list[DatedTable]:
     """The tables in each file, and in each member of an archive."""
     tables = []
     for file in files:
@@ -56,9 +56,9 @@ def with_sheet(documents: list[Document], sheet: str | Sequence[str] | None, nam
     return [document for document in kept if document.parts]
 
 
-def _read_document(document: Document, hints: Hints, remarks: Remarks) -> list[Table]:
+def _read_document(document: Document, hints: Hints, remarks: Remarks) -> list[DatedTable]:
     """Of sheets that the user did not name, the only one with data; or all, if each is named after its tenor."""
-    tables: dict[str, Table] = {}
+    tables: dict[str, DatedTable] = {}
     refusals: dict[str, BadInput] = {}
     for part in document.parts:
         own = Remarks()
@@ -100,7 +100,7 @@ def _is_title(sheet: Sheet, dates: DateColumn) -> bool:
     return len(dates.rows) == 1 and bool(parse_numbers(beyond[:1]).words)
 
 
-def _read_sheet(sheet: Sheet, hints: Hints, remarks: Remarks) -> Table:
+def _read_sheet(sheet: Sheet, hints: Hints, remarks: Remarks) -> DatedTable:
     down = find_dates(sheet, hints.date_format)
     sides = [(sheet, down)]
     if down is None or len(down.main.rows) < max(len(sheet.columns) / 2, 3):

@@ -10,7 +10,7 @@ import numpy as np
 from irmodels.arrays import Dates
 from irmodels.errors import BadInput
 from irmodels.periods import DAYS_PER_YEAR
-from storage.market.columns import UNDATED, Column, Hints, Table, matching, named, names_of
+from storage.market.columns import UNDATED, Column, DatedTable, Hints, matching, named, names_of
 from storage.market.numbers import is_number
 from storage.market.remarks import Remarks
 from storage.market.single_curve import curve_date, describes_rows
@@ -25,7 +25,7 @@ _START_HEADING = re.compile(r"start|expiry|forward|fwd")
 _MOST_LABELS = 5000
 
 
-def by_tenor(table: Table, hints: Hints) -> Table | None:
+def by_tenor(table: DatedTable, hints: Hints) -> DatedTable | None:
     """One series for each label in the column of tenors. None if there is no such column."""
     readings = {column: found for column in table.columns if (found := _tenor_cells(column, hints))}
     if not readings:
@@ -53,7 +53,7 @@ def by_tenor(table: Table, hints: Hints) -> Table | None:
     return _series(replace(table, keys={*table.keys, key.index}), values, labels, tenors, hints)
 
 
-def by_maturity_date(table: Table, maturities: Dates | None, hints: Hints, remarks: Remarks) -> Table:
+def by_maturity_date(table: DatedTable, maturities: Dates | None, hints: Hints, remarks: Remarks) -> DatedTable:
     """Without `maturities`, the table's own dates are the maturities of one curve."""
     untimed = [column for column in table.columns if not any(map(names_maturity, column.labels))] or table.columns
     if (values := _value_column(untimed, hints)) is None:
@@ -91,7 +91,9 @@ def by_maturity_date(table: Table, maturities: Dates | None, hints: Hints, remar
     return _series(replace(table, columns=beside), values, labels, tenors, hints)
 
 
-def _series(table: Table, values: Column, labels: list[str], tenors: Sequence[Tenor | None], hints: Hints) -> Table:
+def _series(
+    table: DatedTable, values: Column, labels: list[str], tenors: Sequence[Tenor | None], hints: Hints
+) -> DatedTable:
     """Rows are one series if they agree in their tenor and in all that describes them, such as a currency."""
     texts = [own for own in table.columns if own.index not in table.keys and not own.numbers.count]
     described = [_words(own) for own in texts if describes_rows(own.labels) and len(set(own.cells)) <= _MOST_LABELS]

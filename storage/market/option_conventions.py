@@ -11,7 +11,7 @@ from irmodels.errors import BadInput, listing
 from storage.market.columns import Units
 from storage.market.numbers import parse_numbers
 from storage.market.option_tables import OptionTable
-from storage.market.records import Record
+from storage.market.records import RecordRow
 from storage.market.remarks import Remarks
 from storage.market.tenors import normal
 from storage.market.units import PER_UNIT, stated_units
@@ -100,12 +100,12 @@ def shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> 
     return [given or 0.0] * len(table.records)
 
 
-def strike_of(table: OptionTable, record: Record) -> float | None:
+def strike_of(table: OptionTable, record: RecordRow) -> float | None:
     """None at the money."""
     return None if normal(record.text("strike")) in ("", "atm", "atmf") else _rate(table, record, "strike")
 
 
-def _rate(table: OptionTable, record: Record, field: str) -> float:
+def _rate(table: OptionTable, record: RecordRow, field: str) -> float:
     """A decimal, unless its cell or its heading names a unit."""
     rate = record.number(field)
     if not parse_numbers([record.text(field)]).units:

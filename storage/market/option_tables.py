@@ -9,7 +9,7 @@ from storage.io.fetch import File
 from storage.market.containers import unpack
 from storage.market.layout import with_sheet
 from storage.market.numbers import MISSING, is_number
-from storage.market.records import Record, field_name
+from storage.market.records import RecordRow, field_name
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.tenors import find_tenor, normal, unit_within
@@ -71,7 +71,7 @@ class OptionTable:
     """A record for each quote. `headings` are those of its fields, and `context` is the text above them."""
 
     name: str
-    records: list[Record]
+    records: list[RecordRow]
     headings: dict[str, str]
     context: list[str]
 
@@ -163,7 +163,7 @@ def _row_table(sheet: Sheet, top: int, shape: Shape, remarks: Remarks) -> Option
         elif heading.strip():
             remarks.note(f"Passed over the column '{shorten(heading)}'.")
     records = [
-        Record(f"{sheet.name}, {sheet.line(index)}", {f: cell for f, cell in zip(fields, cells, strict=True) if f})
+        RecordRow(f"{sheet.name}, {sheet.line(index)}", {f: cell for f, cell in zip(fields, cells, strict=True) if f})
         for index, cells in _body(sheet, top, remarks)
     ]
     return OptionTable(sheet.name, records, headings, _above(sheet, top))
@@ -173,7 +173,7 @@ def _grid_table(sheet: Sheet, top: int, shape: Shape, remarks: Remarks) -> Optio
     margin = _margin(sheet)
     corner = sheet.cell(top, margin)
     records = [
-        Record(sheet.location(index, column), {"expiry": cells[margin], "tenor": tenor, "volatility": cells[column]})
+        RecordRow(sheet.location(index, column), {"expiry": cells[margin], "tenor": tenor, "volatility": cells[column]})
         for index, cells in _body(sheet, top, remarks)
         for column in range(margin + 1, len(cells))
         if (tenor := sheet.cell(top, column))
@@ -208,7 +208,7 @@ def _require_expiries_down(sheet: Sheet, top: int, table: OptionTable, remarks: 
         remarks.warn("Took the grid to have expiries down and swap tenors across. If so, write 'expiry' in its corner.")
 
 
-def years_of(table: OptionTable, record: Record, field: str) -> float:
+def years_of(table: OptionTable, record: RecordRow, field: str) -> float:
     years = record.years(field)
     if years <= 0:
         raise record.refusal(field, "Give a period above 0, such as 6M or 10Y.")

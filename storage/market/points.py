@@ -8,7 +8,7 @@ import numpy as np
 
 from irmodels.errors import BadInput, did_you_mean
 from irmodels.periods import period_label
-from storage.market.columns import Column, Hints, Table, names_of
+from storage.market.columns import Column, DatedTable, Hints, names_of
 from storage.market.header import ranked
 from storage.market.one_curve import names_no_rate, names_real_rate, require_one_market
 from storage.market.remarks import Remarks
@@ -27,7 +27,7 @@ class NoTenor(BadInput):
         self.may_be_price = may_be_price
 
 
-def curve_points(tables: list[Table], hints: Hints, remarks: Remarks) -> list[Table]:
+def curve_points(tables: list[DatedTable], hints: Hints, remarks: Remarks) -> list[DatedTable]:
     """Each table with only its points, and without the other series' labels in its context."""
     _require_known_labels(tables, hints)
     tables = [_with_tenors(table, hints, remarks.about(table.sheet.name)) for table in tables]
@@ -57,7 +57,7 @@ def is_mapped(column: Column) -> bool:
     return column.evidence[0].clarity == Clarity.GIVEN
 
 
-def _require_known_labels(tables: list[Table], hints: Hints) -> None:
+def _require_known_labels(tables: list[DatedTable], hints: Hints) -> None:
     labels = {normal(text): text for table in tables for own in table.columns for text in (*own.labels, own.name)}
     for label in hints.tenors:
         if normal(label) not in labels:
@@ -65,7 +65,7 @@ def _require_known_labels(tables: list[Table], hints: Hints) -> None:
             raise BadInput(f"tenors names '{label}', which is no label in {tables[0].sheet.name}. {hint}")
 
 
-def _with_tenors(table: Table, hints: Hints, remarks: Remarks) -> Table:
+def _with_tenors(table: DatedTable, hints: Hints, remarks: Remarks) -> DatedTable:
     """Add what the user says of tenors, and what a lone series' title does."""
     numeric = [column for column in table.columns if column.numbers.count]
     _refuse_numbers_past_header(numeric)
@@ -83,7 +83,7 @@ def _with_tenors(table: Table, hints: Hints, remarks: Remarks) -> Table:
     return replace(table, columns=[settled.get(column, column) for column in table.columns])
 
 
-def _with_title(column: Column, table: Table, remarks: Remarks) -> Column:
+def _with_title(column: Column, table: DatedTable, remarks: Remarks) -> Column:
     if column.tenor and column.tenor.clarity > Clarity.CODE:
         return replace(column, labels=[*column.labels, table.sheet.title]) if table.sheet.title else column
     others = {label for own in (*table.columns, *table.unchosen) for label in own.labels}
@@ -118,7 +118,7 @@ def _weigh(column: Column, remarks: Remarks) -> None:
         (remarks.note if best.doubt == AS_YEARS else remarks.warn)(best.doubt)
 
 
-def _keeping(table: Table, kept: set[Column], remarks: Remarks) -> Table:
+def _keeping(table: DatedTable, kept: set[Column], remarks: Remarks) -> DatedTable:
     points, others = ([own for own in table.columns if (own in kept) == wanted] for wanted in (True, False))
     numeric = [column for column in others if column.numbers.count]
     if not any(column.tenor and column.numbers.count for column in table.columns):

@@ -12,7 +12,7 @@ from irmodels.errors import BadInput
 from irmodels.periods import tenor_label
 from storage.io import limits
 from storage.io.fetch import File
-from storage.market.columns import UNDATED, Column, Hints, Table, require_numbers
+from storage.market.columns import UNDATED, Column, DatedTable, Hints, require_numbers
 from storage.market.joining import all_dates, merge_columns, on_date, refuse_seam
 from storage.market.layout import read_tables
 from storage.market.one_curve import check_headings_match, refuse_changes
@@ -62,7 +62,7 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
     return replace(quotes, remarks=remarks)
 
 
-def _between(tables: list[Table], first: date, last: date) -> list[Table]:
+def _between(tables: list[DatedTable], first: date, last: date) -> list[DatedTable]:
     """Empty if that leaves nothing out, or nothing in."""
     kept, is_cut = [], False
     for table in tables:
@@ -76,7 +76,7 @@ def _between(tables: list[Table], first: date, last: date) -> list[Table]:
     return kept if is_cut else []
 
 
-def _joined(tables: list[Table], hints: Hints, files: Sequence[File]) -> Quotes:
+def _joined(tables: list[DatedTable], hints: Hints, files: Sequence[File]) -> Quotes:
     remarks = Remarks()
     for table in tables:
         require_numbers(table.columns)
@@ -112,7 +112,7 @@ def _joined(tables: list[Table], hints: Hints, files: Sequence[File]) -> Quotes:
     return Quotes(dates[kept], np.array(tenors), values[kept], remarks, factors, headings)
 
 
-def _says_discount_factors(table: Table) -> bool:
+def _says_discount_factors(table: DatedTable) -> bool:
     texts = [*table.context, *table.columns[0].labels]
     return any(re.search(r"discount.?factor|^discount$|^df(?![a-z])", normal(text)) for text in texts)
 

@@ -15,7 +15,7 @@ from storage.market.units import PER_UNIT
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordRow:
     """One row. Fields are named in lower case with underscores, and missing marks are empty."""
 
     place: str
@@ -60,7 +60,7 @@ def sheets_of(file: File) -> list[Sheet]:
     return [part.load() for document in unpack(file.name, file.data) for part in document.parts]
 
 
-def read_records(file: File, required: Collection[str], key: str | None = None) -> tuple[list[Record], list[str]]:
+def read_records(file: File, required: Collection[str], key: str | None = None) -> tuple[list[RecordRow], list[str]]:
     """The rows under the header that has the required fields, and a warning for each line passed over.
 
     A row with one filled cell is a note, unless that cell is in the column `key`.
@@ -91,7 +91,7 @@ def read_records(file: File, required: Collection[str], key: str | None = None) 
             if any(cells[len(names) :]):
                 raise BadInput(f"{place} has more cells than the header. Put numbers that hold commas in quotes.")
             blanked = ("" if cell.lower() in MISSING else cell for cell in cells)
-            records.append(Record(place, dict(zip(names, blanked, strict=False))))
+            records.append(RecordRow(place, dict(zip(names, blanked, strict=False))))
     if not records:
         raise BadInput(f"{sheet.name} has a header but no rows. Add them below it.")
     return records, warnings

@@ -10,7 +10,7 @@ import numpy as np
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput
 from storage.io.fetch import File
-from storage.market.columns import Hints, Table, names_of, require_numbers
+from storage.market.columns import DatedTable, Hints, names_of, require_numbers
 from storage.market.joining import merge_columns, on_date
 from storage.market.layout import read_tables
 from storage.market.remarks import Remarks
@@ -22,20 +22,20 @@ _TOP = slice(-1, None)
 
 
 @dataclass(frozen=True)
-class Series:
+class DatedSeries:
     name: str
     dates: Dates
     values: Array
     remarks: Remarks
 
 
-def read_series(files: Sequence[File], hints: Hints) -> Series:
+def read_series(files: Sequence[File], hints: Hints) -> DatedSeries:
     """One column of positive prices from each file, as quoted, joined by date."""
     remarks = Remarks()
     return _series(read_tables(files, hints, remarks), files, hints, remarks)
 
 
-def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> Series:
+def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> DatedSeries:
     """Against `base`. A file that has a column for the base too is against a third currency, and is crossed."""
     remarks = Remarks()
     tables = read_tables(files, hints, remarks)
@@ -56,10 +56,10 @@ def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> Series
         f"{files[0].name} has a column for {base}, the base currency, so its rates are against a third one. The "
         f"cross rate was used: {hints.column} over {base}, on the {len(dates):,} dates that have both."
     )
-    return Series(own.name, dates, own.values[mine] / other.values[theirs], own.remarks)
+    return DatedSeries(own.name, dates, own.values[mine] / other.values[theirs], own.remarks)
 
 
-def _base_columns(tables: Sequence[Table], files: Sequence[File], hints: Hints, base: str) -> list[Table]:
+def _base_columns(tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, base: str) -> list[DatedTable]:
     """Most files never name the base, and are not read again."""
     if hints.column and all(base.upper() in map(_currency_code, table.context) for table in tables):
         with suppress(BadInput):  # it is named above the table, and labels no column
@@ -67,7 +67,7 @@ def _base_columns(tables: Sequence[Table], files: Sequence[File], hints: Hints, 
     return []
 
 
-def _codes(tables: Sequence[Table], labels: slice) -> set[str | None]:
+def _codes(tables: Sequence[DatedTable], labels: slice) -> set[str | None]:
     return {_currency_code(label) for table in tables for column in table.columns for label in column.labels[labels]}
 
 
@@ -76,7 +76,7 @@ def _currency_code(label: str) -> str | None:
     return match[1].upper() if match else None
 
 
-def _series(tables: Sequence[Table], files: Sequence[File], hints: Hints, remarks: Remarks) -> Series:
+def _series(tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, remarks: Remarks) -> DatedSeries:
     parts = []
     for table in tables:
         columns = [column for column in table.columns if column.numbers.count or len(table.columns) == 1]
@@ -95,4 +95,4 @@ def _series(tables: Sequence[Table], files: Sequence[File], hints: Hints, remark
         parts.append((column, column.numbers.values))
     dates, values = merge_columns(parts, parts[0][0].name, remarks)
     kept = on_date(dates, hints.date, files[0].name)
-    return Series(next(iter(parts[0][0].labels), parts[0][0].name), dates[kept], values[kept], remarks)
+    return DatedSeries(next(iter(parts[0][0].labels), parts[0][0].name), dates[kept], values[kept], remarks)

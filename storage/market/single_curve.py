@@ -9,7 +9,7 @@ import numpy as np
 
 from irmodels.errors import BadInput, listing
 from storage.io.limits import TENORS
-from storage.market.columns import UNDATED, Column, Hints, Table, choose, matching, named
+from storage.market.columns import UNDATED, Column, DatedTable, Hints, choose, matching, named
 from storage.market.dates import dates_within, looks_like_date, parse_dates
 from storage.market.header import Header
 from storage.market.numbers import is_number
@@ -41,7 +41,7 @@ def find_tenor_columns(sheet: Sheet, hints: Hints) -> list[TenorColumn]:
     return sorted(found, key=lambda candidate: not candidate.is_certain)
 
 
-def read_single_curve(sheet: Sheet, found: list[TenorColumn], hints: Hints, remarks: Remarks) -> Table:
+def read_single_curve(sheet: Sheet, found: list[TenorColumn], hints: Hints, remarks: Remarks) -> DatedTable:
     index, tenors, _ = found[0]
     numeric = [i for i in range(len(sheet.columns)) if i != index and any(is_number(sheet.cell(r, i)) for r in tenors)]
     header = Header(sheet, range(min(tenors)), len(numeric), numeric[0])
@@ -77,7 +77,7 @@ def read_single_curve(sheet: Sheet, found: list[TenorColumn], hints: Hints, rema
     ]
     others = {label for theirs in labels.values() for label in theirs} - set(labels[column])
     context = [text for text in header.context if text.strip() not in others]
-    return Table(sheet, named(columns), context, {index}, header.rows).chosen_by(hints.column if by_row else None)
+    return DatedTable(sheet, named(columns), context, {index}, header.rows).chosen_by(hints.column if by_row else None)
 
 
 def describes_rows(labels: Sequence[str]) -> bool:

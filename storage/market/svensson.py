@@ -9,7 +9,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.errors import BadInput, listing
 from irmodels.periods import tenor_label
-from storage.market.columns import Column, Hints, Table, names_of, require_numbers
+from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
 from storage.market.joining import all_dates, merge_columns
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet
@@ -28,7 +28,7 @@ def parameter_name(label: str) -> str | None:
     return None
 
 
-def svensson_table(tables: Sequence[Table], hints: Hints, remarks: Remarks) -> Table | None:
+def svensson_table(tables: Sequence[DatedTable], hints: Hints, remarks: Remarks) -> DatedTable | None:
     """The zero rates that the parameters define, in the units of the betas. None unless parameters are all there is."""
     numeric = [column for table in tables for column in table.columns if column.numbers.count]
     columns: dict[str | None, list[Column]] = defaultdict(list)
@@ -68,7 +68,7 @@ def svensson_table(tables: Sequence[Table], hints: Hints, remarks: Remarks) -> T
     sheet, rows = Sheet(f"the curve of {name}", [list(map(repr, row)) for row in rates.tolist()]), range(len(dates))
     points = [Tenor(years, Clarity.WHOLE_LABEL, tenor_label(years)) for years in _TENORS.tolist()]
     curve = [Column(sheet, index, rows, dates, [own.label], [own], own.label) for index, own in enumerate(points)]
-    return Table(sheet, curve, tables[0].context)
+    return DatedTable(sheet, curve, tables[0].context)
 
 
 def _loadings(tau: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput, listing
-from storage.market.columns import Column, Table, Units
+from storage.market.columns import Column, DatedTable, Units
 from storage.market.remarks import Remarks
 from storage.market.tenors import normal, ticker_of
 
@@ -36,7 +36,7 @@ def stated_units(texts: Sequence[str]) -> Units | None:
     return named[0] if len(named) == 1 else None
 
 
-def divisors_of(tables: list[Table], given: Units, remarks: Remarks) -> list[float]:
+def divisors_of(tables: list[DatedTable], given: Units, remarks: Remarks) -> list[float]:
     """A file that cannot tell its units takes those of the files beside it, if they agree."""
     found = [_settled_units(table, given, remarks.about(table.sheet.name)) for table in tables]
     known = {units for units in found if units}
@@ -50,7 +50,7 @@ def divisors_of(tables: list[Table], given: Units, remarks: Remarks) -> list[flo
     return [PER_UNIT[units or min(known)] for units in found]
 
 
-def _settled_units(table: Table, given: Units, remarks: Remarks) -> Units | None:
+def _settled_units(table: DatedTable, given: Units, remarks: Remarks) -> Units | None:
     for column in table.columns:
         refuse_change_of_units(column)
     _refuse_mixed_units(table.columns)
@@ -94,7 +94,7 @@ def _refuse_false_basis_points(columns: Sequence[Column]) -> None:
         )
 
 
-def _contradicts(table: Table, stated: Units, evident: Units | None) -> bool:
+def _contradicts(table: DatedTable, stated: Units, evident: Units | None) -> bool:
     large = _large(table.columns)
     if stated == "percent":  # a workbook shows 0.045 as 4.5% under a heading in percent
         return evident == "decimal" or (table.sheet.from_workbook and evident is None and large <= 1.5)
@@ -111,12 +111,12 @@ def _large(columns: Sequence[Column]) -> float:
     return float(np.quantile(np.concatenate(sizes), 0.98))
 
 
-def _example(table: Table) -> float:
+def _example(table: DatedTable) -> float:
     values = table.columns[0].numbers.values
     return float(values[np.isfinite(values)][0])
 
 
-def _signed_units(table: Table, signs: set[str], given: Units) -> Units:
+def _signed_units(table: DatedTable, signs: set[str], given: Units) -> Units:
     units: Units = "percent" if "percent" in signs else "bp"
     if len(signs) > 1 or given not in ("auto", units):
         raise BadInput(

@@ -29,7 +29,7 @@ _MOST_HORIZONS = 10  # beyond this the simulated p-values are too coarse for a r
 
 
 @dataclass(frozen=True)
-class Schedule:
+class ForecastSchedule:
     """Forecasts start after `min_history`, and are made `every` so often. `models` are compared with the run file's."""
 
     horizons: Sequence[str | float] = HORIZONS
@@ -49,7 +49,7 @@ class Schedule:
 
 
 def run_backtest(
-    run: RunFile, out: str, schedule: Schedule, workers: Workers, runner: Runner
+    run: RunFile, out: str, schedule: ForecastSchedule, workers: Workers, runner: Runner
 ) -> tuple[Backtest, Findings]:
     """Write backtest.html and backtest.json to `out`."""
     data = ingest_whole_history(run, runner)
@@ -66,7 +66,7 @@ def ingest_whole_history(run: RunFile, runner: Runner) -> Ingested:
     return ingest_all(run.model_copy(update={"currencies": whole}), Steps(runner, StepCache()))
 
 
-def backtest(run: RunFile, data: Ingested, schedule: Schedule, workers: Workers, runner: Runner) -> Backtest:
+def backtest(run: RunFile, data: Ingested, schedule: ForecastSchedule, workers: Workers, runner: Runner) -> Backtest:
     """Each currency's own model, and then those to compare it with. Nothing is written."""
     workers.require_same_version()
     warnings, results = list(data.findings.warnings), {}
@@ -99,7 +99,7 @@ def _whole_history(name: str, settings: CurrencySettings) -> CurrencySettings:
 
 
 def _currency(
-    forecasters: Sequence[Forecaster], schedule: Schedule, workers: Workers, runner: Runner
+    forecasters: Sequence[Forecaster], schedule: ForecastSchedule, workers: Workers, runner: Runner
 ) -> tuple[list[CurrencyBacktest], list[str]]:
     on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_ORIGINS_PER_TASK)
     results, warnings = [], []

@@ -8,7 +8,7 @@ import numpy as np
 from irmodels.arrays import Array, Mask
 from irmodels.errors import listing
 from irmodels.stats.correlation import cross_correlation, impose_correlations, nearest_correlation
-from tasks.calibrate.overrides import AskedCorrelation, Drivers, Override, Request, compare, requests_of
+from tasks.calibrate.overrides import AskedCorrelation, CorrelationRequest, Drivers, Override, compare, requests_of
 from tasks.findings import Exhibit, Findings, Record, Table
 from tasks.market import FEWEST_CHANGES
 from tasks.settings.base import Matrix
@@ -75,7 +75,7 @@ def _from_history(first: Drivers, second: Drivers) -> Array | None:
     return block if count >= FEWEST_CHANGES else None
 
 
-def _set_entries(matrix: Array, own: Array, requests: Sequence[Request]) -> Mask:
+def _set_entries(matrix: Array, own: Array, requests: Sequence[CorrelationRequest]) -> Mask:
     """Set entries in place, and mark them. Drivers that are correlated with an overridden one move along with it."""
     values = {request.entry: request.value for request in requests if request.entry}
     pinned = np.zeros(matrix.shape, bool)

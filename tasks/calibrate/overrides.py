@@ -11,7 +11,7 @@ from irmodels.errors import BadInput, did_you_mean
 from irmodels.model import Model
 from irmodels.periods import parse_period, tenor_label
 from irmodels.rate_loadings import rate_loadings
-from irmodels.stats.correlation import KEY_TENOR, Series
+from irmodels.stats.correlation import KEY_TENOR, ShockSeries
 from tasks.findings import Check, Exhibit, Findings, Record, Table, grade
 
 Override = tuple[str, str, float]
@@ -29,7 +29,7 @@ class Drivers:
 
     name: str
     correlation: Array
-    history: Series | None
+    history: ShockSeries | None
     model: Model | None = None
     key_tenor: float = KEY_TENOR
 
@@ -49,7 +49,7 @@ class Shock:
 
 
 @dataclass(frozen=True)
-class Request:
+class CorrelationRequest:
     first: Shock
     second: Shock
     value: float
@@ -71,8 +71,8 @@ class AskedCorrelation(Record):
     got: float
 
 
-def requests_of(groups: Sequence[Drivers], overrides: Sequence[Override]) -> list[Request]:
-    requests: dict[object, Request] = {}
+def requests_of(groups: Sequence[Drivers], overrides: Sequence[Override]) -> list[CorrelationRequest]:
+    requests: dict[object, CorrelationRequest] = {}
     for *pair, value in overrides:
         first, second = (_shock(groups, str(name)) for name in pair)
         if first.group == second.group:
@@ -80,14 +80,14 @@ def requests_of(groups: Sequence[Drivers], overrides: Sequence[Override]) -> lis
                 f"correlation pairs {first.name} with {second.name}, which are drivers of one model or its rates. Set "
                 "that in its parameters."
             )
-        request = Request(first, second, float(value))
+        request = CorrelationRequest(first, second, float(value))
         if requests.setdefault(request.entry or frozenset([first.name, second.name]), request).value != value:
             raise BadInput(f"correlation gives {first.name} and {second.name} two values. Remove one.")
     return list(requests.values())
 
 
 def compare(
-    groups: Sequence[Drivers], requests: Sequence[Request], matrix: Array
+    groups: Sequence[Drivers], requests: Sequence[CorrelationRequest], matrix: Array
 ) -> tuple[list[AskedCorrelation], Findings]:
     """Each request against the final `matrix`. Whoever names a currency means its rates, so these are measured."""
     if not requests:

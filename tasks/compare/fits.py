@@ -33,7 +33,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ModelComparison:
     market: MarketCurve
     max_sigma: float
     entries: list[Entry]
@@ -74,7 +74,7 @@ def require_cap(max_sigma: float) -> None:
         raise BadInput(f"max_sigma is {max_sigma:g}. Give a decimal above 0 and at most 1, such as 0.02.")
 
 
-def compare(market: MarketCurve, max_sigma: float, runner: Runner) -> Comparison:
+def compare(market: MarketCurve, max_sigma: float, runner: Runner) -> ModelComparison:
     require_cap(max_sigma)
     names = {spec.model_fields["name"].default: spec.kind for spec in SPECS}
     entries, tenors = [], np.unique(np.maximum(market.curve.tenors, _SHORTEST_JUDGED))
@@ -82,4 +82,4 @@ def compare(market: MarketCurve, max_sigma: float, runner: Runner) -> Comparison
         fit = runner.call("fit", name, partial(fit_curve, kind, market.curve, max_sigma=max_sigma))
         cautions = [*spread_warnings(fit.model, tenors, tenors[-1]), *variance_warnings(fit.model, tenors[-1])]
         entries.append(Entry(name, fit, obstacle(fit.model, market.curve), cautions))
-    return Comparison(market, max_sigma, entries)
+    return ModelComparison(market, max_sigma, entries)

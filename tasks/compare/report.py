@@ -4,7 +4,7 @@ import json
 
 from irmodels.periods import tenor_label
 from storage.io.locations import Location
-from tasks.compare.fits import Comparison, Entry
+from tasks.compare.fits import Entry, ModelComparison
 from tasks.findings import Chart, Exhibit, Findings, Line, Table
 from tasks.models import MODELS
 from tasks.models.equilibrium.review import POOR_FIT, fit_sentence, fitted_line, market_points
@@ -24,7 +24,7 @@ _RANKING_COLUMNS = [
 ]
 
 
-def publish(comparison: Comparison, location: Location, runner: Runner) -> tuple[dict[str, object], Findings]:
+def publish(comparison: ModelComparison, location: Location, runner: Runner) -> tuple[dict[str, object], Findings]:
     """Write both files. Gives what each of them holds."""
     page, figures = _page(comparison), comparison.figures()
 
@@ -36,7 +36,7 @@ def publish(comparison: Comparison, location: Location, runner: Runner) -> tuple
     return figures, page.findings
 
 
-def _page(comparison: Comparison) -> Page:
+def _page(comparison: ModelComparison) -> Page:
     market, tenors = comparison.market, comparison.market.curve.tenors
     exhibits = [_ranking(comparison), _fits(comparison), _residuals(comparison), *map(_parameters, comparison.entries)]
     facts = {
@@ -50,7 +50,7 @@ def _page(comparison: Comparison) -> Page:
     return Page(title, None, _headline(comparison), findings, facts, provenance)
 
 
-def _headline(comparison: Comparison) -> str:
+def _headline(comparison: ModelComparison) -> str:
     best = comparison.ranked[0]
     sentences = [f"{best.name} has the lowest objective, and misses the zero rates by {fit_sentence(best.fit.misfit)}."]
     sentences += ["Its parameters are implausible as scenarios."] if best.cautions else []
@@ -59,7 +59,7 @@ def _headline(comparison: Comparison) -> str:
     )
 
 
-def _ranking(comparison: Comparison) -> Exhibit:
+def _ranking(comparison: ModelComparison) -> Exhibit:
     rows = [
         [
             entry.name,
@@ -81,7 +81,7 @@ def _ranking(comparison: Comparison) -> Exhibit:
     return Exhibit(section="results", title="Ranking", text=text, tables=[Table(columns=_RANKING_COLUMNS, rows=rows)])
 
 
-def _fits(comparison: Comparison) -> Exhibit:
+def _fits(comparison: ModelComparison) -> Exhibit:
     curve = comparison.market.curve
     charts = [
         _chart(entry, [market_points(curve), fitted_line(entry.fit.model, curve, "model", colour)])
@@ -90,7 +90,7 @@ def _fits(comparison: Comparison) -> Exhibit:
     return Exhibit(section="results", title="Zero rates", charts=charts)
 
 
-def _residuals(comparison: Comparison) -> Exhibit:
+def _residuals(comparison: ModelComparison) -> Exhibit:
     charts = [
         _chart(entry, [Line(x=entry.fit.misfit.tenors, y=entry.fit.misfit.rate_errors, style="marked", colour=colour)])
         for colour, entry in enumerate(comparison.entries)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tasks.adjust import Adjust, Paths
+from tasks.adjust import Adjust, AdjustedPaths
 from tasks.cube.backlog import Backlog
 from tasks.simulate import Simulate
 
@@ -19,7 +19,7 @@ class FusedPass:
     backlog: Backlog
     simulate: Simulate
     adjust: Adjust
-    survey: Callable[[Iterable[tuple[int, Paths]]], Any] | None = None
+    survey: Callable[[Iterable[tuple[int, AdjustedPaths]]], Any] | None = None
 
     def __call__(self, units: Sequence[int]) -> Any:
         """The survey's statistics of these units, or without one, their number. Either merges by `+`."""
@@ -29,13 +29,13 @@ class FusedPass:
             self.completed(unit)
         return len(units)
 
-    def preview(self, first_unit: int) -> Paths:
+    def preview(self, first_unit: int) -> AdjustedPaths:
         """The first block of paths. Nothing is stored."""
         raw = self.simulate.first_block(self.backlog.unsimulated(first_unit))
-        return Paths(0, raw, self.adjust.floored(raw.zero_rate))
+        return AdjustedPaths(0, raw, self.adjust.floored(raw.zero_rate))
 
-    def completed(self, unit: int) -> Paths:
+    def completed(self, unit: int) -> AdjustedPaths:
         """The unit's paths, once all its chunks are stored."""
         raw = self.simulate(unit, self.backlog.unsimulated(unit))
         first = self.adjust.final.layout.unit_paths(unit).start
-        return Paths(first, raw, self.adjust(unit, raw.zero_rate, self.backlog.floored.keys(unit)))
+        return AdjustedPaths(first, raw, self.adjust(unit, raw.zero_rate, self.backlog.floored.keys(unit)))

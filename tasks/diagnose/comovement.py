@@ -20,7 +20,7 @@ _CLEAR_OF_ROUNDING = 1000  # a move must be this many units in the last place of
 
 
 @dataclass(frozen=True)
-class Variable:
+class LinearSeries:
     """A stored series that is linear in the state: as it is, or as log(value + `shift`) if there is a shift."""
 
     name: str
@@ -44,7 +44,7 @@ class Comovement:
     The mean product of two of them is their correlation, and a mean has an honest standard error.
     """
 
-    variables: list[Variable]
+    variables: list[LinearSeries]
     ends: Indices
     mean: Array
     spread: Array
@@ -98,7 +98,7 @@ def comovement_of(plan: Plan, moves: Indices) -> Comovement | None:
     return Comovement([found[place][0] for place in kept], ends, mean, spread, target)
 
 
-def _linear_series(plan: Plan, times: Array) -> list[tuple[Variable, Affine, int]]:
+def _linear_series(plan: Plan, times: Array) -> list[tuple[LinearSeries, Affine, int]]:
     """Each currency's 10Y rate, its shortest too if it has several drivers, and its exchange rate."""
     economy, tenors, found = plan.economy, plan.data.tenors, []
     for index, (currency, rates) in enumerate(zip(plan.currencies, economy.affine_rates(times, tenors), strict=True)):
@@ -106,10 +106,12 @@ def _linear_series(plan: Plan, times: Array) -> list[tuple[Variable, Affine, int
             long = nearest(tenors, 10)
             for column in sorted({0, long} if len(currency.model.system().correlation) > 1 else {long}):
                 name = f"{currency.name} {tenor_label(tenors[column])}"
-                found.append((Variable(name, index, column, rates.shift if rates.exponential else None), rates, column))
+                found.append(
+                    (LinearSeries(name, index, column, rates.shift if rates.exponential else None), rates, column)
+                )
     if economy.fx and (logs := economy.log_fx(times)):
         found += [
-            (Variable(f"{plan.currencies[index].name} FX", index, None, 0.0), logs, index) for index in economy.fx
+            (LinearSeries(f"{plan.currencies[index].name} FX", index, None, 0.0), logs, index) for index in economy.fx
         ]
     return found
 

@@ -11,7 +11,7 @@ from irmodels.curves.secondary import Secondary
 from irmodels.estimates import Estimate
 from irmodels.martingale import Correction, PriceSums
 from irmodels.scenarios import Scenarios
-from tasks.adjust import Paths, floors_of
+from tasks.adjust import AdjustedPaths, floors_of
 from tasks.diagnose import correction as correction_review
 from tasks.diagnose.correction_exhibits import OptionPrices
 from tasks.diagnose.probes import probes_of
@@ -53,7 +53,7 @@ class PriceTests:
         """The model's own paths. Statistical checks read these, so that a correction cannot hide a wrong model."""
         return stored if self.correction is None else self.correction.undone(stored, self.secondary)
 
-    def sums(self, paths: Paths, uncorrected: Scenarios) -> dict[str, Any]:
+    def sums(self, paths: AdjustedPaths, uncorrected: Scenarios) -> dict[str, Any]:
         """Figures that add up over ranges of paths."""
         stages = {"raw": uncorrected}
         if self.correction:

@@ -8,7 +8,7 @@ import numpy as np
 from irmodels.arrays import Array, nearest
 from irmodels.curves.history import History, complete_rows
 from irmodels.periods import period_label, tenor_label
-from irmodels.stats.correlation import Series, cross_correlation, to_correlation
+from irmodels.stats.correlation import ShockSeries, cross_correlation, to_correlation
 from tasks.diagnose.currency_statistics import CurrencyStatistics
 from tasks.diagnose.extremes import check_extremes
 from tasks.diagnose.survey import pooled_covariance, slope_tenors
@@ -75,7 +75,7 @@ def compare_currencies(plan: Plan, whole: Tally) -> Findings:
     asked = [{name.partition(".")[0] for name in row[:2]} for row in plan.run.correlation]
     pairs = {}
     for (i, first), (j, second) in combinations(histories.items(), 2):
-        past, count = cross_correlation(Series(first.dates, first.rates), Series(second.dates, second.rates))
+        past, count = cross_correlation(ShockSeries(first.dates, first.rates), ShockSeries(second.dates, second.rates))
         names = plan.currencies[i].name, plan.currencies[j].name
         if count >= FEWEST_CHANGES and set(names) not in asked:
             pairs[" and ".join(names)] = simulated[i, j], past.item()

@@ -7,7 +7,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices, nearest
 from irmodels.martingale import Correction
 from irmodels.stats.histograms import Binning, Histogram
-from tasks.adjust import Floor, Paths
+from tasks.adjust import AdjustedPaths, Floor
 from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pricing, realism
 from tasks.diagnose.currency_statistics import CurrencyStatistics
 from tasks.diagnose.result import Diagnosis
@@ -27,7 +27,7 @@ class Diagnostics:
     """`preview` is the first few paths, for charts and for placing histogram bins."""
 
     def __init__(
-        self, plan: Plan, floors: Sequence[Floor | None], preview: Paths, correction: Correction | None
+        self, plan: Plan, floors: Sequence[Floor | None], preview: AdjustedPaths, correction: Correction | None
     ) -> None:
         times, tenors = plan.run.simulation.grid, plan.data.tenors
         dates = diagnosed_dates(times, len(plan.currencies) * len(tenors))

@@ -14,7 +14,7 @@ from irmodels.scenarios import Scenarios
 from irmodels.stats.histograms import Binning, Histogram
 from irmodels.stats.kernels import changes_made, count_below, scaled_moves
 from irmodels.stats.pairwise import PairwiseSum
-from tasks.adjust import Paths, lowest_floored
+from tasks.adjust import AdjustedPaths, lowest_floored
 from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.tally import Example, Statistics, Tally, add_tallies
 from tasks.run_file.schema import FloorMethod
@@ -46,7 +46,7 @@ class Survey:
     comovement: Callable[[Scenarios], Array] | None = None
     fx_binning: Binning | None = None  # of the logarithms
 
-    def __call__(self, units: Iterable[tuple[int, Paths]]) -> Statistics:
+    def __call__(self, units: Iterable[tuple[int, AdjustedPaths]]) -> Statistics:
         """The statistics of consecutive work units, each given as its number and its paths."""
         binnings = [*(currency.binning for currency in self.currencies), self.fx_binning]
         histograms = [Histogram.empty(binning) if binning else None for binning in binnings]
@@ -55,7 +55,7 @@ class Survey:
         return Statistics(PairwiseSum.of(tallies, add_tallies), histograms)
 
     @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
-    def _tallies(self, histograms: Sequence[Histogram | None], paths: Paths) -> list[Tally]:
+    def _tallies(self, histograms: Sequence[Histogram | None], paths: AdjustedPaths) -> list[Tally]:
         first, raw, final = paths
         tallies, long_moves = [Tally() for _ in self.currencies], []
         uncorrected = self.prices.uncorrected(raw)
@@ -74,7 +74,7 @@ class Survey:
             histograms[-1].add(log_fx(raw.fx[:, self.dates]))
         return [*tallies, self._whole(paths, uncorrected, np.stack(long_moves, axis=1))]
 
-    def _whole(self, paths: Paths, uncorrected: Scenarios, long_moves: Array) -> Tally:
+    def _whole(self, paths: AdjustedPaths, uncorrected: Scenarios, long_moves: Array) -> Tally:
         (first, raw, _), whole = paths, Tally(_moments(long_moves))
         whole.add(
             **{f"bad {name}": _not_finite(values) for name, values in raw.arrays().items() if name != "zero_rate"}

@@ -20,7 +20,7 @@ _SHARES_OF_HORIZON = (0.1, 0.4, 1.0)
 _NOTABLE_PRICE_ERROR = 0.01
 
 
-class Comparison(NamedTuple):
+class PickedStatistic(NamedTuple):
     """One statistic over the paths that were ranked, and over those picked."""
 
     name: str
@@ -42,7 +42,7 @@ class Representatives:
     selection: Selection
     significance: Array
     ranked_by: str
-    comparisons: list[Comparison]
+    comparisons: list[PickedStatistic]
     warnings: list[str]
 
     def listing(self) -> bytes:
@@ -124,18 +124,18 @@ def _statistics(selection: Selection, tenor: float, progress: Progress) -> _Stat
     return _Statistics(scores, means, {name: np.sqrt(np.maximum(own, 0)) for name, own in variances.items()})
 
 
-def _comparisons(whole: _Statistics, picked: _Statistics, times: Array, tenor: float) -> list[Comparison]:
-    rows = [Comparison("Significance, mean", whole.significance.mean(), picked.significance.mean())]
+def _comparisons(whole: _Statistics, picked: _Statistics, times: Array, tenor: float) -> list[PickedStatistic]:
+    rows = [PickedStatistic("Significance, mean", whole.significance.mean(), picked.significance.mean())]
     for level in (5, 95):
         percentiles = np.percentile(whole.significance, level), np.percentile(picked.significance, level)
-        rows.append(Comparison(f"Significance, {level}th percentile", *percentiles))
+        rows.append(PickedStatistic(f"Significance, {level}th percentile", *percentiles))
     for date in sorted({max(nearest(times, share * times[-1]), 1) for share in _SHARES_OF_HORIZON}):
         when = f"after {time_text(times[date])}"
         for key, name in (("short", "Shortest rate"), ("long", f"{tenor_label(tenor)} yield")):
-            rows.append(Comparison(f"{name} {when}, mean", whole.means[key][date], picked.means[key][date], True))
+            rows.append(PickedStatistic(f"{name} {when}, mean", whole.means[key][date], picked.means[key][date], True))
             deviations = whole.deviations[key][date], picked.deviations[key][date]
-            rows.append(Comparison(f"{name} {when}, standard deviation", *deviations, True))
+            rows.append(PickedStatistic(f"{name} {when}, standard deviation", *deviations, True))
         if "deflator" in whole.means:
             deflators = whole.means["deflator"][date], picked.means["deflator"][date]
-            rows.append(Comparison(f"Deflator {when}, mean", *deflators))
+            rows.append(PickedStatistic(f"Deflator {when}, mean", *deflators))
     return rows

@@ -9,7 +9,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.errors import listing
 from tasks.exposure.book import NettingSet
-from tasks.exposure.source import Paths, Source
+from tasks.exposure.source import PathBlock, Source
 from tasks.exposure.today import Today
 from tasks.exposure.trades import flows_in
 
@@ -115,7 +115,7 @@ class Caveats:
             self._exclude([one for one in sets if concerns(check, one)], f"the cube failed its {check['name']} check")
 
 
-def _count_floored(currency: str, paths: Paths) -> Array:
+def _count_floored(currency: str, paths: PathBlock) -> Array:
     """How many curves the floor changed, and how many there are."""
     is_changed = (paths.arrays["zero_rate", currency] != paths.arrays["zero_rate_raw", currency]).any(axis=1)
     return np.array([is_changed.sum(), is_changed.size])

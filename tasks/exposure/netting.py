@@ -11,7 +11,7 @@ from irmodels.exposure.measures import Credit
 from irmodels.periods import parse_period
 from storage.io.fetch import File
 from storage.market.numbers import is_number
-from storage.market.records import Record, read_records
+from storage.market.records import RecordRow, read_records
 from storage.market.remarks import Remarks
 from tasks.exposure.rows import Row, plain_name, warn_of_unknown_columns
 
@@ -39,7 +39,9 @@ def read_netting(file: File, sets: Collection[str]) -> tuple[dict[str, Terms], l
     terms: dict[str, Terms] = {}
     remarked: dict[str, list[str]] = {}
     for record in records:
-        row = Row(Record(f"{record.place} (netting set {record.text('netting_set') or 'without name'})", record.fields))
+        row = Row(
+            RecordRow(f"{record.place} (netting set {record.text('netting_set') or 'without name'})", record.fields)
+        )
         if not (name := unicodedata.normalize("NFC", row.text("netting_set"))) or name in terms:
             raise row.refusal("netting_set", "Give each netting set one row, with its name.")
         terms[name] = Terms(_agreement(row), _credit(row, ""), _credit(row, "own_"))

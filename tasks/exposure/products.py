@@ -12,11 +12,11 @@ from irmodels.arrays import Array
 from irmodels.errors import BadInput, did_you_mean, listing
 from irmodels.exposure.cashflows import DISCOUNT_CURVE, Amortisation, Cashflows, fixed_leg, floating_leg, principal
 from irmodels.exposure.dates import DayCount, TimeMap, add_periods
-from irmodels.exposure.schedules import Conventions, Roll, Schedule, Stub, payment_calendar
+from irmodels.exposure.schedules import Conventions, LegSchedule, Roll, Stub, payment_calendar
 from irmodels.periods import DAYS_PER_YEAR
 from irmodels.scenarios import SAME_TIME
 from storage.market.numbers import may_be_thousands
-from storage.market.records import Record
+from storage.market.records import RecordRow
 from tasks.exposure.rows import Row, plain_name
 
 _LEG_FIELDS = ("currency", "notional", "fixed_rate", "spread", "fixing", "frequency", "day_count", "index")
@@ -49,7 +49,7 @@ _LONGEST_LIFE = 200
 _LONGEST_FIXING_LAG = 8 / DAYS_PER_YEAR  # two business days, over the longest holidays
 
 
-class Leg(NamedTuple):
+class LegTerms(NamedTuple):
     currency: str
     flows: Cashflows
 
@@ -80,7 +80,7 @@ class TradeRow(Row):
     """
 
     def __init__(
-        self, record: Record, context: Context, days: Mapping[str, np.datetime64], decimal_mark: str | None
+        self, record: RecordRow, context: Context, days: Mapping[str, np.datetime64], decimal_mark: str | None
     ) -> None:
         super().__init__(record)
         self.context, self._days, self._decimal_mark = context, days, decimal_mark
@@ -147,7 +147,7 @@ class TradeRow(Row):
         """The first of the fields that is filled, or else the last."""
         return next((field for field in fields if self.has(field)), fields[-1])
 
-    def schedule(self, frequency_field: str, day_count_field: str) -> Schedule:
+    def schedule(self, frequency_field: str, day_count_field: str) -> LegSchedule:
         text = self.text(frequency_field)
         if text.isdigit() and int(text) > 1:
             raise self.refusal(frequency_field, "That could be years or payments a year. Write a period such as 6M.")
@@ -155,15 +155,15 @@ class TradeRow(Row):
         if frequency < 1 / DAYS_PER_YEAR:
             raise self.refusal(frequency_field, "Give the time between payments, such as 6M.")
         if not self.is_dated:
-            return Schedule.in_years(*self._term, frequency)
+            return LegSchedule.in_years(*self._term, frequency)
         dates = self.conventions.unadjusted_dates(self._dates[0], self._dates[1], frequency)
         day_count = self.choice(day_count_field, _DAY_COUNTS, "30/360")
-        schedule = Schedule.on_dates(dates, self.conventions, day_count, self.context.clock)
+        schedule = LegSchedule.on_dates(dates, self.conventions, day_count, self.context.clock)
         if not len(schedule.accruals):
             raise self.refusal("maturity", "It rolls onto the same business day as the start. Give a later one.")
         return schedule
 
-    def amortisation(self, *schedules: Schedule) -> Amortisation:
+    def amortisation(self, *schedules: LegSchedule) -> Amortisation:
         if not (text := self.text("amortisation")):
             return Amortisation()
         if plain_name(text) == "linear":
@@ -175,7 +175,7 @@ class TradeRow(Row):
                 raise self.refusal(
                     "amortisation", "Write linear, or steps such as 2026-06-15=800000|2027-06-15=600000."
                 )
-            record = Record(f"{self.record.place}, amortisation", {"date": when, "notional": amount})
+            record = RecordRow(f"{self.record.place}, amortisation", {"date": when, "notional": amount})
             step = TradeRow(record, self.context, self._days, None)
             time = step._time("date")
             time = float(self.context.clock.times(step._date("date", time))) if self.is_dated else time
@@ -187,7 +187,9 @@ class TradeRow(Row):
             raise self.refusal("amortisation", "Give the steps in the order of their dates, each date once.")
         return Amortisation(times, shares)
 
-    def floating(self, prefix: str, index_field: str, currency: str, notionals: Array, schedule: Schedule) -> Cashflows:
+    def floating(
+        self, prefix: str, index_field: str, currency: str, notionals: Array, schedule: LegSchedule
+    ) -> Cashflows:
         field, reset = f"{prefix}fixing", schedule.starts[schedule.ends > SAME_TIME][0]
         if reset < -SAME_TIME and not self.has(field):
             raise BadInput(f"{self.record.place}: a floating period is running. Give its rate in a column {field}.")
@@ -211,7 +213,7 @@ class TradeRow(Row):
         )
 
 
-def _swap(row: TradeRow) -> list[Leg]:
+def _swap(row: TradeRow) -> list[LegTerms]:
     received, currency = row.choice("side", _SWAP_SIDES) * row.size("notional"), row.currency("currency")
     fixed = row.schedule("frequency", "day_count")
     floating = row.schedule(
@@ -219,12 +221,12 @@ def _swap(row: TradeRow) -> list[Leg]:
     )
     outstanding = row.amortisation(fixed, floating).outstanding
     return [
-        Leg(currency, fixed_leg(received * outstanding(fixed), fixed, row.rate("fixed_rate"))),
-        Leg(currency, row.floating("", "index", currency, -received * outstanding(floating), floating)),
+        LegTerms(currency, fixed_leg(received * outstanding(fixed), fixed, row.rate("fixed_rate"))),
+        LegTerms(currency, row.floating("", "index", currency, -received * outstanding(floating), floating)),
     ]
 
 
-def _fx_forward(row: TradeRow) -> list[Leg]:
+def _fx_forward(row: TradeRow) -> list[LegTerms]:
     sign, notional = row.choice("side", _FORWARD_SIDES), row.size("notional")
     if row.has("strike") == row.has("other_notional"):
         raise BadInput(f"{row.record.place}: an FX forward needs one of strike and other_notional.")
@@ -235,11 +237,12 @@ def _fx_forward(row: TradeRow) -> list[Leg]:
     other = notional * row.size("strike") if row.has("strike") else row.size("other_notional")
     currencies, amounts = _two_currencies(row), (sign * notional, -sign * other)
     return [
-        Leg(own, Cashflows(np.array([[row.maturity, size]]))) for own, size in zip(currencies, amounts, strict=True)
+        LegTerms(own, Cashflows(np.array([[row.maturity, size]])))
+        for own, size in zip(currencies, amounts, strict=True)
     ]
 
 
-def _cross_currency_swap(row: TradeRow) -> list[Leg]:
+def _cross_currency_swap(row: TradeRow) -> list[LegTerms]:
     """Each leg is a bond: principal changes hands at both ends. A leg without a fixed rate floats."""
     sign, prefixes, legs = row.choice("side", _SWAP_SIDES), ("", "other_"), []
 
@@ -256,7 +259,7 @@ def _cross_currency_swap(row: TradeRow) -> list[Leg]:
         else:
             index_field = row.first_filled(f"{prefix}index", "index") if row.has("fixed_rate") else f"{prefix}index"
             coupons = row.floating(prefix, index_field, currency, notionals, schedule)
-        legs.append(Leg(currency, Cashflows.join([coupons, principal(notionals, schedule)])))
+        legs.append(LegTerms(currency, Cashflows.join([coupons, principal(notionals, schedule)])))
     return legs
 
 
@@ -267,7 +270,7 @@ def _two_currencies(row: TradeRow) -> tuple[str, str]:
     return first, second
 
 
-PRODUCTS: dict[str, Callable[[TradeRow], list[Leg]]] = {
+PRODUCTS: dict[str, Callable[[TradeRow], list[LegTerms]]] = {
     "swap": _swap,
     "fx_forward": _fx_forward,
     "cross_currency_swap": _cross_currency_swap,

@@ -13,7 +13,7 @@ from irmodels.noise import BLOCK_PATHS, GROUPS, path_groups
 from irmodels.stats.histograms import Binning, Histogram
 from tasks.exposure.book import NettingSet
 from tasks.exposure.revaluation import Revaluation, require_finite
-from tasks.exposure.source import Paths, Series, Source
+from tasks.exposure.source import PathBlock, SeriesKey, Source
 from tasks.exposure.today import Today
 from tasks.runtime.workers import Progress, batches
 
@@ -90,7 +90,7 @@ class _Sums:
 class _Bins:
     revaluation: Revaluation
 
-    def __call__(self, paths: Paths) -> Binning:
+    def __call__(self, paths: PathBlock) -> Binning:
         return Binning.around(self.revaluation.exposures(*next(self.revaluation.pieces(paths))))
 
 
@@ -100,9 +100,9 @@ class _Sum:
 
     revaluation: Revaluation
     binning: Binning
-    deflators: Sequence[Series]
+    deflators: Sequence[SeriesKey]
 
-    def __call__(self, paths: Paths) -> _Sums:
+    def __call__(self, paths: PathBlock) -> _Sums:
         histogram = Histogram.empty(self.binning)
         sums, counts = np.zeros((4, *self.binning.centre.shape, GROUPS)), np.zeros(GROUPS)
         for piece, values in self.revaluation.pieces(paths):

@@ -8,7 +8,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.errors import BadInput
-from irmodels.exposure.bonds import Bonds
+from irmodels.exposure.bonds import BondInterpolation
 from irmodels.exposure.cashflows import DISCOUNT_CURVE
 from irmodels.exposure.collateral import MarginCalls, bridge_normals
 from irmodels.exposure.local_volatility import LocalVolatility, moment_sums
@@ -16,7 +16,7 @@ from irmodels.exposure.valuation import Valuer
 from irmodels.noise import BLOCK_PATHS
 from irmodels.scenarios import SAME_TIME
 from tasks.exposure.book import NettingSet
-from tasks.exposure.source import Paths, Series, Source
+from tasks.exposure.source import PathBlock, SeriesKey, Source
 from tasks.exposure.today import Today
 from tasks.exposure.trades import flows_in
 
@@ -68,10 +68,10 @@ class Revaluation:
 
     times: Array
     values_today: Array
-    valuers: Mapping[str, tuple[Valuer, list[Series]]]
+    valuers: Mapping[str, tuple[Valuer, list[SeriesKey]]]
     margined: Sequence[_Margined]
-    series: Sequence[Series]
-    start: Mapping[Series, Array]
+    series: Sequence[SeriesKey]
+    start: Mapping[SeriesKey, Array]
     seed: int
 
     @classmethod
@@ -87,14 +87,16 @@ class Revaluation:
             books, own = [flows_in(currency, one.trades) for one in sets], today.series_of(currency)
             used = sorted({DISCOUNT_CURVE, *(int(curve) for book in books for curve in np.unique(book.floating[:, 2]))})
             curves = {number: today.curves[own[number]] for number in used}
-            bonds = Bonds(times, source.tenors, used, curves, follow_forwards="deflator" in source.variables)
+            bonds = BondInterpolation(
+                times, source.tenors, used, curves, follow_forwards="deflator" in source.variables
+            )
             valuers[currency] = Valuer.of(books, bonds, list(windows)), [own[number] for number in used]
             series += valuers[currency][1] + [("fx", currency)] * ("fx" in source.variables)
         start = today.start if len(times) > len(source.times) else {}
         values = np.array([one.value_on_paths for one in sets])
         return cls(times, values, valuers, margined, series, start, int(source.attributes.get("seed", 0)))
 
-    def pieces(self, paths: Paths) -> Iterator[tuple[Paths, Array]]:
+    def pieces(self, paths: PathBlock) -> Iterator[tuple[PathBlock, Array]]:
         """A few of the paths at a time, from time 0, with their values [netting set, column, path] in base units."""
         columns = len(next(iter(self.valuers.values()))[0].columns)
         blocks = np.clip(_VALUES_AT_ONCE // (len(self.values_today) * columns * BLOCK_PATHS), 1, _MOST_BLOCKS_AT_ONCE)
@@ -102,7 +104,7 @@ class Revaluation:
             piece = self._from_today(paths[first : first + blocks * BLOCK_PATHS])
             yield piece, self._values(piece)
 
-    def exposures(self, paths: Paths, values: Array) -> Array:
+    def exposures(self, paths: PathBlock, values: Array) -> Array:
         """[row, time, path]: each set's value, and then that of each margined set less its collateral."""
         gross = values[:, : len(self.times)]
         if not self.margined:
@@ -120,25 +122,25 @@ class Revaluation:
         fitted = zip(self.margined, scaled, totals, strict=True)
         return replace(self, margined=[replace(own, volatility=one.fitted(sums)) for own, one, sums in fitted])
 
-    def _moment_sums(self, paths: Paths) -> Array:
+    def _moment_sums(self, paths: PathBlock) -> Array:
         parts = ([moment_sums(own.moves(values)) for own in self.margined] for _, values in self.pieces(paths))
         return sum(map(np.array, parts), np.zeros(()))
 
-    def _regression_sums(self, volatilities: Sequence[LocalVolatility], paths: Paths) -> Array:
+    def _regression_sums(self, volatilities: Sequence[LocalVolatility], paths: PathBlock) -> Array:
         pairs = list(zip(volatilities, self.margined, strict=True))
         parts = ([one.regression_sums(own.moves(values)) for one, own in pairs] for _, values in self.pieces(paths))
         return sum(map(np.array, parts), np.zeros(()))
 
-    def _from_today(self, paths: Paths) -> Paths:
+    def _from_today(self, paths: PathBlock) -> PathBlock:
         if not self.start:
             return paths
         arrays = {}
         for series, later in paths.arrays.items():
             today = np.broadcast_to(self.start[series][..., None].astype(later.dtype), later[:1].shape)
             arrays[series] = np.concatenate([today, later])
-        return Paths(paths.numbers, arrays)
+        return PathBlock(paths.numbers, arrays)
 
-    def _values(self, paths: Paths) -> Array:
+    def _values(self, paths: PathBlock) -> Array:
         total = None
         for currency, (valuer, curves) in self.valuers.items():
             values = valuer.values(np.stack([paths.arrays[series] for series in curves]))

@@ -13,7 +13,7 @@ import pandas as pd
 from irmodels.errors import BadInput, did_you_mean, listing
 from storage.io.fetch import File, fetch_one
 from storage.market.numbers import may_be_thousands
-from storage.market.records import Record, field_name
+from storage.market.records import RecordRow, field_name
 from storage.market.remarks import Remarks
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | File
@@ -47,7 +47,7 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def warn_of_unknown_columns(records: Sequence[Record], known: Collection[str], remarks: Remarks) -> None:
+def warn_of_unknown_columns(records: Sequence[RecordRow], known: Collection[str], remarks: Remarks) -> None:
     names = dict.fromkeys(name for record in records for name in record.fields)
     if unknown := [name for name in names if name and name not in known]:
         hints = (did_you_mean(name, [own for own in known if own not in names]) for name in unknown)
@@ -58,13 +58,13 @@ def warn_of_unknown_columns(records: Sequence[Record], known: Collection[str], r
 @lru_cache(4096)
 def _years(text: str) -> float:
     """A book has few distinct periods, and reading one costs more than the rest of its row."""
-    return Record("", {"period": text}).years("period")
+    return RecordRow("", {"period": text}).years("period")
 
 
 class Row:
     """A record whose cells are read as typed values. It remembers which were read, so that none is dropped."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: RecordRow) -> None:
         self.record, self._read = record, set[str]()
 
     def has(self, field: str) -> bool:

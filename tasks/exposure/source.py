@@ -23,19 +23,19 @@ from tasks.runtime.workers import Progress, Workers, batches
 if TYPE_CHECKING:
     import xarray as xr
 
-Series: TypeAlias = tuple[str, str]  # a variable, and the label of a currency or secondary curve
+SeriesKey: TypeAlias = tuple[str, str]  # a variable, and the label of a currency or secondary curve
 _Sum = TypeVar("_Sum")
 
 
 @dataclass(frozen=True)
-class Paths:
+class PathBlock:
     """A range of paths in memory: their numbers in the whole cube, and arrays [time, (tenor,) path]."""
 
     numbers: Indices
-    arrays: Mapping[Series, Stored]
+    arrays: Mapping[SeriesKey, Stored]
 
-    def __getitem__(self, paths: slice) -> "Paths":
-        return Paths(self.numbers[paths], {series: array[..., paths] for series, array in self.arrays.items()})
+    def __getitem__(self, paths: slice) -> "PathBlock":
+        return PathBlock(self.numbers[paths], {series: array[..., paths] for series, array in self.arrays.items()})
 
 
 class Source(ABC):
@@ -55,14 +55,14 @@ class Source(ABC):
         """The currencies or secondary curves of a variable."""
 
     @abstractmethod
-    def first_values(self) -> dict[Series, Array]:
+    def first_values(self) -> dict[SeriesKey, Array]:
         """Every series on the first path at the first time."""
 
     @abstractmethod
     def total(
         self,
-        job: Callable[[Paths], _Sum],
-        series: Sequence[Series],
+        job: Callable[[PathBlock], _Sum],
+        series: Sequence[SeriesKey],
         first: int | None = None,
         progress: Progress | None = None,
     ) -> _Sum:
@@ -83,7 +83,7 @@ class Source(ABC):
         return dict(json.loads(self.attributes.get(attribute, "{}")))
 
     @property
-    def all_series(self) -> list[Series]:
+    def all_series(self) -> list[SeriesKey]:
         return [(variable, label) for variable in self.variables for label in self.labels(variable)]
 
 
@@ -102,14 +102,14 @@ class StoredSource(Source):
     def labels(self, variable: str) -> list[str]:
         return self._cube.labels(VARIABLES[variable].dimensions[0])
 
-    def first_values(self) -> dict[Series, Array]:
+    def first_values(self) -> dict[SeriesKey, Array]:
         arrays = {name: array.read(0, times=[0])[:, 0, ..., 0] for name, array in self._cube.arrays.items()}
         return {(name, label): arrays[name][self.labels(name).index(label)] for name, label in self.all_series}
 
     def total(
         self,
-        job: Callable[[Paths], _Sum],
-        series: Sequence[Series],
+        job: Callable[[PathBlock], _Sum],
+        series: Sequence[SeriesKey],
         first: int | None = None,
         progress: Progress | None = None,
     ) -> _Sum:
@@ -128,13 +128,13 @@ class StoredSource(Source):
 
 
 def _read_and_run(
-    job: Callable[[Paths], _Sum], arrays: Mapping[Series, tuple[ChunkedArray, int]], paths: range
+    job: Callable[[PathBlock], _Sum], arrays: Mapping[SeriesKey, tuple[ChunkedArray, int]], paths: range
 ) -> _Sum:
     read = {}
     for series, (array, row) in arrays.items():
         unit, start = divmod(paths.start, array.layout.chunk_paths)
         read[series] = array.read(unit, [row])[0, ..., start : start + len(paths)]
-    return job(Paths(np.array(paths), read))
+    return job(PathBlock(np.array(paths), read))
 
 
 class DatasetSource(Source):
@@ -158,7 +158,7 @@ class DatasetSource(Source):
     def labels(self, variable: str) -> list[str]:
         return [str(label) for label in self._cube[VARIABLES[variable].dimensions[0]].values.ravel()]
 
-    def first_values(self) -> dict[Series, Array]:
+    def first_values(self) -> dict[SeriesKey, Array]:
         import dask
 
         firsts = [self._arrays[name][self.labels(name).index(label), 0, ..., 0] for name, label in self.all_series]
@@ -166,8 +166,8 @@ class DatasetSource(Source):
 
     def total(
         self,
-        job: Callable[[Paths], _Sum],
-        series: Sequence[Series],
+        job: Callable[[PathBlock], _Sum],
+        series: Sequence[SeriesKey],
         first: int | None = None,
         progress: Progress | None = None,
     ) -> _Sum:
@@ -220,8 +220,8 @@ def _opened_from(cube: "xr.Dataset") -> Location | None:
         return None
 
 
-def _run(job: Callable[[Paths], _Sum], series: Sequence[Series], numbers: Indices, *arrays: Stored) -> _Sum:
-    return job(Paths(numbers, dict(zip(series, arrays, strict=True))))
+def _run(job: Callable[[PathBlock], _Sum], series: Sequence[SeriesKey], numbers: Indices, *arrays: Stored) -> _Sum:
+    return job(PathBlock(numbers, dict(zip(series, arrays, strict=True))))
 
 
 def _total_on_scheduler(

@@ -11,7 +11,7 @@ from irmodels.errors import BadInput
 from irmodels.exposure.cashflows import DISCOUNT_CURVE, present_values
 from irmodels.exposure.dates import TimeMap
 from tasks.exposure.products import Context
-from tasks.exposure.source import Series, Source
+from tasks.exposure.source import SeriesKey, Source
 from tasks.exposure.trades import Trade
 
 _SAME_RATE = 1e-6  # a hundredth of a basis point, and far over float32's rounding
@@ -28,9 +28,9 @@ class Today:
     context: Context
     times: Array
     dates: Dates
-    start: Mapping[Series, Array]
-    curves: Mapping[Series, Curve]
-    market: Mapping[Series, Curve | None]
+    start: Mapping[SeriesKey, Array]
+    curves: Mapping[SeriesKey, Curve]
+    market: Mapping[SeriesKey, Curve | None]
 
     @classmethod
     def of(cls, source: Source) -> "Today":
@@ -50,7 +50,7 @@ class Today:
         base = source.attributes["base_currency"] if "fx" in source.variables else None
         context = Context(currencies, base, indices, TimeMap.of(dates, times))
 
-        recorded, curves, market = _recorded_curves(source), dict[Series, Curve](), {}
+        recorded, curves, market = _recorded_curves(source), dict[SeriesKey, Curve](), {}
         for series in [*(("zero_rate", name) for name in currencies), *(("secondary_rate", name) for name in indices)]:
             model, own = recorded.get(series, (None, None))
             # Without a record, a secondary curve takes its shape from its currency's.
@@ -63,7 +63,7 @@ class Today:
         """In base units. Without exchange rates, every amount stays in its own currency."""
         return float(self.start.get(("fx", currency), 1.0))
 
-    def series_of(self, currency: str) -> dict[int, Series]:
+    def series_of(self, currency: str) -> dict[int, SeriesKey]:
         """A currency's curves, by the numbers that cash flows use."""
         indices = enumerate(self.context.indices.items(), start=1)
         own = {number: ("secondary_rate", name) for number, (name, primary) in indices if primary == currency}
@@ -84,9 +84,9 @@ class Today:
         return values
 
 
-def _recorded_curves(source: Source) -> dict[Series, tuple[Curve, Curve | None]]:
+def _recorded_curves(source: Source) -> dict[SeriesKey, tuple[Curve, Curve | None]]:
     """The model's whole curve and the market's, as far as the attributes have them."""
-    recorded, curves = source.json("market_today"), dict[Series, tuple[Curve, Curve | None]]()
+    recorded, curves = source.json("market_today"), dict[SeriesKey, tuple[Curve, Curve | None]]()
     for name, nodes in source.json("curves_today").items():
         model = Curve(**nodes)
         if name in recorded.get("curves", {}):
@@ -117,9 +117,9 @@ def _through(curve: Curve, tenors: Array, rates: Array) -> Curve:
     return Curve(nodes, curve.zero(nodes) + np.interp(nodes, tenors, gaps))
 
 
-def _recorded_start(source: Source) -> dict[Series, Array]:
+def _recorded_start(source: Source) -> dict[SeriesKey, Array]:
     """Time 0 from the attributes, for a selection of times that left it out."""
-    known: dict[Series, Array] = {
+    known: dict[SeriesKey, Array] = {
         own: curve.zero(source.tenors) for own, (curve, _) in _recorded_curves(source).items()
     }
     spots = {source.attributes.get("base_currency"): 1.0, **source.json("market_today").get("fx", {})}

@@ -14,9 +14,9 @@ from irmodels.scenarios import SAME_TIME
 from storage.io.fetch import File
 from storage.market.dates import looks_like_date, parse_dates
 from storage.market.numbers import parse_numbers
-from storage.market.records import Record, field_name, read_records
+from storage.market.records import RecordRow, field_name, read_records
 from storage.market.remarks import Remarks
-from tasks.exposure.products import FIELDS, PRODUCTS, Context, Leg, TradeRow, notional_steps
+from tasks.exposure.products import FIELDS, PRODUCTS, Context, LegTerms, TradeRow, notional_steps
 from tasks.exposure.rows import warn_of_unknown_columns
 
 _REQUIRED = ("id", "netting_set", "type", "currency", "notional", "maturity", "side")
@@ -38,7 +38,7 @@ class Trade:
     id: str
     netting_set: str
     maturity: float
-    legs: list[Leg]
+    legs: list[LegTerms]
 
     @property
     def currencies(self) -> list[str]:
@@ -95,16 +95,16 @@ def read_trades(file: File, context: Context, date_format: str | None = None) ->
     return trades, warnings
 
 
-def _named(record: Record) -> Record:
+def _named(record: RecordRow) -> RecordRow:
     fields = {name: text for name, text in record.fields.items() if name not in _SPELLINGS}
     for spelling, name in _SPELLINGS.items():
         if record.text(spelling):
             fields[spelling if record.text(name) else name] = record.text(spelling)
     fields["netting_set"] = unicodedata.normalize("NFC", record.text("netting_set"))
-    return Record(f"{record.place} (trade {record.text('id') or 'without id'})", fields)
+    return RecordRow(f"{record.place} (trade {record.text('id') or 'without id'})", fields)
 
 
-def _dates_by_text(records: Sequence[Record], date_format: str | None, remarks: Remarks) -> dict[str, np.datetime64]:
+def _dates_by_text(records: Sequence[RecordRow], date_format: str | None, remarks: Remarks) -> dict[str, np.datetime64]:
     """All the file's dates are read together, since one may settle the order of day and month for the rest."""
     first_row: dict[str, str] = {}
     for record in records:

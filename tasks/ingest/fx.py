@@ -7,7 +7,7 @@ import numpy as np
 
 from irmodels.curves.history import History
 from irmodels.errors import BadInput
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from storage.market.volatilities import read_fx_options
 from tasks.ingest.as_of import Staleness, row_for
 from tasks.ingest.quality import fx_warnings
@@ -32,8 +32,8 @@ class FxMarket:
     fingerprint: str
 
     @property
-    def driver_series(self) -> Series | None:
-        return Series(self.history.dates, self.history.rates) if self.history else None
+    def driver_series(self) -> ShockSeries | None:
+        return ShockSeries(self.history.dates, self.history.rates) if self.history else None
 
 
 def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMarket:

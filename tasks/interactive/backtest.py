@@ -7,7 +7,7 @@ import pandas as pd
 
 from irmodels.arguments import require_whole
 from irmodels.errors import BadInput
-from tasks.backtest.step import Schedule, backtest, ingest_whole_history
+from tasks.backtest.step import ForecastSchedule, backtest, ingest_whole_history
 from tasks.interactive.settings import plain, run_file_of, settings_of
 from tasks.runtime.runner import Runner
 from tasks.runtime.workers import Workers
@@ -19,7 +19,7 @@ def backtest_table(
     """`dates` are the horizons, the time between forecasts and the least history. Also gives warnings."""
     require_whole(0, workers=worker_count)
     horizons, every, least = plain(dates)
-    schedule = Schedule(horizons if isinstance(horizons, list) else [horizons], every, least)
+    schedule = ForecastSchedule(horizons if isinstance(horizons, list) else [horizons], every, least)
     models = models if isinstance(models, list | tuple) else [models]
     if not models:
         raise BadInput("model is an empty list. Name at least one.")

@@ -12,7 +12,7 @@ from irmodels.errors import BadInput
 from storage.store.cube import Cube
 from storage.store.step_cache import StepCache
 from tasks.cube.schema import schema_of
-from tasks.interactive.fit import Fit, plan_of, troubles
+from tasks.interactive.fit import CalibratedModels, plan_of, troubles
 from tasks.interactive.lazy_cube import lazy_cube
 from tasks.interactive.settings import run_file_of
 from tasks.plan import Plan
@@ -22,9 +22,9 @@ from tasks.run_file.schema import RunFile
 _Location = str | os.PathLike
 
 
-def simulated(fit: Fit, simulation: Mapping[str, Any]) -> tuple[xr.Dataset, list[str]]:
+def simulated(fit: CalibratedModels, simulation: Mapping[str, Any]) -> tuple[xr.Dataset, list[str]]:
     """Also gives the warnings that the fit did not have."""
-    require_kind(Fit, "what ratecube.calibrate returned", fit=fit)
+    require_kind(CalibratedModels, "what ratecube.calibrate returned", fit=fit)
     cube, warnings = _lazy(fit.planned(simulation))
     return cube, [warning for warning in warnings if warning not in fit.warnings]
 

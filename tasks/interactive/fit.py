@@ -26,14 +26,14 @@ def plan_of(run: RunFile, cache: StepCache) -> Plan:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit:
+class CalibratedModels:
     """Each currency's calibrated model, and what joins them. `ratecube.simulate` takes it."""
 
     _plan: Plan
     _cache: StepCache
 
     @classmethod
-    def of(cls, settings: Mapping[str, Any]) -> "Fit":
+    def of(cls, settings: Mapping[str, Any]) -> "CalibratedModels":
         cache = StepCache()
         return cls(plan_of(run_file_of(settings), cache), cache)
 
@@ -76,7 +76,7 @@ class Fit:
         return plan
 
     def __repr__(self) -> str:
-        parts = [f"Fit as of {self.as_of}"]
+        parts = [f"CalibratedModels as of {self.as_of}"]
         for exhibit in self._exhibits():
             tables = (_frame(own).to_string(header=bool(own.columns), index=False) for own in exhibit.tables)
             parts += [f"{exhibit.title}\n{fill(exhibit.text, _LINE_WIDTH)}", *tables]
@@ -84,7 +84,7 @@ class Fit:
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>Fit as of {self.as_of}</b></p>"]
+        parts = [f"<p><b>CalibratedModels as of {self.as_of}</b></p>"]
         parts += [f"<p>⚠ {escape(warning)}</p>" for warning in self.warnings]
         for exhibit in self._exhibits():
             tables = "".join(_frame(own).to_html(header=bool(own.columns), index=False) for own in exhibit.tables)

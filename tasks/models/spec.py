@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 from irmodels.arrays import Array, Mask, Stored
 from irmodels.model import Model
 from irmodels.scenarios import Scenarios
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from tasks.findings import Findings
 from tasks.market import Market
 from tasks.models.calibrated import Calibrated, FittedQuote
@@ -129,7 +129,7 @@ class ModelSpec(Calibrated):
     def build(self, parameters: Any, market: Market) -> Model:
         """Must be quick: every run calls it."""
 
-    def driver_series(self, parameters: Any, market: Market) -> Series | None:
+    def driver_series(self, parameters: Any, market: Market) -> ShockSeries | None:
         """History as the model's drivers, to correlate them with other currencies. `market` has a history."""
         return None
 

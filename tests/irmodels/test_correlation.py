@@ -5,14 +5,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from irmodels.stats.correlation import Series, cholesky_factor, cross_correlation, nearest_correlation, to_correlation
+from irmodels.stats.correlation import (
+    ShockSeries,
+    cholesky_factor,
+    cross_correlation,
+    nearest_correlation,
+    to_correlation,
+)
 
 DATES = pd.bdate_range("2000-01-03", periods=5000).values.astype("datetime64[D]")
 
 
 def test_weekly_changes_see_through_different_closing_hours():
     walk = np.random.default_rng(2).normal(size=(10_000, 1)).cumsum(axis=0)
-    tokyo, new_york = Series(DATES, walk[0::2]), Series(DATES, walk[1::2])
+    tokyo, new_york = ShockSeries(DATES, walk[0::2]), ShockSeries(DATES, walk[1::2])
     weekly, count = cross_correlation(tokyo, new_york)
     # Half a day's lag leaves 4.5 of 5 days in common; daily changes would share only half.
     assert weekly.item() == pytest.approx(0.9, abs=4 * (1 - 0.9**2) / np.sqrt(count))
@@ -21,8 +27,8 @@ def test_weekly_changes_see_through_different_closing_hours():
 def test_monthly_data_are_matched_with_daily_data_by_month():
     walk = pd.DataFrame(np.random.default_rng(3).normal(size=5000).cumsum(), DATES)
     monthly = walk.resample("ME").last()
-    ends = Series(monthly.index.values.astype("datetime64[D]"), monthly.values)
-    correlation, count = cross_correlation(Series(DATES, walk.values), ends)
+    ends = ShockSeries(monthly.index.values.astype("datetime64[D]"), monthly.values)
+    correlation, count = cross_correlation(ShockSeries(DATES, walk.values), ends)
     assert correlation.item() == pytest.approx(1)
     assert count > 100
 

@@ -9,7 +9,7 @@ from irmodels.curves import Curve
 from irmodels.engine import Simulator, simulate
 from irmodels.errors import BadInput
 from irmodels.models.real_world.exp_ou import KEY_TENORS, ExpOu, key_tenor_loadings
-from irmodels.models.real_world.exp_ou_calibration import Target, match
+from irmodels.models.real_world.exp_ou_calibration import TenorTarget, match
 from irmodels.noise import Noise
 
 TENORS = np.array([1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 30])
@@ -35,7 +35,7 @@ def test_all_fifty_columns_of_lees_tables_are_reproduced_within_their_rounding(s
     assert len(columns) == 50
     for column in columns:
         corners = product(*(np.linspace(*rounding_interval(column[key]), 5) for key in ("sigma", "q05", "q95")))
-        reachable = np.array([match("quantiles", Target(*corner, mean=1)) for corner in corners])
+        reachable = np.array([match("quantiles", TenorTarget(*corner, mean=1)) for corner in corners])
         for key, values in zip(("kappa", "theta"), reachable.T, strict=True):
             low, high = rounding_interval(column[key])
             assert values.min() <= high and values.max() >= low, column
@@ -44,9 +44,9 @@ def test_all_fifty_columns_of_lees_tables_are_reproduced_within_their_rounding(s
 @pytest.mark.parametrize(
     ("target", "quantiles", "width", "mean_quantile"),
     [
-        (Target(0.2423, 0.0023, 0.0629, 0.0345), (0.029020, 0.0199454), 0.099347, 0.020216),
-        (Target(0.6443, 0.0068, 0.0673, 0.0394), (0.427505, 0.0272704), 0.928349, 0.287969),
-        (Target(0.3772, 0.0280, 0.0725, 0.0523), (0.850585, 0.0469796), 1.056042, 0.601531),
+        (TenorTarget(0.2423, 0.0023, 0.0629, 0.0345), (0.029020, 0.0199454), 0.099347, 0.020216),
+        (TenorTarget(0.6443, 0.0068, 0.0673, 0.0394), (0.427505, 0.0272704), 0.928349, 0.287969),
+        (TenorTarget(0.3772, 0.0280, 0.0725, 0.0523), (0.850585, 0.0469796), 1.056042, 0.601531),
     ],
 )
 def test_the_four_calibrations_take_the_right_root(target, quantiles, width, mean_quantile):
@@ -59,7 +59,7 @@ def test_the_four_calibrations_take_the_right_root(target, quantiles, width, mea
 @pytest.mark.parametrize(("method", "cure"), [("width", "quantiles or ratio"), ("mean_quantile", "mean: history")])
 def test_a_calibration_without_a_solution_says_what_to_choose(method, cure):
     with pytest.raises(BadInput, match=cure):
-        match(method, Target(0.3, 0.02, 0.07, mean=0.01))
+        match(method, TenorTarget(0.3, 0.02, 0.07, mean=0.01))
 
 
 def test_loadings_means_and_step_covariance_match_the_worked_values():

@@ -11,7 +11,7 @@ from irmodels.errors import BadInput
 from irmodels.models.gaussian import G2pp, Hjm2, HoLee, HullWhite, Sdv
 from irmodels.models.gaussian import history_calibration as historical
 from irmodels.models.gaussian import option_calibration as swaptions
-from irmodels.models.gaussian.option_calibration import SwaptionQuote, Target, model_volatilities
+from irmodels.models.gaussian.option_calibration import SwaptionQuote, SwaptionTarget, model_volatilities
 from irmodels.noise import Noise
 from irmodels.stats.correlation import to_correlation
 from tests.gaussian import XIAO, daily_history
@@ -106,7 +106,7 @@ def test_quantlibs_hull_white_case():
     assert (model.kappa, model.sigma) == pytest.approx((reference.kappa, reference.sigma), rel=1e-4)
 
     def cost(own):
-        targets = [Target.of(quote, own.curve) for quote in quotes]
+        targets = [SwaptionTarget.of(quote, own.curve) for quote in quotes]
         return sum((pricing.swaption(own, t.quote.expiry, 6) / (t.annuity * t.premium) - 1) ** 2 for t in targets)
 
     assert cost(model) <= cost(reference)  # the valley is so flat that the reference's last digits are noise
@@ -114,7 +114,7 @@ def test_quantlibs_hull_white_case():
 
 def quotes_of(model, shift=None, strike=None):
     blank = [SwaptionQuote(e, t, 0.2 if shift else 0.01, shift, strike) for e in (1, 3, 7) for t in (1, 4, 10)]
-    volatilities = model_volatilities(model, [Target.of(quote, model.curve) for quote in blank])
+    volatilities = model_volatilities(model, [SwaptionTarget.of(quote, model.curve) for quote in blank])
     return [replace(quote, volatility=own) for quote, own in zip(blank, volatilities, strict=True)]
 
 
@@ -147,7 +147,7 @@ def test_swaptions_give_back_g2pp():
 def test_sdv_reprices_swaptions_of_its_own_kind():
     quotes = quotes_of(Sdv(NEGATIVE, {1: 0.005, 3: 0.008, 7: 0.006}, {5: 1, 11: 0.8, 17: 0.6}))
     fitted = swaptions.fit_sdv(NEGATIVE, quotes)
-    volatilities = model_volatilities(fitted, [Target.of(quote, NEGATIVE) for quote in quotes])
+    volatilities = model_volatilities(fitted, [SwaptionTarget.of(quote, NEGATIVE) for quote in quotes])
     assert volatilities == pytest.approx([quote.volatility for quote in quotes], rel=1e-3)
 
 

@@ -10,7 +10,7 @@ from irmodels.errors import BadInput
 from irmodels.models.lmm.calibration import ForwardHistory, driver_series, fit_caplets, fit_history
 from irmodels.models.lmm.model import Lmm
 from irmodels.models.lmm.volatility import Abcd, Damping, SchoenmakersCoffey
-from irmodels.stats.correlation import Series, cross_correlation
+from irmodels.stats.correlation import ShockSeries, cross_correlation
 
 TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20])
 TRUE = Lmm(Curve.flat(0.03), Abcd(0.03, 0.08, 0.6, 0.07), SchoenmakersCoffey(0.3, 0.6, 79, 5), 0.02)
@@ -28,7 +28,7 @@ def history_of(model, reversion=0.2, seed=0):
     forwards = (0.03 + model.displacement) * np.exp(drivers @ exposures.T) - model.displacement
     zero = np.cumsum(np.log1p(forwards / 4), axis=1)[:, (4 * TENORS).astype(int) - 1] / TENORS
     dates = np.datetime64("1970-01-01") + np.arange(DAYS)
-    return History(dates, TENORS, zero), Series(dates, drivers)
+    return History(dates, TENORS, zero), ShockSeries(dates, drivers)
 
 
 def test_history_gives_back_the_volatility_and_correlation_that_made_it():

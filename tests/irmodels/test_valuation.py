@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from irmodels.curves import Curve
-from irmodels.exposure.bonds import Bonds
+from irmodels.exposure.bonds import BondInterpolation
 from irmodels.exposure.cashflows import Cashflows, fixed_leg, floating_leg, present_values
-from irmodels.exposure.schedules import Schedule
+from irmodels.exposure.schedules import LegSchedule
 from irmodels.exposure.valuation import Valuer
 
 TENORS, TIMES = np.array([0.25, 1, 2, 5, 10, 30]), np.array([0, 0.2, 0.7, 3.0])
@@ -36,7 +36,7 @@ def test_pooled_cash_flows_value_as_they_do_one_by_one(coupons):
         np.column_stack([*periods, random.random(coupons) < 0.8, random.normal(size=coupons)]),
     )
     windows = [(0, 1), (1, 3), (2, 3)]
-    found = Valuer.of([Cashflows(), flows], Bonds(TIMES, TENORS, [0, 1]), windows).values(rates)
+    found = Valuer.of([Cashflows(), flows], BondInterpolation(TIMES, TENORS, [0, 1]), windows).values(rates)
     columns = [(rates, time, np.inf) for time in range(4)]
     for first, second in windows:
         columns += [(rates, first, TIMES[second]), (rates[:, np.minimum(np.arange(4), first)], second, np.inf)]
@@ -46,9 +46,9 @@ def test_pooled_cash_flows_value_as_they_do_one_by_one(coupons):
 
 
 def test_a_reset_between_two_dates_keeps_the_swaps_price_on_a_still_curve():
-    schedule = Schedule.in_years(0.3, 4.3, 0.5)
+    schedule = LegSchedule.in_years(0.3, 4.3, 0.5)
     swap = Cashflows.join([floating_leg(1, schedule), fixed_leg(-1, schedule, 2 * np.expm1(0.015))])
-    bonds = Bonds(np.array([0.0, 1.0, 2.0]), np.array([1.0, 5.0]), [0])
+    bonds = BondInterpolation(np.array([0.0, 1.0, 2.0]), np.array([1.0, 5.0]), [0])
     assert np.abs(Valuer.of([swap], bonds).values(np.full((3, 2, 1), 0.03))).max() < 1e-9
 
 
@@ -56,7 +56,9 @@ def test_curves_that_roll_down_their_forwards_keep_every_price_whatever_the_teno
     random, knots = np.random.default_rng(1), np.arange(1.0, 45)
     curves = {number: Curve(knots, 0.03 + random.normal(0, 0.002, len(knots))) for number in (0, 1)}
     rates = np.array([curve.forward_zero(TIMES[:, None], TENORS) for curve in curves.values()])[..., None]
-    legs = [floating_leg(1, Schedule.in_years(3.1 + k / 100, 38, 0.5 + k / 97), 0.01, curve=k % 2) for k in range(60)]
+    legs = [
+        floating_leg(1, LegSchedule.in_years(3.1 + k / 100, 38, 0.5 + k / 97), 0.01, curve=k % 2) for k in range(60)
+    ]
     book = Cashflows.join(legs)
-    found = Valuer.of([book], Bonds(TIMES, TENORS, [0, 1], curves)).values(rates)[0, :, 0]
+    found = Valuer.of([book], BondInterpolation(TIMES, TENORS, [0, 1], curves)).values(rates)[0, :, 0]
     np.testing.assert_allclose(found * curves[0].discount(TIMES), present_values([book], curves)[0], rtol=1e-7)

@@ -8,7 +8,7 @@ from itertools import count, pairwise
 import fsspec
 import pytest
 
-from flows.request import Request
+from flows.request import RunRequest
 from irmodels.errors import BadInput
 from storage.io import s3, urls
 from storage.io.fetch import fetch
@@ -54,7 +54,7 @@ def run(tmp_path, bucket):
             return files_of(run_directly(tmp_path, settings, f"{seed}-{floor}").folder / "scenarios.zarr")
 
         def into_bucket(run_file, _, **options):
-            return Request(run_file, bucket.url(out), **options)
+            return RunRequest(run_file, bucket.url(out), **options)
 
         return run_directly(tmp_path, settings, request=into_bucket, **options)
 

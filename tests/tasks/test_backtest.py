@@ -39,7 +39,7 @@ def loaded(folder, *arguments, **options):
 
 
 def backtest(run, horizons=("1M", "2Y"), every="4M", **options):
-    schedule = step.Schedule(horizons, every, **options)
+    schedule = step.ForecastSchedule(horizons, every, **options)
     return step.backtest(run, step.ingest_whole_history(run, Runner()), schedule, Workers(0), Runner())
 
 
@@ -162,7 +162,7 @@ def test_too_short_a_history_and_an_unknown_model_are_refused(tmp_path):
     with pytest.raises(BadInput, match="USD: .* shorter --min-history"):
         backtest(loaded(tmp_path, 200))
     with pytest.raises(BadInput, match="Did you mean 'adaptive'"):
-        step.Schedule(models=["adaptve"])
+        step.ForecastSchedule(models=["adaptve"])
 
 
 def short_run(folder, weeks, model="adaptive", changed=lambda rates: rates, **keys):

@@ -16,7 +16,7 @@ from irmodels.models.lmm import kernels
 from irmodels.models.lmm.model import Lmm
 from storage.io.fetch import File
 from storage.market.caplets import read_caplets
-from tasks.models.lmm.caplets import Caplets
+from tasks.models.lmm.caplets import CapletMarket
 from tests.support import RATECUBE, ROOT, made_up_history, run_directly, write_run_file
 
 pytestmark = pytest.mark.system
@@ -282,7 +282,7 @@ def test_the_caplet_example_runs(tmp_path):
 
 
 def read(text):
-    return Caplets.of(*read_caplets(File("caps.csv", text.encode())), Curve.flat(0.03), 0.25)
+    return CapletMarket.of(*read_caplets(File("caps.csv", text.encode())), Curve.flat(0.03), 0.25)
 
 
 @pytest.mark.parametrize(

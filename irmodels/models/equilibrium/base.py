@@ -15,7 +15,7 @@ from irmodels.errors import BadInput, did_you_mean
 from irmodels.linear import LinearSystem
 from irmodels.model import Model
 from irmodels.models.equilibrium.factors import Factor
-from irmodels.stats.correlation import KEY_TENOR, Series, drivers_along
+from irmodels.stats.correlation import KEY_TENOR, ShockSeries, drivers_along
 
 # ln(E[D^4] / E[D]^4) of a lognormal deflator whose log has variance 1. Past it, sample errors are too small.
 _TESTABLE_FOURTH_MOMENT = 6.0
@@ -147,16 +147,16 @@ class Equilibrium(Model):
         short, key = self._exposures(np.array([1e-3, KEY_TENOR]))
         return drivers_along(self.correlation[0, 1], key, short)
 
-    def driver_series(self, history: History) -> Series:
+    def driver_series(self, history: History) -> ShockSeries:
         """History as the drivers: the rate nearest 10Y, and what the short end does apart from it."""
         key = nearest(history.tenors, KEY_TENOR)
         if len(self.factors) == 1:
-            return Series(history.dates, history.rates[:, [key]])
+            return ShockSeries(history.dates, history.rates[:, [key]])
         other, sign = (0, 1) if key else (-1, -1)
         moves = covariance(history.changes()[:, [key, other]])
         slope = moves[0, 1] / moves[0, 0] if moves[0, 0] else 0.0
         apart = sign * (history.rates[:, other] - slope * history.rates[:, key])
-        return Series(history.dates, np.column_stack([history.rates[:, key], apart]))
+        return ShockSeries(history.dates, np.column_stack([history.rates[:, key], apart]))
 
     def brownian_system(self) -> LinearSystem:
         """Each factor's Brownian motion, for a readout that steps the factors itself."""

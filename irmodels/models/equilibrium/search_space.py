@@ -43,7 +43,7 @@ class Caps:
 
 
 @dataclass(frozen=True)
-class Unknown:
+class LinearUnknown:
     """One unit of it adds `log_discount` to ln P, and the outer square of `exposure` to the covariance of ln P."""
 
     log_discount: Array
@@ -51,7 +51,7 @@ class Unknown:
     high: float
     exposure: Array | None = None
 
-    def held_at(self, value: float | None) -> "Unknown":
+    def held_at(self, value: float | None) -> "LinearUnknown":
         return self if value is None else replace(self, low=value, high=value)
 
 
@@ -59,7 +59,7 @@ class Unknown:
 class LinearPart:
     """Each of `limits` is a row, and the most that its product with the unknowns may be."""
 
-    unknowns: Sequence[Unknown]
+    unknowns: Sequence[LinearUnknown]
     build: Callable[[Array], Equilibrium]
     limits: Sequence[tuple[Sequence[float], float]] = ()
 
@@ -84,13 +84,13 @@ def _of_factor(fixed: Fixed, letter: str = "") -> tuple[float | None, ...]:
     return tuple(map(fixed.get, (f"kappa{suffix}", f"theta{suffix}", f"sigma{suffix}", f"{letter or 'r'}0")))
 
 
-def _gaussian_factor(decay: Decay, caps: Caps, fixed: Sequence[float | None]) -> list[Unknown]:
+def _gaussian_factor(decay: Decay, caps: Caps, fixed: Sequence[float | None]) -> list[LinearUnknown]:
     """Theta, the variance and the start."""
     _, theta, sigma, start = fixed
     return [
-        Unknown(-decay.kappa * decay.twice, 0, 1).held_at(theta),
-        Unknown(decay.overlap(decay) / 2, 0, caps.gaussian**2, decay.once).held_at(sigma and sigma**2),
-        Unknown(-decay.once, -1, 1).held_at(start),
+        LinearUnknown(-decay.kappa * decay.twice, 0, 1).held_at(theta),
+        LinearUnknown(decay.overlap(decay) / 2, 0, caps.gaussian**2, decay.once).held_at(sigma and sigma**2),
+        LinearUnknown(-decay.once, -1, 1).held_at(start),
     ]
 
 
@@ -155,14 +155,14 @@ def _g2_decays(point: Array, maturities: Array, fixed: Fixed) -> list[Decay]:
     return [Decay.of(fixed.get(name, _speed(point[k])), maturities) for k, name in enumerate(("kappa_x", "kappa_y"))]
 
 
-def _g2_unknowns(x: Decay, y: Decay, on_x: float, on_y: float, cap: float, fixed: Fixed) -> list[Unknown]:
+def _g2_unknowns(x: Decay, y: Decay, on_x: float, on_y: float, cap: float, fixed: Fixed) -> list[LinearUnknown]:
     own = x.overlap(x)
     shared = on_x**2 * own + 2 * on_x * on_y * x.overlap(y) + on_y**2 * y.overlap(y)
     return [
-        Unknown(shared / 2, 0, cap**2 / max(on_x**2, on_y**2), on_x * x.once + on_y * y.once),
-        Unknown(own / 2, 0, cap**2, x.once),
-        Unknown(-x.twice, -1, 1).held_at(fixed.get("theta")),
-        Unknown(-x.once, -1, 1).held_at(fixed.get("r0")),
+        LinearUnknown(shared / 2, 0, cap**2 / max(on_x**2, on_y**2), on_x * x.once + on_y * y.once),
+        LinearUnknown(own / 2, 0, cap**2, x.once),
+        LinearUnknown(-x.twice, -1, 1).held_at(fixed.get("theta")),
+        LinearUnknown(-x.once, -1, 1).held_at(fixed.get("r0")),
     ]
 
 
@@ -172,7 +172,7 @@ class _Root:
 
     kappa: float
     sigma: float
-    unknowns: list[Unknown]
+    unknowns: list[LinearUnknown]
     later_variance: list[float]  # per unit of each unknown, as a share of its cap
 
     @classmethod
@@ -199,8 +199,8 @@ class _Root:
         remembered = -np.expm1(-kappa * TYPICAL_YEARS) / (kappa * TYPICAL_YEARS)  # the start's share of the mean level
         feller = sigma**2 / (2 * kappa) * (1 + 1e-12)
         lowest_theta = 0 if all(own is not None for own in fixed[::2]) else min(feller, 1)
-        theta = Unknown(kappa * per_drift, lowest_theta, 1, sigma * np.sqrt(1 - remembered) * per_start)
-        start = Unknown(per_start, 0, highest, sigma * np.sqrt(remembered) * per_start)
+        theta = LinearUnknown(kappa * per_drift, lowest_theta, 1, sigma * np.sqrt(1 - remembered) * per_start)
+        start = LinearUnknown(per_start, 0, highest, sigma * np.sqrt(remembered) * per_start)
         left, per_level = np.exp(-kappa * CAPPED_YEARS), (sigma / cap) ** 2
         unknowns = [theta.held_at(fixed_theta), start.held_at(fixed_start)]
         return cls(kappa, sigma, unknowns, [(1 - left) * per_level, left * per_level])
@@ -225,7 +225,9 @@ def _cir2pp(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> Linear
 
     limits = [([*x.later_variance, 0, 0, 0], 1.0), ([0, 0, *y.later_variance, 0], 1.0)]
     limits += [] if fixed else [([0.0, -1, 0, 1, 1], 0.0)]
-    return LinearPart([*x.unknowns, *y.unknowns, Unknown(-maturities, -1, 1).held_at(fixed.get("c"))], build, limits)
+    return LinearPart(
+        [*x.unknowns, *y.unknowns, LinearUnknown(-maturities, -1, 1).held_at(fixed.get("c"))], build, limits
+    )
 
 
 def _cir_difference(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:

@@ -17,7 +17,7 @@ from irmodels.models.identification import Identification, Parameters, covarianc
 from irmodels.periods import tenor_label
 from irmodels.piecewise import Piecewise
 from irmodels.short_rate import GaussianShortRate
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from irmodels.stats.pca import principal_components
 
 MOST_PCA_KAPPA = 1.0
@@ -131,7 +131,7 @@ def identification(model: CurveFitted, history: History, fixed: Parameters = NOT
     )
 
 
-def implied_drivers(model: GaussianShortRate, history: History) -> Series | None:
+def implied_drivers(model: GaussianShortRate, history: History) -> ShockSeries | None:
     """History as the model's drivers, which must be independent, and come out uncorrelated.
 
     Each rate counts in units of its own volatility, so that the drivers carry over the rates' correlation with
@@ -146,7 +146,7 @@ def implied_drivers(model: GaussianShortRate, history: History) -> Series | None
         return None
     reading = np.linalg.pinv(exposure[moving] / own[moving, None], rcond=1e-8) / past[moving]
     whiten = _symmetric_root(pinvh(covariance(history.changes()[:, moving] @ reading.T), rtol=1e-12))
-    return Series(history.dates, history.rates[:, moving] @ (whiten @ reading).T)
+    return ShockSeries(history.dates, history.rates[:, moving] @ (whiten @ reading).T)
 
 
 def _symmetric_root(matrix: Array) -> Array:

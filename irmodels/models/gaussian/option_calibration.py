@@ -17,15 +17,22 @@ from irmodels.models.gaussian.option_quotes import (
     AnyTarget,
     Quote,
     SwaptionQuote,
-    Target,
+    SwaptionTarget,
     model_volatilities,
     premiums,
     target_of,
 )
-from irmodels.models.gaussian.search import LEAST_SIGMA, MOST_SIGMA, NOTHING_FIXED, Search, Unknown, parameters_of
+from irmodels.models.gaussian.search import (
+    LEAST_SIGMA,
+    MOST_SIGMA,
+    NOTHING_FIXED,
+    Search,
+    SearchParameter,
+    parameters_of,
+)
 from irmodels.models.identification import Identification, Parameters
 
-__all__ = ["SwaptionQuote", "Target", "model_volatilities"]
+__all__ = ["SwaptionQuote", "SwaptionTarget", "model_volatilities"]
 
 QUOTE_NOISE = 0.01  # the least relative error of a quoted volatility: about its bid-ask spread
 _SMOOTHING = 1e-3  # settles the pieces that the quotes leave free, and hardly moves the others
@@ -35,7 +42,7 @@ _Model = TypeVar("_Model", bound=CurveFitted)
 
 def fit_ho_lee(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> HoLee:
     targets = _targets(curve, quotes, 1 - len(fixed))
-    unknowns = [Unknown("sigma", LEAST_SIGMA, MOST_SIGMA)]
+    unknowns = [SearchParameter("sigma", LEAST_SIGMA, MOST_SIGMA)]
     return _fit(Search(HoLee, curve, unknowns, fixed), targets, [{"sigma": _typical(targets)}])
 
 
@@ -78,8 +85,8 @@ def fit_sdv(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_F
     targets = _targets(curve, quotes, 1)
     every_end = np.unique([round(own.quote.last_fixing + own.quote.tenor, 9) for own in targets])
     ends = np.unique(np.quantile(every_end, np.linspace(0, 1, _MOST_Y_PIECES), method="nearest")).tolist()
-    unknowns = [Unknown("x", LEAST_SIGMA, MOST_SIGMA, expiry) for expiry in _expiries(targets)]
-    unknowns += [Unknown("y", 1e-3, 100.0, end) for end in ends]
+    unknowns = [SearchParameter("x", LEAST_SIGMA, MOST_SIGMA, expiry) for expiry in _expiries(targets)]
+    unknowns += [SearchParameter("y", 1e-3, 100.0, end) for end in ends]
     start = {"x": _typical(targets), "y": 1.0}
     return _fit(Search(Sdv, curve, unknowns, fixed or {"y": {ends[0]: 1.0}}), targets, [start])
 
@@ -132,6 +139,6 @@ def _fit(space: Search[_Model], targets: Sequence[AnyTarget], starts: Sequence[P
         return np.append(_errors(model, targets, rough), _SMOOTHING * _roughness(model))
 
     near = space.best(lambda model: residuals(model, True), starts, tolerance=1e-5)
-    if not any(isinstance(own, Target) for own in targets):  # the prices of caps are never rough
+    if not any(isinstance(own, SwaptionTarget) for own in targets):  # the prices of caps are never rough
         return near
     return space.best(lambda model: residuals(model, False), [parameters_of(near)], tolerance=1e-10)

@@ -98,7 +98,7 @@ Quote: TypeAlias = SwaptionQuote | CapletQuote
 
 
 @dataclass(frozen=True)
-class Target:
+class SwaptionTarget:
     """A swaption on today's curve. `premium` is that of the side out of the money, for each unit of annuity."""
 
     quote: SwaptionQuote
@@ -110,7 +110,7 @@ class Target:
     deviation: float  # the normal one that gives the premium
 
     @classmethod
-    def of(cls, quote: SwaptionQuote, curve: Curve) -> "Target":
+    def of(cls, quote: SwaptionQuote, curve: Curve) -> "SwaptionTarget":
         dates = schedule(quote.expiry, quote.expiry + quote.tenor, quote.period)
         forward, annuity = par_rate(HoLee(curve, 0.0), dates)
         resets = schedule(quote.expiry, quote.expiry + quote.tenor, quote.float_period)
@@ -141,7 +141,7 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Caplets:
+class CapletStrip:
     """Caplets at one strike. A premium is their time value, which floorlets share, for each unit of annuity."""
 
     fixings: Array
@@ -167,10 +167,10 @@ class Caplets:
 
 @dataclass(frozen=True)
 class CapTarget:
-    """A cap or caplet on today's curve, with the same methods as `Target`."""
+    """A cap or caplet on today's curve, with the same methods as `SwaptionTarget`."""
 
     quote: CapletQuote
-    caplets: Caplets
+    caplets: CapletStrip
     forward: float
     strike: float
     premium: float
@@ -185,7 +185,7 @@ class CapTarget:
         forward = float(shares @ forwards)
         strike = forward if quote.strike is None else quote.strike
         _require_lognormal(quote, min(forwards.min(), strike))
-        caplets = Caplets(fixings, forwards, shares, strike)
+        caplets = CapletStrip(fixings, forwards, shares, strike)
         premium = caplets.premium(quote.volatility * np.sqrt(fixings), quote.shift)
         deviations = (volatility := caplets.flat_volatility(premium, None)) * np.sqrt(fixings)
         if not (np.abs(strike - forwards) < _FURTHEST_STRIKE * deviations).any():
@@ -200,18 +200,18 @@ class CapTarget:
         return self.caplets.flat_volatility(premium, self.quote.shift)
 
 
-AnyTarget: TypeAlias = Target | CapTarget
+AnyTarget: TypeAlias = SwaptionTarget | CapTarget
 
 
 def target_of(quote: Quote, curve: Curve) -> AnyTarget:
-    return Target.of(quote, curve) if isinstance(quote, SwaptionQuote) else CapTarget.of(quote, curve)
+    return SwaptionTarget.of(quote, curve) if isinstance(quote, SwaptionQuote) else CapTarget.of(quote, curve)
 
 
 def premiums(model: GaussianShortRate, targets: Sequence[AnyTarget], rough: bool = False) -> list[float]:
     """`rough` takes each swap rate as normal, which is far quicker, and within a percent or so near the money."""
-    swaptions = iter(_swaption_premiums(model, [own for own in targets if isinstance(own, Target)], rough))
+    swaptions = iter(_swaption_premiums(model, [own for own in targets if isinstance(own, SwaptionTarget)], rough))
     caps = iter(_cap_premiums(model, [own for own in targets if isinstance(own, CapTarget)]))
-    return [next(swaptions if isinstance(own, Target) else caps) for own in targets]
+    return [next(swaptions if isinstance(own, SwaptionTarget) else caps) for own in targets]
 
 
 def model_volatilities(model: GaussianShortRate, targets: Sequence[AnyTarget]) -> Array:
@@ -219,7 +219,7 @@ def model_volatilities(model: GaussianShortRate, targets: Sequence[AnyTarget]) -
     return np.array([own.volatility(premium) for own, premium in zip(targets, premiums(model, targets), strict=True)])
 
 
-def _swaption_premiums(model: GaussianShortRate, targets: Sequence[Target], rough: bool) -> list[float]:
+def _swaption_premiums(model: GaussianShortRate, targets: Sequence[SwaptionTarget], rough: bool) -> list[float]:
     if not targets:
         return []
     pairs = zip(targets, baskets(model, [target.option for target in targets]), strict=True)

@@ -21,7 +21,7 @@ _VOLATILITY_TOLERANCE, _RHO_TOLERANCE = 0.25, 0.3
 _Model = TypeVar("_Model", bound=CurveFitted)
 
 
-class Unknown(NamedTuple):
+class SearchParameter(NamedTuple):
     """A parameter and its bounds; or, with `until`, the piece of it that ends then."""
 
     name: str
@@ -34,11 +34,11 @@ class Unknown(NamedTuple):
 class Search(Generic[_Model]):
     kind: type[_Model]
     curve: Curve
-    unknowns: Sequence[Unknown]
+    unknowns: Sequence[SearchParameter]
     fixed: Parameters
 
     @cached_property
-    def free(self) -> list[Unknown]:
+    def free(self) -> list[SearchParameter]:
         return [own for own in self.unknowns if not is_fixed(self.fixed, own.name, own.until)]
 
     def model(self, values: Sequence[float]) -> _Model:
@@ -80,25 +80,32 @@ def parameters_of(model: CurveFitted) -> dict[str, Any]:
     return {own.name: getattr(model, own.name) for own in fields(model) if own.init and own.name != "curve"}
 
 
-def hull_white_unknowns(min_kappa: float, ends: Sequence[float | None] = (None,)) -> list[Unknown]:
+def hull_white_unknowns(min_kappa: float, ends: Sequence[float | None] = (None,)) -> list[SearchParameter]:
     """`ends` are those of sigma's pieces."""
-    return [Unknown("kappa", min_kappa, MOST_KAPPA), *(Unknown("sigma", LEAST_SIGMA, MOST_SIGMA, end) for end in ends)]
+    return [
+        SearchParameter("kappa", min_kappa, MOST_KAPPA),
+        *(SearchParameter("sigma", LEAST_SIGMA, MOST_SIGMA, end) for end in ends),
+    ]
 
 
-HJM2_UNKNOWNS = Unknown("a", 0, MOST_SIGMA), Unknown("b", 0, MOST_SIGMA), Unknown("kappa", LEAST_HJM_KAPPA, MOST_KAPPA)
+HJM2_UNKNOWNS = (
+    SearchParameter("a", 0, MOST_SIGMA),
+    SearchParameter("b", 0, MOST_SIGMA),
+    SearchParameter("kappa", LEAST_HJM_KAPPA, MOST_KAPPA),
+)
 
 
 def hjm2_starts(volatility: float) -> list[Parameters]:
     return [{"a": volatility, "b": volatility / 2, "kappa": kappa} for kappa in (0.05, 0.3, 1.5)]
 
 
-def g2pp_unknowns(min_kappa: float) -> list[Unknown]:
+def g2pp_unknowns(min_kappa: float) -> list[SearchParameter]:
     return [
-        Unknown("kappa_x", max(min_kappa, 0), MOST_KAPPA),
-        Unknown("sigma_x", 0, MOST_SIGMA),
-        Unknown("kappa_y", min_kappa, MOST_KAPPA),
-        Unknown("sigma_y", 0, MOST_SIGMA),
-        Unknown("rho", -MOST_RHO, MOST_RHO),
+        SearchParameter("kappa_x", max(min_kappa, 0), MOST_KAPPA),
+        SearchParameter("sigma_x", 0, MOST_SIGMA),
+        SearchParameter("kappa_y", min_kappa, MOST_KAPPA),
+        SearchParameter("sigma_y", 0, MOST_SIGMA),
+        SearchParameter("rho", -MOST_RHO, MOST_RHO),
     ]
 
 
@@ -140,7 +147,7 @@ def _is_symmetric(fixed: Parameters) -> bool:
     return set(fixed) <= {"rho"}
 
 
-def _value(start: Parameters, unknown: Unknown) -> float:
+def _value(start: Parameters, unknown: SearchParameter) -> float:
     """A constant starts every piece."""
     value = start[unknown.name]
     return value[unknown.until or max(value)] if isinstance(value, Mapping) else value

@@ -15,7 +15,7 @@ class Rates(NamedTuple):
     loadings: Array
 
 
-class Bonds(NamedTuple):
+class SavedBonds(NamedTuple):
     """The bonds [time, 1 + tenor] behind the saved rates. The first of each time matures at that time."""
 
     tenors: Array

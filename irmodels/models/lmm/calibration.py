@@ -19,7 +19,7 @@ from irmodels.models.lmm.model import Cev, Lmm, last_rate_before
 from irmodels.models.lmm.volatility import Abcd, Damping
 from irmodels.models.real_world.shifted import automatic_shift
 from irmodels.periods import tenor_label
-from irmodels.stats.correlation import Series, to_correlation
+from irmodels.stats.correlation import ShockSeries, to_correlation
 
 Fixed: TypeAlias = Mapping[str, float]
 NOTHING_FIXED: Fixed = {}
@@ -240,7 +240,7 @@ def _fit_abcd(errors: Callable[[Abcd], Array], typical: float, damping: Damping 
     return candidate(min(valid, key=lambda fit: fit.cost).x)
 
 
-def driver_series(model: Lmm, quoted: History) -> Series | None:
+def driver_series(model: Lmm, quoted: History) -> ShockSeries | None:
     """The uncorrelated mixes of past zero rates that, taken as drivers, make the model's rates follow them best."""
     history = spaced(quoted).full
     if len(complete_rows(history.changes())) <= len(history.tenors) or not len(history.tenors):
@@ -254,4 +254,4 @@ def driver_series(model: Lmm, quoted: History) -> Series | None:
     # Orthogonal Procrustes. Drivers beyond the ways in which history moves stay constant.
     left, _, right = np.linalg.svd((axes * scales).T @ loadings[:, : len(scales)], full_matrices=False)
     levels = history.rates @ (axes / scales) @ left @ right
-    return Series(history.dates, np.pad(levels, ((0, 0), (0, loadings.shape[1] - levels.shape[1]))))
+    return ShockSeries(history.dates, np.pad(levels, ((0, 0), (0, loadings.shape[1] - levels.shape[1]))))

@@ -6,12 +6,12 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices
 from irmodels.compiled import exp, kernel
-from irmodels.models.lmm.arrays import Bonds, Rates
+from irmodels.models.lmm.arrays import Rates, SavedBonds
 
 
 @kernel
 def deflated_bonds(
-    rates: Rates, lengths: Array, periods: Indices, shocks: Array, saved: Indices, bonds: Bonds
+    rates: Rates, lengths: Array, periods: Indices, shocks: Array, saved: Indices, bonds: SavedBonds
 ) -> Array:
     """The log of each deflated bond [time, bond, path], along Brownian increments shocks[step, factor, path]."""
     paths = shocks.shape[2]

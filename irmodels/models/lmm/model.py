@@ -13,7 +13,7 @@ from irmodels.curves import Curve, from_continuous
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem
 from irmodels.model import Model, StateBlock
-from irmodels.models.lmm.arrays import Bonds, Rates
+from irmodels.models.lmm.arrays import Rates, SavedBonds
 from irmodels.models.lmm.volatility import Abcd, Damping, SchoenmakersCoffey
 from irmodels.periods import period_label
 from irmodels.pricing.formulas import black
@@ -199,7 +199,9 @@ class Lmm(Model):
             np.ascontiguousarray(self.loadings(last)),
         )
         step_periods = locate_in_periods(grid.steps, self.accrual)[0]
-        return LmmReadout(rates, np.diff(grid.steps), step_periods, Bonds(grid.tenors, periods, shares, log_scales))
+        return LmmReadout(
+            rates, np.diff(grid.steps), step_periods, SavedBonds(grid.tenors, periods, shares, log_scales)
+        )
 
     def _sensitivities(self, last: int) -> Array:
         """p_i today: how ln(1 + accrual F_i) moves with ln(F_i + a_i)."""
@@ -217,7 +219,7 @@ class LmmReadout:
     rates: Rates
     step_lengths: Array
     step_periods: Indices
-    bonds: Bonds
+    bonds: SavedBonds
 
     def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
         from irmodels.models.lmm.kernels import deflated_bonds

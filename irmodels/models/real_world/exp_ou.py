@@ -11,7 +11,7 @@ from irmodels.linear import LinearSystem, ou_covariance
 from irmodels.model import Affine, AffineReadout, Model, Normal, ShiftedLognormal
 from irmodels.models.real_world.shifted import shifted_log
 from irmodels.scenarios import Grid
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 
 KEY_TENORS = (1 / 12, 2.0, 10.0)
 
@@ -48,14 +48,14 @@ class ExpOu(Model):
     correlation: Array
     shift: float = 0.0
 
-    def driver_series(self, history: History, key_tenors: Array | None) -> Series:
+    def driver_series(self, history: History, key_tenors: Array | None) -> ShockSeries:
         """The log rates at the key tenors, or else the drivers that best explain all tenors."""
         tenors = history.tenors if key_tenors is None else np.clip(key_tenors, *history.tenors[[0, -1]])
         logs = shifted_log(history.at(tenors).rates, tenors, self.shift, "The history")
         if key_tenors is None:
             exposure = interpolation_weights(self.tenors, tenors) @ (self.sigma[:, None] * self.loadings)
             logs = logs @ np.linalg.pinv(exposure).T
-        return Series(history.dates, logs)
+        return ShockSeries(history.dates, logs)
 
     def system(self) -> LinearSystem:
         return self._system(self.kappa)

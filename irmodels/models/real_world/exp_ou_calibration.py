@@ -30,7 +30,7 @@ _Z = NormalDist().inv_cdf(0.95)
 
 
 @dataclass(frozen=True)
-class Target:
+class TenorTarget:
     """What one tenor should show, as rate + shift. `sigma` is the volatility of its logarithm."""
 
     sigma: float
@@ -39,7 +39,7 @@ class Target:
     mean: float
 
 
-def match(method: Method, target: Target, kappa: float = math.nan, theta: float = math.nan) -> tuple[float, float]:
+def match(method: Method, target: TenorTarget, kappa: float = math.nan, theta: float = math.nan) -> tuple[float, float]:
     """kappa and theta. One that is given is held, and the other then matches as well as it can alone."""
     if not (math.isnan(kappa) or math.isnan(theta)):
         return kappa, theta
@@ -116,7 +116,7 @@ def calibrate(
     sigma = with_fixed(past_sigma, fixed.get("sigma"))
     q05, q95 = np.nanquantile(rates, [0.05, 0.95], axis=0) + shift
     means = (np.nanmean(rates, axis=0) if means is None else means) + shift
-    targets = map(Target, np.where(sigma > 0, sigma, past_sigma), q05, q95, means)
+    targets = map(TenorTarget, np.where(sigma > 0, sigma, past_sigma), q05, q95, means)
     held = (fixed.get(name, np.full(len(short), np.nan)) for name in ("kappa", "theta"))
     matched = []
     for tenor, target, *given in zip(history.tenors, targets, *held, strict=True):

@@ -14,7 +14,7 @@ from irmodels.model import Affine, AffineReadout, Model, Normal, ShiftedLognorma
 from irmodels.models.real_world.principal_factors import principal_factors, with_fixed
 from irmodels.models.real_world.shifted import shifted_log
 from irmodels.scenarios import Grid
-from irmodels.stats.correlation import Series, to_correlation
+from irmodels.stats.correlation import ShockSeries, to_correlation
 
 RESIDUAL_DECAY = 1.0  # a year
 
@@ -73,10 +73,10 @@ class PcaOu(Model):
             short_tenors=history.tenors[history.short] if history.short.any() else None,
         )
 
-    def driver_series(self, history: History) -> Series:
+    def driver_series(self, history: History) -> ShockSeries:
         """The factors that best explain each date, on the tenors that the history has."""
         logs = shifted_log(history.rates, history.tenors, self.shift, "The history")
-        return Series(history.dates, logs @ np.linalg.pinv(self._loadings_at(history.tenors)).T)
+        return ShockSeries(history.dates, logs @ np.linalg.pinv(self._loadings_at(history.tenors)).T)
 
     def system(self) -> LinearSystem:
         return LinearSystem.ornstein_uhlenbeck(self.kappa, np.diag(self.sigma), self.correlation)

@@ -68,13 +68,13 @@ class Stress(Model):
     def system(self) -> LinearSystem:
         return LinearSystem.brownian(np.eye(len(self.exposure)))
 
-    def readout(self, grid: Grid) -> "_Readout":
+    def readout(self, grid: Grid) -> "_StressReadout":
         today, loading = self.initial_rates(grid.tenors), self._exposure_at(grid.tenors) * np.sqrt(DAYS / HORIZON)
         offset = np.log(today) if self.returns == "log" else today
         loading = loading * today[:, None] if self.returns == "relative" else loading
         count = len(grid.times)
         rates = Affine(np.tile(offset, (count, 1)), np.tile(loading, (count, 1, 1)), self.returns == "log")
-        return _Readout(rates, self.zero_floor)
+        return _StressReadout(rates, self.zero_floor)
 
     def initial_rates(self, tenors: Array) -> Array:
         today = self.curve.zero(tenors)
@@ -100,7 +100,7 @@ class Stress(Model):
 
 
 @dataclass(frozen=True)
-class _Readout:
+class _StressReadout:
     rates: Affine
     zero_floor: bool
 

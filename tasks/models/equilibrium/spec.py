@@ -12,7 +12,7 @@ from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.models.equilibrium import Cir, Cir2pp, CirDifference, Euler, G2Equilibrium, Vasicek, Vasicek2
 from irmodels.models.equilibrium.base import Equilibrium, require_fixable
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from tasks.findings import Findings
 from tasks.market import Market
 from tasks.models.calibrated import identification_findings
@@ -147,7 +147,7 @@ class EquilibriumSpec(ModelSpec):
         model = self._model(parameters)
         return Euler(model) if self.scheme == "euler" else model
 
-    def driver_series(self, parameters: Any, market: Market) -> Series:
+    def driver_series(self, parameters: Any, market: Market) -> ShockSeries:
         return self._model(parameters).driver_series(market.require_history())
 
     def review(self, model: Model, market: Market) -> Findings:

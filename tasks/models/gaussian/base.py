@@ -19,7 +19,7 @@ from irmodels.models.gaussian import option_calibration as options
 from irmodels.models.gaussian.option_quotes import Quote
 from irmodels.models.identification import Identification, is_fixed
 from irmodels.periods import period_label, tenor_label
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from tasks.findings import Findings
 from tasks.market import Market, usable_history
 from tasks.models.calibrated import identification_findings
@@ -92,7 +92,7 @@ class GaussianSpec(ModelSpec):
     def build(self, parameters: Settings, market: Market) -> CurveFitted:
         return self.dynamics(market.require_curve(), **dict(parameters))
 
-    def driver_series(self, parameters: Any, market: Market) -> Series | None:
+    def driver_series(self, parameters: Any, market: Market) -> ShockSeries | None:
         return historical.implied_drivers(self.build(parameters, market), market.require_history())
 
     def review(self, model: Model, market: Market) -> Findings:

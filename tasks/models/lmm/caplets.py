@@ -73,12 +73,12 @@ class Quote(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Caplets:
+class CapletMarket:
     quotes: list[Quote]
     remarks: Remarks
 
     @classmethod
-    def of(cls, rows: Sequence[CapletRow], remarks: Remarks, curve: Curve, accrual: float) -> "Caplets":
+    def of(cls, rows: Sequence[CapletRow], remarks: Remarks, curve: Curve, accrual: float) -> "CapletMarket":
         quotes: dict[tuple[int, float], Quote] = {}
         for quote in (Quote.of(row, curve, accrual) for row in rows):
             if (first := quotes.setdefault((quote.rate, quote.strike), quote)) is not quote:

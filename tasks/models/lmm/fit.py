@@ -22,7 +22,7 @@ from irmodels.stats.correlation import to_correlation
 from tasks.findings import INK, Chart, Exhibit, Findings, Line
 from tasks.market import FEWEST_CHANGES, Market
 from tasks.models.calibrated import identification_findings
-from tasks.models.lmm.caplets import Caplets
+from tasks.models.lmm.caplets import CapletMarket
 
 PAPER_CORRELATION = {"rho_inf": 0.4, "zeta": 0.8}
 
@@ -80,7 +80,7 @@ def to_history(start: Lmm, forwards: ForwardHistory, currency: str, choose_displ
 
 def to_caplets(
     start: Lmm,
-    caplets: Caplets,
+    caplets: CapletMarket,
     forwards: ForwardHistory | None,
     currency: str,
     choose_displacement: bool,

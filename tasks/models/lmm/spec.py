@@ -13,14 +13,14 @@ from irmodels.models.lmm import calibration
 from irmodels.models.lmm.model import MOST_RATES, Cev, Lmm, last_rate_before, locate_in_periods
 from irmodels.models.lmm.volatility import FEWEST_RATES, Abcd, Damping, SchoenmakersCoffey
 from irmodels.periods import period_label, tenor_label
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from storage.market.caplets import CapletRow, read_caplets
 from tasks.exhibits import percent
 from tasks.findings import Exhibit, Findings, Table
 from tasks.market import Market, has_enough_changes
 from tasks.models.lmm import appraisal, fit
 from tasks.models.lmm.alarm import Alarm, describe_damping
-from tasks.models.lmm.caplets import Caplets
+from tasks.models.lmm.caplets import CapletMarket
 from tasks.models.quotes import chosen, weights_basis
 from tasks.models.spec import Fit, Measure, ModelSpec, Outcome, Probe
 from tasks.settings.base import Period, Rate, Settings, Tenor, refusal
@@ -147,7 +147,7 @@ class LmmSpec(ModelSpec):
         model.displacements(last)  # refuses rates that cannot start, before anything is written
         return model
 
-    def driver_series(self, parameters: LmmParameters, market: Market) -> Series | None:
+    def driver_series(self, parameters: LmmParameters, market: Market) -> ShockSeries | None:
         assert market.quoted is not None
         return calibration.driver_series(self.build(parameters, market), market.quoted)
 
@@ -209,7 +209,7 @@ class LmmSpec(ModelSpec):
             self.accrual,
         )
 
-    def _with_quotes(self, fitted: Fit, caplets: Caplets | None, market: Market) -> Fit:
+    def _with_quotes(self, fitted: Fit, caplets: CapletMarket | None, market: Market) -> Fit:
         if caplets is None:
             return fitted
         assert isinstance(fitted.parameters, LmmParameters)
@@ -217,11 +217,11 @@ class LmmSpec(ModelSpec):
         findings = Findings.join([fitted.findings, caplets.compare(quotes, market.currency)])
         return replace(fitted, findings=findings, quotes=quotes)
 
-    def _caplets(self, market: Market) -> Caplets | None:
+    def _caplets(self, market: Market) -> CapletMarket | None:
         if (source := self.caps) is None:
             return None
         rows, remarks = read_caplets(market.files["caps"], source.sheet, source.type, source.units, source.shift)
-        return Caplets.of(
+        return CapletMarket.of(
             chosen(_with_tenor(rows, self.accrual), source, remarks), remarks, market.require_curve(), self.accrual
         )
 

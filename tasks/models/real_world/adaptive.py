@@ -12,7 +12,7 @@ from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.models.real_world.adaptive import Adaptive, LevelReversion, calibration, constants
 from irmodels.periods import tenor_label
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from tasks.exhibits import percent
 from tasks.findings import Chart, Exhibit, Findings, Line
 from tasks.market import Market
@@ -151,7 +151,7 @@ class AdaptiveSpec(ModelSpec):
         reversion = LevelReversion(*map(values.pop, _REVERSION))
         return Adaptive(market.require_curve(), reversion=reversion, **values)
 
-    def driver_series(self, parameters: AdaptiveParameters, market: Market) -> Series:
+    def driver_series(self, parameters: AdaptiveParameters, market: Market) -> ShockSeries:
         assert market.quoted is not None
         return calibration.driver_series(self.build(parameters, market), market.quoted)
 

@@ -12,7 +12,7 @@ from irmodels.models.real_world import exp_ou_calibration
 from irmodels.models.real_world.exp_ou import KEY_TENORS, ExpOu, key_tenor_loadings, unit_variance
 from irmodels.models.real_world.pca_ou import PcaOu
 from irmodels.models.real_world.principal_factors import with_fixed
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from tasks.market import Market
 from tasks.models.real_world.ou import THETA_MEANING, OuParameters, OuSpec, tenor_list
 from tasks.models.spec import Fit
@@ -75,7 +75,7 @@ class PcaOuSpec(OuSpec):
         arrays = {key: np.array(value) for key, value in parameters if key != "shift" and value is not None}
         return PcaOu(curve=market.require_curve(), shift=parameters.shift, **arrays)
 
-    def driver_series(self, parameters: PcaOuParameters, market: Market) -> Series:
+    def driver_series(self, parameters: PcaOuParameters, market: Market) -> ShockSeries:
         return self.build(parameters, market).driver_series(self._history(market).full)
 
 
@@ -194,7 +194,7 @@ class ExpOuSpec(OuSpec):
         sigma, kappa, theta = np.array([parameters.sigma, parameters.kappa, parameters.theta])
         return ExpOu(market.require_curve(), tenors, sigma, kappa, theta, loadings, correlation, parameters.shift)
 
-    def driver_series(self, parameters: ExpOuParameters, market: Market) -> Series:
+    def driver_series(self, parameters: ExpOuParameters, market: Market) -> ShockSeries:
         return self.build(parameters, market).driver_series(self._history(market).full, parameters.driver_tenors)
 
 

@@ -11,7 +11,7 @@ from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.models.real_world.stress import DAYS, Returns, Stress, daily_returns
 from irmodels.periods import tenor_label
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from irmodels.stats.pca import principal_components
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 from tasks.market import Market
@@ -78,12 +78,12 @@ class StressSpec(ModelSpec):
         tenors, exposure = np.array(parameters.tenors), np.array(parameters.exposure)
         return Stress(market.require_curve(), tenors, exposure, self.returns, self.zero_floor)
 
-    def driver_series(self, parameters: StressParameters, market: Market) -> Series:
+    def driver_series(self, parameters: StressParameters, market: Market) -> ShockSeries:
         history = market.require_history()
         leading = np.ascontiguousarray(np.array(parameters.exposure)[:, np.isin(parameters.tenors, history.tenors)])
         leading[_SHARED_DRIVERS:] = 0
         levels = history.rates if self.returns == "absolute" else np.log(history.rates)
-        return Series(history.dates, levels @ leading.T)
+        return ShockSeries(history.dates, levels @ leading.T)
 
     def counted(self) -> Callable[[Stored], Mask] | None:
         return _touches_zero if self.zero_floor else None

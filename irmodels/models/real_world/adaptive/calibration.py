@@ -12,7 +12,7 @@ from irmodels.errors import BadInput
 from irmodels.models.real_world.adaptive import constants
 from irmodels.models.real_world.adaptive.model import Adaptive, LevelReversion, rate_scale, root_scale
 from irmodels.periods import DAYS_PER_CALENDAR_YEAR
-from irmodels.stats.correlation import Series
+from irmodels.stats.correlation import ShockSeries
 from irmodels.stats.pca import principal_components
 
 _WEEKS_A_YEAR = 52
@@ -72,7 +72,7 @@ def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float
     )
 
 
-def driver_series(model: Adaptive, quoted: History) -> Series:
+def driver_series(model: Adaptive, quoted: History) -> ShockSeries:
     """History as the five drivers, made uncorrelated in their order. The last adds up the size of the level's moves."""
     history = quoted.at(model.tenors)
     x, level = (
@@ -93,7 +93,7 @@ def driver_series(model: Adaptive, quoted: History) -> Series:
             values[:, driver] -= values[:, :driver] @ shared
         if moves[:, driver].var() <= _NO_VARIANCE * before:
             levels[:, driver] = moves[:, driver] = 0
-    return Series(history.dates, levels)
+    return ShockSeries(history.dates, levels)
 
 
 def _ages(history: History, today: np.datetime64) -> Array:

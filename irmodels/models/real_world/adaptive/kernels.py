@@ -8,7 +8,7 @@ from irmodels.arrays import Array, Indices, Stored
 from irmodels.compiled import exp, fma, kernel
 
 
-class Coefficients(NamedTuple):
+class GridCoefficients(NamedTuple):
     """The model on one grid, in its square-root scale. Row 0 is the level's tenor; the saved tenors follow."""
 
     shift: float
@@ -25,7 +25,7 @@ class Coefficients(NamedTuple):
 
 
 @kernel
-def evolve(model: Coefficients, brownian: Array, first: int, slots: Indices, out: Stored, first_path: int) -> None:
+def evolve(model: GridCoefficients, brownian: Array, first: int, slots: Indices, out: Stored, first_path: int) -> None:
     """Step along brownian[step, first + driver, path], and write the end of step k to out[slots[k]], if that is > 0.
 
     Drifts are taken halfway along each step's shock. Taken at its start, they would overstate the variance.

@@ -15,7 +15,7 @@ from irmodels.models.real_world.adaptive import constants
 from irmodels.scenarios import Grid, sub_steps
 
 if TYPE_CHECKING:
-    from irmodels.models.real_world.adaptive.kernels import Coefficients
+    from irmodels.models.real_world.adaptive.kernels import GridCoefficients
 
 
 def root_scale(rates: ArrayLike, shift: float) -> Array:
@@ -105,8 +105,8 @@ class Adaptive(Model):
         shares = interpolation_weights(self.tenors, tenors)
         return sum((share[:, None] * own[:, [key]] for key, share in enumerate(shares.T)), np.zeros(1))
 
-    def readout(self, grid: Grid) -> "_Readout":
-        from irmodels.models.real_world.adaptive.kernels import Coefficients
+    def readout(self, grid: Grid) -> "_AdaptiveReadout":
+        from irmodels.models.real_world.adaptive.kernels import GridCoefficients
 
         rows, lengths, pull = np.append(self.level_tenor, grid.tenors), np.diff(grid.steps), self.reversion
         middles = grid.steps[:-1] + lengths / 2
@@ -114,7 +114,7 @@ class Adaptive(Model):
         trend_terms = decay_integral(constants.TREND_DECAY, lengths), np.exp(-constants.TREND_DECAY * lengths)
         recent, usual = (np.interp(rows, self.tenors, own) for own in (self.spread_today, self.spread))
         spread = usual + np.outer(np.exp(-constants.TODAYS_SPREAD_DECAY * middles), recent - usual)
-        coefficients = Coefficients(
+        coefficients = GridCoefficients(
             shift=float(self.shift),
             lower_bound=float(root_scale(self.lower_bound, self.shift)),
             levels=root_scale([pull.level, pull.low, pull.high], self.shift),
@@ -129,7 +129,7 @@ class Adaptive(Model):
         )
         slots = np.zeros(len(grid.steps), np.intp)
         slots[grid.saved] = np.arange(len(grid.times))
-        return _Readout(coefficients, slots[1:], self.initial_rates(grid.tenors))
+        return _AdaptiveReadout(coefficients, slots[1:], self.initial_rates(grid.tenors))
 
 
 def _volatility_steps(middles: Array, lengths: Array) -> Array:
@@ -142,8 +142,8 @@ def _volatility_steps(middles: Array, lengths: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Readout:
-    coefficients: "Coefficients"
+class _AdaptiveReadout:
+    coefficients: "GridCoefficients"
     slots: Indices
     today: Array
 
