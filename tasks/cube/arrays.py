@@ -1,6 +1,6 @@
 """Where each of a run's arrays lies in its output."""
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.limits import size_text
 from storage.store.chunks import ChunkedArray
 from storage.store.layout import Layout
@@ -30,8 +30,9 @@ class Arrays:
         if (needed := sum(map(_bytes_to_write, self.published.values()))) > free:
             raise BadInput(
                 f"The cube needs {size_text(needed)} more, but the disk of {self.output.location} has "
-                f"{size_text(free)} free. Free some space, ask for fewer paths, times or tenors, or choose another "
-                "--out."
+                f"{size_text(free)} free. Free some space, ask for fewer paths, times or tenors, or choose another ",
+                Option("out"),
+                ".",
             )
 
     def require_stored(self) -> None:
