@@ -16,7 +16,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any, BinaryIO, ClassVar, TypeVar
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io import s3
 from storage.io.urls import is_url, patiently, redact
 
@@ -330,7 +330,9 @@ class Folder(Location):
     def require_folder(self) -> None:
         for path in (self.path, *self.path.parents):
             if path.is_file():
-                raise BadInput(f"{path} is a file, so it cannot hold the output. Choose a folder for --out.")
+                raise BadInput(
+                    f"{path} is a file, so it cannot hold the output. Choose a folder for ", Option("out"), "."
+                )
 
     def free_bytes(self) -> int:
         return shutil.disk_usage(next(path for path in (self.path, *self.path.parents) if path.exists())).free

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.urls import filesystem, is_passing
 
 _PATIENCE_SECONDS = 45.0
@@ -123,7 +123,9 @@ def delete(folder: str, names: Sequence[str]) -> None:
             if code != "NoSuchKey":
                 raise BadInput(
                     f"The storage refuses to delete {url} ({code}). A run must be able to delete within its output: "
-                    "allow s3:DeleteObject there, or choose another --out."
+                    "allow s3:DeleteObject there, or choose another ",
+                    Option("out"),
+                    ".",
                 )
 
     for start in range(0, len(names), _KEYS_PER_DELETE):
