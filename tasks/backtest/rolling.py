@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from irmodels.periods import period_label
 from tasks.backtest.forecasts import Forecaster, Scores, rows_at, years_of
 from tasks.backtest.result import POOL, CurrencyBacktest, joint_light, judge_horizon, worst_light
@@ -20,12 +20,14 @@ def regular_origins(forecaster: Forecaster, every: float, least: float) -> Array
     """Years into the history: from `least` on, `every` so often, for as long as the first horizon has an outcome."""
     span = years_of(forecaster.history)[-1]
     if (span - least) / every > _MOST_ORIGINS:
-        raise BadInput(f"this would make more than {_MOST_ORIGINS:,} forecasts. Choose a longer --every.")
+        raise BadInput(f"this would make more than {_MOST_ORIGINS:,} forecasts. Choose a longer ", Option("every"), ".")
     origins = np.arange(least, span - forecaster.horizons[0] + 0.01, every)
     if not (rows_at(forecaster.history, origins) >= 0).any():
         raise BadInput(
             f"its {span:.1f} years of history leave nothing to forecast after the first {period_label(least)}. "
-            "Give a longer history, or a shorter --min-history."
+            "Give a longer history, or a shorter ",
+            Option("min_history"),
+            ".",
         )
     return origins
 

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from irmodels.curves import PAYMENTS_PER_YEAR, Compounding, Curve
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from irmodels.periods import tenor_label
 from storage.io.fetch import fetch
 from storage.market.columns import UNDATED, Hints
@@ -35,7 +35,7 @@ def read_curve(
 ) -> MarketCurve:
     """The file's only curve, or its last. Discount factors are known by the file itself."""
     if kind == "par" and compounding not in (None, *PAYMENTS_PER_YEAR):
-        raise BadInput("par yields pay coupons. Set --compounding to annual, semiannual or quarterly.")
+        raise BadInput("par yields pay coupons. Set ", Option("compounding"), " to annual, semiannual or quarterly.")
     files = fetch(locations)
     quotes = read_quotes(files, replace(hints, may_be_undated=True, kind="par" if kind == "par" else None))
     day, quoted = quotes.dates[-1].item(), np.isfinite(quotes.values[-1])
@@ -44,16 +44,24 @@ def read_curve(
     if len(tenors) < _FEWEST_TENORS:
         raise BadInput(
             f"{files[0].name} has {len(tenors)} tenor(s) on its last date, and even one factor takes "
-            f"{_FEWEST_TENORS} parameters. Give a fuller curve, or choose another day with --date."
+            f"{_FEWEST_TENORS} parameters. Give a fuller curve, or choose another day with ",
+            Option("date"),
+            ".",
         )
     if quotes.discount_factors and kind == "par":
-        raise BadInput(f"{files[0].name} holds discount factors, not par yields. Remove --kind.")
+        raise BadInput(f"{files[0].name} holds discount factors, not par yields. Remove ", Option("kind"), ".")
     source = CurveSource.model_construct(
         path=list(locations), kind="discount" if quotes.discount_factors else kind, compounding=compounding
     )
     [rates] = zero_rates(last, source).rates
     for tenor in tenors[~np.isfinite(rates)][:1]:
-        raise BadInput(f"the {tenor_label(tenor)} rate gives no positive price. Check --compounding and --units.")
+        raise BadInput(
+            f"the {tenor_label(tenor)} rate gives no positive price. Check ",
+            Option("compounding"),
+            " and ",
+            Option("units"),
+            ".",
+        )
     taken_for = {
         "discount": "discount factors.",
         "par": f"par yields with {source.quoted_compounding} coupons, and bootstrapped.",
