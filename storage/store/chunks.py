@@ -17,7 +17,7 @@ import google_crc32c
 import numpy as np
 
 from irmodels.arrays import Stored
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.locations import Location
 from storage.io.urls import patiently
 from storage.store.layout import MANIFESTS, Layout, read_json
@@ -201,4 +201,6 @@ class ChunkedArray:
             raise self._refusal(key, "belongs to another run or another position")
 
     def _refusal(self, file: str, fault: str) -> DamagedChunk:
-        return DamagedChunk(f"{self.location / file} {fault}. Repeat its run with --repair to rebuild it.")
+        return DamagedChunk(
+            f"{self.location / file} {fault}. Repeat its run with ", Option("repair"), " to rebuild it."
+        )

@@ -10,7 +10,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates
 from irmodels.curves import Curve
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.locations import Location
 from storage.store.chunks import ChunkedArray, Fault, chunk_fault
 from storage.store.layout import (
@@ -108,7 +108,7 @@ class Cube:
         documents = {METADATA: (store.location / METADATA).read() or b""}
         for file in (file for name in store.members if name not in self.arrays for file in store.chunk_files(name)):
             if fault := chunk_fault(stored := (store.location / file).read(), self.checksums(CUBE).get(file)):
-                raise BadInput(f"{store.location / file} is {fault}. Repeat its run with --repair.")
+                raise BadInput(f"{store.location / file} is {fault}. Repeat its run with ", Option("repair"), ".")
             documents[file] = stored or b""
         return decoded(documents).coords
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.locations import Location
 from storage.io.s3 import no_conditional_writes
 from storage.store.layout import read_json
@@ -67,14 +67,18 @@ class Lock:
         if newest and (holder := self._living_holder(self._folder / str(newest))):
             raise BadInput(
                 f"{self._output} is being written by another run (process {holder.get('pid')} on "
-                f"{holder.get('host')}). Wait for it or stop it, or choose another --out."
+                f"{holder.get('host')}). Wait for it or stop it, or choose another ",
+                Option("out"),
+                ".",
             )
         ticket = Ticket(self._folder, newest + 1, uuid.uuid4().hex)
         if (self._folder / str(ticket.number)).create(self._state(ticket, 0)):
             if max(self._numbers(), default=0) <= ticket.number and ticket.is_valid():
                 return ticket
             self._folder.remove([str(ticket.number)])
-        raise BadInput(f"Another run has just started in {self._output}. Wait for it, or choose another --out.")
+        raise BadInput(
+            f"Another run has just started in {self._output}. Wait for it, or choose another ", Option("out"), "."
+        )
 
     def _numbers(self) -> list[int]:
         return [int(name) for name in self._folder.children() if name.isdigit()]

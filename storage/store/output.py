@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option, Switch
 from storage.io.locations import Location
 from storage.store.bulk import Bulk, Map
 from storage.store.chunks import ChunkedArray
@@ -95,12 +95,19 @@ class Output:
         known = {record["run_fingerprint"] for record in (started, attributes) if record}
         if known and self._run not in known and not overwrite:
             raise BadInput(
-                f"{self.location} holds a different run: the run file or its data have changed. "
-                "Add --overwrite to replace it, or choose another --out."
+                f"{self.location} holds a different run: the run file or its data have changed. ",
+                Switch("overwrite"),
+                " to replace it, or choose another ",
+                Option("out"),
+                ".",
             )
         for name in () if known else (CUBE, HISTORY, SUMMARY, REPORT):
             if (self.location / name).exists():
-                raise BadInput(f"{self.location / name} was not written by ratecube. Move it, or choose another --out.")
+                raise BadInput(
+                    f"{self.location / name} was not written by ratecube. Move it, or choose another ",
+                    Option("out"),
+                    ".",
+                )
 
     @contextmanager
     def locked(self, overwrite: bool) -> Iterator[None]:

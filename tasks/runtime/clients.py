@@ -8,7 +8,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, Security
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.urls import redact
 from tasks.runtime.interrupts import deaf_children
 
@@ -35,7 +35,7 @@ def join_cluster(address: str, opened: ExitStack) -> Client:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
     except (ValueError, TypeError) as error:
         fix = "Give an address such as tcp://host:8786; for tls://, set Dask's distributed.comm.tls settings."
-        raise BadInput(redact(f"--scheduler {address}: {error}. {fix}")) from None
+        raise BadInput(Option("scheduler"), redact(f" {address}: {error}. {fix}")) from None
     except OSError:
         raise OSError(f"No Dask scheduler answers at {redact(address)}. Check that it runs, and its address.") from None
     for logger in map(logging.getLogger, _CONNECTION_LOGGERS):

@@ -42,7 +42,9 @@ def about(currency: str | None) -> Iterator[None]:
     try:
         yield
     except BadInput as refusal:
-        raise type(refusal)(f"{currency}: {refusal}" if currency else str(refusal)) from None
+        if not currency:
+            raise
+        raise refusal.within(currency) from None
 
 
 class Steps:

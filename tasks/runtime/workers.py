@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.locations import Location
 from storage.io.urls import redact
 from tasks.runtime import jobs
@@ -46,7 +46,12 @@ class Workers:
         self, count: int | None = None, scheduler: str | None = None, warn: Callable[[str], None] = _print_warning
     ) -> None:
         if count is not None and scheduler is not None:
-            raise BadInput("--workers starts a local cluster and --scheduler uses another. Give one of them.")
+            raise BadInput(
+                Option("workers"),
+                " starts a local cluster and ",
+                Option("scheduler"),
+                " uses another. Give one of them.",
+            )
         self._count, self._scheduler, self._warn = count, scheduler, warn
         self._client: Client | None = None
         self._opened = ExitStack()
