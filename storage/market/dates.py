@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irmodels.arrays import Dates
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, SourceKey
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 
@@ -159,7 +159,9 @@ def _order(spelt: dict[str, _Spelt], location: Callable[[str], str], latest: int
     formats = [example.separator.join({"d": "%d", "m": "%m", "y": year}[part] for part in order) for order in whole]
     raise BadInput(
         f"{location(cells[0])}: nothing in the column tells the day from the month in dates such as "
-        f"'{shorten(cells[0])}'. Set date_format (--date-format) to {' or '.join(map(repr, formats))}."
+        f"'{shorten(cells[0])}'. Set ",
+        SourceKey("date_format"),
+        f" to {' or '.join(map(repr, formats))}.",
     )
 
 

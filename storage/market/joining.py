@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, SourceKey
 from irmodels.periods import tenor_label
 from storage.market.columns import Column
 from storage.market.remarks import Remarks
@@ -35,7 +35,9 @@ def merge_columns(parts: list[tuple[Column, Array]], label: str, remarks: Remark
         raise BadInput(
             f"{dates[order[clash]]} has two different values for {label}: {shorten(first.cells[i])} in "
             f"{first.location(i)} and {shorten(second.cells[j])} in {second.location(j)}. Remove one, or, if they are "
-            "different curves, choose one with column (--column)."
+            "different curves, choose one with ",
+            SourceKey("column"),
+            ".",
         )
     if len(repeated):
         remarks.note("Dates that stand twice with the same values were read once.")

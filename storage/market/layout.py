@@ -3,7 +3,7 @@
 import fnmatch
 from collections.abc import Sequence
 
-from irmodels.errors import BadInput, did_you_mean, listing
+from irmodels.errors import BadInput, SourceKey, did_you_mean, listing
 from storage.io.fetch import File
 from storage.market.accounting import name_unread_numbers
 from storage.market.columns import DatedTable, Hints, names_of
@@ -84,13 +84,18 @@ def _read_document(document: Document, hints: Hints, remarks: Remarks) -> list[D
         raise BadInput(
             f"{document.name} has a sheet for each tenor, but several series on a sheet: "
             f"{names_of(max((table.columns for table in tables.values()), key=len), 8)}. "
-            "Choose one with column (--column), or one sheet with sheet (--sheet)."
+            "Choose one with ",
+            SourceKey("column"),
+            ", or one sheet with ",
+            SourceKey("sheet"),
+            ".",
         )
     held = [part.title for part in document.parts if part.title in tables | refusals]
     titles = listing((f"'{title}'" for title in held or [part.title for part in document.parts]), most=12)
     raise BadInput(
-        f"{'Several sheets' if held else 'No sheet'} of {document.name} may hold curves: {titles}. "
-        "Choose one with sheet (--sheet), or list those that make one curve."
+        f"{'Several sheets' if held else 'No sheet'} of {document.name} may hold curves: {titles}. Choose one with ",
+        SourceKey("sheet"),
+        ", or list those that make one curve.",
     )
 
 
@@ -118,5 +123,7 @@ def _read_sheet(sheet: Sheet, hints: Hints, remarks: Remarks) -> DatedTable:
         return read_single_curve(side, found, hints, remarks)
     raise NoTable(
         f"{sheet.name} has no dates or tenors beside numbers. It needs a header and rows such as "
-        "'Date,1Y,10Y' and '2024-12-30,4.17,4.55'; for unusual dates, set date_format (--date-format)."
+        "'Date,1Y,10Y' and '2024-12-30,4.17,4.55'; for unusual dates, set ",
+        SourceKey("date_format"),
+        ".",
     )

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from irmodels.arrays import Dates
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, SourceKey
 from irmodels.periods import DAYS_PER_YEAR
 from storage.market.columns import UNDATED, Column, DatedTable, Hints, matching, named, names_of
 from storage.market.numbers import is_number
@@ -72,15 +72,18 @@ def by_maturity_date(table: DatedTable, maturities: Dates | None, hints: Hints, 
             return long
         if not (day := day or hints.as_of):
             raise BadInput(
-                f"{table.sheet.name} gives one curve by dates of maturity, but not the curve's own date. "
-                "Give it with date (--date), or set as_of."
+                f"{table.sheet.name} gives one curve by dates of maturity, but not the curve's own date. Give it with ",
+                SourceKey("date"),
+                ", or set as_of.",
             )
         values = replace(values, dates=np.full(len(maturities), day, "datetime64[D]"))
     days_left = (maturities - values.dates).astype(int)
     for past in np.flatnonzero(days_left < 0)[:1]:
         raise BadInput(
             f"{values.location(past)}: it matures on {maturities[past]}, before the curve's date, "
-            f"{values.dates[past]}. Correct it, or set date (--date)."
+            f"{values.dates[past]}. Correct it, or set ",
+            SourceKey("date"),
+            ".",
         )
     remarks.note(f"Tenors are the days from {values.dates[-1]} to each maturity, over 365 (ACT/365F).")
     labels = [str(day) for day in maturities]
@@ -148,7 +151,8 @@ def _value_column(columns: list[Column], hints: Hints) -> Column | None:
     candidates = [column for column in headed if (column in factors) == (hints.kind == "discount")] or headed or numeric
     if len(candidates) > 1:
         raise BadInput(
-            f"{candidates[0].sheet.name} has several columns of values: {names_of(candidates, 8)}. "
-            "Choose one with column (--column)."
+            f"{candidates[0].sheet.name} has several columns of values: {names_of(candidates, 8)}. Choose one with ",
+            SourceKey("column"),
+            ".",
         )
     return candidates[0] if candidates else None

@@ -8,7 +8,7 @@ from itertools import combinations, product
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, SourceKey
 from storage.market.columns import Column
 from storage.market.remarks import Remarks
 from storage.market.tenors import PERIOD, normal, ticker_of
@@ -115,8 +115,9 @@ def _two_curves(one: Column, other: Column, reason: str) -> BadInput:
     if one.sheet.name != other.sheet.name and one.name == other.name:
         return BadInput(f"{one.sheet.name} and {other.sheet.name} {reason}. List one curve's under path or sheet.")
     return BadInput(
-        f"{other.sheet.name}: '{one.name}' and '{other.name}' {reason}. Choose one curve with column (--column); "
-        "or, if they do make one, name them under tenors."
+        f"{other.sheet.name}: '{one.name}' and '{other.name}' {reason}. Choose one curve with ",
+        SourceKey("column"),
+        "; or, if they do make one, name them under tenors.",
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from irmodels.errors import BadInput, did_you_mean
+from irmodels.errors import BadInput, SourceKey, did_you_mean
 from irmodels.periods import period_label
 from storage.market.columns import Column, DatedTable, Hints, names_of
 from storage.market.header import ranked
@@ -22,8 +22,8 @@ _SPAN = re.compile(r"(?:period|range|interval|last|past)\W+\d")  # a span of his
 class NoTenor(BadInput):
     """The file has numbers, but none of its columns names a tenor."""
 
-    def __init__(self, message: str, may_be_price: bool = False) -> None:
-        super().__init__(message)
+    def __init__(self, *parts: str | SourceKey, may_be_price: bool = False) -> None:
+        super().__init__(*parts)
         self.may_be_price = may_be_price
 
 
@@ -40,7 +40,9 @@ def curve_points(tables: list[DatedTable], hints: Hints, remarks: Remarks) -> li
         if not rates and hints.column is None:
             raise BadInput(
                 f"{points[0].sheet.name}: by their headings, {names_of(points, 8)} are forwards, spreads or the like. "
-                "To read them as a yield curve all the same, choose them with column (--column) or under tenors."
+                "To read them as a yield curve all the same, choose them with ",
+                SourceKey("column"),
+                " or under tenors.",
             )
         found = rates or free
         remarks.warn(f"'{found[0].name}' may be a forward, a real yield or a spread; it was read as a curve point.")
@@ -106,7 +108,9 @@ def _weigh(column: Column, remarks: Remarks) -> None:
     if np.isnan(best.years):
         raise BadInput(
             f"{column.sheet.name}: nothing names a tenor's unit, and its bare numbers look like months or days, not "
-            "years. Set tenor_unit (--tenor-unit) to years, months, weeks, days or business_days."
+            "years. Set ",
+            SourceKey("tenor_unit"),
+            " to years, months, weeks, days or business_days.",
         )
     for other in (other for other in others if abs(other.years / best.years - 1) > 0.1):  # 13 weeks are 3 months
         conflict = " but ".join(f"'{shorten(own.label)}' says {period_label(own.years)}" for own in (best, other))
@@ -126,8 +130,8 @@ def _keeping(table: DatedTable, kept: set[Column], remarks: Remarks) -> DatedTab
         said = f"The column {names_of(numeric)} of {table.sheet.name} names no tenor" if lone else None
         raise NoTenor(
             f"{said or f'No column of {table.sheet.name} names a tenor beside numbers: {names_of(others, 30)}'}. "
-            "Map labels to tenors in the run file, as in tenors: {label: 10Y}"
-            + ("." if lone else ", or choose an exchange rate with column (--column)."),
+            "Map labels to tenors in the run file, as in tenors: {label: 10Y}",
+            *(["."] if lone else [", or choose an exchange rate with ", SourceKey("column"), "."]),
             may_be_price=lone and bool(np.nanmin(numeric[0].numbers.values) > 0),
         )
     if others:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, SourceKey
 from storage.io.fetch import File
 from storage.market.columns import DatedTable, Hints, names_of, require_numbers
 from storage.market.joining import merge_columns, on_date
@@ -82,7 +82,9 @@ def _series(tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, r
         columns = [column for column in table.columns if column.numbers.count or len(table.columns) == 1]
         if len(columns) != 1:
             names = names_of(columns or table.columns, most=12)
-            raise BadInput(f"{table.sheet.name} needs one column of numbers, chosen with column (--column): {names}.")
+            raise BadInput(
+                f"{table.sheet.name} needs one column of numbers, chosen with ", SourceKey("column"), f": {names}."
+            )
         column = columns[0]
         require_numbers(columns)
         if not column.numbers.count:

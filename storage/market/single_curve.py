@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irmodels.errors import BadInput, listing
+from irmodels.errors import BadInput, SourceKey, listing
 from storage.io.limits import TENORS
 from storage.market.columns import UNDATED, Column, DatedTable, Hints, choose, matching, named
 from storage.market.dates import dates_within, looks_like_date, parse_dates
@@ -55,7 +55,7 @@ def read_single_curve(sheet: Sheet, found: list[TenorColumn], hints: Hints, rema
             index, tenors, texts = other.position, other.tenors, []
     day = curve_date(sheet, labels[column], header.context, hints, remarks)
     if day is None and not hints.may_be_undated:
-        raise BadInput(f"{sheet.name} holds one curve but names no date. Give it with date (--date).")
+        raise BadInput(f"{sheet.name} holds one curve but names no date. Give it with ", SourceKey("date"), ".")
     # A rate whose maturity cannot be read is listed too, so that it is named rather than lost.
     top = max((row for row in range(min(tenors)) if names_maturity(sheet.cell(row, index))), default=min(tenors))
     columns = [
@@ -96,7 +96,9 @@ def _curve_column(
         candidates = [i for i in curves if (i in factors) == (hints.kind == "discount")] or curves
     names = [f"'{shorten(labels[i][0]) if labels[i] else sheet.column_name(i)}'" for i in candidates]
     if len(candidates) > 1:
-        raise BadInput(f"{sheet.name} holds several curves: {listing(names)}. Choose one with column (--column).")
+        raise BadInput(
+            f"{sheet.name} holds several curves: {listing(names)}. Choose one with ", SourceKey("column"), "."
+        )
     if len(labels) > 1:
         remarks.note(f"Read the column {names[0]}.")
     return candidates[0]

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.errors import BadInput, listing
+from irmodels.errors import BadInput, SourceKey, listing
 from storage.market.columns import Column, DatedTable, Units
 from storage.market.remarks import Remarks
 from storage.market.tenors import normal, ticker_of
@@ -44,7 +44,9 @@ def divisors_of(tables: list[DatedTable], given: Units, remarks: Remarks) -> lis
         if len(known) != 1:
             raise UnsettledUnits(
                 f"{table.sheet.name} does not settle its units: {_example(table):g} could be in percent, a decimal "
-                "or basis points. Set units (--units) to percent, decimal or bp; or, for discount factors, kind."
+                "or basis points. Set ",
+                SourceKey("units"),
+                " to percent, decimal or bp; or, for discount factors, kind.",
             )
         remarks.about(table.sheet.name).warn(f"Units unclear; taken as {min(known)}, like the other files.")
     return [PER_UNIT[units or min(known)] for units in found]
@@ -60,7 +62,9 @@ def _settled_units(table: DatedTable, given: Units, remarks: Remarks) -> Units |
     by_label = {units: column for column in table.columns if (units := stated_units(column.labels))}
     if len(by_label) > 1:
         said = " but ".join(f"'{column.name}' is in {units}" for units, column in by_label.items())
-        raise BadInput(f"{table.sheet.name}: {said}. Put all in one unit, or choose the curve with column (--column).")
+        raise BadInput(
+            f"{table.sheet.name}: {said}. Put all in one unit, or choose the curve with ", SourceKey("column"), "."
+        )
     stated = next(iter(by_label), None) or stated_units(table.context)
     if given != "auto":
         if (likely := stated or evident) not in (None, given):
@@ -69,7 +73,9 @@ def _settled_units(table: DatedTable, given: Units, remarks: Remarks) -> Units |
     if stated and _contradicts(table, stated, evident):
         raise UnsettledUnits(
             f"{table.sheet.name} speaks of {stated}, but its values, such as {_example(table):g}, may be in another "
-            "unit. Set units (--units) to percent, decimal or bp."
+            "unit. Set ",
+            SourceKey("units"),
+            " to percent, decimal or bp.",
         )
     if not stated and evident == "bp":
         _refuse_false_basis_points(table.columns)
@@ -84,13 +90,17 @@ def _refuse_false_basis_points(columns: Sequence[Column]) -> None:
         for position in np.flatnonzero(np.isin(column.numbers.values, _GAP_MARKS))[:1]:
             raise BadInput(
                 f"{column.location(int(position))}: {column.numbers.values[position]:g} looks like a mark for no "
-                "value. Leave such cells blank; or, if it is a rate, set units (--units) to bp."
+                "value. Leave such cells blank; or, if it is a rate, set ",
+                SourceKey("units"),
+                " to bp.",
             )
     sizes = np.array([np.nanmedian(np.abs(column.numbers.values)) for column in columns])
     if len(sizes) > 2 and np.sort(sizes)[-2] < min(sizes.max() / 8, 15):
         raise BadInput(
             f"{columns[0].sheet.name}: '{columns[int(sizes.argmax())].name}' is far larger than the other series, as a "
-            "price would be. Remove it; or, if it is a rate, set units (--units) to bp."
+            "price would be. Remove it; or, if it is a rate, set ",
+            SourceKey("units"),
+            " to bp.",
         )
 
 
