@@ -40,9 +40,12 @@ def _peak_bytes(plan: Plan) -> int:
 
 
 def main() -> None:
-    plain, corrected = side_by_side(*(partial(_simulate, _plan(_PATHS, own)) for own in (False, True)), repeats=3)
+    plain_run = partial(_simulate, _plan(_PATHS, corrected=False))
+    corrected_run = partial(_simulate, _plan(_PATHS, corrected=True))
+    plain, corrected = side_by_side(plain_run, corrected_run, repeats=3)
     detail = f"{corrected:.2f} s against {plain:.2f} s, for {_PATHS:,} paths of 100 years in memory"
     show("Martingale correction: both passes over one plain pass", f"{corrected / plain:.1f}x", detail=detail)
-    few, many = (_peak_bytes(_plan(paths, True)) for paths in (_PATHS, 10 * _PATHS))
+
+    few, many = (_peak_bytes(_plan(paths, corrected=True)) for paths in (_PATHS, 10 * _PATHS))
     detail = f"{many / 2**20:.0f} MiB against {few / 2**20:.0f} MiB"
     show("First pass: peak memory at ten times the paths", f"{many / few:.2f}x", detail=detail)

@@ -1,4 +1,4 @@
-"""Kernels on one core. The peers take the same exact steps, and also keep float32."""
+"""The speed of the kernels on one core, against pyesg and plain NumPy, which take the same steps and keep float32."""
 
 from functools import partial
 
@@ -46,7 +46,7 @@ PCA_OU = PcaOu(
 
 
 def numpy_exp_ou(model: ExpOu, paths: int, random: np.random.Generator) -> Stored:
-    """[time, tenor, path], with one shock for each driver."""
+    """Simulate the rates [time, tenor, path] in plain NumPy, with one shock for each driver."""
     step = TIMES[1]
     decay = np.exp(-model.kappa * step)[:, None]
     drift = (1 - decay) * (np.log(model.theta) - model.sigma**2 / (4 * model.kappa))[:, None]
@@ -62,6 +62,7 @@ def numpy_exp_ou(model: ExpOu, paths: int, random: np.random.Generator) -> Store
 
 
 def numpy_pca_ou(model: PcaOu, paths: int, random: np.random.Generator) -> Stored:
+    """Simulate the rates [time, tenor, path] in plain NumPy."""
     step = TIMES[1]
     decay = np.exp(-model.kappa * step)[:, None]
     memory = decay_integral(model.kappa[:, None] + model.kappa, step)
@@ -78,13 +79,15 @@ def numpy_pca_ou(model: PcaOu, paths: int, random: np.random.Generator) -> Store
 
 
 def _start(model: ExpOu | PcaOu, paths: int) -> tuple[Stored, Array]:
-    rates, today = np.empty((len(TIMES), len(TENORS), paths), np.float32), model.initial_rates(TENORS)[:, None]
+    """Return an array for the rates with today's filled in, and today's log shifted rates [tenor, path]."""
+    rates = np.empty((len(TIMES), len(TENORS), paths), np.float32)
+    today = model.initial_rates(TENORS)[:, None]
     rates[0] = today
     return rates, np.repeat(np.log(today + model.shift), paths, axis=1)
 
 
 def pyesg_rates(offset: Stored, loading: Stored, paths: int) -> Stored:
-    """The peer at its best: the curves' coefficients are given to it, it stores float32, and it makes no deflator."""
+    """Simulate Hull-White with pyesg at its best: it gets the curves' coefficients, and makes no deflator."""
     from pyesg import OrnsteinUhlenbeckProcess
 
     process = OrnsteinUhlenbeckProcess(mu=0.0, sigma=HULL_WHITE.sigma, theta=HULL_WHITE.kappa)
@@ -95,7 +98,7 @@ def pyesg_rates(offset: Stored, loading: Stored, paths: int) -> Stored:
 
 
 def hull_white() -> None:
-    """Each side runs at the batch size that suits it best."""
+    """Compare `hull_white` with pyesg, each at the batch size that suits it best."""
     curves = HULL_WHITE.zero_rates(TIMES, TENORS)
     offset, loading = curves.offset[..., None].astype(np.float32), curves.loading[..., :1].astype(np.float32)
     simulator = Simulator.of([HULL_WHITE], TIMES, TENORS, Noise(1))
@@ -107,7 +110,7 @@ def hull_white() -> None:
 
 
 def real_world() -> None:
-    """Both sides work in units of paths that suit the cache."""
+    """Compare `exp_ou` and `pca_ou` with plain NumPy, both in batches of paths that suit the cache."""
     starts, values = range(0, _PATHS, _UNIT), _PATHS * len(TIMES) * len(TENORS)
     for name, model, plain in (("exp_ou", EXP_OU, numpy_exp_ou), ("pca_ou", PCA_OU, numpy_pca_ou)):
         simulator, random = Simulator.of([model], TIMES, TENORS, Noise(1)), np.random.default_rng(1)

@@ -23,10 +23,15 @@ for check in summary["checks"]:
 assert summary["verdict"] != "fail"
 
 # Under one measure, every payoff is changed into the base currency and takes the base currency's deflator.
-in_euros = cube.fx * cube.deflator.sel(currency="EUR", drop=True)
-today, later = cube.sel(time=0).isel(path=0), cube.sel(time=5)
+deflator_in_euros = cube.fx * cube.deflator.sel(currency="EUR", drop=True)
+
+today = cube.sel(time=0).isel(path=0)
 quoted = today.fx * np.exp(-10 * today.zero_rate.sel(tenor=10))
-simulated = (in_euros.sel(time=5) * np.exp(-5 * later.zero_rate.sel(tenor=5))).mean("path")
+
+# After five years, a 10Y bond has five years left. Selling it then must be worth as much as it costs today.
+price_after_5y = np.exp(-5 * cube.zero_rate.sel(time=5, tenor=5))
+simulated = (deflator_in_euros.sel(time=5) * price_after_5y).mean("path")
+
 print("\nA 10Y bond for 100 in each currency, in euros\n        today's curve   sold after 5Y on the paths")
 for currency in cube.currency.values:
     print(f"  {currency}{100 * quoted.sel(currency=currency):16.4f}{100 * simulated.sel(currency=currency):29.4f}")

@@ -33,8 +33,8 @@ simulation = {
 }
 
 with tempfile.TemporaryDirectory() as out:
-    cube = ratecube.run({"as_of": "2022-12-31", "simulation": simulation, "currencies": {"EUR": euro}}, out)
-    cube = cube.sel(currency="EUR").load()
+    settings = {"as_of": "2022-12-31", "simulation": simulation, "currencies": {"EUR": euro}}
+    cube = ratecube.run(settings, out).sel(currency="EUR").load()
     summary = json.loads(Path(out, "summary.json").read_text(encoding="utf-8"))
 
 print("Checks")
@@ -42,11 +42,16 @@ for check in summary["checks"]:
     print(f"  {check['status']}  {check['name']}")
 assert summary["verdict"] != "fail"
 
+# Fixed payments must be worth the same on the paths as on today's curve.
 today = json.loads(cube.attrs["curves_today"])["EUR"]
 years = np.arange(1, 101)
 discounts = np.exp(-years * np.interp(years, today["tenors"], today["rates"]))
 deflators = cube.deflator.sel(time=years)
-shortfall = (0.02 - np.expm1(cube.zero_rate.sel(tenor=10, time=years))).clip(min=0)
+
+# Each year, the guarantee pays whatever the annually compounded 10Y rate falls short of 2%.
+ten_year_rate = np.expm1(cube.zero_rate.sel(tenor=10, time=years))
+shortfall = (0.02 - ten_year_rate).clip(min=0)
+
 print("\nOn 100, for a hundred years")
 print(f"  1% a year, on today's curve           {discounts.sum():8.4f}")
 print(f"  1% a year, on the paths               {deflators.sum('time').mean().item():8.4f}")

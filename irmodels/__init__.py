@@ -1,5 +1,5 @@
-"""The mathematics of ratecube, on plain arrays. Rates are continuously compounded decimals; times are years."""
+"""The mathematics of ratecube, on plain arrays. Rates are continuously compounded decimals, and times are years."""
 
 import time
 
-IMPORTED_AT = time.time()  # a source file that is newer than this may not be the code in memory
+IMPORTED_AT = time.time()  # a source file that was changed after this time may differ from the code in memory

@@ -1,4 +1,4 @@
-"""Names for array types, and picking places along an axis."""
+"""Names for the types of arrays, and two ways to pick indices along an axis."""
 
 from typing import Any, TypeAlias
 
@@ -13,9 +13,11 @@ Dates: TypeAlias = NDArray[np.datetime64]
 
 
 def nearest(values: Array, wanted: float) -> int:
-    return int(np.abs(values - np.clip(wanted, values[0], values[-1])).argmin())
+    """Return the index of the element of the rising `values` that lies nearest to `wanted`, which may be infinite."""
+    within_range = np.clip(wanted, values[0], values[-1])
+    return int(np.abs(values - within_range).argmin())
 
 
 def spread_out(count: int, most: int) -> Indices:
-    """Up to `most` of `count` places, evenly from the first to the last."""
+    """Return up to `most` distinct indices, evenly spaced from 0 to `count - 1`."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))

@@ -1,8 +1,8 @@
-"""Compiling loops, and the arithmetic that they share.
+"""Decorators that compile loops with Numba, and the arithmetic that those loops share.
 
-The C library's functions do not vectorise, and their last bits differ between hosts. These use only operations
-that IEEE 754 defines exactly, and no kernel uses fast-math. So a path's bits depend neither on the processor
-nor on the path's position in a vector.
+The C library's functions, such as its exp, do not vectorise, and their last bits differ between hosts. The functions
+here use only operations that IEEE 754 defines exactly, and no kernel uses fast-math. So a path's bits depend neither
+on the processor nor on the path's position in a vector.
 """
 
 import math
@@ -21,17 +21,17 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a loop over plain arrays, cached on disk and free of the GIL."""
+    """Compile a loop over plain arrays. The result is cached on disk, and runs without the GIL."""
     return _compile(function)
 
 
 def lean_kernel(function: _Function) -> _Function:
-    """A kernel that allocates nothing, and so need not count references to its many short views."""
+    """Compile a kernel that allocates nothing, without the reference counting that would slow its many short views."""
     return _compile(function, _nrt=False)
 
 
 def inlined(function: _Function) -> _Function:
-    """Compile a part of a kernel into each loop that calls it, so that the loop still vectorises."""
+    """Compile a helper into each loop that calls it, so that the loop still vectorises."""
     return cast(_Function, numba.njit(forceinline=True, error_model="numpy")(function))
 
 
@@ -42,44 +42,73 @@ def _compile(function: _Function, **options: Any) -> _Function:
     return cast(_Function, compiled)
 
 
-def _instruction(typing: Callable[..., Any]) -> Callable[..., Any]:
-    return intrinsic(typing)
+def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Make a Numba intrinsic: a function that kernels can call, and that compiles to a single instruction.
+
+    `definition` takes Numba's typing context and the *types* of the arguments. It returns the signature, and a
+    function that emits the LLVM code. A kernel passes only the arguments themselves, as in `fma(a, b, c)`.
+    """
+    return intrinsic(definition)
 
 
 @_instruction
 def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a b + c, rounded once."""
-    return a(a, a, a), lambda _context, builder, _signature, terms: builder.fma(*terms)
+    """Compute a b + c with a single rounding: the fused multiply-add."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.fma(*arguments)
+
+    float_type = a
+    return float_type(float_type, float_type, float_type), emit
 
 
 @_instruction
-def recast(_typing: Any, value: Any) -> Any:
-    """The bits of a float as an unsigned integer, or the reverse."""
-    pairs: dict[Any, Any] = {numba.float64: numba.uint64, numba.float32: numba.uint32}
-    kind = (pairs | {bits: number for number, bits in pairs.items()})[value]
-    return kind(value), lambda context, builder, _signature, one: builder.bitcast(*one, context.get_value_type(kind))
+def recast(_typing: Any, source_type: Any) -> Any:
+    """Read the bits of a float as an unsigned integer of the same width, or the reverse."""
+    counterparts: dict[Any, Any] = {
+        numba.float64: numba.uint64,
+        numba.uint64: numba.float64,
+        numba.float32: numba.uint32,
+        numba.uint32: numba.float32,
+    }
+    target_type = counterparts[source_type]
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(target_type))
+
+    return target_type(source_type), emit
 
 
 @_instruction
 def prefetch(_typing: Any, address: Any) -> Any:
     """Start loading the cache line at an address, which need not be valid."""
 
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-        pointer, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
-        builder.call(hint, [builder.inttoptr(arguments[0], pointer), flag(0), flag(3), flag(1)])
+    def emit(_context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        pointer = ir.IntType(8).as_pointer()
+        flag = ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        llvm_prefetch = builder.module.declare_intrinsic("llvm.prefetch", [pointer], function_type)
+        for_reading, into_all_levels, into_data_cache = flag(0), flag(3), flag(1)
+        target = builder.inttoptr(arguments[0], pointer)
+        builder.call(llvm_prefetch, [target, for_reading, into_all_levels, into_data_cache])
 
-    return numba.void(numba.intp), generate
+    return numba.void(numba.intp), emit
 
 
 LOG2_E = 1.4426950408889634
+# ln 2 in two parts. The first is short enough for its product with a whole exponent to be exact.
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to a whole number, and leaves that as an exponent in the low bits
-_IN_RANGE = np.float64(_ROUNDER).view(np.uint64) >> np.uint64(11)
-_EXP = tuple(1 / math.factorial(power) for power in range(13))
-# 2**x, interpolated at Chebyshev's points from -1/2 to 1/2.
-_EXP2 = (
+
+_MANTISSA_BITS, _EXPONENT_BITS = np.uint64(52), np.uint64(11)  # of a float64
+# Adding this to a number rounds it to a whole n, and leaves n + 1023 in the lowest bits of the sum. Shifted past the
+# mantissa, those bits are the float 2**n.
+_ROUNDER = 1.5 * 2.0**52 + 1023
+# The sum's remaining bits, for as long as n + 1023 fits in a float's exponent.
+_HIGH_BITS_IN_RANGE = np.float64(_ROUNDER).view(np.uint64) >> _EXPONENT_BITS
+
+_EXP_TAYLOR_SERIES = tuple(1 / math.factorial(power) for power in range(13))
+# The polynomial that interpolates 2**x at Chebyshev's points from -1/2 to 1/2.
+_EXP2_POLYNOMIAL = (
     0.9999999999595622,
     0.6931471805568341,
     0.24022651213495422,
@@ -93,7 +122,7 @@ _EXP2 = (
 
 @inlined
 def polynomial(x: Any, coefficients: tuple[Any, ...]) -> Any:
-    """Lowest power first."""
+    """Evaluate a polynomial at x by Horner's rule. The coefficients start with that of the lowest power."""
     total = coefficients[-1]
     for power in range(len(coefficients) - 2, -1, -1):
         total = fma(total, x, coefficients[power])
@@ -102,25 +131,33 @@ def polynomial(x: Any, coefficients: tuple[Any, ...]) -> Any:
 
 @inlined
 def exp(x: float) -> float:
-    """To two units in the last place. Past 709.4 it overflows."""
+    """Compute exp(x) to two units in the last place. The result is infinite past x = 709.4.
+
+    With x = n ln 2 + r for a whole n, it is 2**n times Taylor's series of exp(r).
+    """
     bounded = 710.0 if x > 710.0 else (-708.0 if x < -708.0 else x)
     rounded = fma(bounded, LOG2_E, _ROUNDER)
-    whole = rounded - _ROUNDER
-    rest = fma(whole, -_LN2_LOW, fma(whole, -_LN2_HIGH, bounded))
-    return polynomial(rest, _EXP) * recast(recast(rounded) << np.uint64(52))
+    n = rounded - _ROUNDER
+    r = fma(n, -_LN2_LOW, fma(n, -_LN2_HIGH, bounded))
+    power_of_two = recast(recast(rounded) << _MANTISSA_BITS)
+    return polynomial(r, _EXP_TAYLOR_SERIES) * power_of_two
 
 
 @inlined
 def quick_exp(weight: float, x: Any, constant: float, shift: float, out: Any) -> bool:
-    """out = exp(weight x + constant) - shift, to 1e-10 of the exponential, which is ample for float32.
+    """Set out = exp(weight x + constant) - shift, and return whether every exponent was within a float's range.
 
-    Testing each value's range would cost as much as the rest. So it says afterwards whether all were in range.
+    The exponential has a relative error of 1e-10, which is ample for float32. If the result is False, `out` is wrong
+    and the caller must use `exp`: testing each exponent beforehand would cost as much as all the rest.
     """
-    weight, constant, seen = weight * LOG2_E, constant * LOG2_E, np.uint64(0)
+    weight_base_2 = weight * LOG2_E
+    constant_base_2 = constant * LOG2_E
+    bits_seen = np.uint64(0)
     for path in range(len(out)):
-        power = fma(weight, x[path], constant)
-        rounded = power + _ROUNDER
-        seen |= recast(rounded)
-        scale = recast(recast(rounded) << np.uint64(52))
-        out[path] = fma(polynomial(power - (rounded - _ROUNDER), _EXP2), scale, -shift)
-    return bool(seen >> np.uint64(11) == _IN_RANGE)
+        exponent = fma(weight_base_2, x[path], constant_base_2)
+        rounded = exponent + _ROUNDER
+        bits_seen |= recast(rounded)
+        power_of_two = recast(recast(rounded) << _MANTISSA_BITS)
+        fraction = exponent - (rounded - _ROUNDER)
+        out[path] = fma(polynomial(fraction, _EXP2_POLYNOMIAL), power_of_two, -shift)
+    return bool(bits_seen >> _EXPONENT_BITS == _HIGH_BITS_IN_RANGE)

@@ -1,7 +1,7 @@
-"""A disk cache of compiled kernels that never serves one made from other code.
+"""A disk cache of compiled kernels that never serves a kernel made from outdated code.
 
-Numba's own cache watches only the kernel's file, although it compiles in the functions and constants of other files.
-Here a cached kernel's name also holds a digest of all that it reaches, taken from the code in memory.
+Numba's cache watches only the kernel's file, although it compiles in the functions and constants of other files.
+Here the name of a cached kernel also holds a digest of all the code that it reaches, taken from the code in memory.
 """
 
 import hashlib
@@ -15,21 +15,25 @@ import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
 
+# The digest names what it meets of these packages, but does not look inside.
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
 
 
 class KernelCache(FunctionCache):
+    """Numba's cache of one kernel, with `code_digest` in its file names. A cache that fails only costs time."""
+
     def __init__(self, kernel: Dispatcher) -> None:
         super().__init__(kernel.py_func)
         self._kernel = kernel
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Only at the first call has the kernel's module defined all its names.
-        name = f"{self._impl.filename_base}.{code_digest(self._kernel)}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, self._impl.locator.get_source_stamp())
+        """Return the kernel as it was compiled for these argument types, or None if it must be compiled anew."""
+        # The digest waits until this first call, as only now has the kernel's module defined all its names.
+        file_name = f"{self._impl.filename_base}.{code_digest(self._kernel)}"
+        self._cache_file = IndexDataCacheFile(self.cache_path, file_name, self._impl.locator.get_source_stamp())
         try:
             return super().load_overload(signature, context)
-        except Exception:  # a torn file, or one that names a class of an earlier release, fails in any way
+        except Exception:  # a torn file, or one that names a class of an earlier release, can raise anything
             with suppress(OSError):
                 self.flush()
             return None
@@ -40,58 +44,78 @@ class KernelCache(FunctionCache):
 
 
 def code_digest(kernel: Callable[..., Any]) -> str:
-    """Changes with the kernel's code and options, and with every function and constant that it uses, at any depth."""
-    return hashlib.sha256("\n".join(_described(kernel, (), set())).encode()).hexdigest()[:16]
+    """Return a hash of a kernel's code and options, and of every function and constant that it uses, at any depth."""
+    description = "\n".join(_describe(kernel, mentioned_names=(), visited=set()))
+    return hashlib.sha256(description.encode()).hexdigest()[:16]
 
 
-def _described(value: Any, names: Collection[str], seen: set[Any]) -> Iterator[str]:
-    """`names` are those that the calling code mentions, and so the attributes that it may take from a module."""
-    if isinstance(value, Dispatcher):
-        yield repr(sorted(value.targetoptions.items()))
-        yield from _function(value.py_func, seen)
-    elif isinstance(value, FunctionType):
-        yield from _function(value, seen)
-    elif isinstance(value, ModuleType):
-        yield value.__name__
-        if not _is_library(value.__name__) and (value, *names) not in seen:
-            seen.add((value, *names))
-            yield from _described([vars(value)[name] for name in names if name in vars(value)], names, seen)
-    elif isinstance(value, CodeType):
-        yield f"{value.co_code.hex()} {value.co_names} {value.co_varnames}"
-        yield from _described(value.co_consts, names, seen)
-    elif isinstance(value, tuple | list | frozenset):
-        yield f"{len(value)} of {getattr(value, '_fields', '')}"
-        for item in sorted(value, key=repr) if isinstance(value, frozenset) else value:
-            yield from _described(item, names, seen)
-    elif isinstance(value, np.ndarray | np.generic):
-        yield f"{value.dtype} {value.shape} {value.tobytes().hex()}"
-    elif isinstance(value, type):
-        yield f"{value.__qualname__} {getattr(value, '_fields', '')} {getattr(value, '__members__', '')}"
-    elif isinstance(typing := getattr(value, "_defn", None), FunctionType):  # an intrinsic
-        yield from _function(typing, seen)
-    elif isinstance(getattr(value, "_dispatcher", None), Dispatcher):  # numba.vectorize
-        yield from _described(value._dispatcher, names, seen)
+def _describe(dependency: Any, mentioned_names: Collection[str], visited: set[Any]) -> Iterator[str]:
+    """Yield lines of text that change whenever a function, module or constant that a kernel uses does.
+
+    `mentioned_names` are the names in the code that uses it, and so the attributes that this code may take from a
+    module. `visited` collects the functions and modules that are described already, so that cycles end.
+    """
+    if isinstance(dependency, Dispatcher):
+        yield repr(sorted(dependency.targetoptions.items()))
+        yield from _describe_function(dependency.py_func, visited)
+    elif isinstance(dependency, FunctionType):
+        yield from _describe_function(dependency, visited)
+    elif isinstance(dependency, ModuleType):
+        yield from _describe_module(dependency, mentioned_names, visited)
+    elif isinstance(dependency, CodeType):
+        yield f"{dependency.co_code.hex()} {dependency.co_names} {dependency.co_varnames}"
+        yield from _describe(dependency.co_consts, mentioned_names, visited)
+    elif isinstance(dependency, tuple | list | frozenset):
+        yield f"{len(dependency)} of {getattr(dependency, '_fields', '')}"
+        elements = sorted(dependency, key=repr) if isinstance(dependency, frozenset) else dependency
+        for element in elements:
+            yield from _describe(element, mentioned_names, visited)
+    elif isinstance(dependency, np.ndarray | np.generic):
+        yield f"{dependency.dtype} {dependency.shape} {dependency.tobytes().hex()}"
+    elif isinstance(dependency, type):
+        tuple_fields = getattr(dependency, "_fields", "")
+        enum_members = getattr(dependency, "__members__", "")
+        yield f"{dependency.__qualname__} {tuple_fields} {enum_members}"
+    elif isinstance(getattr(dependency, "_defn", None), FunctionType):  # a Numba intrinsic
+        yield from _describe_function(dependency._defn, visited)
+    elif isinstance(getattr(dependency, "_dispatcher", None), Dispatcher):  # made by numba.vectorize
+        yield from _describe(dependency._dispatcher, mentioned_names, visited)
     else:
-        yield repr(value).partition(" at 0x")[0]
+        yield repr(dependency).partition(" at 0x")[0]  # an address differs from one process to the next
 
 
-def _function(function: Any, seen: set[Any]) -> Iterator[str]:
-    yield f"{function.__module__}.{function.__qualname__}"
-    if function in seen or _is_library(function.__module__ or ""):
+def _describe_module(module: ModuleType, mentioned_names: Collection[str], visited: set[Any]) -> Iterator[str]:
+    """Yield a module's name and, unless it is a library's, a description of its attributes that are mentioned."""
+    yield module.__name__
+    visit = (module, *mentioned_names)
+    if _is_library(module.__name__) or visit in visited:
         return
-    seen.add(function)
-    names = sorted(set(_names_in(function.__code__)))
-    used = [function.__globals__[name] for name in names if name in function.__globals__]
-    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    yield from _described([function.__code__, function.__defaults__, used, enclosed], names, seen)
+    visited.add(visit)
+
+    attributes = [vars(module)[name] for name in mentioned_names if name in vars(module)]
+    yield from _describe(attributes, mentioned_names, visited)
+
+
+def _describe_function(function: Any, visited: set[Any]) -> Iterator[str]:
+    """Yield a function's name and, unless it is a library's, a description of its code and all that this uses."""
+    yield f"{function.__module__}.{function.__qualname__}"
+    if function in visited or _is_library(function.__module__ or ""):
+        return
+    visited.add(function)
+
+    mentioned_names = sorted(set(_names_in(function.__code__)))
+    used_globals = [function.__globals__[name] for name in mentioned_names if name in function.__globals__]
+    closure = [cell.cell_contents for cell in function.__closure__ or ()]
+    yield from _describe([function.__code__, function.__defaults__, used_globals, closure], mentioned_names, visited)
 
 
 def _names_in(code: CodeType) -> Iterator[str]:
+    """Yield the names of the globals and attributes that a function's code mentions, nested functions included."""
     yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names_in(inner)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
 
 
-def _is_library(module: str) -> bool:
-    return module.partition(".")[0] in _LIBRARIES
+def _is_library(module_name: str) -> bool:
+    return module_name.partition(".")[0] in _LIBRARIES

@@ -1,17 +1,20 @@
-"""The martingale correction: rescaling a sample of paths so that its means give today's prices.
+"""The martingale correction, which rescales a sample of paths so that its means give today's prices.
 
 On each date every path's deflator and exchange rate are scaled by one factor, and each zero rate is shifted by one
 amount. So the paths keep their order and their spread, and only the sample's means move.
+
+It takes two passes over the paths. `PricingPass` adds up their deflated payoffs as `PriceSums`, and `PriceErrors`
+compares those with today's prices. `CorrectedSimulator` then makes the same paths again, and applies the `Correction`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from irmodels.arrays import Array, Stored
+from irmodels.arrays import Array
 from irmodels.curves.secondary import Secondary
 from irmodels.engine import Simulator
 from irmodels.model import Model
@@ -21,74 +24,96 @@ from irmodels.scenarios import Scenarios
 
 @dataclass(frozen=True)
 class PriceSums:
-    """Deflated payoffs, summed over `paths` paths. Where there are exchange rates, they are deflated in the base.
+    """Deflated payoffs whose prices are known today, summed over some paths. The sums of two ranges add up with +.
 
-    `cash` [currency, time] pays 1 on each date, and `bonds` [currency, time, tenor] a tenor later. `savings`
-    [currency, time] is each foreign bank account, and `cash_squares` has the squares of `cash`'s terms.
+    With exchange rates, a payoff is converted into the base currency, deflated there, and converted back at today's
+    rate. So each mean is a price in the payoff's currency.
     """
 
-    paths: int
-    cash: Array
-    bonds: Array
-    savings: Array
-    cash_squares: Array
+    paths: int  # how many were summed
+    cash: Array  # [currency, time]: 1, paid on each date
+    bonds: Array  # [currency, time, tenor]: a bond held on each date, which pays 1 a tenor later
+    savings: Array  # [currency, time]: a foreign bank account that started at 1; otherwise just 1 for each path
+    cash_squares: Array  # [currency, time]: the squares of the terms of `cash`
 
     @classmethod
     @np.errstate(all="ignore")  # whoever reads the sums refuses or reports what is not finite
     def of(cls, scenarios: Scenarios, tenors: Array, base: int) -> Self:
+        """Sum the payoffs over the paths of `scenarios`, in float64. `base` is the index of the base currency."""
         assert scenarios.deflator is not None
-        cash = deflator = scenarios.deflator.astype(float)
-        paths = cash.shape[-1]
-        savings = np.full(cash.shape[:2], float(paths))
-        if scenarios.fx is not None:
+        deflator = scenarios.deflator.astype(float)
+        currency_count, time_count, path_count = deflator.shape
+
+        savings = np.full((currency_count, time_count), float(path_count))
+        if scenarios.fx is None:
+            cash = deflator
+        else:
             cash = deflator[base] * scenarios.fx / scenarios.fx[:, :1]
-            foreign = np.arange(len(cash)) != base
-            savings[foreign] = (cash[foreign] / deflator[foreign]).sum(axis=-1)
-        bonds = np.empty(scenarios.zero_rate.shape[:3])
+            is_foreign = np.arange(currency_count) != base
+            savings[is_foreign] = (cash[is_foreign] / deflator[is_foreign]).sum(axis=-1)
+
+        bonds = np.empty((currency_count, time_count, len(tenors)))
         for column, tenor in enumerate(tenors):
-            prices = np.multiply(scenarios.zero_rate[:, :, column], -tenor, dtype=float)
-            bonds[:, :, column] = np.multiply(np.exp(prices, out=prices), cash, out=prices).sum(axis=-1)
-        return cls(paths, cash.sum(axis=-1), bonds, savings, np.square(cash).sum(axis=-1))
+            log_prices = np.multiply(scenarios.zero_rate[:, :, column], -tenor, dtype=float)
+            prices = np.exp(log_prices, out=log_prices)
+            deflated_prices = np.multiply(prices, cash, out=prices)
+            bonds[:, :, column] = deflated_prices.sum(axis=-1)
+
+        return cls(path_count, cash.sum(axis=-1), bonds, savings, cash_squares=np.square(cash).sum(axis=-1))
 
     def __add__(self, other: Self) -> Self:
-        return type(self)(
-            *(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+        totals = {field.name: getattr(self, field.name) + getattr(other, field.name) for field in fields(self)}
+        return type(self)(**totals)
 
 
 @dataclass(frozen=True)
 class PriceErrors:
-    """ln(sample mean / today's price) of each payoff in `PriceSums`.
+    """How far a sample misprices each payoff of `PriceSums`, as ln(sample mean / today's price)."""
 
-    `effective_paths` [currency, time] is Kish's effective sample size: how many paths carry the deflator's weight.
-    """
-
-    cash: Array
-    bonds: Array
-    savings: Array
-    effective_paths: Array
+    cash: Array  # [currency, time]
+    bonds: Array  # [currency, time, tenor]
+    savings: Array  # [currency, time]
+    effective_paths: Array  # [currency, time]: Kish's effective sample size, the paths that carry the deflator's mean
 
     @classmethod
     @np.errstate(all="ignore")
     def of(cls, sums: PriceSums, models: Sequence[Model], times: Array, tenors: Array) -> Self:
-        """Against the curve that each model starts from."""
-        maturities = times[:, None] + np.append(0.0, tenors)
-        today = np.array([model.log_discount(maturities) for model in models])
-        cash, bonds, savings = (np.log(own / sums.paths) for own in (sums.cash, sums.bonds, sums.savings))
-        errors = cls(cash - today[..., 0], bonds - today[..., 1:], savings, sums.cash**2 / sums.cash_squares)
-        errors.cash[:, 0] = errors.bonds[:, 0] = errors.savings[:, 0] = 0  # today is exact, but for rounding
-        return errors
+        """Compare the sample's mean payoffs with their prices on the curve that each currency's model starts from."""
+        maturities = times[:, None] + np.append(0.0, tenors)  # [time, cash and then each bond]
+        log_prices = np.array([model.log_discount(maturities) for model in models])
+
+        cash = np.log(sums.cash / sums.paths) - log_prices[..., 0]
+        bonds = np.log(sums.bonds / sums.paths) - log_prices[..., 1:]
+        savings = np.log(sums.savings / sums.paths)
+        cash[:, 0] = bonds[:, 0] = savings[:, 0] = 0  # today is exact, but for rounding
+        return cls(cash, bonds, savings, effective_paths=sums.cash**2 / sums.cash_squares)
 
     @property
     def largest(self) -> Array:
-        """The size of the worst relative error, as [currency, time]. NaN where a mean is not a number."""
-        errors = np.concatenate([self.cash[..., None], self.savings[..., None], self.bonds], axis=-1)
-        return np.abs(np.expm1(errors)).max(axis=-1)
+        """The size of the worst relative error of any payoff, as [currency, time]. It is NaN where a mean is."""
+        log_errors = np.concatenate([self.cash[..., None], self.savings[..., None], self.bonds], axis=-1)
+        return np.abs(np.expm1(log_errors)).max(axis=-1)
+
+
+class _ArrayCorrection(NamedTuple):
+    """How the correction changes one array of `Scenarios`: by `apply(array, amounts)`, which `undo` reverses."""
+
+    apply: np.ufunc
+    undo: np.ufunc
+    amounts: Array  # of the array's shape, but with one path, since all paths change alike
+
+    @classmethod
+    def shifting(cls, shifts: Array) -> Self:
+        return cls(np.add, np.subtract, shifts[..., None])
+
+    @classmethod
+    def scaling(cls, factors: Array) -> Self:
+        return cls(np.multiply, np.divide, factors[..., None])
 
 
 @dataclass(frozen=True)
 class Correction:
-    """What removes a sample's `errors`. `base` is the index of the base currency, if there are exchange rates."""
+    """The factors and shifts that remove a sample's `errors`. `base` is the index of the base currency."""
 
     errors: PriceErrors
     tenors: Array
@@ -96,49 +121,56 @@ class Correction:
 
     @property
     def deflator_factors(self) -> Array:
-        """[currency, time]"""
+        """The factor [currency, time] by which every path's deflator is multiplied."""
         return np.exp(self.errors.savings - self.errors.cash)
 
     @property
     def fx_factors(self) -> Array:
-        """[currency, time]"""
+        """The factor [currency, time] by which every path's exchange rate is multiplied."""
         return np.exp(self.errors.cash[self.base] - self.errors.cash)
 
     @property
     def rate_shifts(self) -> Array:
-        """[currency, time, tenor]"""
+        """The shift [currency, time, tenor] that is added to every path's zero rate."""
         return (self.errors.bonds - self.errors.cash[..., None]) / self.tenors
 
-    def undone(self, corrected: Scenarios, secondary: Sequence[Secondary] = ()) -> Scenarios:
-        """The paths as the model made them, to within rounding."""
-
-        def changed(operation: np.ufunc, values: Stored | None, by: Array) -> Stored | None:
-            return None if values is None else operation(values, by[..., None], out=np.empty_like(values))
-
+    def by_array(self, secondary: Sequence[Secondary] = ()) -> dict[str, _ArrayCorrection]:
+        """Return the change to each array of `Scenarios` that has one, by its name. Any other array stays as it is."""
         shifts = self.rate_shifts
-        followed = np.array([curve.scale * shifts[curve.primary] for curve in secondary])
-        return Scenarios(
-            np.subtract(corrected.zero_rate, shifts[..., None], out=np.empty_like(corrected.zero_rate)),
-            changed(np.divide, corrected.deflator, self.deflator_factors),
-            changed(np.divide, corrected.fx, self.fx_factors),
-            changed(np.subtract, corrected.secondary_rate, followed),
-        )
+        secondary_shifts = np.array([curve.scale * shifts[curve.primary] for curve in secondary])
+        return {
+            "zero_rate": _ArrayCorrection.shifting(shifts),
+            "deflator": _ArrayCorrection.scaling(self.deflator_factors),
+            "fx": _ArrayCorrection.scaling(self.fx_factors),
+            "secondary_rate": _ArrayCorrection.shifting(secondary_shifts),
+        }
+
+    def undone(self, corrected: Scenarios, secondary: Sequence[Secondary] = ()) -> Scenarios:
+        """Return corrected paths as the models made them before the correction, to within rounding."""
+        changes = self.by_array(secondary)
+        restored = {}
+        for name, array in corrected.arrays().items():
+            if name in changes:
+                restored[name] = changes[name].undo(array, changes[name].amounts, out=np.empty_like(array))
+        return replace(corrected, **restored)
 
 
 @dataclass(frozen=True)
 class PricingPass:
-    """The first pass: it sums a range of paths' payoffs, a block at a time and in float64, and keeps no path."""
+    """The correction's first pass, which sums the payoffs of a range of paths. `base` is the base currency's index.
+
+    It works a block at a time and in float64, and keeps no path.
+    """
 
     simulator: Simulator
     base: int
 
     def __call__(self, paths: range) -> PriceSums:
         simulator = replace(self.simulator, secondary=())
-        sums = (
-            PriceSums.of(simulator.run(first, min(BLOCK_PATHS, paths.stop - first)), simulator.grid.tenors, self.base)
-            for first in paths[::BLOCK_PATHS]
-        )
-        return sum(sums, next(sums))
+        blocks = (simulator.run(first, min(BLOCK_PATHS, paths.stop - first)) for first in paths[::BLOCK_PATHS])
+        block_sums = (PriceSums.of(block, simulator.grid.tenors, self.base) for block in blocks)
+        first_sums = next(block_sums)
+        return sum(block_sums, start=first_sums)
 
 
 @dataclass(frozen=True)
@@ -149,21 +181,24 @@ class CorrectedSimulator:
     correction: Correction
 
     def run(self, first_path: int, paths: int, dtype: DTypeLike = np.float64) -> Scenarios:
-        """Simulate `paths` paths from `first_path`, which must start a noise block."""
-        simulator, correction = replace(self.simulator, secondary=()), self.correction
-        shifts, deflator_factors, fx_factors = (
-            own[..., None] for own in (correction.rate_shifts, correction.deflator_factors, correction.fx_factors)
-        )
-        rates = np.empty((*shifts.shape[:3], paths), dtype)
-        deflator = np.empty((*shifts.shape[:2], paths), dtype)
-        fx = np.empty_like(deflator) if simulator.fx else None
+        """Simulate and correct `paths` paths from `first_path`, which must be a multiple of BLOCK_PATHS."""
+        simulator = replace(self.simulator, secondary=())
+        changes = self.correction.by_array()
+
+        # A run of no paths shows which arrays the simulator makes, and their shapes.
+        template = simulator.run(first_path, 0)
+        outputs = {name: np.empty((*array.shape[:-1], paths), dtype) for name, array in template.arrays().items()}
+
+        # Going a block at a time keeps the float64 paths in the processor's cache.
         for start in range(0, paths, BLOCK_PATHS):
-            block = slice(start, min(start + BLOCK_PATHS, paths))
-            made = simulator.run(first_path + start, block.stop - start)
-            assert made.deflator is not None
-            np.add(made.zero_rate, shifts, out=rates[..., block])
-            np.multiply(made.deflator, deflator_factors, out=deflator[..., block])
-            if fx is not None and made.fx is not None:
-                np.multiply(made.fx, fx_factors, out=fx[..., block])
-        secondary = [curve.rates(rates) for curve in self.simulator.secondary]
-        return Scenarios(rates, deflator, fx, np.array(secondary) if secondary else None)
+            stop = min(start + BLOCK_PATHS, paths)
+            block = simulator.run(first_path + start, stop - start)
+            for name, array in block.arrays().items():
+                target = outputs[name][..., start:stop]
+                if name in changes:
+                    changes[name].apply(array, changes[name].amounts, out=target)
+                else:
+                    target[...] = array
+
+        corrected = replace(template, **outputs)
+        return replace(corrected, secondary_rate=self.simulator.secondary_rates(corrected.zero_rate))

@@ -1,4 +1,8 @@
-"""What the engine asks of a model."""
+"""What the engine asks of a model, and the parts from which most models build their answers.
+
+A `Model` gives a linear Gaussian state, which the engine simulates, and a `Readout`, which turns paths of that state
+into zero rates. Where the rates are affine in the state, `AffineReadout` is that readout.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -11,33 +15,37 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.linear import LinearSystem, Transition
+from irmodels.linear.sparse import TERMS_PER_PASS, SparseRows
 from irmodels.noise import Noise
 from irmodels.scenarios import Grid
 
 
 @dataclass(frozen=True)
 class StateBlock:
-    """The joint state [step, state, path] of one block of paths, as one model sees it."""
+    """The simulated state of one block of paths, as the engine hands it to one model's readout."""
 
-    joint: Array
-    own: slice
-    saved: Indices
+    joint: Array  # [step, state, path]: the states of all models and exchange rates
+    own: slice  # this model's states among them
+    saved: Indices  # the step of each date that is saved
     paths: slice  # where this block goes along the last axis of the output
-    noise: Noise | None = None  # with `number`, for a model's extra randomness
-    number: int = 0  # of the block, among all of the run
+    noise: Noise | None = None  # the run's noise, for a model that draws further random numbers
+    number: int = 0  # the block's number in the whole run, by which such a model keys its draws
 
     @property
     def values(self) -> Array:
+        """This model's states alone, as [step, state, path]."""
         return self.joint[:, self.own]
 
 
 class Readout(Protocol):
+    """Turns paths of a model's state into its zero rates and its deflator, on one grid."""
+
     def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
-        """Write rates[time, tenor, states.paths] and, if it is wanted, deflator[time, states.paths]."""
+        """Write rates[time, tenor, states.paths] and, unless `deflator` is None, deflator[time, states.paths]."""
 
 
 class Marginals(Protocol):
-    """The exact distribution of each zero rate [time, tenor]."""
+    """The exact distribution of each zero rate. Its mean and its quantiles are arrays [time, tenor]."""
 
     @property
     def mean(self) -> Array: ...
@@ -46,39 +54,46 @@ class Marginals(Protocol):
 
 
 class StochasticVolatility(NamedTuple):
-    """A lognormal factor on all of a model's shocks: the index of its driver, and the deviation of its logarithm."""
+    """A lognormal factor that multiplies all other shocks of a model."""
 
-    driver: int
-    deviation: float
+    driver: int  # the index, among the model's drivers, of the one that moves the factor
+    deviation: float  # the standard deviation of the factor's logarithm
 
 
 class Model(ABC):
-    """Frozen parameters. Every model rides on a linear Gaussian state, which joins it to other currencies.
+    """One currency's interest-rate model, with fixed parameters.
 
-    A Gaussian model reads its rates straight off that state. Any other takes its Brownian drivers as the
-    state, and steps itself along them in its readout.
+    Every model is driven by a linear Gaussian state, through which it is correlated with other currencies. A Gaussian
+    model reads its rates straight off that state. Any other takes its Brownian drivers as the state, and steps itself
+    along them in its readout.
     """
 
     is_gaussian_short_rate: ClassVar[bool] = False  # whether it can change measure, and has closed-form prices
 
     @abstractmethod
     def system(self) -> LinearSystem:
-        """The state, its drivers and their correlation. The first driver stands for the currency."""
+        """Return the dynamics of the state, with the correlation of its drivers.
+
+        The first driver is the one that a run file's `correlation` means by the currency's bare name.
+        """
 
     @abstractmethod
     def readout(self, grid: Grid) -> Readout:
-        """How zero rates, and any deflator, follow from the state."""
+        """Return the readout that turns the state into zero rates, and any deflator, on this grid."""
 
     @abstractmethod
     def initial_rates(self, tenors: Array) -> Array:
-        """The zero rates at time 0."""
+        """Return the zero rates at time 0."""
 
     @abstractmethod
     def rate_volatility(self, tenors: Array) -> Array:
-        """Today's volatility of each zero rate, in rate units. Weights the floor where there is no history."""
+        """Return today's annual volatility of each zero rate, in rate units.
+
+        The floor weights the tenors by it where there is no history.
+        """
 
     def log_discount(self, maturities: Array) -> Array | None:
-        """ln P(0, T), which the mean deflator must match. None for a model that has no deflator."""
+        """Return ln P(0, T), where P(0, T) is what the mean deflator must equal. A model with none returns None."""
         return None
 
     @property
@@ -86,84 +101,111 @@ class Model(ABC):
         return self.log_discount(np.ones(1)) is not None
 
     def testable_until(self) -> float:
-        """The maturity past which the deflator's variance is so large that standard errors mean nothing."""
+        """Return the maturity past which the deflator's variance is so large that standard errors mean nothing."""
         return np.inf
 
     def marginals(self, times: Array, tenors: Array) -> Marginals | None:
-        """The distribution of the rates, where a closed form exists for the checks to use."""
+        """Return the distribution of the zero rates for the checks to use, or None if it has no closed form."""
         return None
 
     def short_rate_response(self, times: Array, tenors: Array) -> Array | None:
-        """The regression slope of each rate [time, tenor] on the shortest. None where it has no closed form."""
+        """Return the regression slope [time, tenor] of each rate on the shortest, or None if it has no closed form."""
         return None
 
     def lowest_rate(self) -> float | None:
-        """The floor that `floor: auto` sets, for a model with a lower bound of its own. By default history's."""
+        """Return the model's lower bound on rates, which `floor: auto` then sets. With None, history sets it."""
         return None
 
     def stochastic_volatility(self) -> StochasticVolatility | None:
-        """It weakens correlation with other models, which the engine makes up for."""
+        """Return the factor that scales the model's shocks, if there is one.
+
+        Such a factor weakens the correlation with other models, and the engine makes up for that.
+        """
         return None
 
     def extra_steps(self, times: Array) -> Array:
-        """Dates at which the readout needs the state, besides those saved."""
+        """Return the times at which the readout needs the state, besides the saved `times`."""
         return np.empty(0)
 
     def low_rank_system(self) -> LinearSystem:
-        """A system like `system` whose steps need fewer shocks. The engine uses it where it is close enough."""
+        """Return a system like `system` whose steps need fewer shocks. The engine uses it where it is close enough."""
         return self.system()
 
 
 def log_discount_today(model: Model, maturities: Array) -> Array:
-    """ln P(0, T) on the curve that a model starts from, whatever its measure."""
-    later = maturities > 0
-    logs = np.zeros(maturities.shape)
-    logs[later] = -model.initial_rates(maturities[later]) * maturities[later]
-    return logs
+    """Return ln P(0, T) on the curve that a model starts from. Unlike `Model.log_discount`, every model has it."""
+    is_future = maturities > 0
+    log_discounts = np.zeros(maturities.shape)
+    log_discounts[is_future] = -model.initial_rates(maturities[is_future]) * maturities[is_future]
+    return log_discounts
 
 
 @dataclass(frozen=True)
 class Affine:
-    """offset[time, row] + loading[time, row, state] x; or, if `exponential`, exp of that less `shift`."""
+    """Quantities that are affine in the state x on each date, such as the zero rates of a Gaussian model.
 
-    offset: Array
-    loading: Array
+    Each row is one quantity, offset + loading x. If `exponential`, it is exp(offset + loading x) - shift instead.
+    """
+
+    offset: Array  # [time, row]
+    loading: Array  # [time, row, state]
     exponential: bool = False
     shift: float = 0.0
 
     def distribution(self, states: Sequence[Transition]) -> "Normal":
-        """The distribution of the affine part, from that of the state at each time."""
-        means, covariances = (
-            np.array([distribution.mean for distribution in states]),
-            np.array([distribution.covariance for distribution in states]),
-        )
-        variance = np.einsum("tij,tjk,tik->ti", self.loading, covariances, self.loading)
-        return Normal(self.offset + np.einsum("tij,tj->ti", self.loading, means), np.maximum(variance, 0))
+        """Return the distribution [time, row] of offset + loading x, given that of the state x at each time."""
+        state_means = np.array([state.mean for state in states])
+        state_covariances = np.array([state.covariance for state in states])
 
-    def within(self, own: slice, size: int) -> "Affine":
-        """The same function of a larger state, of which this one's is the part `own`."""
-        return replace(self, loading=np.pad(self.loading, ((0, 0), (0, 0), (own.start, size - own.stop))))
+        mean = self.offset + np.einsum("tij,tj->ti", self.loading, state_means)
+        variance = np.einsum("tij,tjk,tik->ti", self.loading, state_covariances, self.loading)
+        return Normal(mean, np.maximum(variance, 0))
+
+    def within(self, state_slice: slice, size: int) -> "Affine":
+        """Return the same quantities as functions of a larger state of `size` elements, in which x is `state_slice`."""
+        padding = (state_slice.start, size - state_slice.stop)
+        return replace(self, loading=np.pad(self.loading, ((0, 0), (0, 0), padding)))
 
     def fill(self, states: StateBlock, out: Stored) -> None:
-        from irmodels.linear.kernels import affine
+        """Evaluate the quantities on a block of paths, and write them to out[time, row, states.paths]."""
+        from irmodels.linear.kernels import affine  # here, so that only a simulation pays for importing Numba
 
-        form = *self._compiled, self.exponential, float(self.shift)
+        loading = self._sparse_loading
         scratch = np.empty(states.joint.shape[2])
-        affine(states.joint, states.own.start, states.saved, *form, out, states.paths.start, scratch)
+        affine(
+            states.joint,
+            states.own.start,
+            states.saved,
+            self._contiguous_offset,
+            loading.weights,
+            loading.columns,
+            loading.passes,
+            self.exponential,
+            float(self.shift),
+            out,
+            states.paths.start,
+            scratch,
+        )
 
     @cached_property
-    def _compiled(self) -> tuple[Array, Array, Indices, Indices]:
-        from irmodels.linear.kernels import terms_of
+    def _contiguous_offset(self) -> Array:
+        """`offset` in the one memory layout for which the kernel is compiled."""
+        return np.array(self.offset, float, order="C")
 
-        return np.array(self.offset, float, order="C"), *terms_of(self.loading, 3)
+    @cached_property
+    def _sparse_loading(self) -> SparseRows:
+        return SparseRows.of(self.loading, terms_per_pass=TERMS_PER_PASS)
 
 
 @dataclass(frozen=True)
 class AffineReadout:
-    rates: Affine
-    deflator: Affine | None = None
+    """The readout of a model whose zero rates, and any deflator, are `Affine` functions of its state."""
+
+    rates: Affine  # with a row for each tenor
+    deflator: Affine | None = None  # with one row
 
     def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
+        """Write rates[time, tenor, states.paths] and, unless `deflator` is None, deflator[time, states.paths]."""
         self.rates.fill(states, rates)
         if self.deflator is not None and deflator is not None:
             self.deflator.fill(states, deflator.reshape(len(deflator), 1, -1))
@@ -171,6 +213,8 @@ class AffineReadout:
 
 @dataclass(frozen=True)
 class Normal:
+    """A normal distribution for each element of an array."""
+
     mean: Array
     variance: Array
 
@@ -180,7 +224,7 @@ class Normal:
 
 @dataclass(frozen=True)
 class ShiftedLognormal:
-    """rate + shift = exp(log)."""
+    """The distribution of rates for which ln(rate + shift) has the normal distribution `log`."""
 
     log: Normal
     shift: float

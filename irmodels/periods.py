@@ -1,4 +1,4 @@
-"""Periods such as 3M and 10Y, to and from years."""
+"""Conversions between periods, such as 3M and 10Y, and years."""
 
 import re
 
@@ -6,38 +6,55 @@ from irmodels.errors import BadInput
 
 DAYS_PER_YEAR = 365  # in periods such as 10D
 DAYS_PER_CALENDAR_YEAR = 365.25  # in spans of history
-_PERIOD = re.compile(r"(\d+(?:\.\d*)?|\.\d+)\s*([DWMY]?)", re.IGNORECASE)
+
+_PERIOD = re.compile(r"(?P<count>\d+(?:\.\d*)?|\.\d+)\s*(?P<unit>[DWMY]?)", re.IGNORECASE)
+_MONTH_ROUNDING = 5e-4  # in months: a figure this close to a whole month is taken to mean that month
 
 
 def to_years(count: float, unit: str) -> float:
-    """Divides last, so that 6M is exactly 0.5 and month k is exactly k/12."""
+    """Return the years in `count` days, weeks, months or years, for a `unit` of D, W, M or Y.
+
+    The division comes last, so that 6M is exactly 0.5 and month k is exactly k/12.
+    """
     return {"D": count / DAYS_PER_YEAR, "W": 7 * count / DAYS_PER_YEAR, "M": count / 12, "Y": count}[unit]
 
 
 def parse_period(period: str | float) -> float:
-    """Years in '10D', '1W', '3M' or '10Y'. A bare number is years."""
+    """Return the years in a period such as '10D', '1W', '3M' or '10Y'. A bare number is years."""
     match = _PERIOD.fullmatch(str(period).strip())
     if not match:
         raise BadInput(f"'{period}' is not a period. Write one such as 10D, 1W, 3M or 10Y.")
-    return snap(to_years(float(match[1]), match[2].upper() or "Y"))
+    unit = match["unit"].upper() or "Y"
+    return snap(to_years(float(match["count"]), unit))
 
 
 def snap(years: float) -> float:
-    """Exactly k/12 for a figure that is a rounded month, such as 0.08333."""
+    """Return exactly k/12 for a figure that is k months but for rounding, such as 0.08333, and any other as it is."""
     months = round(years * 12)
-    return months / 12 if months > 0 and abs(years * 12 - months) < 5e-4 else years
+    if months > 0 and abs(years * 12 - months) < _MONTH_ROUNDING:
+        return months / 12
+    return years
 
 
 def tenor_label(years: float) -> str:
-    """Whole years as 10Y, anything else in months: 3M, 1.5M, 18M."""
-    return f"{years:.0f}Y" if years == round(years) else f"{years * 12:.6g}M"
+    """Write a tenor in years if it is a whole number of them, and otherwise in months: 10Y, 3M, 1.5M, 18M."""
+    if years == round(years):
+        return f"{years:.0f}Y"
+    return f"{years * 12:.6g}M"
 
 
 def period_label(years: float) -> str:
-    """Like tenor_label, but keeps whole weeks and days as they were typed, and counts long periods in years."""
-    if years > 3 and years * 4 == round(years * 4):
+    """Write a period as it would be typed: 10D, 2W, 18M, 7.5Y.
+
+    Unlike `tenor_label`, it keeps whole days and weeks, and counts whole quarters past three years in years.
+    """
+    is_whole_quarters = years * 4 == round(years * 4)
+    if years > 3 and is_whole_quarters:
         return f"{years:g}Y"
+
     days = round(years * DAYS_PER_YEAR)
-    if years * 12 != round(years * 12) and abs(years * DAYS_PER_YEAR - days) < 1e-9:
+    is_whole_days = abs(years * DAYS_PER_YEAR - days) < 1e-9
+    is_whole_months = years * 12 == round(years * 12)
+    if is_whole_days and not is_whole_months:
         return f"{days // 7}W" if days % 7 == 0 else f"{days}D"
     return tenor_label(years)

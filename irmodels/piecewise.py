@@ -1,4 +1,4 @@
-"""Functions of time that are constant in pieces."""
+"""Piecewise constant functions of time, such as a volatility that changes at option expiries."""
 
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
@@ -11,30 +11,33 @@ from irmodels.arrays import Array
 from irmodels.errors import BadInput
 
 Pieces: TypeAlias = float | Mapping[float, float]
-"""A constant, or {until: value}. Each value holds up to its time, and the last one for ever."""
+"""A constant, or {until: value}. Each value holds up to its time in years, and the last one holds for ever."""
 
 
 @dataclass(frozen=True)
 class Piecewise:
-    """values[i] holds until knots[i]. There is one more value than knots."""
+    """A piecewise constant function of time. `values[i]` holds until `knots[i]`, and one last value for ever."""
 
     values: Sequence[float]
     knots: Sequence[float]
 
     @classmethod
     def of(cls, pieces: Pieces) -> "Piecewise":
+        """Build the function from a constant, or from {until: value}."""
         if not isinstance(pieces, Mapping):
-            return cls([float(pieces)], [])
+            return cls(values=[float(pieces)], knots=[])
         ends = sorted(pieces)
         if not ends or ends[0] <= 0:
             raise BadInput("pieces need at least one entry {until: value}, and every time must be above 0.")
-        return cls([float(pieces[end]) for end in ends], [float(end) for end in ends[:-1]])
+        return cls(values=[float(pieces[end]) for end in ends], knots=[float(end) for end in ends[:-1]])
 
     def at(self, time: float) -> float:
-        """The value just after `time`."""
+        """Return the value just after `time`."""
         return self.values[bisect_right(self.knots, time)]
 
     def variance(self, times: Array) -> Array:
-        """The integral of the square from 0 to each time."""
-        starts, ends = np.array([0, *self.knots]), np.array([*self.knots, np.inf])
-        return (np.clip(times[:, None], starts, ends) - starts) @ np.square(self.values)
+        """Return the integral of the function's square from 0 to each time: the variance, if it is a volatility."""
+        starts = np.array([0, *self.knots])
+        ends = np.array([*self.knots, np.inf])
+        years_in_piece = np.clip(times[:, None], starts, ends) - starts  # [time, piece]
+        return years_in_piece @ np.square(self.values)

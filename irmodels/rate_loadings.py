@@ -1,10 +1,11 @@
-"""How any model's zero rates move with its drivers, found through the `Model` contract alone."""
+"""How any model's zero rates move with its drivers, found by using only the methods that every `Model` has."""
 
 import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.model import Model, StateBlock
 from irmodels.noise import BLOCK_PATHS
+from irmodels.noise.groups import padded_to_blocks
 from irmodels.periods import to_years
 from irmodels.scenarios import Grid
 
@@ -12,19 +13,28 @@ _DAY = to_years(1, "D")
 
 
 def rate_loadings(model: Model, tenors: Array) -> Array:
-    """Each zero rate's change today for a unit of each driver, as [tenor, driver].
+    """Return each zero rate's change today for a unit move of each driver, as [tenor, driver].
 
-    With C the drivers' correlation, loadings C loadings' is the annualised covariance of the rates' changes. They
-    are central differences over one day, in which one driver at a time moves by a standard deviation.
+    With C the drivers' correlation, loadings C loadings' is the annualised covariance of the rates' changes. The
+    loadings are central differences over one day, in which one driver at a time moves by a standard deviation.
     """
     times = np.array([0.0, _DAY])
-    grid, diffusion = Grid.of(times, tenors, model.extra_steps(times)), model.system().at(0.0).diffusion
-    readout, drivers = model.readout(grid), diffusion.shape[1]
-    width = -(-2 * drivers // BLOCK_PATHS) * BLOCK_PATHS
-    moves = np.pad(np.hstack([diffusion, -diffusion]), ((0, 0), (0, width - 2 * drivers))) * np.sqrt(_DAY)
-    rates = np.empty((len(times), len(tenors), width))
-    for first in range(0, width, BLOCK_PATHS):
-        paths = slice(first, first + BLOCK_PATHS)
-        states = grid.steps[:, None, None] / _DAY * moves[:, paths]
-        readout.fill(StateBlock(states, slice(0, len(moves)), grid.saved, paths), rates, None)
-    return (rates[1, :, :drivers] - rates[1, :, drivers : 2 * drivers]) / (2 * np.sqrt(_DAY))
+    grid = Grid.of(times, tenors, model.extra_steps(times))
+    diffusion = model.system().at(0.0).diffusion
+    state_count, driver_count = diffusion.shape
+    readout = model.readout(grid)
+
+    # One made-up path moves each driver up, and another moves it down. Paths that stay still fill the last block.
+    path_count = padded_to_blocks(2 * driver_count)
+    up_and_down = np.hstack([diffusion, -diffusion])
+    final_states = np.pad(up_and_down, ((0, 0), (0, path_count - 2 * driver_count))) * np.sqrt(_DAY)
+
+    rates = np.empty((len(times), len(tenors), path_count))
+    for first_path in range(0, path_count, BLOCK_PATHS):
+        paths = slice(first_path, first_path + BLOCK_PATHS)
+        states = grid.steps[:, None, None] / _DAY * final_states[:, paths]  # straight lines from zero
+        readout.fill(StateBlock(states, slice(0, state_count), grid.saved, paths), rates, None)
+
+    rates_up = rates[1, :, :driver_count]
+    rates_down = rates[1, :, driver_count : 2 * driver_count]
+    return (rates_up - rates_down) / (2 * np.sqrt(_DAY))

@@ -1,4 +1,4 @@
-"""Kondratyev's secondary curves, which follow a primary one at today's forward spreads or ratios."""
+"""Kondratyev's secondary curves, which follow a currency's simulated curve at today's forward spreads or ratios."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,44 +13,50 @@ from irmodels.model import Model, log_discount_today
 from irmodels.periods import period_label, tenor_label
 
 Mode: TypeAlias = Literal["spread", "ratio"]
-_SMALLEST_DIVISOR = 5e-4
+_SMALLEST_DIVISOR = 5e-4  # a ratio to a primary forward rate that is nearer to 0 than this is refused
 
 
 @dataclass(frozen=True)
 class Secondary:
-    """scale R + spread [time, tenor], where R is the zero rate of the currency at the place `primary`.
+    """A curve whose zero rates on every path are scale R + spread, where R are those of its primary curve."""
 
-    `floor` changes R [time, tenor, path] in place first, so that the curve follows the final rates.
-    """
-
-    primary: int
-    scale: Array
-    spread: Array
-    today: Array
-    floor: Callable[[Stored], None] | None = None
+    primary: int  # the index of the currency whose curve it follows
+    scale: Array  # [time, tenor]
+    spread: Array  # [time, tenor]
+    today: Array  # [tenor]: its zero rates at time 0
+    floor: Callable[[Stored], None] | None = None  # floors R [time, tenor, path] in place, if the primary has a floor
 
     @classmethod
     def of(cls, curve: Curve, mode: Mode, primary: int, model: Model, times: Array, tenors: Array) -> "Secondary":
-        """With F today's forward zero rates: R + F_secondary - F_primary, or R F_secondary / F_primary."""
+        """Tie a secondary `curve` of today to the currency of index `primary`, which `model` simulates.
+
+        With F today's forward zero rates, a spread curve is R + F_secondary - F_primary, and a ratio curve is
+        R F_secondary / F_primary.
+        """
         starts = times[:, None]
-        own = curve.forward_zero(starts, tenors)
-        followed = (log_discount_today(model, starts) - log_discount_today(model, starts + tenors)) / tenors
+        forwards = curve.forward_zero(starts, tenors)
+        primary_forwards = (log_discount_today(model, starts) - log_discount_today(model, starts + tenors)) / tenors
+        today = curve.zero(tenors)
         if mode == "spread":
-            return cls(primary, np.ones(own.shape), own - followed, curve.zero(tenors))
-        for row, column in np.argwhere((np.abs(followed) < _SMALLEST_DIVISOR) | (own * followed <= 0))[:1]:
+            return cls(primary, scale=np.ones(forwards.shape), spread=forwards - primary_forwards, today=today)
+
+        has_no_ratio = (np.abs(primary_forwards) < _SMALLEST_DIVISOR) | (forwards * primary_forwards <= 0)
+        if has_no_ratio.any():
+            row, column = np.argwhere(has_no_ratio)[0]
             raise BadInput(
                 f"a ratio needs forwards of one sign, the primary's at least {_SMALLEST_DIVISOR * 1e4:g} bp from 0. "
                 f"The {tenor_label(tenors[column])} rate after {period_label(times[row])} is "
-                f"{own[row, column]:.3%} against the primary's {followed[row, column]:.3%}. Choose mode: spread."
+                f"{forwards[row, column]:.3%} against the primary's {primary_forwards[row, column]:.3%}. "
+                "Choose mode: spread."
             )
-        return cls(primary, own / followed, np.zeros(own.shape), curve.zero(tenors))
+        return cls(primary, scale=forwards / primary_forwards, spread=np.zeros(forwards.shape), today=today)
 
     def rates(self, zero_rate: Stored) -> Stored:
-        """[time, tenor, path], from all currencies' rates before any floor."""
+        """Return this curve's rates [time, tenor, path], from the unfloored zero_rate[currency, time, tenor, path]."""
         rates = zero_rate[self.primary].copy()
         if self.floor is not None:
             self.floor(rates)
-        for row, scale, spread in zip(rates, self.scale, self.spread, strict=True):
-            row[:] = scale[:, None] * row + spread[:, None]
+        for rates_on_date, scale, spread in zip(rates, self.scale, self.spread, strict=True):
+            rates_on_date[:] = scale[:, None] * rates_on_date + spread[:, None]
         rates[0] = self.today[:, None]
         return rates

@@ -1,57 +1,89 @@
-"""Estimates from series of which some have a shorter history than the others.
+"""Covariances and regressions of series of which some have a shorter history than the others.
 
 Using only the dates that have every series would let the shortest one set the window for all. Here the full series
 keep their whole window, and each short one is tied to them by regression on the dates that it has (Stambaugh's
-estimator).
+estimator). Every array has a row for each date and a column for each series, with NaN where a series has no value.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arrays import Array, Mask
 
 _ROWS_PER_REGRESSOR = 4
-_FEWEST_ROWS = 24  # for a short series to be regressed on another short one
+_FEWEST_SHARED_ROWS = 24  # for a short series to be regressed on other short ones too
+_NEGLIGIBLE_VARIANCE = 1e-6  # of a principal component, relative to the largest
+
+
+class _SeriesRegression(NamedTuple):
+    slopes: Array  # [regressor]
+    residual_variance: float
 
 
 def complete_rows(values: Array) -> Array:
+    """Return the rows of values[row, column] in which no column is missing."""
     return values[np.isfinite(values).all(axis=1)]
 
 
 def covariance(values: Array) -> Array:
-    """Sample covariance of the columns, over the rows that have them all."""
+    """Return the sample covariance of the columns of values[row, column], over the rows that have them all."""
     return np.atleast_2d(np.cov(complete_rows(values), rowvar=False))
 
 
 def extended_covariance(values: Array, short: Mask) -> Array:
-    """Covariance of the columns of values[row, column], in which the `short` ones change no entry between others.
+    """Return the covariance of the columns of values[row, column], where those marked `short` lack many rows.
 
-    It is positive semidefinite, unlike one that takes each pair on its own common rows.
+    The short columns change no covariance between the others. The result is positive semidefinite, unlike a matrix
+    that takes each pair of columns on the rows that the two have in common.
     """
     if not short.any():
         return covariance(values)
-    full, present = np.flatnonzero(~short), np.isfinite(values)
-    matrix, known = np.zeros((len(short), len(short))), full
-    matrix[np.ix_(full, full)] = covariance(values[:, full])
-    for column in sorted(np.flatnonzero(short), key=lambda column: -present[:, column].sum()):
-        shared = (present[:, known].all(axis=1) & present[:, column]).sum()
-        regressors = known if shared >= max(_FEWEST_ROWS, present[:, column].sum() / 2) else full
-        slopes, residual_variance = _regression(values[:, regressors], values[:, column])
-        matrix[column, known] = matrix[known, column] = slopes @ matrix[np.ix_(regressors, known)]
+
+    full_columns = np.flatnonzero(~short)
+    matrix = np.zeros((len(short), len(short)))
+    matrix[np.ix_(full_columns, full_columns)] = covariance(values[:, full_columns])
+
+    # Add the short columns one by one, the longest first, each by regression on those that the matrix has already.
+    is_present = np.isfinite(values)
+    row_counts = is_present.sum(axis=0)
+    done_columns = full_columns
+    for column in sorted(np.flatnonzero(short), key=lambda column: -row_counts[column]):
+        shared_rows = (is_present[:, done_columns].all(axis=1) & is_present[:, column]).sum()
+        shares_enough_rows = shared_rows >= max(_FEWEST_SHARED_ROWS, row_counts[column] / 2)
+        regressors = done_columns if shares_enough_rows else full_columns
+        slopes, residual_variance = _regress(values[:, regressors], values[:, column])
+
+        covariances = slopes @ matrix[np.ix_(regressors, done_columns)]
+        matrix[column, done_columns] = covariances
+        matrix[done_columns, column] = covariances
         matrix[column, column] = slopes @ matrix[regressors, column] + residual_variance
-        known = np.append(known, column)
+        done_columns = np.append(done_columns, column)
     return matrix
 
 
 def regression_slopes(factors: Array, values: Array) -> Array:
-    """The slopes [factor, column] of values[row, column] on factors[row, factor], each on the rows that it has."""
-    return np.transpose([_regression(factors, column)[0] for column in values.T])
+    """Return the slopes [factor, column] of values[row, column] on factors[row, factor].
+
+    Each column is regressed on the rows that it has.
+    """
+    return np.transpose([_regress(factors, series).slopes for series in values.T])
 
 
-def _regression(regressors: Array, target: Array) -> tuple[Array, float]:
-    """Slopes and residual variance, on as many principal components of the regressors as the rows can bear."""
+def _regress(regressors: Array, target: Array) -> _SeriesRegression:
+    """Regress target[row] on regressors[row, regressor], over the rows that have them all.
+
+    Only the regressors' largest principal components are used, as many as that number of rows can support.
+    """
     rows = complete_rows(np.column_stack([regressors, target]))
-    joint = covariance(rows)
-    variances, axes = np.linalg.eigh(joint[:-1, :-1])
-    kept = np.flatnonzero(variances > 1e-6 * variances[-1])[-max(len(rows) // _ROWS_PER_REGRESSOR, 1) :]
-    slopes = axes[:, kept] @ (joint[-1, :-1] @ axes[:, kept] / variances[kept])
-    return slopes, max(float(joint[-1, -1] - slopes @ joint[-1, :-1]), 0.0)
+    joint_covariance = covariance(rows)
+    target_variance = joint_covariance[-1, -1]
+    target_covariances = joint_covariance[-1, :-1]
+
+    variances, components = np.linalg.eigh(joint_covariance[:-1, :-1])  # the smallest first
+    most_components = max(len(rows) // _ROWS_PER_REGRESSOR, 1)
+    used = np.flatnonzero(variances > _NEGLIGIBLE_VARIANCE * variances[-1])[-most_components:]
+    slopes = components[:, used] @ (target_covariances @ components[:, used] / variances[used])
+
+    residual_variance = float(target_variance - slopes @ target_covariances)
+    return _SeriesRegression(slopes, max(residual_variance, 0.0))

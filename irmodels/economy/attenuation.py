@@ -1,4 +1,4 @@
-"""Making up for the correlation that stochastic volatility takes away."""
+"""Raising the drivers' correlation, to make up for the correlation that stochastic volatility takes away."""
 
 from dataclasses import replace
 
@@ -9,23 +9,30 @@ from irmodels.stats.correlation import furthest_valid
 
 
 def with_driver_correlation(economy: Economy) -> Economy:
-    """The economy whose Brownian drivers give its models' shocks the correlation that it states.
+    """Return the economy with the correlation of drivers that gives its models' shocks the stated correlation.
 
-    Shocks V1 dW1 and V2 dW2, where ln V1 and ln V2 have deviations s1 and s2 and correlation c, are less correlated
-    than their drivers by the factor exp(c s1 s2 - (s1^2 + s2^2) / 2). So the drivers' correlation is divided by it, as
-    far as the matrix stays valid. The checks of correlation show any gap that remains.
+    Take shocks V1 dW1 and V2 dW2, where ln V1 and ln V2 have standard deviations s1 and s2 and correlation c. They are
+    less correlated than their drivers by the factor exp(c s1 s2 - (s1^2 + s2^2) / 2). So the drivers' correlation is
+    divided by that factor, as far as the matrix stays valid. The checks of correlation show any gap that remains.
     """
-    factors = [model.stochastic_volatility() for model in economy.models]
-    if economy.correlation is None or not any(factors):
+    volatilities = [model.stochastic_volatility() for model in economy.models]
+    if economy.correlation is None or all(volatility is None for volatility in volatilities):
         return economy
-    stated, first = np.asarray(economy.correlation), 0
-    deviation, volatility_driver = np.zeros(len(stated)), np.arange(len(stated))
-    for model, factor in zip(economy.models, factors, strict=True):
-        count = len(model.system().correlation)
-        if factor:
-            scaled = first + np.delete(np.arange(count), factor.driver)
-            deviation[scaled], volatility_driver[scaled] = factor.deviation, first + factor.driver
-        first += count
-    shared = stated[np.ix_(volatility_driver, volatility_driver)] * np.outer(deviation, deviation)
-    raised = stated * np.expm1(np.add.outer(deviation**2, deviation**2) / 2 - shared)
-    return replace(economy, correlation=furthest_valid(lambda share: stated + share * raised))
+    stated = np.asarray(economy.correlation)
+
+    # For each driver: the s of the volatility that scales it, or 0, and the index of the driver that moves that.
+    deviations = np.zeros(len(stated))
+    volatility_drivers = np.arange(len(stated))
+    first_driver = 0
+    for model, volatility in zip(economy.models, volatilities, strict=True):
+        driver_count = len(model.system().correlation)
+        if volatility is not None:
+            scaled_drivers = first_driver + np.delete(np.arange(driver_count), volatility.driver)
+            deviations[scaled_drivers] = volatility.deviation
+            volatility_drivers[scaled_drivers] = first_driver + volatility.driver
+        first_driver += driver_count
+
+    log_covariance = stated[np.ix_(volatility_drivers, volatility_drivers)] * np.outer(deviations, deviations)
+    mean_log_variance = np.add.outer(deviations**2, deviations**2) / 2
+    full_increase = stated * np.expm1(mean_log_variance - log_covariance)
+    return replace(economy, correlation=furthest_valid(lambda share: stated + share * full_increase))

@@ -1,4 +1,4 @@
-"""An exchange rate's own dynamics, and reading exchange rates off the joint state."""
+"""The dynamics of an exchange rate, and the readout that turns the joint state into exchange rates."""
 
 from dataclasses import dataclass, replace
 
@@ -18,7 +18,7 @@ class ExchangeRate:
 
         dS / S = drift dt + sigma(t) dW
 
-    The `Economy` sets the drift by its measure: risk neutral, it is the base currency's short rate less the other's.
+    The `Economy` sets the drift. Risk neutral, it is the base currency's short rate less the foreign one.
     `spot` is S today. `sigma` is a decimal (0.1 is 10% a year): one number, or {until: value} with times in years.
     """
 
@@ -32,25 +32,35 @@ class ExchangeRate:
             raise BadInput(f"an exchange rate must be above 0, not {self.spot:g}.")
 
     def system(self) -> LinearSystem:
-        """Z, the integral of sigma dW."""
-        sigma, nothing = Piecewise.of(self.sigma), np.zeros((1, 1))
-        pieces = [Coefficients(nothing, nothing[0], np.array([[value]])) for value in sigma.values]
-        return LinearSystem(pieces, np.eye(1), sigma.knots)
+        """Return the dynamics of the exchange rate's one state: Z, the integral of sigma dW."""
+        sigma = Piecewise.of(self.sigma)
+        pieces = [
+            Coefficients(feedback=np.zeros((1, 1)), drift=np.zeros(1), diffusion=np.array([[volatility]]))
+            for volatility in sigma.values
+        ]
+        return LinearSystem(pieces, correlation=np.eye(1), knots=sigma.knots)
 
 
 @dataclass(frozen=True)
 class FxReadout:
-    """`rates` [time, currency] are the exchange rates, or lack only the bank accounts if `base` is given."""
+    """Turns paths of the joint state into every currency's exchange rate, which is 1 for the base currency.
+
+    Usually `rates` [time, currency] gives the exchange rates outright, and `base` is None. But the bank account of a
+    base currency that is not Gaussian is no affine function of the state. Then `base` is that currency's index, and
+    `rates` lacks the factor Bank_base / Bank, which is taken from the simulated deflators.
+    """
 
     rates: Affine
-    spots: Array
+    spots: Array  # [currency]: today's exchange rates
     base: int | None
 
     def fill(self, states: StateBlock, deflator: Stored | None, out: Stored) -> None:
-        """Write out[currency, time, states.paths]."""
-        block = np.empty((*self.rates.offset.shape, states.joint.shape[2]))
-        self.rates.fill(replace(states, paths=slice(0, block.shape[2])), block)
-        rates = block.transpose(1, 0, 2)
+        """Write out[currency, time, states.paths]. `deflator` has the same axes, and is filled for these paths."""
+        path_count = states.joint.shape[2]
+        rates_by_time = np.empty((*self.rates.offset.shape, path_count))
+        self.rates.fill(replace(states, paths=slice(0, path_count)), rates_by_time)
+        rates = rates_by_time.transpose(1, 0, 2)
+
         if self.base is not None:
             assert deflator is not None
             rates = rates * (deflator[..., states.paths] / deflator[self.base, :, states.paths])

@@ -32,15 +32,15 @@ NO_FORWARD_MEASURE = (
 class Economy:
     """The `models` of several currencies, joined by exchange rates under one measure (Xiao). Steps are exact.
 
-    `fx` has the `ExchangeRate` of every model but one, by its index in `models`. That one is the base currency.
-    `correlation` covers the drivers of all models in order, and then one for each exchange rate. With
-    M = exp(Z - Var Z / 2), an exchange rate is
+    `fx` maps the index of every model but one to its `ExchangeRate`. The remaining model is the base currency's.
+    `correlation` covers the drivers of all models in order, and then one for each exchange rate. With Z the integral
+    of an exchange rate's sigma dW, and the martingale M = exp(Z - Var Z / 2), that exchange rate is
 
         risk neutral:  S(t) = S(0) M(t) Bank_base(t) / Bank(t),  and the currency's state gains the quanto drift
         real world:    S(t) = M(t) times today's forward for t
 
-    The numeraire is the base currency's bank account or, given a `horizon`, its bond of that many years.
-    Without `fx`, each currency is under its own measure.
+    The numeraire is the base currency's bank account or, given a `horizon`, its bond of that many years. Without
+    `fx`, each currency stays under the measure of its model. Methods name a currency by its `index` in `models`.
     """
 
     models: Sequence[Model]
@@ -50,138 +50,179 @@ class Economy:
     horizon: float | None = None
 
     def __post_init__(self) -> None:
-        if not (
-            isinstance(self.models, Sequence) and self.models and all(isinstance(own, Model) for own in self.models)
-        ):
-            raise BadInput("models must be a list with a model for each currency, such as [HullWhite(...)].")
-        if not (isinstance(self.fx, Mapping) and all(isinstance(own, ExchangeRate) for own in self.fx.values())):
-            raise BadInput("fx must map a model's index to its ExchangeRate, such as {1: ExchangeRate(1.25, 0.1)}.")
-        require_kind(bool | np.bool_, "True or False", risk_neutral=self.risk_neutral)
-        if self.horizon is not None:
-            require_above_zero(horizon=self.horizon)
-        indices = set(range(len(self.models)))
-        if (self.fx or self.horizon) and (set(self.fx) - indices or len(indices - set(self.fx)) != 1):
-            raise BadInput("fx needs an exchange rate for every model but the base currency's, keyed by its index.")
-        if self.is_quanto and not all(isinstance(self.models[index], GaussianShortRate) for index in self.fx):
-            raise BadInput(NO_QUANTO)
-        if self.is_quanto and not self.models[self.base].has_deflator:
-            raise BadInput("the base currency's model has no bank account. Set risk_neutral=False.")
-        if self.horizon and not (self.risk_neutral and isinstance(self.models[self.base], GaussianShortRate)):
-            raise BadInput(NO_FORWARD_MEASURE)
+        self._require_argument_types()
+        self._require_possible_measure()
         if self.correlation is not None:
-            self._require_own_correlations(as_finite("correlation", self.correlation))
+            self._require_model_correlations(as_finite("correlation", self.correlation))
 
     @property
     def base(self) -> int:
+        """The index of the base currency, which has no exchange rate. Without `fx` it is 0."""
         return next(index for index in range(len(self.models)) if index not in self.fx)
 
     @property
     def is_quanto(self) -> bool:
+        """Whether there are foreign currencies whose states take a quanto drift."""
         return self.risk_neutral and bool(self.fx)
 
     @cached_property
-    def own_states(self) -> list[slice]:
-        """Each model's part of the joint state. The Z of each exchange rate follows them."""
+    def state_slices(self) -> list[slice]:
+        """Each model's part of the joint state. The Z of each exchange rate follows the last of them."""
         edges = accumulate((model.system().size for model in self.models), initial=0)
-        return [slice(*pair) for pair in pairwise(edges)]
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     @property
     def size(self) -> int:
-        return self.own_states[-1].stop + len(self.fx)
+        """The number of elements in the joint state."""
+        return self.state_slices[-1].stop + len(self.fx)
 
     def system(self) -> LinearSystem:
-        """The joint state under the economy's measure."""
-        system = self._joined(self._parts())
+        """Return the dynamics of the joint state under the economy's measure."""
+        system = self._stacked(self._separate_systems())
         if self.is_quanto:
             system = replace(system, pieces=[self._with_quanto(piece, system.correlation) for piece in system.pieces])
         if self.horizon is None:
             return system
-        integral = self.own_states[self.base].stop - 1
-        return _ForwardSystem(system.pieces, system.correlation, system.knots, self.horizon, integral)
+
+        base_integral = self.state_slices[self.base].stop - 1
+        return _ForwardMeasureSystem(system.pieces, system.correlation, system.knots, self.horizon, base_integral)
 
     def low_rank_system(self) -> LinearSystem:
-        own = [model.low_rank_system() for model in self.models]
-        return self._joined([*own, *self._parts()[len(own) :]])
+        """Return the joint state with each model's low-rank system. Only its covariances serve: it has no quanto."""
+        model_systems = [model.low_rank_system() for model in self.models]
+        return self._stacked([*model_systems, *self._fx_systems()])
 
     def readouts(self, grid: Grid) -> list[Readout]:
-        """The base currency's deflator is one over the numeraire, so that it prices under either measure."""
+        """Return each currency's readout on the grid.
+
+        The base currency's deflator is the numeraire's value today over its value on each date, so that it prices
+        under either measure.
+        """
         readouts = [model.readout(grid) for model in self.models]
         if self.horizon is not None:
-            rates = self.gaussian(self.base).zero_rates(grid.times, grid.tenors)
-            readouts[self.base] = AffineReadout(rates, self._forward_deflator(grid.times, self.horizon))
+            base_rates = self.gaussian(self.base).zero_rates(grid.times, grid.tenors)
+            readouts[self.base] = AffineReadout(base_rates, self._forward_deflator(grid.times, self.horizon))
         return readouts
 
     def affine_rates(self, times: Array, tenors: Array) -> list[Affine | None]:
-        """Each currency's rates as a function of the joint state. None for a model that steps itself."""
+        """Return each currency's zero rates as a function of the joint state, or None if they are not `Affine`."""
         return [
             self.lifted(index, readout.rates) if isinstance(readout, AffineReadout) else None
             for index, readout in enumerate(self.readouts(Grid.of(times, tenors)))
         ]
 
     def marginals(self, times: Array, tenors: Array) -> list[Marginals | None]:
-        """Each currency's rates under the economy's measure, which moves the means of its own."""
+        """Return the distribution of each currency's zero rates under the economy's measure, where it is known."""
         marginals = [model.marginals(times, tenors) for model in self.models]
-        if moved := range(len(marginals)) if self.horizon else self.fx if self.is_quanto else ():
+        changed_currencies = self._currencies_changing_measure()
+        if changed_currencies:
             states = self.system().distributions(times)
-            for index in moved:
-                marginals[index] = self.lifted(index, self.gaussian(index).zero_rates(times, tenors)).distribution(
-                    states
-                )
+            for index in changed_currencies:
+                rates = self.lifted(index, self.gaussian(index).zero_rates(times, tenors))
+                marginals[index] = rates.distribution(states)
         return marginals
 
     def fx_readout(self, times: Array) -> FxReadout | None:
+        """Return the readout of the exchange rates at `times`, or None if there are none."""
         if not self.fx:
             return None
-        affine = self.log_fx(times)
+        log_fx = self.log_fx(times)
         spots = np.array([self.spot(index) for index in range(len(self.models))])
-        if affine is not None:
-            return FxReadout(replace(affine, exponential=True), spots, None)
-        return FxReadout(replace(self._log_martingales(times), exponential=True), spots, self.base)
+        if log_fx is not None:
+            return FxReadout(replace(log_fx, exponential=True), spots, base=None)
+        return FxReadout(replace(self._log_martingales(times), exponential=True), spots, base=self.base)
 
     def log_fx(self, times: Array) -> Affine | None:
-        """ln S [time, currency] from the joint state. None where the base's bank account is no such function."""
-        own = self._log_martingales(times)
+        """Return the log exchange rates ln S [time, currency], as a function of the joint state.
+
+        The result is None in a risk-neutral economy whose base currency is not Gaussian, as its bank account is then
+        no such function.
+        """
+        indices = range(len(self.models))
+        martingales = self._log_martingales(times)
         if not self.risk_neutral:
-            forwards = [self.fx_forwards(index, times) / self.spot(index) for index in range(len(self.models))]
-            return Affine(own.offset + np.log(forwards).T, own.loading)
+            forward_ratios = [self.fx_forwards(index, times) / self.spot(index) for index in indices]
+            return Affine(martingales.offset + np.log(forward_ratios).T, martingales.loading)
         if not isinstance(self.models[self.base], GaussianShortRate):
             return None
-        banks = [self.lifted(index, self.gaussian(index).deflator(times)) for index in range(len(self.models))]
-        offset, loading = np.hstack([bank.offset for bank in banks]), np.hstack([bank.loading for bank in banks])
-        return Affine(own.offset + (offset - offset[:, [self.base]]), own.loading + (loading - loading[:, [self.base]]))
+
+        # ln(Bank_base / Bank) is the currency's log deflator less the base currency's.
+        deflators = [self._bank_deflator(index, times) for index in indices]
+        offsets = np.hstack([deflator.offset for deflator in deflators])
+        loadings = np.hstack([deflator.loading for deflator in deflators])
+        return Affine(
+            offset=martingales.offset + (offsets - offsets[:, [self.base]]),
+            loading=martingales.loading + (loadings - loadings[:, [self.base]]),
+        )
 
     def fx_forwards(self, index: int, times: Array) -> Array:
-        foreign, base = (log_discount_today(self.models[own], times) for own in (index, self.base))
-        return self.spot(index) * np.exp(foreign - base)
+        """Return today's forward exchange rates of a currency for `times`, by covered interest parity."""
+        foreign_log_discount = log_discount_today(self.models[index], times)
+        base_log_discount = log_discount_today(self.models[self.base], times)
+        return self.spot(index) * np.exp(foreign_log_discount - base_log_discount)
 
     def deflator_variance(self, index: int, times: Array, tenor: float = 0.0) -> Array:
-        """The variance of ln(S / numeraire), which prices a Gaussian currency's cash, or of that times a bond."""
-        loading = self.lifted(index, self.gaussian(index).deflator(times)).loading
+        """Return the variance at each time of ln(S / numeraire), whose exponential prices a Gaussian currency's cash.
+
+        With a `tenor`, it is the variance of ln(S P / numeraire), where P is the currency's bond of that tenor.
+        """
+        # S / Bank_base = S(0) M / Bank, so the base currency's bank account cancels.
+        loading = self._bank_deflator(index, times).loading
         if tenor:
             loading += self.lifted(index, self.gaussian(index).log_bonds(times, np.array([tenor]))).loading
         loading += self._log_martingales(times).loading[:, [index]]
-        if self.horizon is not None:
+        if self.horizon is not None:  # the numeraire is the bond, in place of the bank account
             loading += self.lifted(self.base, self._forward_deflator(times, self.horizon)).loading
-            loading -= self.lifted(self.base, self.gaussian(self.base).deflator(times)).loading
-        return (
-            Affine(np.zeros((len(times), 1)), loading).distribution(self.system().distributions(times)).variance[:, 0]
-        )
+            loading -= self._bank_deflator(self.base, times).loading
+
+        random_part = Affine(np.zeros((len(times), 1)), loading)
+        return random_part.distribution(self.system().distributions(times)).variance[:, 0]
 
     def spot(self, index: int) -> float:
+        """Return a currency's exchange rate today, in base units. That of the base currency is 1."""
         return self.fx[index].spot if index in self.fx else 1.0
 
     def gaussian(self, index: int) -> GaussianShortRate:
-        if not isinstance(model := self.models[index], GaussianShortRate):
+        """Return a currency's model, and refuse it unless it is a Gaussian short-rate model."""
+        model = self.models[index]
+        if not isinstance(model, GaussianShortRate):
             raise BadInput(f"this needs a Gaussian short-rate model, and {type(model).__name__} is none.")
         return model
 
-    def lifted(self, index: int, own: Affine) -> Affine:
-        """A function of one model's state, as one of the joint state."""
-        return own.within(self.own_states[index], self.size)
+    def lifted(self, index: int, function: Affine) -> Affine:
+        """Rewrite a function of one currency's state as a function of the joint state."""
+        return function.within(self.state_slices[index], self.size)
 
-    def _require_own_correlations(self, correlation: Array) -> None:
-        """A model's bonds rest on its own correlation, so paths drawn with another would misprice them."""
-        blocks = [part.correlation for part in self._parts()]
+    def _require_argument_types(self) -> None:
+        are_models = isinstance(self.models, Sequence) and all(isinstance(model, Model) for model in self.models)
+        if not are_models or not self.models:
+            raise BadInput("models must be a list with a model for each currency, such as [HullWhite(...)].")
+        if not (isinstance(self.fx, Mapping) and all(isinstance(rate, ExchangeRate) for rate in self.fx.values())):
+            raise BadInput("fx must map a model's index to its ExchangeRate, such as {1: ExchangeRate(1.25, 0.1)}.")
+        require_kind(bool | np.bool_, "True or False", risk_neutral=self.risk_neutral)
+        if self.horizon is not None:
+            require_above_zero(horizon=self.horizon)
+
+    def _require_possible_measure(self) -> None:
+        """Refuse an economy without a single base currency, or with a model that cannot take the measure exactly."""
+        indices = set(range(len(self.models)))
+        has_single_base = set(self.fx) <= indices and len(indices - set(self.fx)) == 1
+        if (self.fx or self.horizon) and not has_single_base:
+            raise BadInput("fx needs an exchange rate for every model but the base currency's, keyed by its index.")
+
+        if self.is_quanto and not all(isinstance(self.models[index], GaussianShortRate) for index in self.fx):
+            raise BadInput(NO_QUANTO)
+        if self.is_quanto and not self.models[self.base].has_deflator:
+            raise BadInput("the base currency's model has no bank account. Set risk_neutral=False.")
+        if self.horizon and not (self.risk_neutral and isinstance(self.models[self.base], GaussianShortRate)):
+            raise BadInput(NO_FORWARD_MEASURE)
+
+    def _require_model_correlations(self, correlation: Array) -> None:
+        """Refuse a joint correlation that is invalid, or that changes the correlation among one model's drivers.
+
+        A model's bond prices rest on that correlation, so paths drawn with another would misprice them.
+        """
+        blocks = [system.correlation for system in self._separate_systems()]
         edges = list(accumulate(map(len, blocks), initial=0))
         require_correlation(correlation, edges[-1])
         for index, (block, (first, stop)) in enumerate(zip(blocks, pairwise(edges), strict=True)):
@@ -191,54 +232,90 @@ class Economy:
                     f"correlation is {block.round(9).tolist()}. Put that on the diagonal there."
                 )
 
-    def _parts(self) -> list[LinearSystem]:
-        return [*(model.system() for model in self.models), *(self.fx[index].system() for index in sorted(self.fx))]
+    def _currencies_changing_measure(self) -> list[int]:
+        """Return the currencies whose states drift differently in this economy than in their models alone."""
+        if self.horizon:
+            return list(range(len(self.models)))
+        if self.is_quanto:
+            return list(self.fx)
+        return []
 
-    def _joined(self, parts: Sequence[LinearSystem]) -> LinearSystem:
+    def _fx_systems(self) -> list[LinearSystem]:
+        return [self.fx[index].system() for index in sorted(self.fx)]
+
+    def _separate_systems(self) -> list[LinearSystem]:
+        """Return the system of each model and then of each exchange rate, in the order of the joint state."""
+        model_systems = [model.system() for model in self.models]
+        return [*model_systems, *self._fx_systems()]
+
+    def _stacked(self, systems: Sequence[LinearSystem]) -> LinearSystem:
+        """Join the systems by the economy's correlation. If it has none, they are independent of each other."""
         from scipy.linalg import block_diag
 
-        independent = block_diag(*(part.correlation for part in self._parts()))
-        return LinearSystem.stack(parts, independent if self.correlation is None else np.asarray(self.correlation))
+        if self.correlation is not None:
+            return LinearSystem.stack(systems, np.asarray(self.correlation))
+        independent = block_diag(*(system.correlation for system in self._separate_systems()))
+        return LinearSystem.stack(systems, independent)
 
     def _fx_states(self) -> dict[int, int]:
-        return {index: state for state, index in enumerate(sorted(self.fx), start=self.own_states[-1].stop)}
+        """Map the index of each foreign currency to the position of its exchange rate's Z in the joint state."""
+        first_fx_state = self.state_slices[-1].stop
+        return {index: state for state, index in enumerate(sorted(self.fx), start=first_fx_state)}
 
     def _with_quanto(self, piece: Coefficients, correlation: Array) -> Coefficients:
-        """A foreign state loses its covariance with its own exchange rate."""
-        covariance, drift = piece.diffusion @ correlation @ piece.diffusion.T, piece.drift.copy()
-        for index, state in self._fx_states().items():
-            drift[self.own_states[index]] -= covariance[self.own_states[index], state]
+        """Add the quanto drift: each foreign state's drift falls by its covariance with its log exchange rate."""
+        covariance = piece.diffusion @ correlation @ piece.diffusion.T
+        drift = piece.drift.copy()
+        for index, fx_state in self._fx_states().items():
+            foreign_states = self.state_slices[index]
+            drift[foreign_states] -= covariance[foreign_states, fx_state]
         return replace(piece, drift=drift)
 
     def _log_martingales(self, times: Array) -> Affine:
-        """ln[S(0) M(t)], which is 0 for the base currency."""
-        offset, loading = np.zeros((len(times), len(self.models))), np.zeros((len(times), len(self.models), self.size))
-        for index, state in self._fx_states().items():
-            offset[:, index] = np.log(self.fx[index].spot) - Piecewise.of(self.fx[index].sigma).variance(times) / 2
-            loading[:, index, state] = 1
+        """Return ln[S(0) M(t)] [time, currency] as a function of the joint state. It is 0 for the base currency."""
+        offset = np.zeros((len(times), len(self.models)))
+        loading = np.zeros((len(times), len(self.models), self.size))
+        for index, fx_state in self._fx_states().items():
+            exchange_rate = self.fx[index]
+            offset[:, index] = np.log(exchange_rate.spot) - Piecewise.of(exchange_rate.sigma).variance(times) / 2
+            loading[:, index, fx_state] = 1
         return Affine(offset, loading)
 
+    def _bank_deflator(self, index: int, times: Array) -> Affine:
+        """Return one over a Gaussian currency's bank account, as a function of the joint state."""
+        return self.lifted(index, self.gaussian(index).deflator(times))
+
     def _forward_deflator(self, times: Array, horizon: float) -> Affine:
-        """P(0, H) / P(t, H). Its loading is that of the mean of I(H), less I itself."""
+        """Return the deflator P(0, H) / P(t, H) of the bond that matures at the horizon H, on the base's state.
+
+        Let I be the last state, the integral of the short rate's random part. Then -ln P(t, H) moves with the
+        expected I(H) given the state at t, less I(t).
+        """
         model = self.gaussian(self.base)
         system = model.pricing_system()
-        carry = np.array([system.matrices(time, np.array([horizon]))[0, -1] for time in times])
-        so_far = np.array([state.covariance for state in system.distributions(times)])
-        convexity = (np.einsum("tj,tjk,tk->t", carry, so_far, carry) - so_far[:, -1, -1]) / 2
-        carry[:, -1] = 0
-        return Affine((model.log_discount(times) + convexity)[:, None], carry[:, None], exponential=True)
+        loading = np.array([system.matrices(time, np.array([horizon]))[0, -1] for time in times])  # of expected I(H)
+
+        covariances = np.array([state.covariance for state in system.distributions(times)])
+        convexity = (np.einsum("tj,tjk,tk->t", loading, covariances, loading) - covariances[:, -1, -1]) / 2
+        offset = model.log_discount(times) + convexity
+
+        loading[:, -1] = 0  # takes I(t) off
+        return Affine(offset[:, None], loading[:, None], exponential=True)
 
 
 @dataclass(frozen=True)
-class _ForwardSystem(LinearSystem):
-    """Under the measure of the bond that matures at `horizon`: each step loses its covariance with I(horizon)."""
+class _ForwardMeasureSystem(LinearSystem):
+    """A risk-neutral system, moved to the measure of the base currency's bond that matures at `horizon`.
+
+    The mean of each step falls by the step's covariance with the base currency's integrated short rate at the horizon.
+    """
 
     horizon: float = 0.0
-    integral: int = 0  # the index of the base currency's I
+    integral_state: int = 0  # the position of that integral in the state
 
     def transition(self, start: float, end: float) -> Transition:
         if end > self.horizon:
             raise BadInput(f"the numeraire matures after {self.horizon:g} years, so no path can reach {end:g}.")
         step = super().transition(start, end)
-        carry = self.matrices(end, np.array([self.horizon]))[0, self.integral]
-        return replace(step, mean=step.mean - step.covariance @ carry)
+        integral_loading = self.matrices(end, np.array([self.horizon]))[0, self.integral_state]
+        return replace(step, mean=step.mean - step.covariance @ integral_loading)

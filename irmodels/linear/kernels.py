@@ -1,105 +1,116 @@
-"""Compiled loops of the linear Gaussian engine. Paths run along the last axis, so that they vectorise.
+"""The compiled loops of the linear Gaussian engine. Paths run along the last axis, so that the loops vectorise.
 
-Each pass over the paths adds several terms at once, since loading and storing cost more than multiplying.
+Loading and storing cost more than multiplying, so each pass over the paths adds several terms of a sum at once.
+Matrices come without their zeros, as the `weights`, `columns` and `passes` of a `SparseRows`.
 """
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.compiled import exp, fma, lean_kernel, prefetch, quick_exp
+from irmodels.linear.sparse import TERMS_PER_PASS
 
-
-def terms_of(matrices: Array, per_pass: int, least_passes: int = 1) -> tuple[Array, Indices, Indices]:
-    """Matrices [which, row, column] without the columns that a row never uses, padded to whole passes.
-
-    Gives weights [which, row, term], columns [row, term] and the passes that each row needs.
-    """
-    used = np.asarray(matrices.any(axis=0))
-    passes = np.maximum(-(-used.sum(axis=1) // per_pass), 1)
-    columns = np.zeros((len(used), per_pass * max(passes.max(), least_passes)), np.intp)
-    weights = np.zeros((len(matrices), *columns.shape))
-    for row, own in enumerate(map(np.flatnonzero, used)):
-        columns[row, : len(own)], weights[:, row, : len(own)] = own, matrices[:, row, own]
-    return weights, columns, passes
+_CACHE_LINE_BYTES = 64
+_ROWS_PREFETCHED_AHEAD = 3
+_FLOAT64_BYTES = 8
 
 
 @lean_kernel
 def evolve(
-    kind: Indices,
+    step_kinds: Indices,
     mean: Array,
-    matrix: Array,
-    sources: Indices,
-    root: Array,
-    shocks: Indices,
+    matrix_weights: Array,
+    matrix_columns: Indices,
+    root_weights: Array,
+    root_columns: Indices,
     passes: Indices,
     normals: Array,
     states: Array,
 ) -> None:
-    """states[k + 1] = mean + matrix states[k] + root normals[k], with the coefficients of kind[k].
+    """Fill states[step, state, path] from its first step, by x' = mean + matrix x + root z.
 
-    A pass takes one term of `matrix`, whose columns are `sources`, and three of `root`, whose columns are `shocks`.
+    The shocks z are normals[step, shock, path]. `step_kinds` gives each step's index along the first axis of `mean`
+    and of both weights. A pass over the paths adds one term of the matrix, w x, and three of the root:
+    a z_a + b z_b + c z_c.
     """
-    size, paths = states.shape[1:]
-    for step in range(len(kind)):
-        own = kind[step]
-        for row in range(size):
-            constant, target = mean[own, row], states[step + 1, row]
-            for part in range(passes[row]):
-                w, x, k = matrix[own, row, part], states[step, sources[row, part]], 3 * part
-                a, za = root[own, row, k], normals[step, shocks[row, k]]
-                b, zb = root[own, row, k + 1], normals[step, shocks[row, k + 1]]
-                c, zc = root[own, row, k + 2], normals[step, shocks[row, k + 2]]
-                if part == 0:
-                    for p in range(paths):
-                        target[p] = fma(c, zc[p], fma(b, zb[p], fma(a, za[p], fma(w, x[p], constant))))
+    state_count, path_count = states.shape[1:]
+    for step in range(len(step_kinds)):
+        kind = step_kinds[step]
+        for row in range(state_count):
+            constant = mean[kind, row]
+            target = states[step + 1, row]
+            for pass_number in range(passes[row]):
+                term = TERMS_PER_PASS * pass_number
+                w, x = matrix_weights[kind, row, pass_number], states[step, matrix_columns[row, pass_number]]
+                a, z_a = root_weights[kind, row, term], normals[step, root_columns[row, term]]
+                b, z_b = root_weights[kind, row, term + 1], normals[step, root_columns[row, term + 1]]
+                c, z_c = root_weights[kind, row, term + 2], normals[step, root_columns[row, term + 2]]
+                if pass_number == 0:
+                    for path in range(path_count):
+                        total = fma(w, x[path], constant)
+                        target[path] = fma(c, z_c[path], fma(b, z_b[path], fma(a, z_a[path], total)))
                 else:
-                    for p in range(paths):
-                        target[p] = fma(c, zc[p], fma(b, zb[p], fma(a, za[p], fma(w, x[p], target[p]))))
+                    for path in range(path_count):
+                        total = fma(w, x[path], target[path])
+                        target[path] = fma(c, z_c[path], fma(b, z_b[path], fma(a, z_a[path], total)))
 
 
 @lean_kernel
 def affine(
     states: Array,
     first_state: int,
-    saved: Indices,
+    saved_steps: Indices,
     offset: Array,
-    loading: Array,
-    columns: Indices,
+    loading_weights: Array,
+    loading_columns: Indices,
     passes: Indices,
     exponential: bool,
     shift: float,
     out: Stored,
     first_path: int,
-    total: Array,
+    scratch: Array,
 ) -> None:
-    """out[time, row] = offset + loading states[saved[time]], or the exponential of that less `shift`.
+    """Write offset + loading x to out[time, row, path], or exp(offset + loading x) - shift if `exponential`.
 
-    A pass takes three terms. `total` is scratch space, a number for each path.
+    The state x is states[step, state, path] at each of the `saved_steps`, from `first_state` on. Its paths go to
+    `out` from `first_path` on. A pass over the paths adds three terms, a x_a + b x_b + c x_c, to `scratch` [path].
     """
-    paths = states.shape[2]
-    for time in range(len(saved)):
-        state = states[saved[time], first_state:]
+    path_count = states.shape[2]
+    for time in range(len(saved_steps)):
+        state = states[saved_steps[time], first_state:]
         for row in range(offset.shape[1]):
-            weights, constant = loading[time, row], offset[time, row]
-            target = out[time, row, first_path : first_path + paths]
-            # Rows lie far apart, where the processor does not look ahead by itself.
-            for line in range(0, paths * out.itemsize, 64):
-                prefetch(np.intp(target.ctypes.data) + 3 * out.strides[1] + line)
-            weight, x = weights[0], state[columns[row, 0]]
+            weights = loading_weights[time, row]
+            constant = offset[time, row]
+            target = out[time, row, first_path : first_path + path_count]
+
+            # The rows of `out` lie far apart, where the processor does not look ahead by itself.
+            for byte in range(0, path_count * out.itemsize, _CACHE_LINE_BYTES):
+                prefetch(np.intp(target.ctypes.data) + _ROWS_PREFETCHED_AHEAD * out.strides[1] + byte)
+
+            # Reduce the row to weight x + constant. A row with a single term has that form already.
+            weight, x = weights[0], state[loading_columns[row, 0]]
             if passes[row] > 1 or weights[1] != 0 or weights[2] != 0:
-                for k in range(0, 3 * passes[row], 3):
-                    a, b, c = weights[k], weights[k + 1], weights[k + 2]
-                    xa, xb, xc = state[columns[row, k]], state[columns[row, k + 1]], state[columns[row, k + 2]]
-                    if k == 0:
-                        for p in range(paths):
-                            total[p] = fma(c, xc[p], fma(b, xb[p], a * xa[p]))
+                for term in range(0, TERMS_PER_PASS * passes[row], TERMS_PER_PASS):
+                    a, x_a = weights[term], state[loading_columns[row, term]]
+                    b, x_b = weights[term + 1], state[loading_columns[row, term + 1]]
+                    c, x_c = weights[term + 2], state[loading_columns[row, term + 2]]
+                    if term == 0:
+                        for path in range(path_count):
+                            scratch[path] = fma(c, x_c[path], fma(b, x_b[path], a * x_a[path]))
                     else:
-                        for p in range(paths):
-                            total[p] = fma(c, xc[p], fma(b, xb[p], fma(a, xa[p], total[p])))
-                weight, x = 1.0, total
+                        for path in range(path_count):
+                            scratch[path] = fma(c, x_c[path], fma(b, x_b[path], fma(a, x_a[path], scratch[path])))
+                weight, x = 1.0, scratch
+
             if not exponential:
-                for p in range(paths):
-                    target[p] = fma(weight, x[p], constant)
-            elif out.itemsize == 8 or not quick_exp(weight, x, constant, shift, target):
-                for p in range(paths):
-                    target[p] = exp(fma(weight, x[p], constant)) - shift
+                for path in range(path_count):
+                    target[path] = fma(weight, x[path], constant)
+                continue
+
+            # The quick exponential is accurate enough only for float32, and fails if an exponent is out of range.
+            is_written = False
+            if out.itemsize != _FLOAT64_BYTES:
+                is_written = quick_exp(weight, x, constant, shift, target)
+            if not is_written:
+                for path in range(path_count):
+                    target[path] = exp(fma(weight, x[path], constant)) - shift

@@ -1,4 +1,4 @@
-"""Standard normal shocks, keyed by seed and block of paths, so that no path depends on any other's chunk."""
+"""A simulation's standard normal shocks. They depend on the seed and the path's number, and never on the chunks."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,23 +28,35 @@ class Noise:
             raise BadInput(f"there is no sampling {self.sampling!r}. {hint}")
 
     def generator(self, *key: int) -> np.random.Generator:
-        """A stream for a model's extra randomness. Keys that start with 0, 1 or 2 are taken."""
+        """Return the random stream with this key, for draws beyond the shocks of the state.
+
+        Keys that start with 0, 1 or 2 are taken by ratecube itself.
+        """
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
     def fill(self, block: int, times: Array, out: Array) -> None:
-        """Fill out[step, shock, path] for one block of paths that step along `times`."""
-        from irmodels.noise.normals import draw_normals
-
-        drawn = np.empty((*out.shape[:2], BLOCK_PATHS // 2)) if self.sampling == "antithetic" else out
-        draw_normals(self._keys, block * BLOCK_PATHS, drawn.reshape(-1, drawn.shape[-1], copy=False))
+        """Fill out[step, shock, path] with the standard normals of block number `block`, which steps along `times`."""
         if self.sampling == "antithetic":
-            out[..., 0::2], out[..., 1::2] = drawn, -drawn
+            first_of_pairs = np.empty((*out.shape[:2], BLOCK_PATHS // 2))
+            self._fill_pseudo_random(block, first_of_pairs)
+            out[..., 0::2] = first_of_pairs
+            out[..., 1::2] = -first_of_pairs
+            return
+
+        self._fill_pseudo_random(block, out)
         if self.sampling == "sobol":
             from irmodels.noise.sobol import bridge, overwrite_with_sobol
 
             overwrite_with_sobol(self.seed, block, out)
             bridge(times, out)
 
+    def _fill_pseudo_random(self, block: int, out: Array) -> None:
+        """Fill out[step, shock, path] from the streams of the block's first paths."""
+        from irmodels.noise.normals import draw_normals  # here, so that only a simulation pays for importing Numba
+
+        draw_normals(self._stream_keys, block * BLOCK_PATHS, out.reshape(-1, out.shape[-1], copy=False))
+
     @cached_property
-    def _keys(self) -> np.ndarray:
+    def _stream_keys(self) -> np.ndarray:
+        """The three words from which, with its number, every path's stream is seeded."""
         return np.random.SeedSequence(self.seed, spawn_key=[0]).generate_state(3, np.uint64)

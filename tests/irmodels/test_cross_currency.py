@@ -91,7 +91,8 @@ def test_a_swap_in_one_currency_is_the_plain_swaption():
 
 def test_floating_legs_with_both_exchanges_are_worth_nothing():
     legs = [
-        Leg(own, amount, index=own, initial_exchange=True, final_exchange=True) for own, amount in [(0, -1), (1, 1)]
+        Leg(currency, amount, index=currency, initial_exchange=True, final_exchange=True)
+        for currency, amount in [(0, -1), (1, 1)]
     ]
     assert pricing.cross_currency_swap(ECONOMY, 5, 10, legs) == pytest.approx(0, abs=1e-13)
     assert pricing.cross_currency_swaption(ECONOMY, 5, 10, legs) == pytest.approx(0, abs=1e-11)
@@ -191,7 +192,7 @@ def test_no_path_depends_on_its_chunk(sampling):
     simulator = Simulator.of(three_currencies(), np.arange(4.0), np.ones(1), Noise(3, sampling))
     whole, part = simulator.run(0, 500, np.float32).arrays(), simulator.run(256, 130, np.float32).arrays()
     assert set(whole) == {"zero_rate", "deflator", "fx"}
-    assert all(own.dtype == np.float32 and (whole[name][..., 256:386] == own).all() for name, own in part.items())
+    assert all(array.dtype == np.float32 and (whole[name][..., 256:386] == array).all() for name, array in part.items())
 
 
 @pytest.mark.parametrize(

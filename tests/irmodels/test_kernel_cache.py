@@ -113,5 +113,5 @@ print(out.sum(), bool(normals.draw_normals.stats.cache_hits))
     first, _ = drawn()
     assert drawn() == [first, "True"]
     shared = tmp_path / "irmodels/compiled.py"
-    shared.write_text(shared.read_text().replace("builder.fma(*terms)", "builder.fmul(*terms[:2])"))
+    shared.write_text(shared.read_text().replace("builder.fma(*arguments)", "builder.fmul(*arguments[:2])"))
     assert drawn()[0] != first

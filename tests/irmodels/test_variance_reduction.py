@@ -66,5 +66,7 @@ def test_standard_errors_are_honest(sampling):
 
 
 def test_sobol_cuts_a_swaptions_error_fivefold():
-    plain, paired, sobol = (swaption(16_384, Noise(1, own)).standard_error for own in ("pseudo", "antithetic", "sobol"))
+    plain, paired, sobol = (
+        swaption(16_384, Noise(1, sampling)).standard_error for sampling in ("pseudo", "antithetic", "sobol")
+    )
     assert 5 * sobol < plain and paired < plain

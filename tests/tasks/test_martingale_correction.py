@@ -1,12 +1,14 @@
 import pickle
 import shutil
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 from flows.request import load_settings
+from irmodels.engine import Simulator
 from irmodels.errors import BadInput
+from irmodels.scenarios import Scenarios
 from storage.store.step_cache import StepCache
 from tasks import simulate
 from tasks.cube import builder
@@ -34,9 +36,9 @@ def plan_of(folder, settings):
 
 def worst_error(cube, currency="EUR", rates=None):
     """Of deflated cash and bonds against the flat curve, through the base currency."""
-    own = cube.sel(currency=currency).astype(float)
-    cash = own.fx / SPOT * cube.deflator.sel(currency="EUR") if currency == "USD" else own.deflator
-    bonds = cash * np.exp(-(own.zero_rate if rates is None else rates) * cube.tenor)
+    paths = cube.sel(currency=currency).astype(float)
+    cash = paths.fx / SPOT * cube.deflator.sel(currency="EUR") if currency == "USD" else paths.deflator
+    bonds = cash * np.exp(-(paths.zero_rate if rates is None else rates) * cube.tenor)
     errors = cash * np.exp(RATES[currency] * cube.time), bonds * np.exp(RATES[currency] * (cube.time + cube.tenor))
     return max(float(np.abs(error.mean("path") - 1).max()) for error in errors)
 
@@ -107,6 +109,31 @@ def test_bits_depend_on_neither_chunks_nor_the_range_that_is_asked_for(tmp_path)
         np.testing.assert_array_equal(stored[name].transpose("currency", "time", ..., "path")[..., 384:684], part)
 
 
+def test_an_array_that_the_correction_does_not_know_passes_through_it(tmp_path, monkeypatch):
+    @dataclass(frozen=True)
+    class WithInflation(Scenarios):
+        inflation: np.ndarray | None = None
+
+    def run_with_inflation(self, *arguments):
+        scenarios = plain_run(self, *arguments)
+        return WithInflation(**scenarios.arrays(), inflation=2 * scenarios.zero_rate[:, :, 0])
+
+    source = simulate.scenario_source(plan_of(tmp_path, corrected(("EUR", "USD"), paths=300)))
+    plain_run = Simulator.run
+    monkeypatch.setattr(Simulator, "run", run_with_inflation)
+    uncorrected = source.simulator.run(128, 172)
+
+    scenarios = source.run(128, 172)
+    assert not np.array_equal(scenarios.deflator, uncorrected.deflator)
+    np.testing.assert_array_equal(scenarios.inflation, uncorrected.inflation)
+    assert source.run(128, 172, np.float32).inflation.dtype == np.float32
+
+    restored = source.correction.undone(scenarios).arrays()
+    assert list(restored) == ["zero_rate", "deflator", "fx", "inflation"]
+    for name, array in uncorrected.arrays().items():
+        np.testing.assert_allclose(restored[name], array, rtol=1e-12, atol=1e-15)
+
+
 @pytest.mark.parametrize("keeps_correction", [True, False])
 def test_a_stopped_run_resumes_to_the_same_bits(tmp_path, monkeypatch, keeps_correction):
     whole, sound = run_directly(tmp_path, corrected(), "whole"), simulate.CorrectedSimulator.run
@@ -171,8 +198,8 @@ def test_an_equilibrium_model_keeps_its_own_curve_and_says_so(tmp_path):
     settings["currencies"]["EUR"]["model"] = CIR
     finished = run_directly(tmp_path, settings)
     cube = finished.cube.sel(currency="EUR")
-    own = np.exp(-cube.zero_rate.values[0, :, 0] * cube.tenor.values)
-    assert cube.deflator.astype(float).mean("path").values[1:] == pytest.approx(own, rel=1e-6)
+    model_discounts = np.exp(-cube.zero_rate.values[0, :, 0] * cube.tenor.values)
+    assert cube.deflator.astype(float).mean("path").values[1:] == pytest.approx(model_discounts, rel=1e-6)
     assert finished.check("market_curve")["status"] == finished.summary["verdict"] == "warn"
     assert "corrected_options" in not_made(finished)
 
