@@ -1,4 +1,4 @@
-"""Which day a run is for, and which row of a file stands for that day."""
+"""The choice of the day that a run is for, `as_of`, and of the row of a file that stands for that day."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,74 +14,111 @@ from irmodels.errors import BadInput
 from tasks.run_file.schema import RunFile
 from tasks.settings.calendar import CalendarSettings
 
-_STALE_DAYS = 20
-_STALE_DAYS_MONTHLY = 45
+# The business days by which the last row may precede as_of, unless the run file sets max_stale_days.
+_DEFAULT_STALE_DAYS = 20
+_DEFAULT_STALE_DAYS_MONTHLY = 45
+_MONTHLY_SPACING_DAYS = 20  # data whose dates lie further apart than this count as monthly
+
+_COMMON_DATE_SEARCH = np.timedelta64(31, "D")  # how far the default as_of goes back for a date that all inputs have
+_USUAL_LAG_WEEKDAYS = 5  # an input may run this far past the default as_of without a warning
 
 
 def default_as_of(dates: Mapping[str, Dates]) -> tuple[date, list[str]]:
-    """The latest date that all currencies have, and warnings."""
+    """Choose `as_of` from the dates of each named input, for a run file that has none. Return it and any warnings.
+
+    It is the latest date that all inputs have. If they share none in the last month of the input that ends first,
+    it is that input's last date.
+    """
     if not dates:
         today = date.today()
         return today, [f"No input has a date, so as_of is today, {today}. Set as_of to make the run repeatable."]
-    ends = {currency: own[-1] for currency, own in dates.items()}
-    first_to_end, last_to_end = min(ends, key=ends.__getitem__), max(ends, key=ends.__getitem__)
-    common = reduce(np.intersect1d, dates.values())
-    recent = common[common > ends[first_to_end] - np.timedelta64(31, "D")]
-    as_of = recent[-1] if len(recent) else ends[first_to_end]
+
+    last_dates = {name: input_dates[-1] for name, input_dates in dates.items()}
+    first_to_end = min(last_dates, key=lambda name: last_dates[name])
+    last_to_end = max(last_dates, key=lambda name: last_dates[name])
+    common_dates = reduce(np.intersect1d, dates.values())
+    recent_common_dates = common_dates[common_dates > last_dates[first_to_end] - _COMMON_DATE_SEARCH]
+    as_of = recent_common_dates[-1] if len(recent_common_dates) else last_dates[first_to_end]
+
     warnings = []
-    if np.busday_count(as_of, ends[last_to_end]) > 5:
+    if np.busday_count(as_of, last_dates[last_to_end]) > _USUAL_LAG_WEEKDAYS:
         warnings.append(
             f"as_of is {as_of}, the last date that all inputs have. {first_to_end} is stale: it ends on "
-            f"{ends[first_to_end]}, while {last_to_end} runs to {ends[last_to_end]}."
+            f"{last_dates[first_to_end]}, while {last_to_end} runs to {last_dates[last_to_end]}."
         )
     return as_of.item(), warnings
 
 
 @dataclass(frozen=True)
 class Staleness:
-    """How many business days old a value may be, and the calendars, by currency, that must all be open on one."""
+    """The rule for how old a file's last row may be on `as_of`, counted in business days."""
 
-    most_days: int | None
+    most_days: int | None  # the run file's max_stale_days; None leaves the default
+    # Currencies, each with the calendar that the run file gives it, if any. On a business day all of them are open.
     calendars: Sequence[tuple[str, CalendarSettings | None]] = ()
 
     @classmethod
     def of_curve(cls, run: RunFile, currency: str) -> Self:
+        """Return the rule for a currency's curves, which goes by that currency's calendar."""
         return cls(run.max_stale_days, [(currency, run.currencies[currency].calendar)])
 
     @classmethod
     def of_exchange_rate(cls, run: RunFile, currency: str) -> Self:
-        """Its own calendar; or else a fixing may be missing when either currency's market is closed."""
-        if (fx := run.currencies[currency].fx) and fx.calendar:
+        """Return the rule for a currency's exchange rate, which goes by the calendar under `fx`.
+
+        Without one, a fixing may be missing whenever the market of this currency or of the base currency is closed.
+        """
+        fx = run.currencies[currency].fx
+        if fx and fx.calendar:
             return cls(run.max_stale_days, [(currency, fx.calendar)])
-        both = [name for name in (currency, run.base_currency) if name]
-        return cls(run.max_stale_days, [(name, run.currencies[name].calendar) for name in both])
+        currencies = [name for name in (currency, run.base_currency) if name]
+        return cls(run.max_stale_days, [(name, run.currencies[name].calendar) for name in currencies])
+
+    def allowed_days(self, dates: Dates) -> int:
+        """Return how many business days old the last row may be, in a file with these dates."""
+        if self.most_days is not None:
+            return self.most_days
+        return _DEFAULT_STALE_DAYS_MONTHLY if spacing_days(dates) > _MONTHLY_SPACING_DAYS else _DEFAULT_STALE_DAYS
 
     def business_days(self, days: Dates) -> int:
-        is_open = [(own or CalendarSettings()).is_open(currency, days) for currency, own in self.calendars]
-        return int(np.all([np.ones(len(days), bool), *is_open], axis=0).sum())
+        """Count the `days` on which every calendar is open."""
+        all_open = np.ones(len(days), bool)
+        for currency, calendar in self.calendars:
+            all_open &= (calendar or CalendarSettings()).is_open(currency, days)
+        return int(all_open.sum())
 
     @property
-    def names(self) -> list[str]:
-        return [name for currency, own in self.calendars for name in (own or CalendarSettings()).names(currency)]
+    def calendar_names(self) -> list[str]:
+        """The names of the holiday calendars in use. A currency for which none is known adds no name."""
+        names = []
+        for currency, calendar in self.calendars:
+            names += (calendar or CalendarSettings()).names(currency)
+        return names
 
 
 def row_for(as_of: date, dates: Dates, staleness: Staleness) -> tuple[int, list[str]]:
-    """The last row up to `as_of`, and a word on it if it is older. A closed market's last row is not stale."""
-    row = int(np.searchsorted(dates, np.datetime64(as_of), side="right")) - 1
+    """Return the index of the last of the `dates` up to `as_of`, and a warning if that date is earlier.
+
+    A row that is too stale is refused. Days on which the market was closed do not count towards its age.
+    """
+    day = np.datetime64(as_of)
+    row = int(np.searchsorted(dates, day, side="right")) - 1
     if row < 0:
         raise BadInput(f"as_of is {as_of}, before the first date of its data, {dates[0]}. Choose a later as_of.")
-    if dates[row] == np.datetime64(as_of):
+    if dates[row] == day:
         return row, []
-    stale = staleness.business_days(np.arange(dates[row], np.datetime64(as_of), dtype="datetime64[D]") + 1)
-    usual = _STALE_DAYS_MONTHLY if spacing_days(dates) > 20 else _STALE_DAYS
-    allowed = usual if staleness.most_days is None else staleness.most_days
-    if stale > allowed:
-        calendar = f"by the calendar {' and '.join(staleness.names)}" if staleness.names else "with no calendar known"
+
+    days_since_row = np.arange(dates[row], day, dtype="datetime64[D]") + 1
+    stale_days = staleness.business_days(days_since_row)
+    allowed_days = staleness.allowed_days(dates)
+    if stale_days > allowed_days:
+        names = staleness.calendar_names
+        calendar = f"by the calendar {' and '.join(names)}" if names else "with no calendar known"
         raise BadInput(
-            f"there are no data for as_of {as_of}; the last before it are of {dates[row]}, {stale} weekday(s) "
-            f"earlier on which its market was open ({calendar}), and max_stale_days allows {allowed}. Update the "
+            f"there are no data for as_of {as_of}; the last before it are of {dates[row]}, {stale_days} weekday(s) "
+            f"earlier on which its market was open ({calendar}), and max_stale_days allows {allowed_days}. Update the "
             f"file, choose as_of {dates[row]}, raise max_stale_days, or give its holidays under calendar."
         )
-    if not stale:
+    if stale_days == 0:
         return row, [f"its market is closed on {as_of}, so the last values, of {dates[row]}, are carried."]
     return row, [f"no data on {as_of}, so the stale values of {dates[row]} stand for today's."]

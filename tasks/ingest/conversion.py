@@ -1,4 +1,4 @@
-"""From quotes to zero rates."""
+"""Selecting dates from a file's quotes, and converting quotes to zero rates."""
 
 from dataclasses import replace
 from datetime import date
@@ -16,7 +16,10 @@ from tasks.settings.sources import CurveSource, HistorySource
 
 
 def zero_rates(quotes: Quotes, source: CurveSource) -> History:
-    """Continuously compounded zero rates, whatever the quotes are."""
+    """Convert par yields, discount factors or zero rates, as `source` says, to continuously compounded zero rates.
+
+    A quote with which no zero rate agrees becomes NaN.
+    """
     if source.kind == "par":
         rates = bootstrap_par(quotes.tenors, quotes.values, PAYMENTS_PER_YEAR[source.quoted_compounding])
     elif source.kind == "discount":
@@ -28,11 +31,14 @@ def zero_rates(quotes: Quotes, source: CurveSource) -> History:
 
 
 def checked_zero_rates(quotes: Quotes, source: CurveSource) -> History:
-    """Like `zero_rates`, but refuses a quote that has none."""
+    """Convert quotes as `zero_rates` does, but refuse any quote with which no zero rate agrees."""
     if source.kind != "discount" and quotes.discount_factors:
         raise BadInput(f"the file holds discount factors, but kind is {source.kind}. Set kind: discount.")
+
     history = zero_rates(quotes, source)
-    for row, column in np.argwhere(np.isfinite(quotes.values) & np.isnan(history.rates))[:1]:
+    has_no_rate = np.isfinite(quotes.values) & np.isnan(history.rates)
+    if has_no_rate.any():
+        row, column = np.argwhere(has_no_rate)[0]
         raise BadInput(
             f"no zero rate agrees with the {tenor_label(quotes.tenors[column])} quote of {quotes.dates[row]} "
             f"({quotes.values[row, column]:.3%}) and the shorter ones. Correct that row, or check kind and units."
@@ -41,19 +47,20 @@ def checked_zero_rates(quotes: Quotes, source: CurveSource) -> History:
 
 
 def at_rows(quotes: Quotes, rows: Mask | list[int]) -> Quotes:
-    """Those dates, with the tenors that are quoted on any of them."""
-    values = quotes.values[rows]
-    quoted = np.isfinite(values).any(axis=0)
-    return replace(quotes, dates=quotes.dates[rows], tenors=quotes.tenors[quoted], values=values[:, quoted])
+    """Return the quotes in the given rows, without the tenors that none of those rows has."""
+    selected = quotes.values[rows]
+    is_quoted = np.isfinite(selected).any(axis=0)
+    return replace(quotes, dates=quotes.dates[rows], tenors=quotes.tenors[is_quoted], values=selected[:, is_quoted])
 
 
 def window_of(quotes: Quotes, source: HistorySource, as_of: date) -> Quotes:
-    """The quotes from the source's start to its end, and none after `as_of`."""
-    first, last = source.start or date.min, min(source.end or as_of, as_of)
-    inside = (quotes.dates >= np.datetime64(first)) & (quotes.dates <= np.datetime64(last))
-    if not inside.any():
+    """Return the quotes from the source's `start` to its `end`, and none after `as_of`. Refuse an empty window."""
+    first = source.start or date.min
+    last = min(source.end or as_of, as_of)
+    in_window = (quotes.dates >= np.datetime64(first)) & (quotes.dates <= np.datetime64(last))
+    if not in_window.any():
         raise BadInput(
             f"the history runs from {quotes.dates[0]} to {quotes.dates[-1]}, and has no date in the window from "
             f"{source.start or 'its start'} to {'its end' if last == date.max else last}. Change start, end or as_of."
         )
-    return at_rows(quotes, inside)
+    return at_rows(quotes, in_window)

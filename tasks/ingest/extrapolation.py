@@ -1,7 +1,8 @@
-"""Extending today's curve from its liquid quotes, and telling the user what was done."""
+"""Extending today's curve from its liquid quotes as the run file's `extrapolation` asks, and reporting the result."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,170 +26,230 @@ from tasks.settings.extrapolation import Eiopa2027Settings, SmithWilsonSettings
 from tasks.settings.simulation import STANDARD_TENORS, SimulationSettings
 from tasks.settings.sources import TypedCurve
 
-# Where the extended curve is sampled, for whatever needs points: a model that is fitted to it, and the cube's copy.
-_SAMPLED = np.concatenate([STANDARD_TENORS, np.arange(15, 60, 5), np.arange(60, 151, 10)])
-_MOST_BASIS_CHANGE_BP = 10
+# The extended curve is sampled here for whatever needs points: a model that is fitted to it, and the cube's copy.
+_USUAL_SAMPLE = np.concatenate([STANDARD_TENORS, np.arange(15, 60, 5), np.arange(60, 151, 10)])
+_MOST_SPREAD_CHANGE_BP = 10
+# A published alpha misses EIOPA's tolerance a little on rates that were rounded for print. That draws no warning.
+_WARNING_GAP = 1.1 * CONVERGENCE_TOLERANCE
 
 
 @dataclass(frozen=True)
 class Extrapolated:
-    """The extended `curve`, from the `quoted` one. `basis` is what it adds to the market's fingerprint."""
+    """Today's curve after extrapolation, with what the user is told about it."""
 
-    curve: Curve
-    quoted: Curve
-    ufr: float
-    basis: list[object]
-    facts: list[list[str]]
+    curve: Curve  # the extended curve
+    quoted: Curve  # the curve through all of today's quotes, from which it was made
+    ufr: float  # the ultimate forward rate, annually compounded
+    fingerprint_parts: list[object]  # what the extrapolation adds to the market's fingerprint
+    facts: list[list[str]]  # rows of a label and a text, for the currency's exhibit
     warnings: list[str]
 
-    def shown_in(self, data: Exhibit) -> Exhibit:
-        """The currency's data exhibit, with the extrapolation's facts and chart."""
-        years, quoted = np.arange(1.0, self.curve.tenors[-1] + 1), self.quoted
-        shown = (quoted.tenors <= 30) | (quoted.tenors % 5 == 0)
+    def shown_in(self, exhibit: Exhibit) -> Exhibit:
+        """Return the currency's data exhibit, with the extrapolation's facts and chart added."""
+        facts_table, *later_tables = exhibit.tables
+        facts_table = facts_table.model_copy(update={"rows": [*facts_table.rows, *self.facts]})
+        charts = [*exhibit.charts, self._chart()]
+        return exhibit.model_copy(update={"tables": [facts_table, *later_tables], "charts": charts})
+
+    def _chart(self) -> Chart:
+        """Chart the extended zero and forward rates against the quotes and the UFR, all annually compounded."""
+        years = np.arange(1.0, self.curve.tenors[-1] + 1)
+        is_shown = (self.quoted.tenors <= 30) | (self.quoted.tenors % 5 == 0)  # yearly quotes would hide the line
+        quoted_rates = np.expm1(self.quoted.rates[is_shown])
         lines = [
-            Line(x=quoted.tenors[shown], y=np.expm1(quoted.rates[shown]), label="quoted", style="points", colour=INK),
+            Line(x=self.quoted.tenors[is_shown], y=quoted_rates, label="quoted", style="points", colour=INK),
             Line(x=years, y=np.expm1(self.curve.zero(years)), label="zero rate", colour=0),
             Line(x=years, y=np.expm1(self.curve.forward_zero(years - 1, 1)), label="1Y forward", colour=1),
-            Line(x=years[[0, -1]], y=[self.ufr] * 2, label="UFR", style="dashed", colour=INK),
+            Line(x=years[[0, -1]], y=[self.ufr, self.ufr], label="UFR", style="dashed", colour=INK),
         ]
-        chart = Chart(title="Extrapolated curve, annually compounded", x_label="maturity in years", lines=lines)
-        facts, *others = data.tables
-        facts = facts.model_copy(update={"rows": [*facts.rows, *self.facts]})
-        return data.model_copy(update={"tables": [facts, *others], "charts": [*data.charts, chart]})
+        return Chart(title="Extrapolated curve, annually compounded", x_label="maturity in years", lines=lines)
 
 
 @dataclass(frozen=True)
-class _Quotes:
-    """Today's quotes, as the `curve` that was made from them. `coupons` a year is None for zero rates."""
+class _LiquidQuotes:
+    """Today's quotes, held as the `curve` that was made from them, with a point for each."""
 
     curve: Curve
-    coupons: int | None
+    coupons_per_year: int | None  # None unless the quotes are par rates
     credit_risk_adjustment: float
 
-    def require(self, maturities: Iterable[float], key: str) -> None:
+    def require_quoted(self, maturities: Iterable[float], key: str) -> None:
+        """Refuse any of the maturities that has no quote. They are the value of this `key` under `extrapolation`."""
         tenors = self.curve.tenors
         for maturity in maturities:
-            if (gaps := np.abs(tenors - maturity)).min() > SAME_TIME:
-                near = listing(map(tenor_label, np.sort(tenors[np.argsort(gaps)[:2]])))
+            distances = np.abs(tenors - maturity)
+            if distances.min() > SAME_TIME:
+                two_nearest = np.sort(tenors[np.argsort(distances)[:2]])
                 raise BadInput(
                     f"extrapolation.{key}: today's curve has no quote at {tenor_label(maturity)}. Choose a quoted "
-                    f"maturity; the nearest are {near}."
+                    f"maturity; the nearest are {listing(map(tenor_label, two_nearest))}."
                 )
 
-    def up_to(self, last: float) -> Instruments:
-        tenors = self.curve.tenors[(self.curve.tenors > 0) & (self.curve.tenors <= last + SAME_TIME)]
-        if self.coupons is None:
-            return Instruments.zero_coupon(tenors, np.expm1(self.curve.zero(tenors)) - self.credit_risk_adjustment)
-        # The bootstrapped curve prices each quoted bond at par, so this recovers the quotes.
-        schedules = (payment_times(0.0, tenor, 1 / self.coupons) for tenor in tenors)
+    def instruments_up_to(self, last_maturity: float) -> Instruments:
+        """Return a bond for each quote up to `last_maturity`, with the credit risk adjustment taken off its rate."""
+        tenors = self.curve.tenors[(self.curve.tenors > 0) & (self.curve.tenors <= last_maturity + SAME_TIME)]
+        if self.coupons_per_year is None:
+            annual_rates = np.expm1(self.curve.zero(tenors))
+            return Instruments.zero_coupon(tenors, annual_rates - self.credit_risk_adjustment)
+
+        # The bootstrapped curve prices each quoted bond at par, so its par rates are the quotes.
+        schedules = (payment_times(0.0, tenor, 1 / self.coupons_per_year) for tenor in tenors)
         annuities = np.array([self.curve.discount(times) @ np.diff(times, prepend=0.0) for times in schedules])
-        quotes = (1 - self.curve.discount(tenors)) / annuities
-        return Instruments.par(tenors, quotes - self.credit_risk_adjustment, self.coupons)
+        par_rates = (1 - self.curve.discount(tenors)) / annuities
+        return Instruments.par(tenors, par_rates - self.credit_risk_adjustment, self.coupons_per_year)
+
+
+class _FittedExtrapolation(NamedTuple):
+    method: Extrapolation
+    description: str  # one sentence for the exhibit
+    warnings: list[str]
 
 
 def extrapolate(quoted: Curve, currency: CurrencySettings, simulation: SimulationSettings) -> Extrapolated:
-    """`quoted` has a point for each of today's quotes, with zero rates that are linear between them."""
-    settings, source = currency.extrapolation, currency.curve or currency.history
-    assert settings is not None and source is not None
-    coupons = None
-    if not isinstance(source, TypedCurve) and source.kind == "par":
-        coupons = PAYMENTS_PER_YEAR[source.quoted_compounding]
-    quotes, warnings = _Quotes(quoted, coupons, settings.credit_risk_adjustment), list[str]()
-    last, adjusted = settings.start, 0.0
-    method: Extrapolation
+    """Extend a currency's curve by the method that its settings name.
+
+    `quoted` has a point for each of today's quotes, and zero rates that are linear between them.
+    """
+    settings = currency.extrapolation
+    assert settings is not None
+    liquid_end = settings.start
+    quotes = _LiquidQuotes(quoted, _coupons_per_year(currency), settings.credit_risk_adjustment)
     if isinstance(settings, SmithWilsonSettings):
-        adjusted = settings.volatility_adjustment
-        method, said, warnings = _smith_wilson(quotes, settings)
+        fitted = _fit_smith_wilson(quotes, settings)
     else:
         assert isinstance(settings, Eiopa2027Settings)
-        method, said = _eiopa_2027(quotes, settings)
-    curve = ExtrapolatedCurve.of(method, _sampled_tenors(quoted.tenors[quoted.tenors <= last], simulation))
+        fitted = _fit_eiopa_2027(quotes, settings)
+    curve = ExtrapolatedCurve.of(fitted.method, _sampled_tenors(quoted.tenors[quoted.tenors <= liquid_end], simulation))
 
-    longest = (simulation.tenors or STANDARD_TENORS)[-1]
-    if currency.history and currency.model.measure != "risk neutral" and longest > last + SAME_TIME:
-        warnings.append(
-            f"only today's curve is extrapolated, and history is not. So in a real-world model, rates past "
-            f"{tenor_label(last)} may drift from the extrapolated ones to those of history, and do not keep to the UFR."
-        )
-
-    facts = [["Extrapolation", said]]
+    facts = [["Extrapolation", fitted.description]]
     if settings.credit_risk_adjustment:
         facts.append(["Credit risk", f"{settings.credit_risk_adjustment * 1e4:g} bp is taken off each quote"])
-    if adjusted:
-        facts.append(["Volatility adj.", f"{adjusted * 1e4:g} bp is added to the zero rates up to {tenor_label(last)}"])
-    if len(later := quoted.tenors[quoted.tenors > last + SAME_TIME]):
-        gaps = np.abs(np.expm1(curve.zero(later)) - np.expm1(quoted.zero(later)))
-        replaced = (
-            f"{len(later)} past {tenor_label(last)}. The extrapolated zero rates differ from theirs by up to "
-            f"{gaps.max() * 1e4:.2f} bp, at {tenor_label(later[gaps.argmax()])}"
-        )
-        facts.append(["Quotes replaced", replaced])
-    return Extrapolated(curve, quoted, settings.ufr, [settings, curve.tenors], facts, warnings)
+    if isinstance(settings, SmithWilsonSettings) and settings.volatility_adjustment:
+        added = f"{settings.volatility_adjustment * 1e4:g} bp is added"
+        facts.append(["Volatility adj.", f"{added} to the zero rates up to {tenor_label(liquid_end)}"])
+    facts += _replaced_quote_facts(quoted, curve, liquid_end)
+
+    return Extrapolated(
+        curve=curve,
+        quoted=quoted,
+        ufr=settings.ufr,
+        fingerprint_parts=[settings, curve.tenors],
+        facts=facts,
+        warnings=fitted.warnings + _real_world_warnings(currency, simulation, liquid_end),
+    )
 
 
-def basis_warnings(secondary: Curve, extended: Curve, last: float, reach: float) -> list[str]:
-    """A secondary curve keeps its own long end, so its spread takes up all that extrapolation does to the other.
+def spread_warnings(secondary: Curve, extended: Curve, liquid_end: float, longest_maturity: float) -> list[str]:
+    """Warn if extrapolating a currency's curve changes its spread to a secondary curve, which is not extrapolated.
 
-    `last` is where the extrapolation starts, and `reach` the longest maturity that the cube reads.
+    The spread is compared at `liquid_end`, where the extrapolation starts, and at the longest maturity in the cube.
     """
-    if reach <= last:
+    if longest_maturity <= liquid_end:
         return []
-    liquid, far = (1e4 * float(secondary.zero(years) - extended.zero(years)) for years in (last, reach))
-    if abs(far - liquid) < _MOST_BASIS_CHANGE_BP:
+    liquid_spread_bp = 1e4 * float(secondary.zero(liquid_end) - extended.zero(liquid_end))
+    long_spread_bp = 1e4 * float(secondary.zero(longest_maturity) - extended.zero(longest_maturity))
+    if abs(long_spread_bp - liquid_spread_bp) < _MOST_SPREAD_CHANGE_BP:
         return []
     return [
-        f"it is not extrapolated as its currency's curve is, so their spread goes from {liquid:.0f} bp at "
-        f"{tenor_label(last)} to {far:.0f} bp at {period_label(reach)}. If that is not meant, give it long rates that "
-        "keep the spread."
+        f"it is not extrapolated as its currency's curve is, so their spread goes from {liquid_spread_bp:.0f} bp at "
+        f"{tenor_label(liquid_end)} to {long_spread_bp:.0f} bp at {period_label(longest_maturity)}. If that is not "
+        "meant, give it long rates that keep the spread."
     ]
 
 
-def _smith_wilson(quotes: _Quotes, settings: SmithWilsonSettings) -> tuple[SmithWilson, str, list[str]]:
-    """The fit, its description, and warnings."""
-    last, point = settings.last_liquid_point, settings.convergence_point
-    quotes.require([last], "last_liquid_point")
+def _coupons_per_year(currency: CurrencySettings) -> int | None:
+    """Return how often the bonds of today's quotes pay a coupon, or None unless the quotes are par rates."""
+    source = currency.curve or currency.history
+    assert source is not None
+    if isinstance(source, TypedCurve) or source.kind != "par":
+        return None
+    return PAYMENTS_PER_YEAR[source.quoted_compounding]
 
-    def fit(instruments: Instruments) -> SmithWilson:
-        if settings.alpha is None:
-            return SmithWilson.converging(instruments, settings.ufr, point)
-        if not (fitted := SmithWilson.fit(instruments, settings.ufr, settings.alpha)).stays_positive:
-            raise BadInput(
-                f"with alpha {settings.alpha:g}, Smith-Wilson's discount factors turn negative: the last liquid "
-                "forward rate is too far above the UFR. Raise alpha, or leave it out to have it searched for."
-            )
-        return fitted
 
-    fitted = fit(quotes.up_to(last))
+def _fit_smith_wilson(quotes: _LiquidQuotes, settings: SmithWilsonSettings) -> _FittedExtrapolation:
+    """Fit Smith-Wilson to the liquid quotes. A volatility adjustment is added to that fit, which is fitted again."""
+    liquid_end = settings.last_liquid_point
+    quotes.require_quoted([liquid_end], key="last_liquid_point")
+    method = _smith_wilson_through(quotes.instruments_up_to(liquid_end), settings)
     if settings.volatility_adjustment:
-        years = np.union1d(np.arange(1.0, last - SAME_TIME), [last])
-        rates = np.expm1(-fitted.log_discount(years) / years) + settings.volatility_adjustment
-        fitted = fit(Instruments.zero_coupon(years, rates))
-    gap = f"at {tenor_label(point)} the forward rate is {fitted.gap(point) * 1e4:.2f} bp from the UFR"
-    said = (
-        f"Smith-Wilson from {tenor_label(last)} to a UFR of {percent(settings.ufr)}, with alpha {fitted.alpha:.6f} "
-        f"({'given' if settings.alpha else 'searched for'}); {gap}"
+        years = np.union1d(np.arange(1.0, liquid_end - SAME_TIME), [liquid_end])
+        adjusted_rates = np.expm1(-method.log_discount(years) / years) + settings.volatility_adjustment
+        method = _smith_wilson_through(Instruments.zero_coupon(years, adjusted_rates), settings)
+
+    gap = method.gap(settings.convergence_point)
+    gap_text = f"at {tenor_label(settings.convergence_point)} the forward rate is {gap * 1e4:.2f} bp from the UFR"
+    description = (
+        f"Smith-Wilson from {tenor_label(liquid_end)} to a UFR of {percent(settings.ufr)}, with alpha "
+        f"{method.alpha:.6f} ({'given' if settings.alpha else 'searched for'}); {gap_text}"
     )
-    # A published alpha overshoots a little on rates that were rounded for print.
-    slow = fitted.gap(point) > 1.1 * CONVERGENCE_TOLERANCE
-    return fitted, said, [f"with alpha {fitted.alpha:g}, {gap}, where EIOPA allows 1 bp."] if slow else []
+    warnings = []
+    if gap > _WARNING_GAP:
+        warnings.append(f"with alpha {method.alpha:g}, {gap_text}, where EIOPA allows 1 bp.")
+    return _FittedExtrapolation(method, description, warnings)
 
 
-def _eiopa_2027(quotes: _Quotes, settings: Eiopa2027Settings) -> tuple[SmoothedForwards, str]:
-    point = settings.first_smoothing_point
-    weights = settings.weights or {point: 1.0}
-    quotes.require([point], "first_smoothing_point")
-    quotes.require(weights, "weights")
-    fitted = SmoothedForwards.fit(quotes.up_to(max(weights)), settings.ufr, settings.alpha, point, weights)
-    return fitted, (
-        f"EIOPA's method of 2027, as described at second hand: from {tenor_label(point)} to a UFR of "
+def _smith_wilson_through(instruments: Instruments, settings: SmithWilsonSettings) -> SmithWilson:
+    """Return the curve that prices the instruments, with the given alpha or else with the one of EIOPA's search."""
+    if settings.alpha is None:
+        return SmithWilson.converging(instruments, settings.ufr, settings.convergence_point)
+    method = SmithWilson.fit(instruments, settings.ufr, settings.alpha)
+    if not method.stays_positive:
+        raise BadInput(
+            f"with alpha {settings.alpha:g}, Smith-Wilson's discount factors turn negative: the last liquid "
+            "forward rate is too far above the UFR. Raise alpha, or leave it out to have it searched for."
+        )
+    return method
+
+
+def _fit_eiopa_2027(quotes: _LiquidQuotes, settings: Eiopa2027Settings) -> _FittedExtrapolation:
+    """Fit EIOPA's method of 2027 to the quotes up to the last maturity that has a weight."""
+    smoothing_point = settings.first_smoothing_point
+    weights = settings.weights or {smoothing_point: 1.0}
+    quotes.require_quoted([smoothing_point], key="first_smoothing_point")
+    quotes.require_quoted(weights, key="weights")
+
+    instruments = quotes.instruments_up_to(max(weights))
+    method = SmoothedForwards.fit(instruments, settings.ufr, settings.alpha, smoothing_point, weights)
+    description = (
+        f"EIOPA's method of 2027, as described at second hand: from {tenor_label(smoothing_point)} to a UFR of "
         f"{percent(settings.ufr)}, with alpha {settings.alpha:g} and a last liquid forward rate of "
-        f"{percent(fitted.last_liquid_forward, 4)}"
+        f"{percent(method.last_liquid_forward, 4)}"
     )
+    return _FittedExtrapolation(method, description, warnings=[])
 
 
-def _sampled_tenors(liquid: Array, simulation: SimulationSettings) -> Array:
-    """They span all that the cube reads, so that no step takes the curve to be flat beyond them."""
+def _replaced_quote_facts(quoted: Curve, extended: Curve, liquid_end: float) -> list[list[str]]:
+    """Return a fact on the quotes past `liquid_end`, if there are any: how many, and how far their rates moved."""
+    replaced_tenors = quoted.tenors[quoted.tenors > liquid_end + SAME_TIME]
+    if not len(replaced_tenors):
+        return []
+    gaps = np.abs(np.expm1(extended.zero(replaced_tenors)) - np.expm1(quoted.zero(replaced_tenors)))
+    text = (
+        f"{len(replaced_tenors)} past {tenor_label(liquid_end)}. The extrapolated zero rates differ from theirs by up "
+        f"to {gaps.max() * 1e4:.2f} bp, at {tenor_label(replaced_tenors[gaps.argmax()])}"
+    )
+    return [["Quotes replaced", text]]
+
+
+def _real_world_warnings(currency: CurrencySettings, simulation: SimulationSettings, liquid_end: float) -> list[str]:
+    """Warn if a real-world model simulates extrapolated tenors, since it learns from a history that is not."""
+    longest_tenor = (simulation.tenors or STANDARD_TENORS)[-1]
+    if currency.history and currency.model.measure != "risk neutral" and longest_tenor > liquid_end + SAME_TIME:
+        return [
+            "only today's curve is extrapolated, and history is not. So in a real-world model, rates past "
+            f"{tenor_label(liquid_end)} may drift from the extrapolated ones to those of history, and do not keep to "
+            "the UFR."
+        ]
+    return []
+
+
+def _sampled_tenors(liquid_tenors: Array, simulation: SimulationSettings) -> Array:
+    """Return the tenors at which the extended curve is sampled.
+
+    They span every maturity that the cube reads, so that no step takes the curve to be flat beyond them.
+    """
     tenors = simulation.tenors or STANDARD_TENORS
-    reach = 10 * np.ceil((simulation.grid[-1] + tenors[-1]) / 10)
-    further = np.arange(_SAMPLED[-1], reach + 1, 10)
-    return np.unique(np.concatenate([liquid[liquid > 0], _SAMPLED, further, [min(tenors[0], _SAMPLED[0])]]))
+    shortest = min(tenors[0], _USUAL_SAMPLE[0])
+    last_decade = 10 * np.ceil((simulation.grid[-1] + tenors[-1]) / 10)
+    further_decades = np.arange(_USUAL_SAMPLE[-1], last_decade + 1, 10)
+    return np.unique(np.concatenate([liquid_tenors[liquid_tenors > 0], _USUAL_SAMPLE, further_decades, [shortest]]))

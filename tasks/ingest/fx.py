@@ -1,13 +1,15 @@
-"""An exchange rate's market: today's rate, its history, and any option quotes."""
+"""The market data of one exchange rate: today's rate, its history, and any option quotes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.curves.history import History
 from irmodels.errors import BadInput
 from irmodels.stats.correlation import ShockSeries
+from storage.market.quotes import Quotes
 from storage.market.volatilities import read_fx_options
 from tasks.ingest.as_of import Staleness, row_for
 from tasks.ingest.quality import fx_warnings
@@ -15,102 +17,189 @@ from tasks.ingest.reading import Readings
 from tasks.market import FEWEST_CHANGES
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
+from tasks.settings.fx import FxSettings
+from tasks.settings.sources import HistorySource
 
-_FURTHEST_SPOT = 0.10  # in logs, from the history's last rate
-_ROUNDED_SPOT = 1e-3
+# Both are distances between logarithms.
+_FURTHEST_SPOT = 0.10  # a given spot that is further than this from the file's last rate draws a warning
+_SPOT_ROUNDING = 1e-3  # a spot that is this close to a rate may be that rate, rounded
 
 
 @dataclass(frozen=True)
 class FxMarket:
-    """In base units per unit of the currency. `history` has one column, the logarithm of the rate."""
+    """One foreign currency's exchange rate, in base units per unit of that currency."""
 
     spot: float
-    history: History | None
-    options: dict[float, float]
-    facts: list[list[str]]
+    history: History | None  # has one column, the logarithm of the rate; None if there is too little to use
+    options: dict[float, float]  # Black volatilities at the money, by expiry in years
+    facts: list[list[str]]  # rows of a label and a text, for the currency's exhibit
     warnings: list[str]
     fingerprint: str
 
     @property
     def driver_series(self) -> ShockSeries | None:
+        """The past log rates, from whose changes the exchange rate's correlations are estimated."""
         return ShockSeries(self.history.dates, self.history.rates) if self.history else None
 
 
+@dataclass(frozen=True)
+class _QuotedSpot:
+    """Today's exchange rate, the way round that the run file or the file of rates gives it."""
+
+    rate: float
+    is_per_base: bool  # whether it counts units of the currency per base unit, and so must be inverted
+    warnings: list[str] = field(default_factory=list)
+    fingerprint_parts: list[str] = field(default_factory=list)  # marks a spot that is not read as `quote` says
+
+    @property
+    def in_base(self) -> float:
+        """The rate in base units per unit of the currency."""
+        return 1 / self.rate if self.is_per_base else self.rate
+
+
 def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMarket:
-    own = run.currencies[name]
-    settings = own.fx
+    """Gather the market data of the exchange rate of the currency `name`, which must have an `fx` block."""
+    currency = run.currencies[name]
+    settings = currency.fx
     assert settings is not None
-    power = -1 if settings.quote == "per_base" else 1
-    spot, inverted = settings.spot, settings.inverts_spot
-    if spot is None and "spot" in settings.fixed:
-        spot, inverted = settings.fixed["spot"], False
-    history, facts, warnings, corrections = None, [], [], []
-    if series := readings.fx:
-        facts += [["Understood", note] for note in series.remarks.notes]
-        warnings += series.remarks.warnings
-        known = series.values[series.dates <= np.datetime64(as_of)]
-        if spot is None:
-            try:
-                row, stale = row_for(as_of, series.dates, Staleness.of_exchange_rate(run, name))
-            except BadInput as refusal:
-                raise BadInput(f"fx: {refusal}") from None
-            spot, warnings = float(series.values[row]), warnings + stale
-        elif len(known):
-            last_rate = float(known[-1]) ** (power if not inverted else -power)
-            if settings.spot and inverted and not settings.spot_quote and _is_reciprocal(spot, last_rate):
-                inverted, corrections = False, ["spot is in base units"]
-                warnings.append(
-                    f"spot, {spot:g}, is one over the file's last rate, so it is read in base units, as summary.json "
-                    "gives it. Add spot_quote: in_base to say so."
-                )
-            else:
-                warnings += _spot_warnings(spot, last_rate)
-        window = own.history
-        first = settings.start or (window and window.start) or date.min
-        last = min(settings.end or (window and window.end) or as_of, as_of)
-        logs = History(series.dates, np.ones(1), power * np.log(series.values)[:, None])
-        history = logs.between(np.datetime64(first), np.datetime64(last))
-        if len(history.dates) > FEWEST_CHANGES and np.isfinite(history.changes()).sum() >= FEWEST_CHANGES:
-            facts.append(["FX history", f"{len(history.dates):,} dates from {history.dates[0]} to {history.dates[-1]}"])
-            warnings += fx_warnings(history)
-        elif settings.given_sigma is None and settings.options is None:
-            raise BadInput(
-                f"fx: the window has {len(history.dates)} rate(s), and a volatility needs {FEWEST_CHANGES + 1} in a "
-                "row. Widen start and end, or give sigma."
-            )
-        else:
-            history = None
-    assert spot is not None
-    spot = 1 / spot if inverted else spot
+
+    quoted_spot = _todays_spot(settings, readings.fx, as_of, Staleness.of_exchange_rate(run, name))
+    spot = quoted_spot.in_base
+    base = run.base_currency
+    facts = [["Exchange rate", f"1 {name} = {spot:.6g} {base}; 1 {base} = {1 / spot:.6g} {name}"]]
+    warnings = []
+
+    history = None
+    if readings.fx:
+        facts += [["Understood", note] for note in readings.fx.remarks.notes]
+        warnings += readings.fx.remarks.warnings
+        warnings += quoted_spot.warnings
+        history = _log_rate_history(readings.fx, settings, currency.history, as_of)
+    if history:
+        facts.append(["FX history", f"{len(history.dates):,} dates from {history.dates[0]} to {history.dates[-1]}"])
+        warnings += fx_warnings(history)
+
     options: dict[float, float] = {}
     if settings.options and readings.fx_options:
         options, remarks = read_fx_options(readings.fx_options, settings.options.sheet, settings.options.units)
         facts += [["Understood", note] for note in remarks.notes]
         warnings += remarks.warnings
-    base = run.base_currency
-    facts.insert(0, ["Exchange rate", f"1 {name} = {spot:.6g} {base}; 1 {base} = {1 / spot:.6g} {name}"])
-    key = fingerprint("ingest", settings, as_of, _used(readings, history, as_of), readings.fx_options, *corrections)
-    return FxMarket(spot, history, options, facts, [f"fx: {warning}" for warning in warnings], key)
+
+    used_quotes = _used_quotes(readings.fx, history, as_of)
+    return FxMarket(
+        spot=spot,
+        history=history,
+        options=options,
+        facts=facts,
+        warnings=[f"fx: {warning}" for warning in warnings],
+        fingerprint=fingerprint(
+            "ingest", settings, as_of, used_quotes, readings.fx_options, *quoted_spot.fingerprint_parts
+        ),
+    )
 
 
-def _is_reciprocal(spot: float, last: float) -> bool:
-    """Near parity a true rate is close to its reciprocal, so there the match must be all the closer."""
-    gap, inverted_gap = abs(np.log(spot / last)), abs(np.log(spot * last))
-    return bool(inverted_gap < min(gap / 100, _ROUNDED_SPOT))
+def _todays_spot(settings: FxSettings, series: Quotes | None, as_of: date, staleness: Staleness) -> _QuotedSpot:
+    """Return the spot that the run file gives, checked against the file's `series`, or else the file's on `as_of`."""
+    if settings.spot is not None:
+        spot = _QuotedSpot(settings.spot, is_per_base=settings.inverts_spot)
+    elif "spot" in settings.fixed:
+        spot = _QuotedSpot(settings.fixed["spot"], is_per_base=False)
+    else:
+        assert series is not None
+        try:
+            row, warnings = row_for(as_of, series.dates, staleness)
+        except BadInput as refusal:
+            raise refusal.within("fx") from None
+        return _QuotedSpot(float(series.values[row]), is_per_base=settings.inverts_spot, warnings=warnings)
+
+    if series is None:
+        return spot
+    return _checked_against_file(spot, settings, _rates_up_to(series, as_of))
 
 
-def _spot_warnings(spot: float, last: float) -> list[str]:
-    """Near parity, a rate that is upside down is still close to the right one."""
-    gap, inverted_gap = abs(np.log(spot / last)), abs(np.log(spot * last))
-    said = f"spot is {spot:g}, but the file's last rate is {last:g}."
-    if inverted_gap < gap / 2:
-        return [f"{said} It looks upside down: quote says how both are read, unless spot_quote is given."]
-    return [said] if gap > _FURTHEST_SPOT else []
+def _checked_against_file(spot: _QuotedSpot, settings: FxSettings, past_rates: Array) -> _QuotedSpot:
+    """Compare a spot from the run file with the last of the file's `past_rates`, and warn if the two disagree.
+
+    summary.json gives the spot in base units. One that was pasted from there beside `quote: per_base` is recognised,
+    and read in base units.
+    """
+    if not len(past_rates):
+        return spot
+    last_rate = float(past_rates[-1])
+    if spot.is_per_base != (settings.quote == "per_base"):
+        last_rate = last_rate**-1  # now it is the same way round as the spot
+
+    if spot.is_per_base and not settings.spot_quote and _is_reciprocal(spot.rate, last_rate):
+        warning = (
+            f"spot, {spot.rate:g}, is one over the file's last rate, so it is read in base units, as summary.json "
+            "gives it. Add spot_quote: in_base to say so."
+        )
+        return replace(spot, is_per_base=False, warnings=[warning], fingerprint_parts=["spot is in base units"])
+    return replace(spot, warnings=_spot_warnings(spot.rate, last_rate))
 
 
-def _used(readings: Readings, history: History | None, as_of: date) -> list[object]:
-    """The quotes that matter, as read, so that later rows leave the fingerprint alone."""
-    if (series := readings.fx) is None:
+def _is_reciprocal(spot: float, last_rate: float) -> bool:
+    """Tell whether the spot is one over the file's last rate, but for rounding.
+
+    Near parity any rate is close to its reciprocal, so the match must also be far closer than that with the rate.
+    """
+    gap = abs(np.log(spot / last_rate))
+    gap_if_inverted = abs(np.log(spot * last_rate))
+    return bool(gap_if_inverted < min(gap / 100, _SPOT_ROUNDING))
+
+
+def _spot_warnings(spot: float, last_rate: float) -> list[str]:
+    """Warn if the spot looks upside down, or lies far from the file's last rate.
+
+    Near parity a rate that is upside down is still close to the right one, so the two are tested separately.
+    """
+    gap = abs(np.log(spot / last_rate))
+    gap_if_inverted = abs(np.log(spot * last_rate))
+    disagreement = f"spot is {spot:g}, but the file's last rate is {last_rate:g}."
+    if gap_if_inverted < gap / 2:
+        return [f"{disagreement} It looks upside down: quote says how both are read, unless spot_quote is given."]
+    if gap > _FURTHEST_SPOT:
+        return [disagreement]
+    return []
+
+
+def _log_rate_history(
+    series: Quotes, settings: FxSettings, curve_history: HistorySource | None, as_of: date
+) -> History | None:
+    """Return the logarithms of the rates in base units, over the window. By default that is the curves' window.
+
+    A window that is too short gives None, and is refused if the volatility would have to be estimated from it.
+    """
+    default_start = curve_history.start if curve_history else None
+    default_end = curve_history.end if curve_history else None
+    first = settings.start or default_start or date.min
+    last = min(settings.end or default_end or as_of, as_of)
+
+    sign = -1 if settings.quote == "per_base" else 1
+    log_rates = sign * np.log(series.values)[:, None]
+    placeholder_tenors = np.ones(1)
+    history = History(series.dates, placeholder_tenors, log_rates).between(np.datetime64(first), np.datetime64(last))
+
+    if len(history.dates) > FEWEST_CHANGES and np.isfinite(history.changes()).sum() >= FEWEST_CHANGES:
+        return history
+    if settings.given_sigma is None and settings.options is None:
+        raise BadInput(
+            f"fx: the window has {len(history.dates)} rate(s), and a volatility needs {FEWEST_CHANGES + 1} in a "
+            "row. Widen start and end, or give sigma."
+        )
+    return None
+
+
+def _used_quotes(series: Quotes | None, history: History | None, as_of: date) -> list[object]:
+    """Return the part of the file that the fingerprint covers: the window as it was read, and the rate on `as_of`.
+
+    So rows that are added to the file later leave the fingerprint alone.
+    """
+    if series is None:
         return []
-    window = np.isin(series.dates, history.dates if history else [])
-    return [series.dates[window], series.values[window], series.values[series.dates <= np.datetime64(as_of)][-1:]]
+    in_window = np.isin(series.dates, history.dates if history else [])
+    return [series.dates[in_window], series.values[in_window], _rates_up_to(series, as_of)[-1:]]
+
+
+def _rates_up_to(series: Quotes, as_of: date) -> Array:
+    return series.values[series.dates <= np.datetime64(as_of)]

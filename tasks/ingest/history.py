@@ -1,4 +1,4 @@
-"""A market file as a DataFrame of zero rates, for use from Python."""
+"""Reading a market file into a DataFrame of zero rates, for use from Python."""
 
 import os
 from collections.abc import Sequence
@@ -24,34 +24,41 @@ Location = str | os.PathLike[str]
 
 
 def read_history(path: Location | Sequence[Location], **keys: Any) -> tuple["pd.DataFrame", list[str]]:
-    """Continuously compounded decimal zero rates [date, tenor in years], oldest first, and the warnings about them.
+    """Read market files, and return their zero rates as a DataFrame, with the warnings about them.
 
-    `path` and `keys` are those of a run file's `history`. A rate is NaN where its tenor was not quoted.
+    `path` and `keys` are those of a run file's `history`. The frame has a row for each date, oldest first, and a
+    column for each tenor in years. Rates are continuously compounded decimals, and NaN where a tenor was not quoted.
     """
     import pandas as pd
 
-    paths = [os.fspath(own) if isinstance(own, os.PathLike) else own for own in _listed(path)]
-    try:
-        source = HistorySource.model_validate({"path": paths, **keys}, context={"folder": "."})
-    except ValidationError as invalid:
-        raise BadInput(_reason(invalid)) from None
+    source = _history_source(path, keys)
     quotes = read_quotes(fetch(source.path), replace(source.hints(), as_of=source.end))
-    window = window_of(quotes, source, date.max)
+    window = window_of(quotes, source, as_of=date.max)
     history = checked_zero_rates(window, source)
-    index, columns = pd.DatetimeIndex(history.dates, name="date"), pd.Index(history.tenors, name="tenor")
-    frame = pd.DataFrame(history.rates, index, columns)
-    if (highest := float(frame.max().max())) > HIGH_RATE:  # or `calibrate` would take these rates for percent
-        frame.attrs[HIGHEST_READ] = highest
+
+    dates = pd.DatetimeIndex(history.dates, name="date")
+    tenors = pd.Index(history.tenors, name="tenor")
+    frame = pd.DataFrame(history.rates, index=dates, columns=tenors)
+    highest_rate = float(frame.max().max())
+    if highest_rate > HIGH_RATE:
+        frame.attrs[HIGHEST_READ] = highest_rate  # without this mark, `calibrate` would take such rates for percent
     return frame, [*quotes.remarks.warnings, *quality_warnings(window, history)]
 
 
-def _listed(path: Any) -> Sequence[Any]:
-    return path if isinstance(path, list | tuple) else [path]
+def _history_source(path: Any, keys: dict[str, Any]) -> HistorySource:
+    """Validate the arguments as a run file's `history`, with relative paths taken from the working directory."""
+    locations = path if isinstance(path, list | tuple) else [path]
+    paths = [os.fspath(location) if isinstance(location, os.PathLike) else location for location in locations]
+    try:
+        return HistorySource.model_validate({"path": paths, **keys}, context={"folder": "."})
+    except ValidationError as invalid:
+        raise BadInput(_explain_first_error(invalid)) from None
 
 
-def _reason(invalid: ValidationError) -> str:
+def _explain_first_error(invalid: ValidationError) -> str:
+    """Word pydantic's first complaint for someone who called a function, and wrote no run file."""
     error = invalid.errors()[0]
-    key = error.get("ctx", {}).get("key") or next(iter(error["loc"]), "")
-    if error["type"] == "missing":
+    if error["type"] == "missing":  # besides the path, only `kind` is required
         return "say what the file's rates are, with kind='zero', 'par' or 'discount'."
+    key = error.get("ctx", {}).get("key") or next(iter(error["loc"]), "")
     return f"{key}: {error['msg'].removeprefix('Value error, ')}"

@@ -1,4 +1,6 @@
-"""What looks wrong in a window of history. Nothing is removed: the user decides."""
+"""Warnings about what looks wrong in a window of history. No rate is removed: the user decides."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,67 +10,125 @@ from irmodels.errors import listing
 from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
 
-_SPIKE_MOVES = 15  # times the mean absolute move
-_SMALLEST_SPIKE, _SMALLEST_FX_JUMP = 0.0025, 0.05
-_CARRIED_DAYS, _CARRIED_VALUES = 14, 5
+# A move is suspect if it exceeds both this multiple of the mean absolute move, and a least size.
+_SUSPECT_MULTIPLE = 15
+_SMALLEST_SPIKE = 0.0025  # of a zero rate
+_SMALLEST_FX_JUMP = 0.05  # of a log exchange rate
+_FEWEST_MOVES = 4  # from which a usual move can be told
+
+# A quote may have been carried forward if it stays the same for this many calendar days, and this many rows.
+_UNCHANGED_DAYS = 14
+_UNCHANGED_ROWS = 5
+
+_EXAMPLES_SHOWN = 3
+
+
+class _Spike(NamedTuple):
+    """A far move of one zero rate that the next observation takes back. Spikes sort by size."""
+
+    size: float  # the smaller of the two moves
+    day: np.datetime64
+    tenor: float
+
+
+class _UnchangedQuote(NamedTuple):
+    """A period in which one tenor's quote never changes. Such periods sort by length."""
+
+    days: int
+    first_day: np.datetime64
+    tenor: float
 
 
 def quality_warnings(quotes: Quotes, zeros: History) -> list[str]:
-    spikes, carried = [], []
-    for tenor, quoted, rates in zip(quotes.tenors, quotes.values.T, zeros.rates.T, strict=True):
-        present = np.isfinite(quoted)
-        dates = quotes.dates[present]
-        spikes += [(size, day, tenor) for size, day in _spikes(dates, rates[present])]
-        carried += [(*run, tenor) for run in _carried(dates, quoted[present])]
+    """Warn of spikes, unchanged quotes and long gaps in a window of `quotes`, whose zero rates are `zeros`."""
+    spikes = []
+    unchanged_quotes = []
+    for tenor, tenor_quotes, tenor_rates in zip(quotes.tenors, quotes.values.T, zeros.rates.T, strict=True):
+        is_quoted = np.isfinite(tenor_quotes)
+        dates = quotes.dates[is_quoted]
+        spikes += _find_spikes(tenor, dates, tenor_rates[is_quoted])
+        unchanged_quotes += _find_unchanged_quotes(tenor, dates, tenor_quotes[is_quoted])
+    return [*_spike_warnings(spikes), *_unchanged_quote_warnings(unchanged_quotes), *_gap_warnings(quotes.dates)]
+
+
+def fx_warnings(log_rates: History) -> list[str]:
+    """Warn of jumps and long gaps in the history of a log exchange rate.
+
+    A jump is given as the rise of whichever currency rose, so that it is the same however the rate is quoted.
+    """
     warnings = []
-    if spikes:
-        worst = {day: f"{tenor_label(tenor)} on {day} by {size * 1e4:.0f} bp" for size, day, tenor in sorted(spikes)}
-        order = dict.fromkeys(day for _, day, _ in sorted(spikes, reverse=True))
-        warnings.append(
-            f"one-day spikes on {len(worst)} date(s) are kept, and raise the volatility: "
-            f"{listing((worst[day] for day in order), most=3)}."
-        )
-    if carried:
-        runs = (
-            f"{tenor_label(tenor)} from {first} for {days} days" for days, first, tenor in sorted(carried, reverse=True)
-        )
-        warnings.append(
-            f"unchanged values may have been carried forward, and lower the volatility: {listing(runs, most=3)}."
-        )
-    if len(gaps := np.flatnonzero(long_gaps(quotes.dates))):
-        longest = gaps[np.argsort(-np.diff(quotes.dates).astype(int)[gaps], kind="stable")]
-        spans = (f"{quotes.dates[row]} to {quotes.dates[row + 1]}" for row in longest)
-        warnings.append(f"changes across {len(gaps)} long gap(s) are left out: {listing(spans, most=3)}.")
+    move_sizes = np.abs(np.diff(log_rates.rates[:, 0]))
+    jump_rows = np.flatnonzero(move_sizes > max(_SUSPECT_MULTIPLE * move_sizes.mean(), _SMALLEST_FX_JUMP))
+    if len(jump_rows):
+        largest_first = jump_rows[np.argsort(-move_sizes[jump_rows])]
+        jumps = [f"{np.expm1(move_sizes[row]):.0%} on {log_rates.dates[row + 1]}" for row in largest_first]
+        warnings.append(f"jumps are kept, and raise the volatility: {listing(jumps, most=_EXAMPLES_SHOWN)}.")
+
+    gap_count = int(long_gaps(log_rates.dates).sum())
+    if gap_count:
+        warnings.append(f"changes across {gap_count} long gap(s) are left out.")
     return warnings
 
 
-def fx_warnings(logs: History) -> list[str]:
-    moves = np.abs(np.diff(logs.rates[:, 0]))
-    far = np.flatnonzero(moves > max(_SPIKE_MOVES * moves.mean(), _SMALLEST_FX_JUMP))
-    warnings = []
-    if len(far):
-        jumps = (f"{np.expm1(moves[row]):.0%} on {logs.dates[row + 1]}" for row in far[np.argsort(-moves[far])])
-        warnings.append(f"jumps are kept, and raise the volatility: {listing(jumps, most=3)}.")
-    if gaps := int(long_gaps(logs.dates).sum()):
-        warnings.append(f"changes across {gaps} long gap(s) are left out.")
-    return warnings
-
-
-def _spikes(dates: Dates, rates: Array) -> list[tuple[float, np.datetime64]]:
-    """Far moves that the next observation takes back."""
+def _find_spikes(tenor: float, dates: Dates, rates: Array) -> list[_Spike]:
     moves = np.diff(rates)
-    if len(moves) < 4:
+    if len(moves) < _FEWEST_MOVES:
         return []
-    usual = np.sort(np.abs(moves))[:-2].mean()  # without one spike's own two moves
-    size = np.minimum(np.abs(moves[:-1]), np.abs(moves[1:]))
-    found = (size > max(_SPIKE_MOVES * usual, _SMALLEST_SPIKE)) & (np.abs(moves[:-1] + moves[1:]) < size / 2)
-    return [(float(size[row]), dates[row + 1]) for row in np.flatnonzero(found)]
+    usual_move = np.sort(np.abs(moves))[:-2].mean()  # without the two largest, which may be a spike's
+
+    moves_in, moves_out = moves[:-1], moves[1:]
+    sizes = np.minimum(np.abs(moves_in), np.abs(moves_out))
+    is_far = sizes > max(_SUSPECT_MULTIPLE * usual_move, _SMALLEST_SPIKE)
+    is_taken_back = np.abs(moves_in + moves_out) < sizes / 2
+    return [_Spike(float(sizes[row]), dates[row + 1], tenor) for row in np.flatnonzero(is_far & is_taken_back)]
 
 
-def _carried(dates: Dates, values: Array) -> list[tuple[int, np.datetime64]]:
-    """The length in days and first date of each long run of one value."""
-    starts = np.flatnonzero(np.diff(values, prepend=np.nan) != 0)
-    ends = np.append(starts[1:], len(values)) - 1
-    days = (dates[ends] - dates[starts]).astype(int)
-    found = (days >= _CARRIED_DAYS) & (ends - starts + 1 >= _CARRIED_VALUES)
-    return list(zip(days[found].tolist(), dates[starts[found]], strict=True))
+def _find_unchanged_quotes(tenor: float, dates: Dates, quotes: Array) -> list[_UnchangedQuote]:
+    # Each run of equal quotes goes from one of the first rows to one of the last rows.
+    first_rows = np.flatnonzero(np.diff(quotes, prepend=np.nan) != 0)
+    last_rows = np.append(first_rows[1:], len(quotes)) - 1
+    days = (dates[last_rows] - dates[first_rows]).astype(int)
+    is_long = (days >= _UNCHANGED_DAYS) & (last_rows - first_rows + 1 >= _UNCHANGED_ROWS)
+    return [_UnchangedQuote(int(days[run]), dates[first_rows[run]], tenor) for run in np.flatnonzero(is_long)]
+
+
+def _spike_warnings(spikes: list[_Spike]) -> list[str]:
+    """Return one warning, if there are spikes, that names the largest spike of each of the worst dates."""
+    if not spikes:
+        return []
+    largest_by_day: dict[np.datetime64, _Spike] = {}
+    for spike in sorted(spikes, reverse=True):
+        largest_by_day.setdefault(spike.day, spike)
+
+    examples = [
+        f"{tenor_label(spike.tenor)} on {spike.day} by {spike.size * 1e4:.0f} bp" for spike in largest_by_day.values()
+    ]
+    return [
+        f"one-day spikes on {len(examples)} date(s) are kept, and raise the volatility: "
+        f"{listing(examples, most=_EXAMPLES_SHOWN)}."
+    ]
+
+
+def _unchanged_quote_warnings(periods: list[_UnchangedQuote]) -> list[str]:
+    """Return one warning, if there are periods of unchanged quotes, that names the longest."""
+    if not periods:
+        return []
+    examples = [
+        f"{tenor_label(period.tenor)} from {period.first_day} for {period.days} days"
+        for period in sorted(periods, reverse=True)
+    ]
+    return [
+        "unchanged values may have been carried forward, and lower the volatility: "
+        f"{listing(examples, most=_EXAMPLES_SHOWN)}."
+    ]
+
+
+def _gap_warnings(dates: Dates) -> list[str]:
+    """Return one warning, if there are long gaps between the dates, that names the longest."""
+    gap_rows = np.flatnonzero(long_gaps(dates))
+    if not len(gap_rows):
+        return []
+    gap_days = np.diff(dates).astype(int)[gap_rows]
+    longest_first = gap_rows[np.argsort(-gap_days, kind="stable")]
+    examples = [f"{dates[row]} to {dates[row + 1]}" for row in longest_first]
+    return [f"changes across {len(gap_rows)} long gap(s) are left out: {listing(examples, most=_EXAMPLES_SHOWN)}."]

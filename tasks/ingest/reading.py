@@ -1,4 +1,4 @@
-"""The first half of ingest: one currency's files, read as quoted."""
+"""The first half of ingest: fetching one currency's files, and reading them as they are quoted."""
 
 import io
 from collections.abc import Callable, Mapping
@@ -20,71 +20,116 @@ from tasks.settings.sources import CurveSource, FileSource, FrameSource
 
 @dataclass(frozen=True)
 class Readings:
+    """All that was read for one currency. A curve that the run file lacks, or gives in figures, is None here."""
+
     history: Quotes | None
-    curve: Quotes | None
-    model_files: Mapping[str, File]
-    hashes: Mapping[str, str]  # SHA-256 by location
-    secondary: Mapping[str, Quotes | None] = field(default_factory=dict)  # None for a typed curve
-    fx: Quotes | None = None  # one value a date, and no tenors
-    fx_options: File | None = None
+    curve: Quotes | None  # from a separate source of today's curve
+    model_files: Mapping[str, File]  # those that the model asks for, by its names for them, not yet parsed
+    hashes: Mapping[str, str]  # the SHA-256 of every input, by its location
+    secondary: Mapping[str, Quotes | None] = field(default_factory=dict)  # by the secondary curve's name
+    fx: Quotes | None = None  # past exchange rates: one value a date, and no tenors
+    fx_options: File | None = None  # not yet parsed
 
 
 def read_currency(
     settings: CurrencySettings, base: str | None, cache: StepCache, as_of: date | None
 ) -> tuple[Readings, bool]:
-    """Also says whether all of it was read before. `as_of` is the run file's, if it gives one."""
-    model_files = {name: fetch_one(location) for name, location in settings.model.files().items()}
-    files, reused, frames = list(model_files.values()), [], {}
+    """Read all of a currency's inputs. Return them, and whether the `cache` had every reading already.
 
-    def cached(source: FileSource, reader: Callable[..., Quotes], *more: object) -> Quotes:
-        own = fetch(source.path)
-        files.extend(own)
-        hints = replace(source.hints(), may_be_undated=True, as_of=as_of) if reader is read_quotes else source.hints()
-        key = fingerprint("ingest", hints, own, [file.name for file in own], *more)
-        stored, recalled = cache.recall_or_make(key, lambda: _packed(reader(own, hints, *more)))
-        reused.append(recalled)
-        return _unpacked(stored)
+    `base` is the run's base currency, and `as_of` the run file's date, if it gives them.
+    """
+    reader = _CachedReader(cache, as_of)
+    model_files = {name: reader.fetch_file(location) for name, location in settings.model.files().items()}
+    history = reader.read_curves(settings.history)
+    curve = reader.read_curves(settings.curve)
+    secondary = {name: reader.read_curves(block.curve) for name, block in settings.secondary.items()}
 
-    def read(source: object) -> Quotes | None:
+    fx = None
+    fx_options = None
+    if settings.fx and settings.fx.source:
+        assert base is not None
+        fx = reader.read_exchange_rates(settings.fx.source, base)
+    if settings.fx and settings.fx.options:
+        fx_options = reader.fetch_file(settings.fx.options.path)
+
+    if not reader.cache_hits:  # a curve given in figures needs no reading, but is new to an output the first time
+        reader.note_in_cache(settings.curve)
+    hashes = reader.file_hashes | reader.frame_hashes
+    return Readings(history, curve, model_files, hashes, secondary, fx, fx_options), all(reader.cache_hits)
+
+
+class _CachedReader:
+    """Reads sources through the step cache, and keeps a record of the inputs that it has met."""
+
+    def __init__(self, cache: StepCache, as_of: date | None) -> None:
+        self._cache = cache
+        self._as_of = as_of
+        self.file_hashes: dict[str, str] = {}  # by location
+        self.frame_hashes: dict[str, str] = {}  # by a name that is made up for each DataFrame
+        self.cache_hits: list[bool] = []  # for each source so far, whether the cache had it
+
+    def fetch_file(self, location: str) -> File:
+        """Fetch a file that a later step will parse."""
+        file = fetch_one(location)
+        self.file_hashes[file.location] = file.sha256
+        return file
+
+    def read_curves(self, source: object) -> Quotes | None:
+        """Return the quotes of a source that is a DataFrame or files. Any other source has none to read."""
         if isinstance(source, FrameSource):
-            frames[f"DataFrame {source.frame.digest[:8]}"] = source.frame.digest
-            reused.append(cache.recall_or_make(fingerprint("ingest", source), bytes)[1])
+            self.frame_hashes[f"DataFrame {source.frame.digest[:8]}"] = source.frame.digest
+            self.note_in_cache(source)
             return source.frame.quotes
-        return cached(source, read_quotes) if isinstance(source, CurveSource) else None
+        if isinstance(source, CurveSource):
+            hints = replace(source.hints(), may_be_undated=True, as_of=self._as_of)
+            return self._read_files(source, hints, read_quotes)
+        return None
 
-    history, curve = read(settings.history), read(settings.curve)
-    secondary = {name: read(own.curve) for name, own in settings.secondary.items()}
-    fx = cached(settings.fx.source, _read_fx, base) if settings.fx and settings.fx.source else None
-    fx_options = fetch_one(settings.fx.options.path) if settings.fx and settings.fx.options else None
-    files += filter(None, [fx_options])
-    if not reused:  # typed curves need no reading, but are new to this output the first time
-        reused.append(cache.recall_or_make(fingerprint("ingest", settings.curve), bytes)[1])
-    hashes = {file.location: file.sha256 for file in files} | frames
-    return Readings(history, curve, model_files, hashes, secondary, fx, fx_options), all(reused)
+    def read_exchange_rates(self, source: FileSource, base: str) -> Quotes:
+        """Return the past exchange rates in a source's files, against the currency `base`."""
+        return self._read_files(source, source.hints(), _parse_exchange_rates, base)
+
+    def note_in_cache(self, source: object) -> None:
+        """Leave an empty entry for a source that needs no reading, so that a rerun can tell that it is unchanged."""
+        _, was_cached = self._cache.recall_or_make(fingerprint("ingest", source), lambda: b"")
+        self.cache_hits.append(was_cached)
+
+    def _read_files(self, source: FileSource, hints: Hints, parse: Callable[..., Quotes], *arguments: object) -> Quotes:
+        """Fetch a source's files, and return `parse(files, hints, *arguments)`, from the cache if it has that."""
+        files = fetch(source.path)
+        self.file_hashes |= {file.location: file.sha256 for file in files}
+
+        key = fingerprint("ingest", hints, files, [file.name for file in files], *arguments)
+        packed, was_cached = self._cache.recall_or_make(key, lambda: _pack(parse(files, hints, *arguments)))
+        self.cache_hits.append(was_cached)
+        return _unpack(packed)
 
 
-def _read_fx(files: list[File], hints: Hints, base: str) -> Quotes:
+def _parse_exchange_rates(files: list[File], hints: Hints, base: str) -> Quotes:
+    """Read exchange rates as `Quotes` without tenors, so that they are cached just as curves are."""
     series = read_exchange_rate(files, hints, base)
     return Quotes(series.dates, np.empty(0), series.values, series.remarks)
 
 
-def _packed(quotes: Quotes) -> bytes:
-    packed = io.BytesIO()
-    said = quotes.remarks
-    parts = (
+def _pack(quotes: Quotes) -> bytes:
+    """Serialise quotes for the step cache. Existing outputs hold the arrays in this order, so it must stay."""
+    buffer = io.BytesIO()
+    np.savez(
+        buffer,
         quotes.dates,
         quotes.tenors,
         quotes.values,
-        said.notes,
-        said.warnings,
+        quotes.remarks.notes,
+        quotes.remarks.warnings,
         quotes.discount_factors,
         quotes.headings,
     )
-    np.savez(packed, *parts)
-    return packed.getvalue()
+    return buffer.getvalue()
 
 
-def _unpacked(stored: bytes) -> Quotes:
-    with np.load(io.BytesIO(stored)) as arrays:
-        dates, tenors, values, notes, warnings, factors, headings = arrays.values()
-    return Quotes(dates, tenors, values, Remarks("", notes.tolist(), warnings.tolist()), bool(factors), str(headings))
+def _unpack(packed: bytes) -> Quotes:
+    """Restore the quotes that `_pack` serialised."""
+    with np.load(io.BytesIO(packed)) as arrays:
+        dates, tenors, values, notes, warnings, are_discount_factors, headings = arrays.values()
+    remarks = Remarks("", notes.tolist(), warnings.tolist())
+    return Quotes(dates, tenors, values, remarks, bool(are_discount_factors), str(headings))

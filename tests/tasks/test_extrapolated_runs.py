@@ -46,9 +46,9 @@ def test_the_par_rates_give_eiopas_euro_curve(shared, tmp_path, sheet, adjustmen
 def test_every_curve_of_eiopas_sheet_follows_from_its_liquid_zero_rates(shared, tmp_path, given_alpha):
     errors = {}
     for country, column in published(shared, "RFR_spot_no_VA").items():
-        own = {"ufr": column.UFR / 100, "last_liquid_point": column.LLP, "convergence": column.Convergence}
+        keys = {"ufr": column.UFR / 100, "last_liquid_point": column.LLP, "convergence": column.Convergence}
         liquid = {"rates": {f"{year}Y": column[year] for year in range(1, column.LLP + 1)}, "compounding": "annual"}
-        rates = annual_rates(tmp_path, EURO | own | {"alpha": column.alpha if given_alpha else None}, liquid)
+        rates = annual_rates(tmp_path, EURO | keys | {"alpha": column.alpha if given_alpha else None}, liquid)
         errors[country] = np.abs(rates - column[YEARS]).max()
     assert len(errors) == 53 and {name: error for name, error in errors.items() if error > 1e-4} == {}
 
@@ -128,4 +128,108 @@ def test_a_spread_that_extrapolation_bends_is_warned_of(tmp_path, rate, is_warne
 def test_a_real_world_model_that_leaves_the_extrapolated_rates_is_warned_of(tmp_path, model, longest, is_warned):
     settings = on_history(tmp_path, model, tenors=["1Y", "5Y", longest])
     settings["currencies"]["USD"]["extrapolation"] = EURO | {"last_liquid_point": "10Y"}
-    assert any("do not keep to the UFR" in own for own in ingested(tmp_path, settings).findings.warnings) == is_warned
+    assert (
+        any("do not keep to the UFR" in warning for warning in ingested(tmp_path, settings).findings.warnings)
+        == is_warned
+    )
+
+
+# What each key means. The quotes are annually compounded zero rates unless a test says otherwise.
+QUOTED_YEARS = np.array([1, 2, 5, 10, 19, 20, 30])
+QUOTED_RATES = np.array([0.010, 0.013, 0.018, 0.021, 0.0225, 0.023, 0.020])
+ZEROS = {"rates": {f"{year}Y": rate for year, rate in zip(QUOTED_YEARS, QUOTED_RATES.tolist(), strict=True)}}
+ZEROS["compounding"] = "annual"
+LIQUID = QUOTED_YEARS <= 20
+
+
+def extended(folder, extrapolation, curve=ZEROS):
+    """The extended curve, and the facts that are reported about it."""
+    result = ingested(folder, settings_for(extrapolation, curve))
+    return result.markets["EUR"].curve, dict(result.findings.exhibits[0].tables[0].rows)
+
+
+def quoted_forward(start, end):
+    """The continuously compounded forward rate between two quoted maturities."""
+    growth = dict(zip(QUOTED_YEARS, (1 + QUOTED_RATES) ** QUOTED_YEARS, strict=True))
+    return np.log(growth[end] / growth[start]) / (end - start)
+
+
+def gap_to_ufr(curve, year, ufr):
+    """The instantaneous forward rate just after a year, less the continuously compounded UFR."""
+    return float(curve.forward_zero(year, 1e-5)) - np.log1p(ufr)
+
+
+@pytest.mark.parametrize("method", [EURO, LATER])
+def test_the_credit_risk_adjustment_is_taken_off_annual_zero_rates(tmp_path, method):
+    curve, facts = extended(tmp_path, method | {"credit_risk_adjustment": 0.001})
+    assert np.expm1(curve.zero(QUOTED_YEARS[LIQUID])) == pytest.approx(QUOTED_RATES[LIQUID] - 0.001, abs=1e-10)
+    assert facts["Credit risk"].startswith("10 bp is taken off")
+
+
+@pytest.mark.parametrize("method", [EURO, LATER])
+@pytest.mark.parametrize(("compounding", "period"), [("annual", 1), ("semiannual", 0.5)])
+def test_the_credit_risk_adjustment_is_taken_off_par_rates(tmp_path, method, compounding, period):
+    (tmp_path / "swaps.csv").write_text("date,2Y,10Y,20Y\n2022-12-31,1.5,2.5,2.8\n")
+    swaps = {"path": "swaps.csv", "kind": "par", "compounding": compounding}
+    curve, _ = extended(tmp_path, method | {"credit_risk_adjustment": 0.001}, swaps)
+    for maturity, quote in {2: 0.015, 10: 0.025, 20: 0.028}.items():
+        discounts = curve.discount(np.arange(period, maturity + period / 2, period))
+        assert (1 - discounts[-1]) / (period * discounts.sum()) == pytest.approx(quote - 0.001, abs=1e-10)
+
+
+@pytest.mark.parametrize("method", [EURO, LATER])
+def test_annual_forward_rates_end_at_the_ufr(tmp_path, method):
+    curve, facts = extended(tmp_path, method | {"ufr": 0.042})
+    assert curve.discount(300) / curve.discount(301) - 1 == pytest.approx(0.042, abs=1e-9)
+    assert "UFR of 4.20%" in facts["Extrapolation"]
+
+
+@pytest.mark.parametrize("method", [EURO | {"last_liquid_point": "10Y"}, LATER | {"first_smoothing_point": "10Y"}])
+def test_quotes_are_kept_up_to_the_liquid_point_and_replaced_after_it(tmp_path, method):
+    curve, facts = extended(tmp_path, method)
+    gaps = np.abs(np.expm1(curve.zero(QUOTED_YEARS)) - QUOTED_RATES)
+    assert (gaps < 1e-10).tolist() == (QUOTED_YEARS <= 10).tolist()
+    assert facts["Quotes replaced"].startswith("3 past 10Y")
+    assert facts["Quotes replaced"].endswith(f"up to {gaps[-1] * 1e4:.2f} bp, at 30Y")
+
+
+@pytest.mark.parametrize(
+    ("keys", "year"),
+    [({"convergence": "25Y"}, 45), ({"last_liquid_point": "10Y"}, 60), ({"last_liquid_point": "30Y"}, 70)],
+)
+def test_the_search_for_alpha_leaves_one_basis_point_at_the_end_of_convergence(tmp_path, keys, year):
+    curve, facts = extended(tmp_path, EURO | keys)
+    assert abs(gap_to_ufr(curve, year, EURO["ufr"])) == pytest.approx(1e-4, rel=1e-3)
+    assert f"(searched for); at {year}Y the forward rate is 1.00 bp from the UFR" in facts["Extrapolation"]
+
+
+@pytest.mark.parametrize("method", [EURO, LATER])
+def test_alpha_is_the_speed_at_which_forward_rates_approach_the_ufr(tmp_path, method):
+    curve, facts = extended(tmp_path, method | {"alpha": 0.08})
+    earlier, later = (gap_to_ufr(curve, year, method["ufr"]) for year in (100, 110))
+    assert later / earlier == pytest.approx(np.exp(-0.08 * 10), rel=1e-3)
+    assert "alpha 0.08" in facts["Extrapolation"]
+
+
+def test_the_volatility_adjustment_lifts_the_liquid_zero_rates_and_not_the_ufr(tmp_path):
+    curve, facts = extended(tmp_path, EURO | {"volatility_adjustment": 0.0019})
+    assert np.expm1(curve.zero(QUOTED_YEARS[LIQUID])) == pytest.approx(QUOTED_RATES[LIQUID] + 0.0019, abs=1e-10)
+    assert gap_to_ufr(curve, 300, EURO["ufr"]) == pytest.approx(0, abs=1e-8)
+    assert facts["Volatility adj."] == "19 bp is added to the zero rates up to 20Y"
+
+
+@pytest.mark.parametrize(("weights", "weight_at_30y"), [({}, 0), ({"20Y": 0.3, "30Y": 0.7}, 0.7)])
+def test_the_weights_make_the_forward_rate_from_which_the_fading_starts(tmp_path, weights, weight_at_30y):
+    curve, facts = extended(tmp_path, LATER | {"weights": weights})
+    expected = (1 - weight_at_30y) * quoted_forward(19, 20) + weight_at_30y * quoted_forward(20, 30)
+    assert curve.forward_zero(20, 1e-5) == pytest.approx(expected, abs=1e-7)
+    assert facts["Extrapolation"].endswith(f"last liquid forward rate of {expected:.4%}")
+
+
+def test_the_chart_of_the_extrapolation_is_annually_compounded(tmp_path):
+    [chart] = ingested(tmp_path, settings_for(EURO, ZEROS)).findings.exhibits[0].charts
+    lines = {line.label: dict(zip(line.x, line.y, strict=True)) for line in chart.lines}
+    assert list(lines["quoted"].values()) == pytest.approx(QUOTED_RATES, abs=1e-6)
+    assert lines["zero rate"][10] == pytest.approx(0.021, abs=1e-6)
+    assert lines["1Y forward"][20] == pytest.approx(np.expm1(quoted_forward(19, 20)), abs=1e-6)
+    assert set(lines["UFR"].values()) == {EURO["ufr"]}

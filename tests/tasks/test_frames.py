@@ -137,7 +137,7 @@ def test_read_history_calibrates_as_the_file_does(tmp_path, keys):
     quotes.to_csv(path := tmp_path / "usd.csv")
     frame, warnings = read_history(path, **keys)
     assert frame.columns.tolist() == list(TENORS.values()) and "'Long'" in warnings[0]
-    from_file, in_memory = (plan_of(history=own).currencies[0] for own in ({"path": str(path), **keys}, frame))
+    from_file, in_memory = (plan_of(history=source).currencies[0] for source in ({"path": str(path), **keys}, frame))
     assert in_memory.calibration.parameters == from_file.calibration.parameters
     assert in_memory.market.curve.rates == pytest.approx(from_file.market.curve.rates, abs=1e-14)
 

@@ -74,19 +74,19 @@ def test_an_exchange_rate_may_lack_its_markets_holidays(tmp_path, day, calendar,
 def test_every_weekday_of_2024_runs_on_three_publishers_files_unless_a_business_day_is_removed(shared):
     windows = {f"currencies.{name}.history.start": "2023-06-01" for name in ("USD", "EUR", "JPY")}
     run = load_run_file(str(shared / "runs/g3.yaml"), {"max_stale_days": 0, **windows})
-    readings = {name: read_currency(own, None, StepCache(), None)[0] for name, own in run.currencies.items()}
+    readings = {name: read_currency(settings, None, StepCache(), None)[0] for name, settings in run.currencies.items()}
     carried = set()
     for day in WEEKDAYS:
         today = run.model_copy(update={"as_of": day})
         warnings = ingest(today, readings).findings.warnings
-        for name, own in readings.items():
-            is_missing = np.datetime64(day) not in own.history.dates
+        for name, reading in readings.items():
+            is_missing = np.datetime64(day) not in reading.history.dates
             assert any(text.startswith(f"{name}: its market is closed") for text in warnings) == is_missing
             if is_missing:
                 carried.add(day)
             if is_missing or (name, day) == ("EUR", date(2024, 12, 24)):  # the ECB publishes it in some years only
                 continue
-            late = replace(own, history=at_rows(own.history, own.history.dates != np.datetime64(day)))
+            late = replace(reading, history=at_rows(reading.history, reading.history.dates != np.datetime64(day)))
             alone = today.model_copy(update={"currencies": {name: run.currencies[name]}})
             with pytest.raises(BadInput, match=f"{name}: there are no data for as_of {day}"):
                 ingest(alone, {name: late})

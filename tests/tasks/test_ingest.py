@@ -1,9 +1,16 @@
+import hashlib
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
-from irmodels.errors import BadInput
+from flows.request import load_settings
+from irmodels.errors import BadInput, Option
+from storage.store.step_cache import StepCache
+from tasks.ingest import fx
+from tasks.ingest.reading import read_currency
+from tasks.ingest.step import ingest
 from tests.support import TENORS, command, made_up_history, run_directly, small_run, write_run_file
 
 
@@ -158,3 +165,113 @@ def test_a_lone_series_that_can_be_no_price_lacks_a_tenor(tmp_path):
     (tmp_path / "long.csv").write_text("DATE,LONGGOVYLD\n2023-03-13,0.018\n2023-03-14,-0.05\n")
     ended = command("read", tmp_path / "long.csv")
     assert ended.status == 2 and "names no tenor" in ended.err and "exchange" not in ended.err
+
+
+def run_and_readings(folder, settings):
+    run = load_settings(str(write_run_file(folder, settings)), None, [])
+    currencies = run.currencies.items()
+    return run, {name: read_currency(block, run.base_currency, StepCache(), None)[0] for name, block in currencies}
+
+
+def ingested(folder, settings):
+    return ingest(*run_and_readings(folder, settings))
+
+
+def facts_of(result):
+    """The first currency's table of facts, by label."""
+    return dict(result.findings.exhibits[0].tables[0].rows)
+
+
+def with_exchange_rates(folder, dollars_per_euro, **keys):
+    dollars_per_euro.rename("USD").to_csv(folder / "fx.csv")
+    settings = small_run(folder, ("USD", "EUR")) | {"base_currency": "EUR"}
+    settings["currencies"]["USD"]["fx"] = {"path": "fx.csv", "quote": "per_base", **keys}
+    return settings
+
+
+def made_up_exchange_rates():
+    """Dollars per euro, which end on 1.25."""
+    level = made_up_history(7)["10Y"]
+    return (1.25 * np.exp((level - level.iloc[-1]) / 10)).round(6)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "described"),
+    [("B", "daily (261 a year)"), ("W", "weekly (52 a year)"), ("ME", "monthly (12 a year)")],
+)
+def test_the_facts_give_the_dates_and_frequency_of_the_window(tmp_path, frequency, described):
+    history = made_up_history(dates=300, frequency=frequency)
+    first, last = (str(history.index[row].date()) for row in (20, 275))
+    facts = facts_of(ingested(tmp_path, with_history(tmp_path, history, start=first, end=last)))
+    assert facts["History"] == f"256 dates from {first} to {last}, {described}"
+    assert facts["Quoted tenors"] == "3M, 1Y, 2Y, 5Y, 10Y, 30Y"
+
+
+def test_todays_quotes_are_as_read_and_todays_zero_rates_are_continuously_compounded(tmp_path):
+    history = made_up_history(level=0.08)
+    settings = with_history(tmp_path, history, compounding="annual") | {"as_of": "2024-06-28"}
+    result = ingested(tmp_path, settings)
+    facts, quote = facts_of(result), history.loc["2024-06-28", "10Y"]
+    assert facts["Quotes"] == "zero rates, annual compounding"
+    assert facts["Today's quotes"].startswith("Of 2024-06-28") and f"10Y {quote:.6g}%" in facts["Today's quotes"]
+    assert f"10Y {np.log1p(quote / 100):.2%}" in facts["Today's zero rates"]
+    assert list(result.hashes.values()) == [hashlib.sha256((tmp_path / "usd.csv").read_bytes()).hexdigest()]
+
+
+def test_the_statistics_of_the_history_are_those_of_each_tenors_zero_rates(tmp_path):
+    history = made_up_history()
+    history.iloc[:100, -1] = np.nan
+    table = ingested(tmp_path, with_history(tmp_path, history)).findings.exhibits[0].tables[1]
+    shown = {row[0]: dict(zip(table.columns[1:], row[1:], strict=True)) for row in table.rows}
+    assert (shown["Dates"]["1Y"], shown["Dates"]["30Y"]) == ("1,000", "900")
+    for tenor in ("1Y", "30Y"):
+        rates = history[tenor] / 100
+        volatility = rates.diff().std() * np.sqrt(365.25 * 5 / 7)
+        expected = {
+            "Lowest": rates.min(),
+            "Mean": rates.mean(),
+            "Highest": rates.max(),
+            "Volatility a year": volatility,
+        }
+        assert {label: shown[label][tenor] for label in expected} == {
+            label: f"{figure:.2%}" for label, figure in expected.items()
+        }
+
+
+def test_warnings_give_the_size_and_date_of_each_fault_with_the_worst_first(tmp_path):
+    history = made_up_history()
+    history["5Y"] = 3 + 0.001 * (np.arange(len(history)) % 2)
+    history.loc["2022-03-15", "5Y"] += 0.9
+    history.loc["2023-03-15", "5Y"] -= 2
+    history.loc["2024-12-31", "5Y"] -= 0.7
+    history.loc["2022-05-02":"2022-05-20", "1Y"] = history.loc["2022-05-02", "1Y"]
+    history.loc["2023-05-01":"2023-06-09", "2Y"] = history.loc["2023-05-01", "2Y"]
+    warnings = " ".join(ingested(tmp_path, with_history(tmp_path, history)).findings.warnings)
+    assert "spikes on 2 date(s)" in warnings and "5Y on 2023-03-15 by 200 bp, 5Y on 2022-03-15 by 90 bp" in warnings
+    assert "2Y from 2023-05-01 for 39 days, 1Y from 2022-05-02 for 18 days" in warnings
+    assert "5Y by -70 bp from 2024-12-30" in warnings
+
+
+def test_the_exchange_rate_is_reported_in_base_units_over_the_curves_window(tmp_path):
+    rates = made_up_exchange_rates()
+    rates.loc[:"2024-03-14"] /= 1.2
+    settings = with_exchange_rates(tmp_path, rates)
+    settings["currencies"]["USD"]["history"] |= {"start": "2024-01-01", "end": "2024-06-28"}
+    result = ingested(tmp_path, settings)
+    facts, market, window = facts_of(result), result.fx["USD"], rates["2024-01-01":"2024-06-28"]
+    assert market.spot == 0.8 and facts["Exchange rate"] == "1 USD = 0.8 EUR; 1 EUR = 1.25 USD"
+    assert facts["FX history"] == "130 dates from 2024-01-01 to 2024-06-28"
+    assert np.exp(market.history.rates[:, 0]) == pytest.approx(1 / window.values)
+    jump = window["2024-03-15"] / window["2024-03-14"] - 1
+    assert market.warnings == [f"fx: jumps are kept, and raise the volatility: {jump:.0%} on 2024-03-15."]
+
+
+def test_a_refusal_of_the_exchange_rates_date_keeps_the_options_that_it_names(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise BadInput("change ", Option("as_of"), ".")
+
+    run, readings = run_and_readings(tmp_path, with_exchange_rates(tmp_path, made_up_exchange_rates()))
+    monkeypatch.setattr(fx, "row_for", refuse)
+    with pytest.raises(BadInput, match="^fx: change") as refused:
+        fx.fx_market(run, "USD", readings["USD"], run.as_of)
+    assert Option("as_of") in refused.value.args

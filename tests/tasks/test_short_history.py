@@ -27,7 +27,7 @@ def today_and_later(plan):
     return np.vstack([model.rate_volatility(tenors), later.mean, later.quantile(0.95)])
 
 
-@pytest.mark.parametrize("model", [*QUICK, "vasicek", *(pytest.param(own, marks=pytest.mark.system) for own in SLOW)])
+@pytest.mark.parametrize("model", [*QUICK, "vasicek", *(pytest.param(name, marks=pytest.mark.system) for name in SLOW)])
 def test_saving_short_tenors_changes_no_other_rate(tmp_path, model):
     history = with_gaps(len(str(model)))
     without, more = (
@@ -64,12 +64,14 @@ def test_a_named_short_tenor_is_fitted_whichever_tenors_are_saved(tmp_path, name
 def test_pca_keeps_the_covariance_of_the_others_and_the_summary_gives_the_window(tmp_path):
     history = with_gaps(1)
     finished = run_directly(tmp_path, on_history(tmp_path, "pca_ou", history, tenors=list(TENORS)))
-    own = finished.summary["currencies"]["USD"]
-    loadings, changes = np.array(own["pca"]["loadings"]), history[OTHERS].diff() / 100
+    dollar = finished.summary["currencies"]["USD"]
+    loadings, changes = np.array(dollar["pca"]["loadings"]), history[OTHERS].diff() / 100
     per_year = 365.25 * (len(history) - 1) / (history.index[-1] - history.index[0]).days
-    assert (loadings.T * own["pca"]["eigenvalues"] @ loadings)[1:-1, 1:-1] == pytest.approx(changes.cov() * per_year)
-    window, late = own["fit"]["window"], history["3M"].dropna()
-    assert (window["start"], window["dates"]) == (str(history.index[0].date()), 1000) and window == own["pca"]["window"]
+    assert (loadings.T * dollar["pca"]["eigenvalues"] @ loadings)[1:-1, 1:-1] == pytest.approx(changes.cov() * per_year)
+    window, late = dollar["fit"]["window"], history["3M"].dropna()
+    assert (window["start"], window["dates"]) == (str(history.index[0].date()), 1000) and window == dollar["pca"][
+        "window"
+    ]
     assert window["short_tenors"]["3M"] == {"start": str(late.index[0].date()), "end": "2024-12-31", "dates": len(late)}
     assert f"the history is short for 3M ({len(late)} dates" in " ".join(finished.summary["warnings"])
 
@@ -78,12 +80,12 @@ def test_pca_keeps_the_covariance_of_the_others_and_the_summary_gives_the_window
 def test_a_short_tenor_gets_nearly_what_its_whole_history_would_give(tmp_path, model):
     whole, tenors = made_up_history(2), np.array([0.25, 30])
     known, tied = (
-        plan_of(tmp_path, on_history(tmp_path, model, own, tenors=list(TENORS))).currencies[0].model
-        for own in (whole, with_gaps(2, whole))
+        plan_of(tmp_path, on_history(tmp_path, model, rates, tenors=list(TENORS))).currencies[0].model
+        for rates in (whole, with_gaps(2, whole))
     )
     assert tied.rate_volatility(tenors) == pytest.approx(known.rate_volatility(tenors), rel=0.05)
     for probability in (0.05, 0.95):
-        wanted, got = (own.marginals(np.array([30.0]), tenors).quantile(probability) for own in (known, tied))
+        wanted, got = (fitted.marginals(np.array([30.0]), tenors).quantile(probability) for fitted in (known, tied))
         assert got == pytest.approx(wanted, abs=5e-4)
 
 
@@ -118,7 +120,7 @@ def test_the_market_model_fits_on_the_whole_window(tmp_path):
     cut = history.copy()
     cut.iloc[:450, -1] = np.nan
     model = {"name": "lmm", "displacement": 1.0, "accrual": "1Y"}
-    whole, tied = (plan_of(tmp_path, on_history(tmp_path, model, own)).currencies[0] for own in (history, cut))
+    whole, tied = (plan_of(tmp_path, on_history(tmp_path, model, rates)).currencies[0] for rates in (history, cut))
     at = np.array([5.0, 10])
     assert tied.model.rate_volatility(at) == pytest.approx(whole.model.rate_volatility(at), rel=0.05)
     assert list(tied.calibration.fit.window.short_tenors) == ["30Y"]
