@@ -1,5 +1,6 @@
-# Set RATECUBE_RUN_FILE and RATECUBE_OUT (absolute paths or URLs), then: prefect --no-prompt deploy --all
-# With RATECUBE_TRADES, and perhaps RATECUBE_NETTING, the evening run goes on to that book's exposure.
+# ratecube's Prefect deployments. docs/operations.md says how to start a server and a worker.
+# Set RATECUBE_RUN_FILE and RATECUBE_OUT to absolute paths or URLs, and run: prefect --no-prompt deploy --all
+# If RATECUBE_TRADES is set, and optionally RATECUBE_NETTING, the evening run also computes that book's exposure.
 name: ratecube
 
 # The worker runs the installed package, so there is no code to pull.
@@ -7,7 +8,7 @@ pull: []
 
 deployments:
   - name: end-of-day
-    description: Every business evening, one folder a day. Fails if that day's data are missing, or a check fails.
+    description: Runs every weekday evening, into a folder for that day. It fails if that day's data are missing, or a check fails.
     entrypoint: flows.scenarios.scenarios
     work_pool: {name: ratecube}
     concurrency_limit: {limit: 1, collision_strategy: ENQUEUE}
@@ -23,7 +24,7 @@ deployments:
       # scheduler: tcp://dask-scheduler:8786
 
   - name: ad-hoc
-    description: A run with anything changed. Into an earlier output, with overwrite, it redoes only what changed.
+    description: Runs on demand, with any setting changed. With overwrite, it redoes only the steps that changed.
     entrypoint: flows.scenarios.scenarios
     work_pool: {name: ratecube}
     parameters:

@@ -1,4 +1,4 @@
-"""What a run's page in the Prefect UI shows."""
+"""The artifacts on a run's page in the Prefect UI: its checks, tables and fan charts."""
 
 import re
 from collections.abc import Iterable
@@ -11,52 +11,64 @@ from tasks.findings import Findings, Table
 from tasks.report.scenarios import headline
 
 _MOST_CHARTS = 6
+_CHART_INCHES = (8, 4)
+_FAN_TITLE_ENDINGS = (": fan charts", ": ten-day moves")
+_MARKUP = re.compile(r"[\\`*\[\]<>|&!#~]|(?<!\w)_|_(?!\w)")  # an underscore within a word is not markup
 
 
-def show_checks(findings: Findings, where: str) -> None:
+def show_checks(findings: Findings, output: str) -> None:
+    """Show the verdict, where the results are, a table of the checks with the worst first, and the warnings."""
     checks = sorted(findings.checks, key=lambda check: check.rank)
-    table = Table(
-        columns=["Status", "Check", "Currency", "Finding"],
-        rows=[[c.status, c.name, c.currency or "all", c.detail] for c in checks],
-    )
-    parts = [
-        f"**{headline(checks)}**" if checks else "",
-        f"Results are in {_plain(where)}",
-        _markdown(table) if checks else "",
-    ]
-    parts += [f"- {_plain(warning)}" for warning in findings.warnings]
-    _show_text(filter(None, parts), "checks", "Checks and warnings")
+    paragraphs = [f"Results are in {_escaped(output)}"]
+    if checks:
+        table = Table(
+            columns=["Status", "Check", "Currency", "Finding"],
+            rows=[[check.status, check.name, check.currency or "all", check.detail] for check in checks],
+        )
+        paragraphs = [f"**{headline(checks)}**", *paragraphs, _markdown_table(table)]
+    paragraphs += [f"- {_escaped(warning)}" for warning in findings.warnings]
+    _show_markdown(paragraphs, key="checks", description="Checks and warnings")
 
 
 def show_tables(findings: Findings, section: str) -> None:
-    exhibits = [exhibit for exhibit in findings.exhibits if exhibit.section == section and exhibit.tables]
-    parts = [part for own in exhibits for part in (f"### {_plain(own.title)}", *map(_markdown, own.tables))]
-    _show_text(parts, section, section.capitalize())
+    """Show the tables of one section of the report, each under its exhibit's title."""
+    paragraphs = []
+    for exhibit in findings.exhibits:
+        if exhibit.section == section and exhibit.tables:
+            paragraphs.append(f"### {_escaped(exhibit.title)}")
+            paragraphs.extend(_markdown_table(table) for table in exhibit.tables)
+    _show_markdown(paragraphs, key=section, description=section.capitalize())
 
 
 def show_fan_charts(findings: Findings) -> None:
-    """One for each currency: the 10Y rate, or the longest; after stress, the whole curve."""
+    """Show a chart for each of the first few currencies.
+
+    It is the fan of the 10Y rate, or else of the longest one. For stress scenarios it is the fan of the whole curve.
+    """
     from tasks.report.charts import chart_uri
 
-    fans = [
-        exhibit.charts for exhibit in findings.exhibits if exhibit.title.endswith((": fan charts", ": ten-day moves"))
-    ]
-    for number, charts in enumerate(fans[:_MOST_CHARTS], start=1):
-        chart = next((chart for chart in charts if " 10Y " in chart.title), charts[-1])
-        image = chart_uri(chart, 8, 4, titled=True)
-        show_if_possible(partial(create_image_artifact, image, f"fan-chart-{number}", _plain(chart.title)))
+    fan_exhibits = [exhibit for exhibit in findings.exhibits if exhibit.title.endswith(_FAN_TITLE_ENDINGS)]
+    for number, exhibit in enumerate(fan_exhibits[:_MOST_CHARTS], start=1):
+        ten_year_charts = [chart for chart in exhibit.charts if " 10Y " in chart.title]
+        chart = ten_year_charts[0] if ten_year_charts else exhibit.charts[-1]
+        image = chart_uri(chart, *_CHART_INCHES, titled=True)
+        show_if_possible(partial(create_image_artifact, image, f"fan-chart-{number}", _escaped(chart.title)))
 
 
-def _show_text(paragraphs: Iterable[str], key: str, description: str) -> None:
+def _show_markdown(paragraphs: Iterable[str], key: str, description: str) -> None:
     show_if_possible(partial(create_markdown_artifact, "\n\n".join(paragraphs), key, description))
 
 
-def _markdown(table: Table) -> str:
+def _markdown_table(table: Table) -> str:
     columns = table.columns or ["Name", "Value"]
-    header, *rows = ("| " + " | ".join(map(_plain, row)) + " |" for row in [columns, *table.rows])
-    return "\n".join([header, "|---" * len(columns) + "|", *rows])
+    rule = "|---" * len(columns) + "|"
+    return "\n".join([_markdown_row(columns), rule, *map(_markdown_row, table.rows)])
 
 
-def _plain(text: str) -> str:
-    """Users' text stays text."""
-    return re.sub(r"[\\`*\[\]<>|&!#~]|(?<!\w)_|_(?!\w)", lambda found: f"&#{ord(found[0])};", text)
+def _markdown_row(cells: Iterable[str]) -> str:
+    return "| " + " | ".join(map(_escaped, cells)) + " |"
+
+
+def _escaped(text: str) -> str:
+    """Replace Markdown's special characters by HTML entities, so that a user's text is shown as it is."""
+    return _MARKUP.sub(lambda match: f"&#{ord(match[0])};", text)

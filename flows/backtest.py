@@ -1,4 +1,4 @@
-"""The backtest as a Prefect flow."""
+"""The backtest as a Prefect flow. Its parameters are the form that the UI shows."""
 
 from datetime import date
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 from prefect import flow
 
 from flows.artifacts import show_checks, show_tables
-from flows.parameters import PathOrUrl, naming_parameters
-from flows.request import load_settings
-from flows.runner import PrefectRunner, require_lasting
-from tasks.backtest.step import HORIZONS, ForecastSchedule, run_backtest
-from tasks.runtime.workers import Workers
+from flows.parameters import PathOrUrl
+from flows.request import BacktestRequest
+from flows.runner import execute_in_flow
+from tasks import defaults
 
 
 @flow(name="ratecube-backtest", flow_run_name="backtest", persist_result=False)
@@ -20,8 +19,8 @@ def backtest(
     as_of: date | None = None,
     overrides: list[str] | None = None,
     horizons: list[str] | None = None,
-    every: str = "1M",
-    min_history: str = "5Y",
+    every: str = defaults.FORECAST_EVERY,
+    min_history: str = defaults.MIN_HISTORY,
     scheduler: str | None = None,
     workers: int | None = None,
     models: list[str] | None = None,
@@ -40,11 +39,9 @@ def backtest(
         workers: The number of processes in the local cluster. If empty, one a core.
         models: Further models to compare with the run file's, each with its default options.
     """
-    require_lasting(out)
-    with naming_parameters(), PrefectRunner() as runner, Workers(workers, scheduler or None) as cluster:
-        run = load_settings(run_file, as_of, overrides or [])
-        schedule = ForecastSchedule(horizons or HORIZONS, every, min_history, models or [])
-        result, findings = run_backtest(run, out, schedule, cluster, runner)
-    show_checks(findings, result.output)
+    request = BacktestRequest.from_parameters(locals())
+    summary, findings = execute_in_flow(request)
+
+    show_checks(findings, summary["output"])
     show_tables(findings, "results")
-    return result.model_dump()
+    return summary

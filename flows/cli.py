@@ -5,11 +5,11 @@ import os
 import signal
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
-from flows.commands.options import stopping_cleanly
+from flows.commands.exits import ExitStatus, stopping_cleanly
 from irmodels.errors import BadInput
 from storage.io.urls import redact
 
@@ -29,13 +29,22 @@ COMMANDS = (
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for name in COMMANDS:
+
+
+def _add_command(name: str) -> None:
+    """Add the function `flows.commands.<name>.<name>` as a command. Its docstring is its help."""
     command = getattr(import_module(f"flows.commands.{name}"), name)
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(stopping_cleanly()(command))
+    first_line = (command.__doc__ or "").partition("\n")[0]
+    interruptible_command = stopping_cleanly()(command)
+    app.command(short_help=first_line)(interruptible_command)
 
 
-def _show_version(wanted: bool) -> None:
-    if wanted:
+for _name in COMMANDS:
+    _add_command(_name)
+
+
+def _show_version(is_wanted: bool) -> None:
+    if is_wanted:
         from tasks.runtime.provenance import build_identity
 
         print(build_identity())
@@ -55,21 +64,25 @@ def ratecube(
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as clean as Ctrl-C
+    """Run the command line. Bad input and faults of storage or the network end in one message, with no traceback."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a job scheduler's stop is then as clean as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+
     try:
         app(prog_name="ratecube")
     except BadInput as refusal:
-        _stop(2, str(refusal))
+        _exit_with(ExitStatus.BAD_INPUT, str(refusal))
     except OSError as error:
         if os.environ.get("RATECUBE_TRACEBACK"):
             raise
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            _stop(1, "The disk is full. Free some space and repeat the command: it resumes where it stopped.")
-        _stop(1, f"{error} (Finished work is kept: repeating the command resumes it.)")
+            message = "The disk is full. Free some space and repeat the command: it resumes where it stopped."
+        else:
+            message = f"{error} (Finished work is kept: repeating the command resumes it.)"
+        _exit_with(ExitStatus.STOPPED, message)
 
 
-def _stop(status: int, message: str) -> None:
+def _exit_with(status: ExitStatus, message: str) -> NoReturn:
     print(f"Error: {redact(message)}", file=sys.stderr)
     sys.exit(status)

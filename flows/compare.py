@@ -6,13 +6,13 @@ from typing import Any
 from prefect import flow, get_run_logger
 
 from flows.artifacts import show_tables
-from flows.commands.options import TenorUnit, UnitName, hints_from
+from flows.hints import TenorUnit, UnitName
 from flows.parameters import PathOrUrl
-from flows.runner import PrefectRunner, require_lasting
+from flows.request import CompareRequest
+from flows.runner import execute_in_flow
 from irmodels.curves import Compounding
-from storage.io.locations import Location
-from tasks.compare import fits, report
-from tasks.compare.curve import Kind, read_curve
+from tasks import defaults
+from tasks.compare.curve import Kind
 
 
 @flow(name="ratecube-compare", persist_result=False)
@@ -20,10 +20,10 @@ def compare(
     curve_file: PathOrUrl,
     out: PathOrUrl,
     date: datetime.date | None = None,
-    kind: Kind = "zero",
+    kind: Kind = defaults.CURVE_KIND,
     compounding: Compounding | None = None,
-    max_sigma: float = 1.0,
-    units: UnitName = "auto",
+    max_sigma: float = defaults.MAX_SIGMA,
+    units: UnitName = defaults.UNITS,
     sheet: str | None = None,
     column: str | None = None,
     date_format: str | None = None,
@@ -44,14 +44,11 @@ def compare(
         date_format: How dates are written, such as %d/%m/%Y.
         tenor_unit: The unit of tenors that are bare numbers.
     """
-    require_lasting(out)
-    hints = hints_from(units, sheet, column, date_format, date.isoformat() if date else None, tenor_unit)
-    location = Location.for_output(out)
-    with PrefectRunner() as runner:
-        market = runner.call("ingest", None, lambda: read_curve([curve_file], hints, compounding, kind))
-        figures, findings = report.publish(fits.compare(market, max_sigma, runner), location, runner)
+    request = CompareRequest.from_parameters(locals())
+    summary, findings = execute_in_flow(request)
+
     for warning in findings.warnings:
         get_run_logger().warning("%s", warning)
     show_tables(findings, "results")
     show_tables(findings, "parameters")
-    return figures
+    return summary

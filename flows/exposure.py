@@ -1,15 +1,14 @@
-"""Exposure as a Prefect flow."""
+"""Exposure as a Prefect flow. Its parameters are the form that the UI shows."""
 
-import json
 from typing import Any
 
 from prefect import flow
 
 from flows.artifacts import show_checks, show_tables
 from flows.parameters import PathOrUrl
-from flows.runner import PrefectRunner, require_lasting
-from tasks.exposure.step import run_exposure
-from tasks.runtime.workers import Workers
+from flows.request import ExposureRequest
+from flows.runner import execute_in_flow
+from tasks import defaults
 
 
 @flow(name="ratecube-exposure", flow_run_name="exposure", persist_result=False)
@@ -18,7 +17,7 @@ def exposure(
     trades: PathOrUrl,
     out: PathOrUrl,
     netting: PathOrUrl | None = None,
-    quantile: float = 0.95,
+    quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -35,23 +34,9 @@ def exposure(
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
         workers: The number of processes in the local cluster. If empty, one a core.
     """
-    require_lasting(out)
-    with PrefectRunner() as runner, Workers(workers, scheduler or None) as cluster:
-        done = run_exposure(cube, trades, out, cluster, runner, quantile, date_format or None, netting or None)
-    show_checks(done.findings, done.output)
-    show_tables(done.findings, "results")
-    return {
-        "output": done.output,
-        "warnings": done.exposure.warnings,
-        "netting_sets": json.loads(done.exposure.netting_sets.to_json(orient="records")),
-        "lines": done.lines,
-    }
+    request = ExposureRequest.from_parameters(locals())
+    summary, findings = execute_in_flow(request)
 
-
-def expose_after(
-    summary: dict[str, Any], trades: str, netting: str | None, scheduler: str | None, workers: int | None
-) -> dict[str, Any]:
-    """Run `exposure` as a subflow on the cube that a run has just made, into the folder exposure beside it."""
-    cube = summary["output"]
-    trades, netting = (name.replace("{as_of}", summary["as_of"]) for name in (trades, netting or ""))
-    return exposure(cube, trades, f"{cube}/exposure", netting or None, scheduler=scheduler, workers=workers)
+    show_checks(findings, summary["output"])
+    show_tables(findings, "results")
+    return summary

@@ -1,4 +1,4 @@
-"""Running a flow from the command line, calmly."""
+"""Carrying out a command's request: directly, or as a Prefect flow that survives the loss of its server."""
 
 import copy
 import importlib
@@ -13,72 +13,104 @@ from contextvars import copy_context
 from functools import partial, wraps
 from typing import Any
 
+from flows.console import ConsoleRunner
+from flows.request import JobRequest
 from storage.io.urls import redact
 from tasks.runtime.interrupts import deaf_children
 
-_SETTLE_SECONDS = 10
+_MOST_SECONDS_FOR_HISTORY = 10
+_SECONDS_BETWEEN_POLLS = 0.1
+_MOST_TASKS_LISTED = 200  # by the server in one answer
 
 
-def launch(entrypoint: str, meanwhile: Callable[[], None] = lambda: None, /, **parameters: Any) -> Any:
-    """Run the flow that `entrypoint` names, on the server in Prefect's settings or else its temporary one.
+def carry_out(request: JobRequest, direct: bool) -> dict[str, Any]:
+    """Run any job, without Prefect if `direct`, and return its summary."""
+    if direct:
+        with ConsoleRunner() as runner:
+            return request.execute(runner).summary
 
-    `meanwhile` is called while the temporary server starts. If the server is down, the run goes on without it.
+    request.validate()
+    return _run_flow(request)
+
+
+def _run_flow(request: JobRequest) -> dict[str, Any]:
+    """Run the request's flow, on the server in Prefect's settings or else on its temporary one.
+
+    If the server is down, the job goes on without it.
     """
-    # The console is ratecube's own. Prefect's logs still go to the run's history.
+    _configure_prefect()
+    from prefect.settings import get_current_settings
+
+    from flows.parameters import from_command_line
+
+    server_url = get_current_settings().api.url
+    if not server_url:
+        print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
+        _start_temporary_server(meanwhile=request.warm_up)
+
+    module_name, _, flow_name = request.flow.rpartition(".")
+    flow = copy.copy(getattr(importlib.import_module(module_name), flow_name))
+    flow_function = flow.fn
+    outcome: Future = Future()
+    flow.fn = _recording_into(outcome, flow_function)
+
+    context = copy_context()
+    context.run(from_command_line.set, True)
+    try:
+        state = context.run(partial(flow, **request.parameters(), return_state=True))
+    except Exception as error:
+        if not _is_server_fault(error):
+            raise
+        return _finish_without_server(server_url, outcome, partial(flow_function, **request.parameters()))
+
+    if not server_url:
+        _wait_until_tasks_are_recorded(state.state_details.flow_run_id)
+    return state.result()
+
+
+def _configure_prefect() -> None:
+    """Set Prefect's environment variables for a command. This must come before Prefect is imported."""
+    # The console is for ratecube's messages. Prefect's logs still go to the run's history.
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     # The temporary server is started by `python -m`, which would import modules from the user's folder.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
-    logging.raiseExceptions = False  # or each batch of logs that a lost server does not take prints an error
-    from prefect.settings import get_current_settings
-
-    from flows.parameters import from_command_line
-    from flows.runner import started_tasks
-
-    server = get_current_settings().api.url
-    if not server:
-        print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
-        _start_temporary_server(meanwhile)
-    module, _, name = entrypoint.rpartition(".")
-    flow = copy.copy(getattr(importlib.import_module(module), name))
-    flow.fn, outcome = _recorded(body := flow.fn)
-    context = copy_context()
-    context.run(from_command_line.set, True)
-    try:
-        state = context.run(partial(flow, **parameters, return_state=True))
-    except Exception as error:
-        if not _is_server_fault(error):
-            raise
-        _drop_unsent_events()
-        where = f"at {redact(server)}" if server else "that it started"
-        if outcome.done():
-            _warn(f"ratecube has lost the Prefect server {where}, which will not show how this run ended.")
-            return outcome.result()
-        _warn(f"No Prefect server answers {where}. The run goes on without it, and will not be in its history.")
-        return _without_prefect(body, parameters)
-    if not server:
-        run_id = state.state_details.flow_run_id
-        _let_history_settle(run_id, started_tasks.pop(str(run_id), 0))
-    return state.result()
+    # Otherwise each batch of logs that a lost server does not take would print an error.
+    logging.raiseExceptions = False
 
 
-def _recorded(body: Callable[..., Any]) -> tuple[Callable[..., Any], Future]:
-    """The flow's function, and how it ended. Prefect gives that only if it can also tell the server."""
-    outcome: Future = Future()
+def _start_temporary_server(meanwhile: Callable[[], None]) -> None:
+    """Start Prefect's temporary server from another thread, and call `meanwhile` in this one."""
+    from prefect import get_client
 
-    @wraps(body)
+    importlib.import_module("prefect.server.api.server")  # here, so that two threads do not import at once
+    with ThreadPoolExecutor(1) as thread:
+        with deaf_children():  # the server must outlive Ctrl-C, to record how the run ended
+            starting = thread.submit(copy_context().run, partial(get_client, sync_client=True))
+        meanwhile()
+        starting.result()
+
+
+def _recording_into(outcome: Future, flow_function: Callable[..., Any]) -> Callable[..., Any]:
+    """Wrap a flow's function so that its result or exception is also put into `outcome`.
+
+    Prefect itself hands over the result only if it can also tell the server.
+    """
+
+    @wraps(flow_function)
     def recording(*arguments: Any, **parameters: Any) -> Any:
         try:
-            outcome.set_result(body(*arguments, **parameters))
+            outcome.set_result(flow_function(*arguments, **parameters))
         except BaseException as error:
             outcome.set_exception(error)
         return outcome.result()
 
-    return recording, outcome
+    return recording
 
 
 def _is_server_fault(error: Exception) -> bool:
+    """Return whether the error means that the Prefect server cannot be reached."""
     import httpx
 
     if isinstance(error, httpx.HTTPStatusError):  # a proxy answers for a server that is down
@@ -86,46 +118,50 @@ def _is_server_fault(error: Exception) -> bool:
     return isinstance(error, httpx.TransportError) or "Failed to reach API" in str(error)
 
 
+def _finish_without_server(
+    server_url: str | None, outcome: Future, run_job: Callable[[], dict[str, Any]]
+) -> dict[str, Any]:
+    """Warn that the server is lost, and return the job's summary: from `outcome` if the job ran, or by running it."""
+    from prefect.logging import disable_run_logger
+
+    _drop_unsent_events()
+    where = f"at {redact(server_url)}" if server_url else "that it started"
+    if outcome.done():
+        _warn(f"ratecube has lost the Prefect server {where}, which will not show how this run ended.")
+        return outcome.result()
+
+    _warn(f"No Prefect server answers {where}. The run goes on without it, and will not be in its history.")
+    with disable_run_logger():
+        return run_job()
+
+
 def _drop_unsent_events() -> None:
-    """At exit, Prefect would try for seconds to send each, and so hold up the command for minutes."""
+    """Empty Prefect's queue of events. At exit it would try for seconds to send each, and so take minutes."""
     from prefect.events.worker import EventsWorker
 
-    with suppress(AttributeError):  # it has no public way, and only time is lost if this one goes
+    with suppress(AttributeError):  # Prefect has no public way, and only time is lost if this private one goes
         for worker in list(EventsWorker._instances.values()):  # type: ignore[misc]
             worker._queue.queue.clear()
 
 
-def _without_prefect(body: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    from prefect.logging import disable_run_logger
-
-    with disable_run_logger():
-        return body(**parameters)
-
-
-def _warn(text: str) -> None:
-    print(f"Warning: {text}", file=sys.stderr)
-
-
-def _start_temporary_server(meanwhile: Callable[[], None]) -> None:
-    from prefect import get_client
-
-    importlib.import_module("prefect.server.api.server")  # here, so that two threads do not import at once
-    with ThreadPoolExecutor(1) as thread:
-        with deaf_children():  # the server must outlive the run, to record how that ended
-            started = thread.submit(copy_context().run, partial(get_client, sync_client=True))
-        meanwhile()
-        started.result()
-
-
-def _let_history_settle(flow_run_id: Any, tasks: int) -> None:
-    """The temporary server would otherwise stop before it has recorded the last tasks' states."""
+def _wait_until_tasks_are_recorded(flow_run_id: Any) -> None:
+    """Give the temporary server some seconds to record how the last tasks ended, since it stops with the command."""
     from prefect import get_client
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
 
-    own, deadline = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id])), time.monotonic() + _SETTLE_SECONDS
-    with suppress(Exception), get_client(sync_client=True) as client:  # the run itself is done, whatever happens here
+    from flows.runner import started_tasks
+
+    expected_count = min(started_tasks.pop(str(flow_run_id), 0), _MOST_TASKS_LISTED)
+    this_flow_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
+    deadline = time.monotonic() + _MOST_SECONDS_FOR_HISTORY
+    with suppress(Exception), get_client(sync_client=True) as client:  # the job itself is done, whatever happens here
         while time.monotonic() < deadline:
-            runs = client.read_task_runs(flow_run_filter=own)
-            if sum(bool(run.state and run.state.is_final()) for run in runs) >= min(tasks, 200):
+            task_runs = client.read_task_runs(flow_run_filter=this_flow_run)
+            ended = [task_run for task_run in task_runs if task_run.state and task_run.state.is_final()]
+            if len(ended) >= expected_count:
                 return
-            time.sleep(0.1)
+            time.sleep(_SECONDS_BETWEEN_POLLS)
+
+
+def _warn(warning: str) -> None:
+    print(f"Warning: {warning}", file=sys.stderr)

@@ -1,6 +1,6 @@
 """The main job as a Prefect flow. Its parameters are the form that the UI shows."""
 
-from datetime import date, datetime
+from datetime import date
 from pathlib import PurePosixPath
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -9,34 +9,41 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.artifacts import show_checks, show_fan_charts, show_tables
-from flows.exposure import expose_after
-from flows.parameters import PathOrUrl, naming_parameters
-from flows.request import RunRequest
-from flows.runner import PrefectRunner, require_lasting
+from flows.exposure import exposure
+from flows.parameters import PathOrUrl
+from flows.request import ChecksFailed, RunRequest, ScheduledRunRequest
+from flows.runner import execute_in_flow
 from irmodels.errors import BadInput
-from tasks.run_file.schema import RunFile
+from tasks.summary import Summary
 
 
-def market_date(moment: datetime, timezone: str) -> date:
+def _as_of_date(as_of: date | None, market_timezone: str | None) -> date | None:
+    """Return the given date, or else the market's date at the run's scheduled time. None leaves it to the run file.
+
+    A retry keeps the scheduled time, and so gets the same date.
+    """
+    if as_of or not market_timezone:
+        return as_of
     try:
-        return moment.astimezone(ZoneInfo(timezone)).date()
+        zone = ZoneInfo(market_timezone)
     except (ZoneInfoNotFoundError, ValueError):
-        raise BadInput(f"market_timezone '{timezone}' is unknown. Use a name such as Europe/London.") from None
+        raise BadInput(f"market_timezone '{market_timezone}' is unknown. Use a name such as Europe/London.") from None
+    return flow_run.scheduled_start_time.astimezone(zone).date()
 
 
-def _as_of(as_of: date | None, timezone: str | None) -> date | None:
-    """A retry keeps the scheduled time, and so gets the same date."""
-    return as_of or (market_date(flow_run.scheduled_start_time, timezone) if timezone else None)
+def _flow_run_name() -> str:
+    """Name the flow run after its run file and date, as in "g3 as of 2024-12-30"."""
+    parameters = flow_run.parameters
+    without_query = str(parameters.get("run_file")).partition("?")[0]
+    stem = PurePosixPath(without_query.replace("\\", "/")).stem
+
+    as_of = _as_of_date(parameters.get("as_of"), parameters.get("market_timezone"))
+    if as_of:
+        return f"{stem} as of {as_of}"
+    return f"{stem} at {flow_run.scheduled_start_time:%Y-%m-%d %H:%M} UTC"
 
 
-def run_name() -> str:
-    given = flow_run.parameters
-    name = PurePosixPath(str(given.get("run_file")).partition("?")[0].replace("\\", "/")).stem
-    day = _as_of(given.get("as_of"), given.get("market_timezone"))
-    return f"{name} as of {day}" if day else f"{name} at {flow_run.scheduled_start_time:%Y-%m-%d %H:%M} UTC"
-
-
-@flow(name="ratecube", flow_run_name=run_name, persist_result=False)
+@flow(name="ratecube", flow_run_name=_flow_run_name, persist_result=False)
 def scenarios(
     run_file: PathOrUrl,
     out: PathOrUrl,
@@ -73,28 +80,52 @@ def scenarios(
             to the folder exposure in out. {as_of} stands for the date.
         netting: The netting sets' collateral and credit terms, for trades.
     """
-    require_lasting(out)
     if netting and not trades:
         raise BadInput("netting is given without trades. Give the trades file too, or leave netting empty.")
-    sizes = [f"simulation.{key}={value}" for key, value in (("paths", paths), ("seed", seed)) if value is not None]
-    day = _as_of(as_of, market_timezone)
-    request = RunRequest(
-        run_file, out, day, [*(overrides or []), *sizes], workers, scheduler or None, overwrite, repair, strict
+
+    overrides = list(overrides or [])
+    if paths is not None:
+        overrides.append(f"simulation.paths={paths}")
+    if seed is not None:
+        overrides.append(f"simulation.seed={seed}")
+
+    request_type = ScheduledRunRequest if market_timezone else RunRequest
+    request = request_type(
+        run_file,
+        out,
+        as_of=_as_of_date(as_of, market_timezone),
+        overrides=overrides,
+        workers=workers,
+        scheduler=scheduler or None,
+        overwrite=overwrite,
+        repair=repair,
+        strict=strict,
     )
-    with naming_parameters():
-        settings = request.settings()
-    if market_timezone and settings.max_stale_days is None:
-        settings = settings.model_copy(update={"max_stale_days": 0})
-    summary = carry_out_and_show(request, settings)
+    summary = make_cube_and_show(request)
+
     if trades:
-        summary["exposure"] = expose_after(summary, trades, netting, scheduler, workers)
+        summary["exposure"] = exposure(
+            cube=summary["output"],
+            trades=trades.replace("{as_of}", summary["as_of"]),
+            out=f"{summary['output']}/exposure",
+            netting=netting.replace("{as_of}", summary["as_of"]) if netting else None,
+            scheduler=scheduler,
+            workers=workers,
+        )
     return summary
 
 
-def carry_out_and_show(request: RunRequest, settings: RunFile) -> dict[str, Any]:
-    with PrefectRunner() as runner:
-        result = request.execute(runner, settings)
-    show_checks(result.findings, result.summary.output)
-    show_tables(result.findings, "parameters")
-    show_fan_charts(result.findings)
-    return request.judged(result.summary).model_dump()
+def make_cube_and_show(request: RunRequest) -> dict[str, Any]:
+    """Make the cube within the current flow, show its artifacts, and return its summary.
+
+    A strict request with a failed check raises `ChecksFailed` instead, so that Prefect marks the run as failed.
+    """
+    summary, findings = execute_in_flow(request)
+
+    show_checks(findings, summary["output"])
+    show_tables(findings, "parameters")
+    show_fan_charts(findings)
+
+    if request.strict and summary["verdict"] == "fail":
+        raise ChecksFailed(Summary.model_validate(summary))
+    return summary

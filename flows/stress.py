@@ -1,14 +1,13 @@
-"""Stress scenarios as a Prefect flow."""
+"""Stress scenarios as a Prefect flow. Its parameters are the form that the UI shows."""
 
 from datetime import date
 from typing import Any
 
 from prefect import flow
 
-from flows.parameters import PathOrUrl, naming_parameters
+from flows.parameters import PathOrUrl
 from flows.request import StressRequest
-from flows.runner import require_lasting
-from flows.scenarios import carry_out_and_show
+from flows.scenarios import make_cube_and_show
 
 
 @flow(name="ratecube-stress", flow_run_name="stress", persist_result=False)
@@ -36,10 +35,5 @@ def stress(
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
         workers: The number of processes in the local cluster. If empty, one a core.
     """
-    require_lasting(out)
-    request = StressRequest(
-        run_file, out, as_of, overrides or [], workers, scheduler or None, overwrite, repair, strict
-    )
-    with naming_parameters():
-        settings = request.settings()
-    return carry_out_and_show(request, settings)
+    request = StressRequest.from_parameters(locals())
+    return make_cube_and_show(request)

@@ -1,9 +1,12 @@
-"""The one error that is the user's to mend."""
+"""The error for input that the user must mend, and helpers that word its message."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Self
+
+_COMMAND_LINE_NAMES = {"overrides": "set"}  # the options that a command calls by another name
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,7 @@ class Option:
     name: str
 
     def __str__(self) -> str:
-        return "--" + self.name.replace("_", "-")
+        return "--" + _COMMAND_LINE_NAMES.get(self.name, self.name).replace("_", "-")
 
 
 class Switch(Option):
@@ -39,25 +42,58 @@ class BadInput(ValueError):
     The message may come in several parts, of text and of the options that it names:
 
         BadInput(f"{folder} exists. ", Switch("overwrite"), " to replace it, or choose another ", Option("out"), ".")
+
+    The parts are the exception's `args`, so they survive pickling on the way back from a Dask worker.
     """
 
     def __str__(self) -> str:
         return "".join(str(part) for part in self.args)
 
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({str(self)!r})"
+
     def within(self, subject: str) -> Self:
-        """The same refusal, with the currency or key that it is about in front."""
+        """Return the same refusal, with the currency or key that it is about in front."""
         return type(self)(f"{subject}: ", *self.args)
 
 
+@contextmanager
+def spelling_options(parameters: Collection[str], switch_advice: str) -> Iterator[None]:
+    """Make a refusal that is raised inside name the `parameters` of a flow or function, not a command's options.
+
+    `switch_advice` says how a switch is turned on there, with {} for its name, as in "Pass {}=True". An option that
+    is not among the parameters can only be given to a command, so it keeps the command line's spelling.
+    """
+
+    def spelled(part: object) -> str:
+        if isinstance(part, SourceKey):
+            return part.name
+        if not isinstance(part, Option) or part.name not in parameters:
+            return str(part)
+        if isinstance(part, Switch):
+            return switch_advice.format(part.name)
+        return f"`{part.name}`"
+
+    try:
+        yield
+    except BadInput as refusal:
+        refusal.args = ("".join(spelled(part) for part in refusal.args),)
+        raise
+
+
 def did_you_mean(word: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known word, or lists them when none is near."""
-    choices = {choice.lower(): choice for choice in known}
-    if nearest := difflib.get_close_matches(word.lower(), choices, n=1):
-        return f"Did you mean '{choices[nearest[0]]}'?"
-    return f"Choose from: {listing(choices.values(), most=20)}."
+    """Return a sentence that names the known word nearest to `word`, or lists the known words if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {listing(by_lower_case.values(), most=20)}."
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
+    """Join the first `most` items with commas and count the rest, as in "USD, EUR and 3 more"."""
     names = [str(item) for item in items]
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more
+    shown = ", ".join(names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most} more"
+    return shown

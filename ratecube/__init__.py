@@ -12,7 +12,7 @@ left out or changed on the way is a `RatecubeWarning`.
     {'currency': 1, 'path': 1000, 'tenor': 10, 'time': 61}
 """
 
-from ratecube import _shadowing  # noqa: F401 (before anything that it guards)
+from ratecube import _shadowing  # noqa: F401 (it checks the packages that are imported below)
 
 # isort: split
 from irmodels.errors import BadInput

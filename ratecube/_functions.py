@@ -1,4 +1,4 @@
-"""The public functions. Each imports its work when it is called, so that `import ratecube` is instant."""
+"""The public functions. Each imports what it needs only when it is called, so that `import ratecube` is instant."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, overload
 
-from tasks.interactive import naming_arguments, warn
+from tasks import defaults
+from tasks.interactive import naming_arguments, warn_caller
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,8 +21,8 @@ if TYPE_CHECKING:
     _Spec = TypeVar("_Spec", bound=type[ModelSpec])
 
 File = str | PathLike[str]
-Period = str | float
-ModelChoice = str | Mapping[str, Any]
+Period = str | float  # a label such as "3M", or years
+ModelChoice = str | Mapping[str, Any]  # a model's name, or its block of a run file
 
 DEMO_HISTORY = Path(__file__).parents[1] / "flows/demo/us_treasury_monthly.csv"  # US Treasury par yields, 1953 to 2019
 
@@ -46,8 +47,10 @@ def read_history(path: File | Sequence[File], kind: str | None = None, **keys: A
     """
     from tasks.interactive.history import zero_rate_history
 
-    with naming_arguments():
-        return warn(*zero_rate_history(path, kind, keys))
+    with naming_arguments(read_history):
+        history, warnings = zero_rate_history(path, kind, keys)
+    warn_caller(warnings)
+    return history
 
 
 def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **keys: Any) -> CalibratedModels:
@@ -55,7 +58,7 @@ def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **k
 
     Args:
         histories: For each currency, a DataFrame of zero rates, as continuously compounded decimals. Its dates may
-            have any resolution or order, and its tenors be years or labels. In its place may stand a dict of a
+            have any resolution or order, and its tenors may be years or labels. Or else a dict of the
             currency's keys in a run file, such as {"history": frame, "model": "exp_ou", "fx": ...}.
         model: A name, or a dict of `name` and options, for the currencies that name none.
         **keys: `tenors`, and any top-level keys of a run file, such as as_of or correlation.
@@ -70,21 +73,21 @@ def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **k
     from tasks.interactive.fit import CalibratedModels
     from tasks.interactive.settings import settings_of
 
-    with naming_arguments():
+    with naming_arguments(calibrate):
         return CalibratedModels.of(settings_of(histories, model, keys))
 
 
 def simulate(fit: CalibratedModels, paths: int = 10_000, seed: int = 1, **simulation: Any) -> Dataset:
-    """A lazy cube of scenarios, with the same bits as the stored cube of the same run, floor included.
+    """Return a lazy cube of scenarios, whose values are exactly those that a stored run would have, floor included.
 
     Nothing is simulated until values are read, and then only the chunks of paths that hold them, on the current Dask
     scheduler. Each read simulates again: use `.load()` or `.persist()` on what you read often. The checks of a stored
     run are not made.
 
     Args:
-        fit: What `calibrate` gave.
+        fit: The fit that `calibrate` returned.
         paths: The number of paths. Asking for more leaves the first ones as they were.
-        seed: Of the random numbers.
+        seed: The seed of the random numbers.
         **simulation: Any keys of a run file's `simulation`: horizon="30Y" and step="1M", or times; tenors; sampling;
             dtype. As in a run, a model whose parameters belong to the saved tenors or dates is calibrated for these.
 
@@ -98,9 +101,12 @@ def simulate(fit: CalibratedModels, paths: int = 10_000, seed: int = 1, **simula
     >>> ten_year.quantile([0.05, 0.95]).values.round(2)
     array([0.01, 0.03])
     """
-    from tasks.interactive.cubes import simulated
+    from tasks.interactive.cubes import cube_of_fit
 
-    return warn(*simulated(fit, {"paths": paths, "seed": seed, **simulation}))
+    with naming_arguments(simulate):
+        cube, warnings = cube_of_fit(fit, {"paths": paths, "seed": seed, **simulation})
+    warn_caller(warnings)
+    return cube
 
 
 def run(
@@ -111,7 +117,7 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Dataset:
-    """The cube of a run file. Nothing is written unless `out` is given.
+    """Return the cube of a run file. Nothing is written unless `out` is given.
 
     Args:
         settings: The run file's path or URL, or its content as a dict. In a dict, a history or curve may be a
@@ -130,15 +136,18 @@ def run(
     """
     from tasks.interactive.cubes import cube_of_run
 
-    with naming_arguments():
-        return warn(*cube_of_run(settings, out, overwrite, workers, scheduler))
+    with naming_arguments(run):
+        cube, warnings = cube_of_run(settings, out, overwrite, workers, scheduler)
+    warn_caller(warnings)
+    return cube
 
 
 def open(out: File) -> Dataset:
-    """The stored cube in a run's folder or s3:// URL, read lazily. A format newer than this release is refused."""
-    from tasks.interactive.cubes import opened
+    """Open the stored cube in a run's folder or s3:// URL, lazily. A format newer than this release is refused."""
+    from tasks.interactive.cubes import open_cube
 
-    return opened(out)
+    with naming_arguments(open):
+        return open_cube(out)
 
 
 @overload
@@ -147,7 +156,7 @@ def exposure(
     trades: DataFrame | File,
     netting: DataFrame | File | None = None,
     *,
-    quantile: float = 0.95,
+    quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     full: Literal[False] = False,
 ) -> DataFrame: ...
@@ -159,7 +168,7 @@ def exposure(
     trades: DataFrame | File,
     netting: DataFrame | File | None = None,
     *,
-    quantile: float = 0.95,
+    quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     full: Literal[True],
 ) -> Exposure: ...
@@ -170,53 +179,57 @@ def exposure(
     trades: DataFrame | File,
     netting: DataFrame | File | None = None,
     *,
-    quantile: float = 0.95,
+    quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     full: bool = False,
 ) -> DataFrame | Exposure:
-    """Expected exposure (EE) and potential future exposure (PFE) of a book, in bounded memory.
+    """Compute the expected exposure (EE) and potential future exposure (PFE) of a book, in bounded memory.
 
     Args:
         cube: A lazy or stored cube, or a run's folder.
         trades: A trades file, or a DataFrame with its columns.
-        netting: Each netting set's collateral and credit terms, likewise.
+        netting: Each netting set's collateral and credit terms, as a file or a DataFrame.
         quantile: The quantile of exposure that PFE stands for.
         date_format: How the trades' dates are written, such as "%d/%m/%Y", where they could be read two ways.
-        full: Return `profiles`, `netting_sets` (EPE, peak PFE, CVA and DVA), `trade_values` and `warnings` together.
+        full: Return an object with `profiles`, `netting_sets` (EPE, peak PFE, CVA and DVA), `trade_values` and
+            `warnings`, in place of the profiles alone.
 
     Returns:
         The profiles: a row for each netting set and date, with the columns of exposure.csv.
     """
     from tasks.exposure.step import compute_exposure
 
-    found = compute_exposure(cube, trades, netting, quantile=quantile, date_format=date_format)
-    return warn(found if full else found.profiles, found.warnings)
+    with naming_arguments(exposure):
+        tables = compute_exposure(cube, trades, netting, quantile=quantile, date_format=date_format)
+    warn_caller(tables.warnings)
+    return tables if full else tables.profiles
 
 
 def backtest(
     histories: Mapping[str, Any],
     model: ModelChoice | Sequence[ModelChoice] = "adaptive",
     *,
-    horizons: Sequence[Period] = ("2W", "1M", "3M", "6M", "1Y", "2Y", "5Y"),
-    every: Period = "1M",
-    min_history: Period = "5Y",
+    horizons: Sequence[Period] = defaults.HORIZONS,
+    every: Period = defaults.FORECAST_EVERY,
+    min_history: Period = defaults.MIN_HISTORY,
     workers: int = 0,
     **keys: Any,
 ) -> DataFrame:
     """Make a model's scenarios on past dates, from the data known then, and score them against what happened.
 
     Args:
-        histories: As for `calibrate`.
-        model: As for `calibrate`, or a list of models to compare.
+        histories: For each currency, a DataFrame of zero rates or a dict of its keys, as for `calibrate`.
+        model: A name, a dict of `name` and options, or a list of these to compare.
         horizons: How far ahead to forecast.
         every: The time between forecasts.
         min_history: How much history the first forecast has.
         workers: The number of local processes. With 0, this process does the work.
-        **keys: As for `calibrate`.
+        **keys: `tenors`, and any top-level keys of a run file, such as as_of.
 
     Returns:
         A row for each `currency`, `model`, `tenor` and `horizon`, with the columns of a cell in backtest.json, among
-        them `coverage_90`, `loss_ratio` and `light`. The tenor "all" pools the rates; "slope" and "swap" are books.
+        them `coverage_90`, `loss_ratio` and `light`. The tenor "all" pools the rates, and "slope" and "swap" are two
+        test portfolios.
 
     >>> history = read_history(DEMO_HISTORY, kind="par", start="1990-01-01")
     >>> scores = backtest({"USD": history}, ["adaptive", "pca_ou"], horizons=["2Y"], every="1Y")
@@ -225,8 +238,18 @@ def backtest(
     """
     from tasks.interactive.backtest import backtest_table
 
-    with naming_arguments():
-        return warn(*backtest_table(histories, model, (horizons, every, min_history), workers, keys))
+    with naming_arguments(backtest):
+        scores, warnings = backtest_table(
+            histories,
+            model,
+            horizons=horizons,
+            every=every,
+            min_history=min_history,
+            worker_count=workers,
+            top_level_keys=keys,
+        )
+    warn_caller(warnings)
+    return scores
 
 
 def register_model(spec: _Spec) -> _Spec:

@@ -1,8 +1,9 @@
-"""The order of the steps, written once for both the Prefect flow and direct runs."""
+"""The order of the main job's steps, which is the same under Prefect, with --direct, and from Python."""
 
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
+from typing import NamedTuple
 
 from storage.io.locations import Location
 from storage.store.layout import STATE
@@ -11,7 +12,7 @@ from storage.store.step_cache import StepCache
 from tasks.backtest.short import short_backtests
 from tasks.cube.arrays import Arrays
 from tasks.cube.builder import CubeBuilder
-from tasks.cube.schema import schema_of
+from tasks.cube.schema import CubeSchema, schema_of
 from tasks.diagnose.result import Diagnosis
 from tasks.findings import Findings, verdict
 from tasks.plan import Plan, calibrate_all, ingest_all
@@ -26,89 +27,119 @@ from tasks.summary import CurrencySummary, Summary
 
 @dataclass(frozen=True)
 class Destination:
-    """`out` is a folder or URL, in which {as_of} stands for the run's date."""
+    """Where a run writes, and what it may do to an earlier run's files there."""
 
-    out: str
-    overwrite: bool = False
-    repair: bool = False
+    out: str  # a folder or URL, in which {as_of} stands for the run's date
+    overwrite: bool = False  # replace a different run
+    repair: bool = False  # check every chunk, and rebuild the damaged ones
 
     def location(self, as_of: date | None) -> Location:
+        """Return the output folder of a run on this date."""
         return Location.for_output(self.out, as_of)
 
-
-@dataclass(frozen=True)
-class Result:
-    summary: Summary
-    findings: Findings
+    def step_cache_location(self, as_of: date | None) -> Location:
+        """Return the folder within the output that keeps each step's result for reruns."""
+        return self.location(as_of) / STATE / "steps"
 
 
-def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runner: Runner) -> Result:
-    steps = Steps(runner, StepCache(destination.location(run.as_of) / STATE / "steps"))
-    data = ingest_all(run, steps)
-    location = destination.location(data.as_of)
-    steps.cache.move_to(location / STATE / "steps")
-    plan = calibrate_all(run, data, steps)
+class FinishedRun(NamedTuple):
+    """What a complete run leaves in memory."""
+
+    summary: Summary  # as in summary.json
+    findings: Findings  # all that the report shows
+
+
+def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runner: Runner) -> FinishedRun:
+    """Make the cube, its report and its summary, reusing whatever an earlier run left at the destination.
+
+    Nothing is written until the inputs are read and the models calibrated, so that bad input leaves no trace.
+    """
+    steps = Steps(runner, StepCache(destination.step_cache_location(run.as_of)))
+    ingested = ingest_all(run, steps)
+    # A run file without as_of takes its date from the data, and the output's name may hold that date.
+    steps.cache.move_to(destination.step_cache_location(ingested.as_of))
+    plan = calibrate_all(run, ingested, steps)
     schema = schema_of(plan)
-    diagnosis_key = fingerprint("diagnose", schema.fingerprint)
-    undiagnosed = steps.cache.recall(diagnosis_key) is None
 
-    output = Output(location, schema.fingerprint, workers.map)
-    find_arrays = partial(Arrays, schema, output, destination.repair)
+    # Refuse what can be refused before the lock, which is the first thing to be written.
+    output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map)
+    find_arrays = partial(Arrays, schema, output, destination.repair)  # each call looks at the output afresh
     output.admit(destination.overwrite)
     if not output.has_unfinished():
         find_arrays().require_room()
     workers.require_same_version()
+
     # The workers stop before the lock is released, so that none writes into an output that another run holds.
     with output.locked(destination.overwrite), workers:
         workers.require_reach(output.state)
-        output.discard_abandoned({name: own for name, (_, own) in schema.published.items()})
+        array_fingerprints = {name: array_fingerprint for name, (_, array_fingerprint) in schema.published.items()}
+        output.discard_abandoned(array_fingerprints)
         arrays = find_arrays()
         arrays.require_room()
         steps.cache.save()
         runner.found(plan.findings)
 
-        build = CubeBuilder(plan, arrays, workers, runner, destination.repair, survey=undiagnosed)
-        steps.run("simulate", None, lambda: (None, build.simulate()))
-        steps.finish("simulate")
-        steps.run("adjust", None, lambda: (None, build.adjust()))
-        steps.finish("adjust")
-        diagnosis = steps.remembered("diagnose", None, diagnosis_key, Diagnosis, build.diagnose)
+        diagnosis = _build_and_diagnose(plan, arrays, destination.repair, workers, steps)
         backtests = short_backtests(plan, steps)
         steps.cache.save()
         steps.finish("diagnose")
         arrays.require_stored()
-        if not output.attributes():  # else they help to replace the old cube
+
+        has_published_cube = bool(output.attributes())
+        if not has_published_cube:  # the workers' only job that may be left is to help replace such a cube
             workers.close()
 
         runner.found(diagnosis.findings)
         findings = Findings.join([plan.findings, diagnosis.findings, backtests])
-        report_key = fingerprint("report", provenance_fingerprint(plan, schema), findings.warnings)
-        report = steps.run(
-            "report",
-            None,
-            lambda: steps.cache.recall_or_make(report_key, lambda: scenario_report(plan, findings).encode()),
-        )
-        steps.cache.save()
-        steps.finish("report")
+        report = _render_report(plan, schema, findings, steps)
 
-        summary = _summary(plan, diagnosis, findings, output, steps)
+        summary = _summarise(plan, diagnosis, findings, output, steps)
         runner.call("publish", None, lambda: publish(plan, find_arrays(), destination.repair))
         output.finish(report, summary.model_dump_json(indent=2).encode())
         steps.cache.forget_unused()
-    return Result(summary, findings)
+    return FinishedRun(summary, findings)
 
 
-def _summary(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Output, steps: Steps) -> Summary:
+def _build_and_diagnose(plan: Plan, arrays: Arrays, repair: bool, workers: Workers, steps: Steps) -> Diagnosis:
+    """Simulate and floor the chunks that the output lacks, and return the checks of the whole cube."""
+    diagnosis_fingerprint = fingerprint("diagnose", arrays.schema.fingerprint)
+    needs_statistics = steps.cache.recall(diagnosis_fingerprint) is None
+    builder = CubeBuilder(plan, arrays, workers, steps.runner, repair, survey=needs_statistics)
+
+    # These two steps have no result but their chunks. Each only tells whether it found them all in place.
+    steps.run("simulate", None, lambda: (None, builder.simulate()))
+    steps.finish("simulate")
+    steps.run("adjust", None, lambda: (None, builder.adjust()))
+    steps.finish("adjust")
+
+    return steps.remembered("diagnose", None, diagnosis_fingerprint, Diagnosis, builder.diagnose)
+
+
+def _render_report(plan: Plan, schema: CubeSchema, findings: Findings, steps: Steps) -> bytes:
+    """Return the report's HTML, from the step cache if the run and its warnings are unchanged."""
+    report_fingerprint = fingerprint("report", provenance_fingerprint(plan, schema), findings.warnings)
+
+    def render() -> bytes:
+        return scenario_report(plan, findings).encode()
+
+    report = steps.run("report", None, lambda: steps.cache.recall_or_make(report_fingerprint, render))
+    steps.cache.save()
+    steps.finish("report")
+    return report
+
+
+def _summarise(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Output, steps: Steps) -> Summary:
+    """Gather what summary.json holds."""
     currencies = {
-        own.name: CurrencySummary(
-            model=own.spec.name,
-            parameters=own.calibration.parameters,
-            fit=plan.fit_of(own),
-            pca=own.pca.pca,
-            adjustment=diagnosis.adjustments[own.name],
-            fx=plan.joint.fx.get(own.name),
+        currency.name: CurrencySummary(
+            model=currency.spec.name,
+            parameters=currency.calibration.parameters,
+            fit=plan.fit_of(currency),
+            pca=currency.pca.pca,
+            adjustment=diagnosis.adjustments[currency.name],
+            fx=plan.joint.fx.get(currency.name),
         )
-        for own in plan.currencies
+        for currency in plan.currencies
     }
     return Summary(
         as_of=str(plan.data.as_of),

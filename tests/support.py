@@ -28,7 +28,7 @@ def made_up_history(seed=0, dates=1000, level=0.03, frequency="B"):
 
 
 def write_run_file(folder, settings):
-    """JSON is YAML too."""
+    """Write the settings as run.yaml in `folder`. They are written as JSON, which is YAML too."""
     path = Path(folder) / "run.yaml"
     path.write_text(json.dumps(settings, indent=1))
     return path
@@ -36,6 +36,8 @@ def write_run_file(folder, settings):
 
 @dataclass
 class Finished:
+    """The output folder of a finished run."""
+
     folder: Path
 
     @property
@@ -55,8 +57,9 @@ class Finished:
         return [step for step, tally in self.summary["steps"].items() if not tally["reused"]]
 
     def check(self, name, currency=None):
-        [found] = [c for c in self.summary["checks"] if c["name"] == name and currency in (None, c["currency"])]
-        return found
+        named = [check for check in self.summary["checks"] if check["name"] == name]
+        [check] = [check for check in named if currency in (None, check["currency"])]
+        return check
 
     @property
     def failures(self):
@@ -97,6 +100,8 @@ def files_of(folder):
 
 @dataclass
 class Ended:
+    """The exit status of a command, and what it printed."""
+
     status: int
     out: str
     err: str

@@ -1,4 +1,6 @@
+import copy
 import doctest
+import json
 import os
 import subprocess
 import sys
@@ -50,10 +52,10 @@ def assert_same_cube(lazy, stored):
 def test_a_lazy_cube_has_the_bits_of_the_stored_one(tmp_path, model, simulation):
     settings = small_run(tmp_path, ("USD", "EUR")) | {"simulation": {"paths": 333, "seed": 7, **simulation}}
     histories = {}
-    for name, own in settings["currencies"].items():
-        own |= {"model": model, "adjust": {"floor": 0.025}}
-        history = ratecube.read_history(tmp_path / own["history"]["path"], kind="zero")
-        histories[name] = {"history": history, "adjust": own["adjust"]}
+    for name, currency in settings["currencies"].items():
+        currency |= {"model": model, "adjust": {"floor": 0.025}}
+        history = ratecube.read_history(tmp_path / currency["history"]["path"], kind="zero")
+        histories[name] = {"history": history, "adjust": currency["adjust"]}
     lazy = ratecube.simulate(ratecube.calibrate(histories, model), paths=333, seed=7, **simulation)
     stored = run_directly(tmp_path, settings).cube
     assert (stored.zero_rate != stored.zero_rate_raw).any()
@@ -70,7 +72,7 @@ def test_run_writes_only_when_asked_and_open_reads_it_back(tmp_path, monkeypatch
     assert_same_cube(lazy, stored)
     assert lazy.attrs.items() <= stored.attrs.items()
     xr.testing.assert_identical(ratecube.open(lazy.attrs["as_of"]).isel(path=0), stored.isel(path=0))
-    on_lazy, on_stored = (ratecube.exposure(own, pd.read_csv(ROOT / "examples/trades.csv")) for own in (lazy, stored))
+    on_lazy, on_stored = (ratecube.exposure(cube, pd.read_csv(ROOT / "examples/trades.csv")) for cube in (lazy, stored))
     pd.testing.assert_frame_equal(on_lazy, on_stored)
 
 
@@ -112,10 +114,26 @@ def test_a_fit_is_as_of_the_last_common_date_and_prints_itself():
 def test_what_the_command_would_say_is_a_python_warning_at_the_callers_line():
     with pytest.warns(ratecube.RatecubeWarning) as caught:
         ratecube.run({"currencies": {"USD": {"history": FRAME, "adjust": {"floor": 0.09}}}})
-    assert {own.filename for own in caught} == {__file__}
+    assert {warning.filename for warning in caught} == {__file__}
     assert all(
-        words in str([own.message for own in caught]) for words in ("adaptive is recommended", "under the floor")
+        words in str([warning.message for warning in caught])
+        for words in ("adaptive is recommended", "under the floor")
     )
+
+
+def test_editing_a_fits_parameters_is_refused_and_the_advice_works():
+    fit = ratecube.calibrate({"USD": FRAME}, "pca_ou")
+    for edited, key in [(fit.parameters, "USD"), (fit.parameters["USD"], "kappa"), (fit.parameters["USD"]["kappa"], 0)]:
+        with pytest.raises(ratecube.BadInput, match="deepcopy.*calibrate again"):
+            edited[key] = 0.5
+    assert json.loads(json.dumps(fit.parameters)) == fit.parameters
+
+    parameters = copy.deepcopy(fit.parameters["USD"])
+    parameters["kappa"][0] = 0.5
+    changed = ratecube.calibrate({"USD": FRAME}, model={"name": "pca_ou", "parameters": parameters})
+    assert changed.parameters["USD"]["kappa"][0] == 0.5 != fit.parameters["USD"]["kappa"][0]
+    unchanged = ratecube.calibrate({"USD": FRAME}, model={"name": "pca_ou", "parameters": fit.parameters["USD"]})
+    assert unchanged.parameters == fit.parameters
 
 
 def test_a_fit_refuses_files_that_have_changed(tmp_path):
@@ -210,8 +228,19 @@ def test_refusals_name_arguments_and_not_command_line_options(tmp_path):
     (file := tmp_path / "rates.csv").write_text("Date,3,6,12,24\n2024-01-15,3.1,3.2,3.3,3.4\n")
     with pytest.raises(ratecube.BadInput, match="Set tenor_unit to years"):
         ratecube.read_history(file, kind="zero")
+    with pytest.raises(ratecube.BadInput, match="^`quantile` 95 is out of range"):
+        ratecube.exposure("cube", "trades.csv", quantile=95)
     with pytest.raises(ratecube.BadInput, match="Series runs over dates"):
         ratecube.calibrate({"USD": FRAME.iloc[:, 0]})
+
+
+def test_a_second_run_into_a_folder_is_told_which_argument_to_pass(tmp_path, monkeypatch):
+    settings = small_run(tmp_path, paths=128) | {"backtest": False}
+    run_directly(tmp_path, settings)
+    monkeypatch.chdir(tmp_path)
+    settings["simulation"]["seed"] = 2
+    with pytest.raises(ratecube.BadInput, match="Pass overwrite=True to replace it, or choose another `out`"):
+        ratecube.run(settings, "out")
 
 
 def test_very_high_rates_go_from_a_file_to_a_fit_but_not_as_percent(tmp_path):

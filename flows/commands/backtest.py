@@ -1,21 +1,34 @@
-"""ratecube backtest"""
+"""The command `ratecube backtest`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.commands import options
+from flows.commands.exits import ExitStatus
+from flows.request import BacktestRequest
+from tasks import defaults
+
+if TYPE_CHECKING:
+    from tasks.backtest.result import Backtest
+
+_DEFAULT_HORIZONS = ",".join(defaults.HORIZONS)
+
+Horizons = Annotated[str, typer.Option(metavar="LIST", help="How far ahead to forecast.")]
+Every = Annotated[str, typer.Option(metavar="PERIOD", help="The time between forecasts.")]
+MinHistory = Annotated[str, typer.Option(metavar="PERIOD", help="How much history the first forecast has.")]
+Models = Annotated[str, typer.Option(metavar="LIST", help="Further models to compare with the run file's.")]
 
 
 def backtest(
     run_file: options.RunFile,
     out: options.Out,
-    horizons: Annotated[str, typer.Option(metavar="LIST", help="How far ahead to forecast.")] = "2W,1M,3M,6M,1Y,2Y,5Y",
-    every: Annotated[str, typer.Option(metavar="PERIOD", help="The time between forecasts.")] = "1M",
-    min_history: Annotated[str, typer.Option(metavar="PERIOD", help="How much history the first forecast has.")] = "5Y",
-    models: Annotated[str, typer.Option(metavar="LIST", help="Further models to compare with the run file's.")] = "",
+    horizons: Horizons = _DEFAULT_HORIZONS,
+    every: Every = defaults.FORECAST_EVERY,
+    min_history: MinHistory = defaults.MIN_HISTORY,
+    models: Models = "",
     as_of: options.AsOf = None,
-    overrides: options.Set = None,
+    overrides: options.Overrides = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with status 3 if a currency is red.")] = False,
@@ -25,30 +38,38 @@ def backtest(
 
     Recalibrates at past dates on the data known then, and writes backtest.html and backtest.json.
     """
-    from flows.console import ConsoleRunner, show_findings
-    from flows.launch import launch
-    from flows.request import load_settings
+    from flows.console import show_findings
+    from flows.launch import carry_out
     from tasks.backtest.result import Backtest
-    from tasks.backtest.step import ForecastSchedule, run_backtest
-    from tasks.runtime.workers import Workers
 
-    day = options.parse_date(as_of, "--as-of")
-    schedule = ForecastSchedule(options.split([horizons]), every, min_history, options.split([models]))
-    run = load_settings(run_file, day, overrides or [])
-    if direct:
-        with ConsoleRunner() as runner, Workers(workers, scheduler) as cluster:
-            result, _ = run_backtest(run, out, schedule, cluster, runner)
-    else:
-        given = {"as_of": day, "overrides": overrides, "workers": workers, "scheduler": scheduler, **vars(schedule)}
-        result = Backtest.model_validate(launch("flows.backtest.backtest", run_file=run_file, out=out, **given))
-    show_findings(result.warnings)
+    request = BacktestRequest(
+        run_file,
+        out,
+        as_of=options.parse_date(as_of, "--as-of"),
+        overrides=overrides or [],
+        horizons=options.parse_list(horizons),
+        every=every,
+        min_history=min_history,
+        models=options.parse_list(models),
+        workers=workers,
+        scheduler=scheduler,
+    )
+    scores = Backtest.model_validate(carry_out(request, direct))
+
+    show_findings(scores.warnings)
+    _print_pooled_scores(scores)
+    print(f"Results are in {scores.output}: backtest.html and backtest.json")
+
+    if strict and any(currency.light == "red" for currency in scores.currencies.values()):
+        raise typer.Exit(ExitStatus.CHECK_FAILED)
+
+
+def _print_pooled_scores(scores: "Backtest") -> None:
+    """Print each currency's and model's traffic light, and under it a line for each horizon."""
     print("Over all tenors: the share of outcomes inside the 90% / 98% band, and the loss over a random walk's.")
-    for name in result.currencies:
-        for own in result.models_of(name):
-            print(f"  {name} {own.model}: {own.light}")
-            for cell in own.pooled:
-                ratio = "" if cell.loss_ratio is None else f"{cell.loss_ratio:.2f}"
-                print(f"    {cell.horizon:>4}  {cell.coverage_90:4.0%} / {cell.coverage_98:4.0%}  {ratio}")
-    print(f"Results are in {result.output}: backtest.html and backtest.json")
-    if strict and any(own.light == "red" for own in result.currencies.values()):
-        raise typer.Exit(3)
+    for currency in scores.currencies:
+        for model_scores in scores.models_of(currency):
+            print(f"  {currency} {model_scores.model}: {model_scores.light}")
+            for cell in model_scores.pooled:
+                loss_ratio = "" if cell.loss_ratio is None else f"{cell.loss_ratio:.2f}"
+                print(f"    {cell.horizon:>4}  {cell.coverage_90:4.0%} / {cell.coverage_98:4.0%}  {loss_ratio}")

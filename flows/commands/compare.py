@@ -1,10 +1,12 @@
-"""ratecube compare"""
+"""The command `ratecube compare`."""
 
 from typing import Annotated, Any, Literal
 
 import typer
 
 from flows.commands import options
+from flows.request import CompareRequest
+from tasks import defaults
 
 CurveFile = Annotated[
     str,
@@ -21,15 +23,15 @@ MaxSigma = Annotated[float, typer.Option(metavar="SIGMA", help="The most that an
 def compare(
     curve_file: CurveFile,
     out: options.Out,
-    units: options.Units = "auto",
+    units: options.Units = defaults.UNITS,
     sheet: options.SheetName = None,
     column: options.ColumnName = None,
     date_format: options.DateFormat = None,
     date: options.CurveDate = None,
     tenor_unit: options.TenorUnitName = None,
-    kind: Kind = "zero",
+    kind: Kind = defaults.CURVE_KIND,
     compounding: Compounding = None,
-    max_sigma: MaxSigma = 1.0,
+    max_sigma: MaxSigma = defaults.MAX_SIGMA,
     direct: options.Direct = False,
 ) -> None:
     """Fit the six equilibrium models to one zero curve, and rank them.
@@ -37,32 +39,43 @@ def compare(
     Writes compare.html and compare.json. From a history it takes the last date, or --date.
     """
     from flows.console import show_findings
-    from storage.io.locations import Location
-    from tasks.compare import fits, report
-    from tasks.compare.curve import read_curve
-    from tasks.runtime.runner import Runner
+    from flows.launch import carry_out
+    from tasks.compare import report
 
-    hints = options.hints_from(units, sheet, column, date_format, date, tenor_unit)
-    # Bad input is refused here, before any wait for Prefect.
-    location = Location.for_output(out)
-    fits.require_cap(max_sigma)
-    market = read_curve([curve_file], hints, compounding, kind)
-    for note in market.notes:
+    request = CompareRequest(
+        curve_file,
+        out,
+        date=options.parse_date(date, "--date"),
+        kind=kind,
+        compounding=compounding,
+        max_sigma=max_sigma,
+        units=units,
+        sheet=sheet,
+        column=column,
+        date_format=date_format,
+        tenor_unit=tenor_unit,
+    )
+    # Say how the file was understood before the slow fits, so that the user can stop them.
+    request.validate()
+    for note in request.market.notes:
         typer.echo(note, err=True)
-    if direct:
-        figures: Any = report.publish(fits.compare(market, max_sigma, Runner()), location, Runner())[0]
-    else:
-        from flows.launch import launch
 
-        reading = {"units": units, "sheet": sheet, "column": column, "date_format": date_format, "date": hints.date}
-        reading["tenor_unit"] = tenor_unit
-        fitting = {"kind": kind, "compounding": compounding, "max_sigma": max_sigma}
-        figures = launch("flows.compare.compare", curve_file=curve_file, out=out, **reading, **fitting)
-    show_findings(figures["warnings"])
+    summary = carry_out(request, direct)
+
+    show_findings(summary["warnings"])
+    _print_ranking(summary["models"])
+    print(f"Results are in {request.output_location()}")
+    print(f"  {report.PAGE:16}open this first")
+    print(f"  {report.FIGURES:16}errors and parameters")
+
+
+def _print_ranking(fits: dict[str, dict[str, Any]]) -> None:
+    """Print a line for each model, the closest fit first. `fits` has each model's block of compare.json."""
     print(f"{'Model':16}{'Objective':>10}{'Mean relative error':>22}{'Largest rate error':>21}")
-    for name, own in sorted(figures["models"].items(), key=lambda item: item[1]["objective"]):
-        print(
-            f"{name:16}{own['objective']:10.2e}{own['mre']:22.4%}{own['max_rate_error'] * 1e4:18.2f} bp   "
-            f"{own['status']}{', but implausible as scenarios' * bool(own['warnings'] and own['status'] == 'fits')}"
-        )
-    print(f"Results are in {location}\n  {report.PAGE:16}open this first\n  {report.FIGURES:16}errors and parameters")
+    for model in sorted(fits, key=lambda model: fits[model]["objective"]):
+        fit = fits[model]
+        largest_error_bp = fit["max_rate_error"] * 1e4
+        verdict = fit["status"]
+        if verdict == "fits" and fit["warnings"]:
+            verdict += ", but implausible as scenarios"
+        print(f"{model:16}{fit['objective']:10.2e}{fit['mre']:22.4%}{largest_error_bp:18.2f} bp   {verdict}")

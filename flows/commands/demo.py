@@ -1,19 +1,20 @@
-"""ratecube demo"""
+"""The command `ratecube demo`."""
 
 from pathlib import Path
 
 import typer
 
 from flows.commands import options
-from flows.commands.run import RunOut, carry_out, conclude
+from flows.commands.run import conclude, make_cube
+from flows.request import RunRequest
 
-BUNDLE = Path(__file__).parent.parent / "demo"
+_DEMO_FOLDER = Path(__file__).parent.parent / "demo"
 
 
 def demo(
-    out: RunOut = "ratecube-demo",
+    out: options.DatedOut = "ratecube-demo",
     as_of: options.AsOf = None,
-    overrides: options.Set = None,
+    overrides: options.Overrides = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
@@ -25,19 +26,33 @@ def demo(
 
     Leaves a commented run.yaml in DIR, to start from.
     """
-    from flows.request import RunRequest
-    from storage.io.locations import Location
-
-    day = options.parse_date(as_of, "--as-of")
     request = RunRequest(
-        str(BUNDLE / "run.yaml"), out, day, overrides or [], workers, scheduler, overwrite, repair, strict
+        str(_DEMO_FOLDER / "run.yaml"),
+        out,
+        as_of=options.parse_date(as_of, "--as-of"),
+        overrides=overrides or [],
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        repair=repair,
+        strict=strict,
     )
-    summary = carry_out(request, direct)
-    for name in ("run.yaml", "us_treasury_monthly.csv"):
-        copy, bundled = Location.at(summary.output) / name, (BUNDLE / name).read_bytes()
-        if (present := copy.read()) is None:
-            copy.write(bundled)
-        elif present != bundled:
-            typer.echo(f"{copy} differs from the demo's own. It was not used, and is left as it is.", err=True)
+    summary = make_cube(request, direct)
+
+    _copy_demo_file("run.yaml", summary.output)
+    _copy_demo_file("us_treasury_monthly.csv", summary.output)
     typer.echo(f"To make it your own, edit run.yaml in {summary.output} and give it to `ratecube run`.", err=True)
     conclude(summary, strict)
+
+
+def _copy_demo_file(name: str, output: str) -> None:
+    """Copy one of the demo's input files into the output, unless a copy that the user may have edited is there."""
+    from storage.io.locations import Location
+
+    bundled = (_DEMO_FOLDER / name).read_bytes()
+    target = Location.at(output) / name
+    existing = target.read()
+    if existing is None:
+        target.write(bundled)
+    elif existing != bundled:
+        typer.echo(f"{target} differs from the demo's own. It was not used, and is left as it is.", err=True)

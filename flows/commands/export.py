@@ -1,10 +1,15 @@
-"""ratecube export"""
+"""The command `ratecube export`."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Option
 
 from flows.commands import options
+
+if TYPE_CHECKING:
+    from tasks.export.representative import Representatives
+
+_MOST_FILES_NAMED = 3
 
 
 def export(
@@ -47,20 +52,39 @@ def export(
     from tasks.export.selection import Selection
     from tasks.export.step import ExportOptions, run_export
 
-    split = options.split
-    # A par yield needs the whole curve, and may lie between the cube's tenors.
-    kept, maturities = ([], split(tenors)) if kind == "academy" else (split(tenors), [])
-    selection = Selection.of(Cube.open(folder), variable, split(currency), paths, kept, split(times))
-    chosen = ExportOptions(kind, out, overwrite, split(index), maturities, representative, rank_by)
-    with ConsoleRunner() as runner:
-        exported = run_export(selection, chosen, runner)
-    if picked := exported.representatives:
-        print(f"Picked by the significance of {picked.ranked_by}; each path has the same weight.")
-        heading = ["", f"All {len(selection.paths):,}", f"These {representative:,}", "Error"]
-        for name, *figures in (heading, *(comparison.cells() for comparison in picked.comparisons)):
-            print(f"  {name:48}" + "".join(f"{figure:>14}" for figure in figures))
-    show_findings(exported.warnings)
-    files = (
-        " and ".join(map(str, exported.files)) if len(exported.files) < 4 else f"{len(exported.files)} files in {out}"
+    if kind == "academy":
+        # Its tenors are those of par yields, which need the whole curve and may lie between the cube's tenors.
+        cube_tenors = []
+        par_maturities = options.parse_list(tenors)
+    else:
+        cube_tenors = options.parse_list(tenors)
+        par_maturities = []
+
+    cube = Cube.open(folder)
+    selection = Selection.of(
+        cube, variable, options.parse_list(currency), paths, cube_tenors, options.parse_list(times)
     )
-    print(f"Wrote {representative or len(selection.paths):,} paths of {', '.join(selection.labels)} to {files}")
+    index_curves = options.parse_list(index)
+    export_options = ExportOptions(kind, out, overwrite, index_curves, par_maturities, representative, rank_by)
+    with ConsoleRunner() as runner:
+        exported = run_export(selection, export_options, runner)
+
+    path_count = representative or len(selection.paths)
+    if exported.representatives:
+        _print_representatives(exported.representatives, path_count, out_of=len(selection.paths))
+    show_findings(exported.warnings)
+
+    if len(exported.files) <= _MOST_FILES_NAMED:
+        files = " and ".join(map(str, exported.files))
+    else:
+        files = f"{len(exported.files)} files in {out}"
+    print(f"Wrote {path_count:,} paths of {', '.join(selection.labels)} to {files}")
+
+
+def _print_representatives(picked: "Representatives", count: int, out_of: int) -> None:
+    """Print a table that compares statistics of the picked paths with those of all the paths."""
+    print(f"Picked by the significance of {picked.ranked_by}; each path has the same weight.")
+    heading = ["", f"All {out_of:,}", f"These {count:,}", "Error"]
+    rows = [comparison.cells() for comparison in picked.comparisons]
+    for statistic, *figures in [heading, *rows]:
+        print(f"  {statistic:48}" + "".join(f"{figure:>14}" for figure in figures))

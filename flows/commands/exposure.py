@@ -1,25 +1,30 @@
-"""ratecube exposure"""
+"""The command `ratecube exposure`."""
 
 from typing import Annotated
 
 import typer
 
 from flows.commands import options
+from flows.request import ExposureRequest
+from tasks import defaults
 
-_MOST_LINES = 20
+_MOST_NETTING_SETS_PRINTED = 20
+
+TradesFile = Annotated[
+    str, typer.Argument(metavar="TRADES.csv", help="Swaps, FX forwards and cross-currency swaps.", show_default=False)
+]
+NettingFile = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Each netting set's collateral terms and hazard rates.")
+]
+Quantile = Annotated[float, typer.Option(help="The quantile of exposure that PFE stands for.")]
 
 
 def exposure(
     folder: options.CubeFolder,
-    trades: Annotated[
-        str,
-        typer.Argument(metavar="TRADES.csv", help="Swaps, FX forwards and cross-currency swaps.", show_default=False),
-    ],
+    trades: TradesFile,
     out: options.Out,
-    netting: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Each netting set's collateral terms and hazard rates.")
-    ] = None,
-    quantile: Annotated[float, typer.Option(help="The quantile of exposure that PFE stands for.")] = 0.95,
+    netting: NettingFile = None,
+    quantile: Quantile = defaults.PFE_QUANTILE,
     date_format: options.DateFormat = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
@@ -37,24 +42,25 @@ def exposure(
     netting_set,threshold,margin_period,hazard_rate,recovery
     A,50000,2W,0.01,0.4
     """
-    from flows.console import ConsoleRunner, show_findings
+    from flows.console import show_findings
+    from flows.launch import carry_out
 
-    given = {"quantile": quantile, "date_format": date_format, "netting": netting}
-    if direct:
-        from tasks.exposure.step import run_exposure
-        from tasks.runtime.workers import Workers
+    request = ExposureRequest(
+        folder,
+        trades,
+        out,
+        netting=netting,
+        quantile=quantile,
+        date_format=date_format,
+        workers=workers,
+        scheduler=scheduler,
+    )
+    summary = carry_out(request, direct)
 
-        with ConsoleRunner() as runner, Workers(workers, scheduler) as cluster:
-            done = run_exposure(folder, trades, out, cluster, runner, quantile, date_format, netting)
-        output, warnings, lines = done.output, done.exposure.warnings, done.lines
-    else:
-        from flows.launch import launch
-
-        cluster_options = {"workers": workers, "scheduler": scheduler}
-        result = launch("flows.exposure.exposure", cube=folder, trades=trades, out=out, **given, **cluster_options)
-        output, warnings, lines = result["output"], result["warnings"], result["lines"]
-    show_findings(warnings)
-    print(*lines[:_MOST_LINES], sep="\n")
-    if len(lines) > _MOST_LINES:
-        print(f"and {len(lines) - _MOST_LINES:,} more netting sets")
-    print(f"Results are in {output}: exposure.html, exposure.csv, netting_sets.csv and trade_values.csv")
+    show_findings(summary["warnings"])
+    netting_set_lines = summary["lines"]
+    print(*netting_set_lines[:_MOST_NETTING_SETS_PRINTED], sep="\n")
+    unprinted_count = len(netting_set_lines) - _MOST_NETTING_SETS_PRINTED
+    if unprinted_count > 0:
+        print(f"and {unprinted_count:,} more netting sets")
+    print(f"Results are in {summary['output']}: exposure.html, exposure.csv, netting_sets.csv and trade_values.csv")

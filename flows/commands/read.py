@@ -1,11 +1,16 @@
-"""ratecube read"""
+"""The command `ratecube read`."""
 
 import sys
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from flows.commands import options
+from flows.hints import reading_hints
+from tasks import defaults
+
+if TYPE_CHECKING:
+    from storage.market.remarks import Remarks
 
 
 def read(
@@ -15,7 +20,7 @@ def read(
             metavar="FILE", help="Files, globs or URLs. Several join by tenor and by date.", show_default=False
         ),
     ],
-    units: options.Units = "auto",
+    units: options.Units = defaults.UNITS,
     sheet: options.SheetNames = None,
     column: options.ColumnName = None,
     date_format: options.DateFormat = None,
@@ -34,18 +39,38 @@ def read(
     from storage.market.quotes import read_quotes
     from storage.market.series import read_series
 
-    hints, fetched = options.hints_from(units, sheet, column, date_format, date, tenor_unit), fetch(files)
+    hints = reading_hints(
+        units=units,
+        sheet=sheet,
+        column=column,
+        date_format=date_format,
+        date=options.parse_date(date, "--date"),
+        tenor_unit=tenor_unit,
+    )
+    fetched = fetch(files)
+
     try:
         quotes = read_quotes(fetched, hints)
-        dates, values, remarks = quotes.dates, quotes.values, quotes.remarks
-        names = list(map(tenor_label, quotes.tenors))
-        remarks.note(f"Headings: {quotes.headings}.")
     except NoTenor as refusal:
-        if not refusal.may_be_price or units != "auto":
+        is_exchange_rate = refusal.may_be_price and units == "auto"  # whoever gives units expects interest rates
+        if not is_exchange_rate:
             raise
         series = read_series(fetched, hints)
-        dates, names, values, remarks = series.dates, [series.name], series.values[:, None], series.remarks
-        remarks.warn(f"'{series.name}' names no tenor, so it is taken for an exchange rate and printed unscaled.")
-    for line in (*remarks.notes, *(f"Warning: {warning}" for warning in remarks.warnings)):
-        typer.echo(line, err=True)
-    write_dated_csv(sys.stdout, dates, names, values)
+        series.remarks.warn(
+            f"'{series.name}' names no tenor, so it is taken for an exchange rate and printed unscaled."
+        )
+        _print_remarks(series.remarks)
+        write_dated_csv(sys.stdout, series.dates, [series.name], series.values[:, None])
+    else:
+        quotes.remarks.note(f"Headings: {quotes.headings}.")
+        _print_remarks(quotes.remarks)
+        tenor_labels = [tenor_label(tenor) for tenor in quotes.tenors]
+        write_dated_csv(sys.stdout, quotes.dates, tenor_labels, quotes.values)
+
+
+def _print_remarks(remarks: "Remarks") -> None:
+    """Print how the files were understood, on standard error so that the CSV stays clean."""
+    for note in remarks.notes:
+        typer.echo(note, err=True)
+    for warning in remarks.warnings:
+        typer.echo(f"Warning: {warning}", err=True)

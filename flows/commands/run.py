@@ -1,25 +1,22 @@
-"""ratecube run"""
+"""The command `ratecube run`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
 from flows.commands import options
+from flows.commands.exits import ExitStatus, stopping_cleanly
+from flows.request import ChecksFailed, RunRequest
 
 if TYPE_CHECKING:
-    from flows.request import RunRequest
     from tasks.summary import Summary
-
-RunOut = Annotated[
-    str, typer.Option(metavar="DIR", help="A folder or s3:// URL for the results. {as_of} in it stands for the date.")
-]
 
 
 def run(
     run_file: options.RunFile,
-    out: RunOut,
+    out: options.DatedOut,
     as_of: options.AsOf = None,
-    overrides: options.Set = None,
+    overrides: options.Overrides = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
@@ -31,40 +28,43 @@ def run(
 
     The same run into the same DIR resumes, or does nothing if it is complete.
     """
-    from flows.request import RunRequest
+    request = RunRequest(
+        run_file,
+        out,
+        as_of=options.parse_date(as_of, "--as-of"),
+        overrides=overrides or [],
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        repair=repair,
+        strict=strict,
+    )
+    summary = make_cube(request, direct)
+    conclude(summary, strict)
 
-    day = options.parse_date(as_of, "--as-of")
-    request = RunRequest(run_file, out, day, overrides or [], workers, scheduler, overwrite, repair, strict)
-    conclude(carry_out(request, direct), strict)
 
-
-def carry_out(request: "RunRequest", direct: bool) -> "Summary":
-    from flows.console import ConsoleRunner
-    from flows.request import ChecksFailed
+def make_cube(request: RunRequest, direct: bool) -> "Summary":
+    """Carry out the request of `run`, `demo` or `stress`, and return its summary even if a check failed."""
+    from flows.launch import carry_out
     from tasks.summary import Summary
 
-    with options.stopping_cleanly("Finished chunks are kept: repeat the same command to resume."):
+    with stopping_cleanly("Finished chunks are kept: repeat the same command to resume."):
         try:
-            if direct:
-                with ConsoleRunner() as runner:
-                    return request.judged(request.execute(runner).summary)
-            request.settings()  # refuse a bad run file before waiting for Prefect
-            from flows.launch import launch
-            from tasks.runtime.warm_up import warm_up
-
-            return Summary.model_validate(launch(request.flow, warm_up, **vars(request)))
+            return Summary.model_validate(carry_out(request, direct))
         except ChecksFailed as failure:
             return failure.summary
 
 
 def conclude(summary: "Summary", strict: bool) -> None:
+    """Print the verdict and where the results are. If `strict` and a check failed, exit with the status for that."""
     from flows.console import show_findings
     from storage.store.layout import CUBE, REPORT, SUMMARY
 
     show_findings(checks=summary.all_checks)
     print(f"Results are in {summary.output}")
-    print(
-        f"  {REPORT:16}open this first\n  {CUBE:16}the cube, for xarray.open_zarr\n  {SUMMARY:16}parameters and checks"
-    )
+    print(f"  {REPORT:16}open this first")
+    print(f"  {CUBE:16}the cube, for xarray.open_zarr")
+    print(f"  {SUMMARY:16}parameters and checks")
+
     if strict and summary.verdict == "fail":
-        raise typer.Exit(3)
+        raise typer.Exit(ExitStatus.CHECK_FAILED)

@@ -1,16 +1,17 @@
-"""ratecube stress"""
+"""The command `ratecube stress`."""
 
 from typing import Annotated, Literal
 
 from typer import Option
 
 from flows.commands import options
-from flows.commands.run import RunOut, carry_out, conclude
+from flows.commands.run import conclude, make_cube
+from flows.request import StressRequest
 
 
 def stress(
     run_file: options.RunFile,
-    out: RunOut,
+    out: options.DatedOut,
     returns: Annotated[
         Literal["absolute", "relative", "log"] | None, Option(help="How rates move. By default, absolute.")
     ] = None,
@@ -20,7 +21,7 @@ def stress(
     end: Annotated[str | None, Option(metavar="DATE", help="The last day of the window, for all currencies.")] = None,
     zero_floor: Annotated[bool, Option("--zero-floor", help="Raise negative rates to 0 first.")] = False,
     as_of: options.AsOf = None,
-    overrides: options.Set = None,
+    overrides: options.Overrides = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,
@@ -32,15 +33,32 @@ def stress(
 
     The output has the layout of a run's. The first four options can also stand under `stress` in the run file.
     """
-    from flows.request import StressRequest
+    overrides = list(overrides or [])
+    if returns:
+        overrides.append(f"stress.returns={returns}")
+    if zero_floor:
+        overrides.append("stress.zero_floor=true")
+    if start is not None:
+        overrides.append(f"stress.start={options.parse_date(start, '--start')}")
+    if end is not None:
+        overrides.append(f"stress.end={options.parse_date(end, '--end')}")
 
-    window = {"start": options.parse_date(start, "--start"), "end": options.parse_date(end, "--end")}
-    chosen = {"returns": returns, "zero_floor": zero_floor and "true", **window}
-    changes = [*(overrides or []), *(f"stress.{key}={value}" for key, value in chosen.items() if value)]
-    day = options.parse_date(as_of, "--as-of")
-    request = StressRequest(run_file, out, day, changes, workers, scheduler, overwrite, repair, strict)
-    summary, paths = carry_out(request, direct), request.settings().simulation.paths
-    for name, own in summary.currencies.items():
-        if own.adjustment.floor is not None:
-            print(f"{name}: the forward floor changed {round(own.adjustment.share * paths):,} of {paths:,} scenarios.")
+    request = StressRequest(
+        run_file,
+        out,
+        as_of=options.parse_date(as_of, "--as-of"),
+        overrides=overrides,
+        workers=workers,
+        scheduler=scheduler,
+        overwrite=overwrite,
+        repair=repair,
+        strict=strict,
+    )
+    summary = make_cube(request, direct)
+
+    paths = request.settings().simulation.paths
+    for name, currency in summary.currencies.items():
+        if currency.adjustment.floor is not None:
+            changed = round(currency.adjustment.share * paths)
+            print(f"{name}: the forward floor changed {changed:,} of {paths:,} scenarios.")
     conclude(summary, strict)

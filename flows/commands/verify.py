@@ -1,28 +1,29 @@
-"""ratecube verify"""
+"""The command `ratecube verify`."""
 
 from flows.commands import options
+from irmodels.errors import BadInput
 
 
 def verify(folder: options.CubeFolder) -> None:
-    """Check that every chunk of an output is present, undamaged and its own.
+    """Check that every chunk of an output is present, undamaged and in its place.
 
     Lists those that are missing, damaged or foreign (from another run or another position), and then exits with
     status 2.
     """
-    from irmodels.errors import BadInput
     from storage.store.verify import find_faults
 
-    count, faults, unproven = find_faults(folder)
+    file_count, faults, without_manifests = find_faults(folder)
     for file, fault in faults.items():
         print(f"{fault}: {file}")
     if faults:
         raise BadInput(
-            f"{len(faults):,} of {count:,} files in {folder} are missing, damaged, or from another run or position. "
-            "Repeat its run with --repair to rebuild them."
+            f"{len(faults):,} of {file_count:,} files in {folder} are missing, damaged, or from another run or "
+            "position. Repeat its run with --repair to rebuild them."
         )
-    print(f"All {count:,} files of {folder} are present, and every chunk matches its checksum.")
-    if unproven:
+
+    print(f"All {file_count:,} files of {folder} are present, and every chunk matches its checksum.")
+    if without_manifests:
         print(
-            f"There are no manifests for {', '.join(unproven)}, so a chunk from another run would go unnoticed. "
-            "Repeat the run with --repair to compare every chunk and add them."
+            f"There are no manifests for {', '.join(without_manifests)}, so a chunk from another run would go "
+            "unnoticed. Repeat the run with --repair to compare every chunk and add them."
         )

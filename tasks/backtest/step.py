@@ -1,4 +1,4 @@
-"""The backtest from run file to report."""
+"""The backtest job: from a run file to the scores of its models' past forecasts, and their report."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from irmodels.arrays import Array
-from irmodels.errors import BadInput, did_you_mean
+from irmodels.errors import BadInput, Option, did_you_mean
 from irmodels.periods import parse_period
 from storage.io.locations import Location
 from storage.store.step_cache import StepCache
@@ -15,105 +15,134 @@ from tasks.backtest.forecasts import Forecaster
 from tasks.backtest.report import backtest_report
 from tasks.backtest.result import Backtest, CurrencyBacktest
 from tasks.backtest.rolling import regular_origins, roll
+from tasks.defaults import FORECAST_EVERY, HORIZONS, MIN_HISTORY
 from tasks.findings import Findings
 from tasks.ingest.step import Ingested
+from tasks.market import Market
 from tasks.models import MODELS
 from tasks.plan import ingest_all
-from tasks.run_file.schema import CurrencySettings, RunFile
+from tasks.run_file.schema import CurrencySettings, RunFile, without_keys
 from tasks.runtime.runner import Runner, Steps, about
 from tasks.runtime.workers import Workers
 
-HORIZONS = ("2W", "1M", "3M", "6M", "1Y", "2Y", "5Y")
-_ORIGINS_PER_TASK = 24
+_FORECASTS_PER_TASK = 24
 _MOST_HORIZONS = 10  # beyond this the simulated p-values are too coarse for a red light
 
 
 @dataclass(frozen=True)
 class ForecastSchedule:
-    """Forecasts start after `min_history`, and are made `every` so often. `models` are compared with the run file's."""
+    """When a backtest makes its forecasts, how far ahead, and with which models. Periods are labels or years."""
 
-    horizons: Sequence[str | float] = HORIZONS
-    every: str | float = "1M"
-    min_history: str | float = "5Y"
-    models: Sequence[str] = ()
+    horizons: Sequence[str | float] = HORIZONS  # how far ahead each forecast looks
+    every: str | float = FORECAST_EVERY  # the time between forecasts
+    min_history: str | float = MIN_HISTORY  # how much history the first forecast has
+    models: Sequence[str] = ()  # further models to compare with the run file's, each with its default options
 
     def __post_init__(self) -> None:
-        if not 0 < len(self.years) <= _MOST_HORIZONS or min(self.years[0], parse_period(self.every)) <= 0:
-            raise BadInput(f"Give 1 to {_MOST_HORIZONS} horizons, and keep them and --every above 0.")
-        for name in (name for name in self.models if name not in MODELS):
-            raise BadInput(f"There is no model '{name}' to compare with. {did_you_mean(name, MODELS)}")
+        horizons = self.horizon_years
+        if not 0 < len(horizons) <= _MOST_HORIZONS or min(horizons[0], parse_period(self.every)) <= 0:
+            raise BadInput(f"Give 1 to {_MOST_HORIZONS} horizons, and keep them and ", Option("every"), " above 0.")
+        for name in self.models:
+            if name not in MODELS:
+                raise BadInput(f"There is no model '{name}' to compare with. {did_you_mean(name, MODELS)}")
 
     @property
-    def years(self) -> Array:
+    def horizon_years(self) -> Array:
+        """The horizons in years, in rising order and without repeats."""
         return np.unique([parse_period(horizon) for horizon in self.horizons])
 
 
 def run_backtest(
     run: RunFile, out: str, schedule: ForecastSchedule, workers: Workers, runner: Runner
 ) -> tuple[Backtest, Findings]:
-    """Write backtest.html and backtest.json to `out`."""
-    data = ingest_whole_history(run, runner)
-    location = Location.for_output(out, data.as_of)
-    result = backtest(run, data, schedule, workers, runner).model_copy(update={"output": str(location)})
-    page, findings = runner.call("report", None, partial(backtest_report, result, data.hashes))
+    """Write backtest.html and backtest.json to `out`, and return the scores and what the report shows."""
+    ingested = ingest_whole_history(run, runner)
+    location = Location.for_output(out, ingested.as_of)
+    scores = backtest(run, ingested, schedule, workers, runner)
+    scores = scores.model_copy(update={"output": str(location)})
+
+    page, findings = runner.call("report", None, partial(backtest_report, scores, ingested.hashes))
     (location / "backtest.html").write(page.encode())
-    (location / "backtest.json").write(result.model_dump_json(indent=2).encode())
-    return result, findings
+    (location / "backtest.json").write(scores.model_dump_json(indent=2).encode())
+    return scores, findings
 
 
 def ingest_whole_history(run: RunFile, runner: Runner) -> Ingested:
-    whole = {name: _whole_history(name, own) for name, own in run.currencies.items()}
-    return ingest_all(run.model_copy(update={"currencies": whole}), Steps(runner, StepCache()))
+    """Read each currency's history up to the as-of date, even if its calibration window ends earlier."""
+    currencies = {name: _with_whole_history(name, currency) for name, currency in run.currencies.items()}
+    return ingest_all(run.model_copy(update={"currencies": currencies}), Steps(runner, StepCache()))
 
 
-def backtest(run: RunFile, data: Ingested, schedule: ForecastSchedule, workers: Workers, runner: Runner) -> Backtest:
-    """Each currency's own model, and then those to compare it with. Nothing is written."""
+def backtest(
+    run: RunFile, ingested: Ingested, schedule: ForecastSchedule, workers: Workers, runner: Runner
+) -> Backtest:
+    """Score each currency's model, and the schedule's further models, on its history. Nothing is written."""
     workers.require_same_version()
-    warnings, results = list(data.findings.warnings), {}
-    for name, own in run.currencies.items():
-        others = [MODELS[model](name=model) for model in dict.fromkeys(schedule.models) if model != own.model.name]
-        forecasters = [
-            Forecaster(own.model_copy(update={"model": spec}), data.markets[name], schedule.years, run.simulation.seed)
-            for spec in (own.model, *others)
-        ]
-        results[name], said = runner.call("backtest", name, partial(_currency, forecasters, schedule, workers, runner))
-        warnings += [f"{name}: {warning}" for warning in dict.fromkeys(said)]
+    warnings = list(ingested.findings.warnings)
+    run_file_scores = {}
+    compared_scores = {}
+    for name, currency in run.currencies.items():
+        forecasters = _forecasters(currency, ingested.markets[name], schedule, run.simulation.seed)
+        score_models = partial(_score_models, forecasters, schedule, workers, runner)
+        model_scores, currency_warnings = runner.call("backtest", name, score_models)
+
+        run_file_scores[name] = model_scores[0]
+        if len(model_scores) > 1:
+            compared_scores[name] = model_scores[1:]
+        warnings += [f"{name}: {warning}" for warning in dict.fromkeys(currency_warnings)]
+
     return Backtest(
-        as_of=str(data.as_of),
-        output="",
-        warnings=warnings,
-        currencies={name: own[0] for name, own in results.items()},
-        compared={name: own[1:] for name, own in results.items() if len(own) > 1},
+        as_of=str(ingested.as_of), output="", warnings=warnings, currencies=run_file_scores, compared=compared_scores
     )
 
 
-def _whole_history(name: str, settings: CurrencySettings) -> CurrencySettings:
-    """Outcomes lie beyond any calibration window, and each origin starts from its own day's curve."""
-    if settings.history is None:
+def _with_whole_history(name: str, currency: CurrencySettings) -> CurrencySettings:
+    """Return a currency's settings without the end of its window, and without what describes only today's market.
+
+    The outcomes of forecasts lie beyond any calibration window, and each forecast starts from its day's curve.
+    """
+    if currency.history is None:
         raise BadInput(f"{name}: a backtest needs history. Add it, or remove this currency.")
-    for key in settings.model.files():
+    quote_keys = list(currency.model.files())
+    if quote_keys:
         raise BadInput(
-            f"{name}: today's {key} were not known at past dates. Remove that key to backtest the model on history."
+            f"{name}: today's {quote_keys[0]} were not known at past dates. Remove that key to backtest the model on "
+            "history."
         )
-    return CurrencySettings(history=settings.history.model_copy(update={"end": None}), model=settings.model)
+
+    history_only = without_keys(currency, "curve", "extrapolation", "fx", "secondary")
+    return history_only.model_copy(update={"history": without_keys(currency.history, "end")})
 
 
-def _currency(
+def _forecasters(currency: CurrencySettings, market: Market, schedule: ForecastSchedule, seed: int) -> list[Forecaster]:
+    """Return a forecaster for the currency's model, and then one for each other model to compare it with."""
+    further_names = [name for name in dict.fromkeys(schedule.models) if name != currency.model.name]
+    specs = [currency.model, *(MODELS[name](name=name) for name in further_names)]
+    return [
+        Forecaster(currency.model_copy(update={"model": spec}), market, schedule.horizon_years, seed) for spec in specs
+    ]
+
+
+def _score_models(
     forecasters: Sequence[Forecaster], schedule: ForecastSchedule, workers: Workers, runner: Runner
 ) -> tuple[list[CurrencyBacktest], list[str]]:
-    on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_ORIGINS_PER_TASK)
-    results, warnings = [], []
+    """Run one currency's forecasters over the same past dates, and return each one's scores and all their warnings."""
+    map_on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_FORECASTS_PER_TASK)
+    model_scores = []
+    warnings = []
     with about(forecasters[0].market.currency):
         origins = regular_origins(forecasters[0], parse_period(schedule.every), parse_period(schedule.min_history))
         for forecaster in forecasters:
-            result, said = roll(forecaster, origins, on_workers)
-            results.append(result)
-            warnings += said + _caveats(forecaster)
-    return results, warnings
+            scores, forecast_warnings = roll(forecaster, origins, map_on_workers)
+            model_scores.append(scores)
+            warnings += forecast_warnings + _caveats(forecaster)
+    return model_scores, warnings
 
 
 def _caveats(forecaster: Forecaster) -> list[str]:
-    spec, caveats = forecaster.settings.model, []
+    """Return warnings about what this model's backtest cannot show."""
+    spec = forecaster.settings.model
+    caveats = []
     if spec.parameters is not None:
         caveats.append("the given parameters were used on every date, so the test is out of sample only if they are.")
     if spec.measure != "real world":

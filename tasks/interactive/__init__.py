@@ -1,34 +1,24 @@
-"""The work behind `import ratecube`: fits, lazy cubes and tables in memory, by the same steps as a run."""
+"""The work behind `import ratecube`: fits, lazy cubes and tables in memory, made by the same steps as a run."""
 
-import re
+import inspect
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import TypeVar
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager
+from typing import Any
 
-from irmodels.errors import BadInput
-
-_Result = TypeVar("_Result")
-_OPTION = re.compile(r"(?<![\w/.-])--(out|every|min-history|workers|scheduler)\b(?! of ratecube)")
+from irmodels.errors import spelling_options
 
 
 class RatecubeWarning(UserWarning):
     """Something was assumed, left out or changed, or a result may mislead. The command line prints the same."""
 
 
-def warn(result: _Result, messages: Iterable[str]) -> _Result:
-    """Issue each message against the line that called a public function, and pass on its result."""
+def warn_caller(messages: Iterable[str]) -> None:
+    """Issue each message as a warning at the user's line. A public function must call this itself."""
     for message in messages:
         warnings.warn(message, RatecubeWarning, stacklevel=3)
-    return result
 
 
-@contextmanager
-def naming_arguments() -> Iterator[None]:
-    """Reword a refusal that names command-line options, so that it names a function's arguments."""
-    try:
-        yield
-    except BadInput as refusal:
-        message = re.sub(r" \(--[a-z-]+\)", "", str(refusal)).replace("Add --overwrite", "Pass overwrite=True")
-        refusal.args = (_OPTION.sub(lambda found: f"`{found[1].replace('-', '_')}`", message),)
-        raise
+def naming_arguments(function: Callable[..., Any]) -> AbstractContextManager[None]:
+    """Return a context in which a refusal names the arguments of `function`, and not a command's options."""
+    return spelling_options(inspect.signature(function).parameters, switch_advice="Pass {}=True")

@@ -1,4 +1,4 @@
-"""A backtest as a table."""
+"""The work behind `ratecube.backtest`, which gives the scores as one table."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,28 +7,53 @@ import pandas as pd
 
 from irmodels.arguments import require_whole
 from irmodels.errors import BadInput
+from tasks.backtest.result import Backtest
 from tasks.backtest.step import ForecastSchedule, backtest, ingest_whole_history
-from tasks.interactive.settings import plain, run_file_of, settings_of
+from tasks.interactive.settings import as_run_file_value, run_file_of, settings_of
 from tasks.runtime.runner import Runner
 from tasks.runtime.workers import Workers
 
 
 def backtest_table(
-    histories: Any, models: Any, dates: tuple[Any, Any, Any], worker_count: int, keys: Mapping[str, Any]
+    histories: Any,
+    models: Any,
+    *,
+    horizons: Any,
+    every: Any,
+    min_history: Any,
+    worker_count: int,
+    top_level_keys: Mapping[str, Any],
 ) -> tuple[pd.DataFrame, list[str]]:
-    """`dates` are the horizons, the time between forecasts and the least history. Also gives warnings."""
+    """Backtest one model or a list of them, and return the table of scores and the warnings."""
     require_whole(0, workers=worker_count)
-    horizons, every, least = plain(dates)
-    schedule = ForecastSchedule(horizons if isinstance(horizons, list) else [horizons], every, least)
-    models = models if isinstance(models, list | tuple) else [models]
+    horizons = as_run_file_value(horizons)
+    schedule = ForecastSchedule(
+        horizons=horizons if isinstance(horizons, list) else [horizons],
+        every=as_run_file_value(every),
+        min_history=as_run_file_value(min_history),
+    )
+
+    if not isinstance(models, list | tuple):
+        models = [models]
     if not models:
         raise BadInput("model is an empty list. Name at least one.")
-    rows, warnings = [], []
+    runs = [run_file_of(settings_of(histories, model, top_level_keys)) for model in models]
+
+    rows = []
+    warnings = []
     with Workers(worker_count) as workers:
-        for run in [run_file_of(settings_of(histories, model, keys)) for model in models]:
-            result = backtest(run, ingest_whole_history(run, Runner()), schedule, workers, Runner())
-            warnings += result.warnings
-            for currency, own in result.currencies.items():
-                cells = (*own.pooled, *own.books, *own.cells)
-                rows += [{"currency": currency, "model": own.model, **cell.model_dump()} for cell in cells]
+        for run in runs:
+            ingested = ingest_whole_history(run, Runner())
+            scores = backtest(run, ingested, schedule, workers, Runner())
+            rows += _score_rows(scores)
+            warnings += scores.warnings
     return pd.DataFrame(rows), list(dict.fromkeys(warnings))
+
+
+def _score_rows(scores: Backtest) -> list[dict[str, Any]]:
+    """Return a row for each currency, series and horizon: first the pooled rates, then the books, then each tenor."""
+    rows = []
+    for currency, model_scores in scores.currencies.items():
+        for cell in (*model_scores.pooled, *model_scores.books, *model_scores.cells):
+            rows.append({"currency": currency, "model": model_scores.model, **cell.model_dump()})
+    return rows

@@ -1,4 +1,7 @@
-"""Cubes as xarray Datasets: lazy from a fit or a run file, or stored."""
+"""The work behind `ratecube.simulate`, `run` and `open`, which each give a cube as an xarray Dataset.
+
+The arguments come straight from the user, so their types are checked here.
+"""
 
 import os
 from collections.abc import Mapping
@@ -12,60 +15,70 @@ from irmodels.errors import BadInput
 from storage.store.cube import Cube
 from storage.store.step_cache import StepCache
 from tasks.cube.schema import schema_of
-from tasks.interactive.fit import CalibratedModels, plan_of, troubles
+from tasks.dry_run import floor_warnings, plan_in_memory
+from tasks.interactive.fit import CalibratedModels, check_warnings
 from tasks.interactive.lazy_cube import lazy_cube
 from tasks.interactive.settings import run_file_of
 from tasks.plan import Plan
 from tasks.run_file.loading import load_run_file
 from tasks.run_file.schema import RunFile
 
-_Location = str | os.PathLike
+_PathOrUrl = str | os.PathLike
 
 
-def simulated(fit: CalibratedModels, simulation: Mapping[str, Any]) -> tuple[xr.Dataset, list[str]]:
-    """Also gives the warnings that the fit did not have."""
+def cube_of_fit(fit: CalibratedModels, simulation: Mapping[str, Any]) -> tuple[xr.Dataset, list[str]]:
+    """Return the lazy cube of a fit, and those of its warnings that the fit does not already have."""
     require_kind(CalibratedModels, "what ratecube.calibrate returned", fit=fit)
-    cube, warnings = _lazy(fit.planned(simulation))
+    cube, warnings = _lazy_cube_of_plan(fit.plan_for(simulation))
     return cube, [warning for warning in warnings if warning not in fit.warnings]
 
 
 def cube_of_run(
-    settings: Any, out: Any, overwrite: bool, workers: int | None, scheduler: str | None
+    settings: Any, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None
 ) -> tuple[xr.Dataset, list[str]]:
-    require_kind(_Location | Mapping, "a run file's path, or its content as a dict", settings=settings)
+    """Return the cube of a run file or a dict, and its warnings. The cube is stored in `out`, or lazy without it."""
+    require_kind(_PathOrUrl | Mapping, "a run file's path, or its content as a dict", settings=settings)
     run = run_file_of(settings) if isinstance(settings, Mapping) else load_run_file(os.fspath(settings))
     if out is not None:
-        return _stored(run, out, overwrite, workers, scheduler)
-    if overwrite or workers is not None or scheduler is not None:
+        return _run_and_open(run, out, overwrite, worker_count, scheduler)
+
+    if overwrite or worker_count is not None or scheduler is not None:
         raise BadInput(
             "overwrite, workers and scheduler are for a stored run. Give out as well; a lazy cube is computed on the "
             "current Dask scheduler."
         )
-    return _lazy(plan_of(run, StepCache()))
+    return _lazy_cube_of_plan(plan_in_memory(run, StepCache()))
 
 
-def opened(out: Any) -> xr.Dataset:
-    require_kind(_Location, "the folder or URL of a run", out=out)
-    return xr.open_zarr(str(Cube.open(os.fspath(out)).store.location))
+def open_cube(out: Any) -> xr.Dataset:
+    """Open the stored cube in a run's output, after checking that this release can read its format."""
+    require_kind(_PathOrUrl, "the folder or URL of a run", out=out)
+    cube = Cube.open(os.fspath(out))
+    return xr.open_zarr(str(cube.store.location))
 
 
-def _lazy(plan: Plan) -> tuple[xr.Dataset, list[str]]:
+def _lazy_cube_of_plan(plan: Plan) -> tuple[xr.Dataset, list[str]]:
+    """Return a cube that is simulated as it is read, and every warning that needs no paths."""
     schema = schema_of(plan)
-    floored = [warning for floor in schema.floors if floor for warning in floor.warnings()]
-    return lazy_cube(plan, schema), [*plan.findings.warnings, *troubles(plan.findings.checks), *floored]
+    warnings = [*plan.findings.warnings, *check_warnings(plan.findings.checks), *floor_warnings(schema)]
+    return lazy_cube(plan, schema), warnings
 
 
-def _stored(
-    run: RunFile, out: Any, overwrite: bool, count: int | None, scheduler: str | None
+def _run_and_open(
+    run: RunFile, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None
 ) -> tuple[xr.Dataset, list[str]]:
+    """Run the main job into `out`, and return the stored cube and the run's warnings."""
     from tasks.pipeline import Destination, run_pipeline
     from tasks.runtime.runner import Runner
     from tasks.runtime.workers import Workers
 
-    require_kind(_Location, "a folder or s3:// URL", out=out)
+    require_kind(_PathOrUrl, "a folder or s3:// URL", out=out)
     require_kind(bool, "True or False", overwrite=overwrite)
     require_kind(str | None, "a Dask scheduler's address", scheduler=scheduler)
-    require_whole(0, workers=count or 0)
-    with Workers(count if scheduler else count or 0, scheduler) as workers:
+    require_whole(0, workers=worker_count or 0)
+    if worker_count is None and not scheduler:
+        worker_count = 0  # unlike a command, Python starts no processes unless it is asked to
+
+    with Workers(worker_count, scheduler) as workers:
         summary = run_pipeline(run, Destination(os.fspath(out), overwrite), workers, Runner()).summary
-    return opened(summary.output), [*summary.warnings, *troubles(summary.checks)]
+    return open_cube(summary.output), [*summary.warnings, *check_warnings(summary.checks)]

@@ -1,6 +1,6 @@
-"""Calibrated models in memory, and how they print."""
+"""The fit that `ratecube.calibrate` returns, and how it prints."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from html import escape
@@ -11,93 +11,103 @@ import pandas as pd
 
 from irmodels.errors import BadInput
 from storage.store.step_cache import StepCache
+from tasks.dry_run import plan_in_memory
 from tasks.findings import Check, Exhibit, Table
+from tasks.interactive.read_only import read_only_copy
 from tasks.interactive.settings import run_file_of
-from tasks.plan import Plan, calibrate_all, ingest_all
-from tasks.run_file.schema import RunFile
-from tasks.runtime.runner import Runner, Steps
+from tasks.plan import Plan
 
 _LINE_WIDTH = 110
-
-
-def plan_of(run: RunFile, cache: StepCache) -> Plan:
-    steps = Steps(Runner(), cache)
-    return calibrate_all(run, ingest_all(run, steps), steps)
+_TIME_GRID_KEYS = {"times", "horizon", "step"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class CalibratedModels:
-    """Each currency's calibrated model, and what joins them. `ratecube.simulate` takes it."""
+    """Each currency's calibrated model, and the correlation between them. `ratecube.simulate` takes it."""
 
     _plan: Plan
-    _cache: StepCache
+    _cache: StepCache  # the results of the steps so far, which each simulation reuses
 
     @classmethod
     def of(cls, settings: Mapping[str, Any]) -> "CalibratedModels":
+        """Calibrate the models of a run file that is given as a dict."""
         cache = StepCache()
-        return cls(plan_of(run_file_of(settings), cache), cache)
+        return cls(plan_in_memory(run_file_of(settings), cache), cache)
 
     @property
     def as_of(self) -> date:
+        """The day whose curves the scenarios start from."""
         return self._plan.data.as_of
 
     @property
     def parameters(self) -> dict[str, dict[str, Any]]:
-        """By currency, as they would stand under `parameters` in a run file. They are a copy."""
-        return {own.name: own.calibration.model_copy(deep=True).parameters for own in self._plan.currencies}
+        """Each currency's parameters, as they would stand under `parameters` in a run file.
+
+        They are read-only. To change one, edit a `copy.deepcopy` of them, and give that to `calibrate` as the model's
+        `parameters`.
+        """
+        return read_only_copy({currency.name: currency.calibration.parameters for currency in self._plan.currencies})
 
     @property
     def correlation(self) -> pd.DataFrame:
-        """Of the drivers of all currencies and exchange rates."""
-        own = self._plan.joint.correlation
-        return pd.DataFrame(own.matrix, own.drivers, own.drivers)
+        """The correlation matrix of the random drivers of all currencies and exchange rates."""
+        correlation = self._plan.joint.correlation
+        return pd.DataFrame(correlation.matrix, index=correlation.drivers, columns=correlation.drivers)
 
     @property
     def checks(self) -> list[Check]:
-        """Those that need no paths, such as the fit to option quotes."""
+        """The checks that need no paths, such as that of the fit to option quotes."""
         return self._plan.findings.checks
 
     @property
     def warnings(self) -> list[str]:
-        """What was assumed or looks wrong, with the checks that did not pass."""
-        return [*self._plan.findings.warnings, *troubles(self.checks)]
+        """A sentence on each thing that was assumed or looks wrong, and on each check that did not pass."""
+        return [*self._plan.findings.warnings, *check_warnings(self.checks)]
 
-    def planned(self, simulation: Mapping[str, Any]) -> Plan:
-        """The plan of a run on these inputs, with other keys under `simulation`. Unaffected steps are reused."""
+    def plan_for(self, simulation: Mapping[str, Any]) -> Plan:
+        """Plan a run on the fit's inputs with these keys under `simulation`, redoing only the steps they affect."""
         run = self._plan.run
-        kept = run.simulation.model_dump(include=run.simulation.model_fields_set)
-        if {"times", "horizon", "step"} & set(simulation):
-            kept = {key: value for key, value in kept.items() if key not in ("times", "horizon", "step")}
+        inherited_keys = run.simulation.model_fields_set
+        if not _TIME_GRID_KEYS.isdisjoint(simulation):  # a new grid replaces the whole of the old one
+            inherited_keys = inherited_keys - _TIME_GRID_KEYS
+
         settings = {key: getattr(run, key) for key in run.model_fields_set}
-        settings |= {"as_of": self.as_of, "simulation": kept | dict(simulation)}
-        plan = plan_of(run_file_of(settings), self._cache)
+        settings["as_of"] = self.as_of
+        settings["simulation"] = {**run.simulation.model_dump(include=inherited_keys), **simulation}
+
+        plan = plan_in_memory(run_file_of(settings), self._cache)
         if plan.data.hashes != self._plan.data.hashes:
             raise BadInput("The fit's input files have changed since it was made. Calibrate again.")
         return plan
 
     def __repr__(self) -> str:
-        parts = [f"CalibratedModels as of {self.as_of}"]
-        for exhibit in self._exhibits():
-            tables = (_frame(own).to_string(header=bool(own.columns), index=False) for own in exhibit.tables)
-            parts += [f"{exhibit.title}\n{fill(exhibit.text, _LINE_WIDTH)}", *tables]
-        parts += [fill(f"Warning: {warning}", _LINE_WIDTH, subsequent_indent="  ") for warning in self.warnings]
-        return "\n\n".join(parts)
+        paragraphs = [f"CalibratedModels as of {self.as_of}"]
+        for exhibit in self._parameter_exhibits():
+            paragraphs.append(f"{exhibit.title}\n{fill(exhibit.text, _LINE_WIDTH)}")
+            for table in exhibit.tables:
+                paragraphs.append(_as_frame(table).to_string(header=bool(table.columns), index=False))
+        for warning in self.warnings:
+            paragraphs.append(fill(f"Warning: {warning}", _LINE_WIDTH, subsequent_indent="  "))
+        return "\n\n".join(paragraphs)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p><b>CalibratedModels as of {self.as_of}</b></p>"]
-        parts += [f"<p>⚠ {escape(warning)}</p>" for warning in self.warnings]
-        for exhibit in self._exhibits():
-            tables = "".join(_frame(own).to_html(header=bool(own.columns), index=False) for own in exhibit.tables)
-            summary = f"<summary><b>{escape(exhibit.title)}</b></summary>"
-            parts.append(f"<details open>{summary}<p>{escape(exhibit.text)}</p>{tables}</details>")
-        return "\n".join(parts)
+        """Return the HTML by which a notebook shows the fit."""
+        elements = [f"<p><b>CalibratedModels as of {self.as_of}</b></p>"]
+        elements += [f"<p>⚠ {escape(warning)}</p>" for warning in self.warnings]
+        for exhibit in self._parameter_exhibits():
+            tables = [_as_frame(table).to_html(header=bool(table.columns), index=False) for table in exhibit.tables]
+            title = f"<summary><b>{escape(exhibit.title)}</b></summary>"
+            elements.append(f"<details open>{title}<p>{escape(exhibit.text)}</p>{''.join(tables)}</details>")
+        return "\n".join(elements)
 
-    def _exhibits(self) -> Iterator[Exhibit]:
-        return (own for own in self._plan.findings.exhibits if own.section == "parameters" and own.tables)
+    def _parameter_exhibits(self) -> list[Exhibit]:
+        """Return the exhibits in the report's section on parameters that have tables."""
+        exhibits = self._plan.findings.exhibits
+        return [exhibit for exhibit in exhibits if exhibit.section == "parameters" and exhibit.tables]
 
 
-def troubles(checks: list[Check]) -> list[str]:
-    """A sentence for each check that warned or failed."""
+def check_warnings(checks: list[Check]) -> list[str]:
+    """Return a sentence for each check that warned or failed."""
     return [
         f"{check.currency or 'All currencies'}: the check {check.name} ends in '{check.status}'. {check.detail}"
         for check in checks
@@ -105,5 +115,5 @@ def troubles(checks: list[Check]) -> list[str]:
     ]
 
 
-def _frame(table: Table) -> pd.DataFrame:
+def _as_frame(table: Table) -> pd.DataFrame:
     return pd.DataFrame(table.rows, columns=table.columns or None)

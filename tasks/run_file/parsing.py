@@ -1,4 +1,4 @@
-"""YAML text as values, within limits that no alias or tag can get round."""
+"""Parsing YAML text, within limits on its size that no alias or tag can get round."""
 
 import json
 from typing import Any
@@ -7,7 +7,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.constructor import ConstructorError, RoundTripConstructor
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, Option
 from storage.io.urls import redact
 from storage.market.sheet import shorten
 
@@ -15,81 +15,113 @@ _MOST_VALUES = 200_000
 _MOST_DEPTH = 30
 _CHARACTERS_PER_VALUE = 64  # a longer text counts as several values
 _MOST_DIGITS = 400
+_MOST_PROBLEM_CHARACTERS = 120
 
 
-class _TooLarge(Exception):
-    pass
+class _DocumentTooLarge(Exception):
+    """The document has too many values, or nests too deeply, once its aliases are expanded."""
 
 
-class _Constructor(RoundTripConstructor):
-    """Measures a document before it builds any value. Dates are left to the schema, which can name their lines."""
+class _MeasuringConstructor(RoundTripConstructor):
+    """A builder of YAML values that first makes sure that the document is small."""
 
     def construct_document(self, node: Node) -> Any:
         _require_small(node)
         return super().construct_document(node)
 
 
-_Constructor.add_constructor("tag:yaml.org,2002:timestamp", lambda self, node: self.construct_scalar(node))
+# Dates stay text for the schema to parse, since it can name the line of a bad one.
+_MeasuringConstructor.add_constructor("tag:yaml.org,2002:timestamp", lambda self, node: self.construct_scalar(node))
 
 
-def parse_yaml(text: str, name: str) -> Any:
-    """The document, whose mappings and lists know their lines. `name` is its source, for messages."""
+def parse_yaml(text: str, *source: str | Option) -> Any:
+    """Return the YAML document, whose mappings and lists know their line numbers.
+
+    A refusal starts with `source`, which says where the text came from: a file's name, or an option and its key.
+    """
     reader = YAML()
-    reader.Constructor = _Constructor
+    reader.Constructor = _MeasuringConstructor
     try:
         return reader.load(text)
-    except _TooLarge:
-        raise BadInput(f"{name} expands to more values than any run needs. Remove its nested aliases.") from None
+    except _DocumentTooLarge:
+        raise BadInput(*source, " expands to more values than any run needs. Remove its nested aliases.") from None
     except Exception as error:  # a wrong tag can end in any error at all
-        raise BadInput(redact(_explain(error, text, name))) from None
+        raise BadInput(*source, redact(_describe_yaml_error(error, text))) from None
 
 
-def plain(value: Any) -> Any:
-    """Plain dicts and lists, with every alias copied, so that overriding one currency leaves its twin alone."""
-    if isinstance(value, dict):
-        return {plain(key) if isinstance(key, int | float) else str(key): plain(own) for key, own in value.items()}
-    if isinstance(value, list):
-        return [plain(item) for item in value]
-    return json.loads(json.dumps(value, default=str))
+def plain_copy(node: Any) -> Any:
+    """Copy a parsed document into Python's plain dicts, lists, numbers and strings.
+
+    Each alias becomes a separate copy, so that overriding one currency does not change another that shares its block.
+    """
+    if isinstance(node, dict):
+        return {_plain_key(key): plain_copy(child) for key, child in node.items()}
+    if isinstance(node, list):
+        return [plain_copy(child) for child in node]
+    return json.loads(json.dumps(node, default=str))  # this sheds the parser's subclasses of int, float and str
+
+
+def _plain_key(key: Any) -> Any:
+    return plain_copy(key) if isinstance(key, int | float) else str(key)
 
 
 def _require_small(document: Node) -> None:
-    """Count the nodes as often as aliases repeat them. Whatever their tags, there are only these three kinds."""
-    waiting, values = [(document, 0)], 1
-    while waiting:
-        node, depth = waiting.pop()
+    """Refuse a document that is too large or too deep, counting each node as often as aliases repeat it."""
+    unvisited = [(document, 0)]
+    value_count = 1
+    while unvisited:
+        node, depth = unvisited.pop()
         if isinstance(node, ScalarNode):
-            values += len(node.value) // _CHARACTERS_PER_VALUE
-            if len(node.value) > _MOST_DIGITS and str(node.tag).endswith((":int", ":float")):
+            value_count += len(node.value) // _CHARACTERS_PER_VALUE
+            is_number = str(node.tag).endswith((":int", ":float"))
+            if is_number and len(node.value) > _MOST_DIGITS:
                 raise ConstructorError(problem="the number is too long", problem_mark=node.start_mark)
         else:
-            children = [own for pair in node.value for own in pair] if isinstance(node, MappingNode) else node.value
-            waiting += [(child, depth + 1) for child in children]
-            values += len(node.value)
-        if values > _MOST_VALUES or depth > _MOST_DEPTH:
-            raise _TooLarge
+            value_count += len(node.value)
+            unvisited += [(child, depth + 1) for child in _children(node)]
+
+        if value_count > _MOST_VALUES or depth > _MOST_DEPTH:
+            raise _DocumentTooLarge
 
 
-def _explain(error: Exception, text: str, name: str) -> str:
-    mark, opened = getattr(error, "problem_mark", None), getattr(error, "context_mark", None)
-    problem = shorten(str(getattr(error, "problem", None) or type(error).__name__), 120)
-    fix = "Check the indentation, colons, quotes and brackets there."
+def _children(node: Node) -> list[Node]:
+    """Return a mapping's keys and values, or a sequence's elements. Whatever its tag, a collection is one of these."""
+    if isinstance(node, MappingNode):
+        return [child for key_and_value in node.value for child in key_and_value]
+    return node.value
+
+
+def _describe_yaml_error(error: Exception, text: str) -> str:
+    """Return what follows the source's name in a refusal: the line, the parser's complaint, and the likely fix."""
+    position = getattr(error, "problem_mark", None)
+    block_start = getattr(error, "context_mark", None)  # of the bracket, quote or block that was being read
+    problem = shorten(str(getattr(error, "problem", None) or type(error).__name__), _MOST_PROBLEM_CHARACTERS)
+
     if "\\t" in problem:
         fix = "Indent with spaces, not tabs."
     elif "escape" in problem:
         fix = "Write the path with forward slashes, or in single quotes."
     elif "duplicate" in problem:
-        problem, fix, opened = problem.partition(" with value")[0], "Keep one of the two.", None
+        problem = problem.partition(" with value")[0]
+        block_start = None
+        fix = "Keep one of the two."
     elif "'%'" in problem or "alias" in problem:
         fix = "Put a value that starts with % or * in quotes."
     elif "'`'" in problem:
         fix = "Remove the ``` lines around the text."
-    elif mark and "\N{NO-BREAK SPACE}" in text:
+    elif position and "\N{NO-BREAK SPACE}" in text:
         line = text.count("\n", 0, text.index("\N{NO-BREAK SPACE}")) + 1
         fix = f"Line {line} has a no-break space, as text copied from a web page can. Type a plain one."
     elif "too long" in problem:
         fix = "Shorten it."
-    elif not mark:
-        problem, fix = f"it cannot be read as YAML ({problem})", "Check its brackets, and remove any !! tags."
-    since = f" in what starts on line {opened.line + 1}" if opened and mark and opened.line != mark.line else ""
-    return f"{name}{f', line {mark.line + 1}' if mark else ''}: {problem}{since}. {fix}"
+    elif not position:
+        problem = f"it cannot be read as YAML ({problem})"
+        fix = "Check its brackets, and remove any !! tags."
+    else:
+        fix = "Check the indentation, colons, quotes and brackets there."
+
+    if not position:
+        return f": {problem}. {fix}"
+    if block_start and block_start.line != position.line:
+        problem += f" in what starts on line {block_start.line + 1}"
+    return f", line {position.line + 1}: {problem}. {fix}"

@@ -1,7 +1,6 @@
-"""The run file as a whole."""
+"""The schema of the run file: its top-level keys, each currency's keys, and the rules that tie them together."""
 
-import re
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationInfo, model_validator
 
@@ -19,39 +18,63 @@ from tasks.settings.stress import StressSettings
 
 MOST_CURRENCIES = 50
 FloorMethod: TypeAlias = Literal["least_squares", "forwards", "short_rate"]
+_Block = TypeVar("_Block", bound=Settings)
 
 
-def _model(given: Any, info: ValidationInfo) -> Any:
-    given = {"name": given} if isinstance(given, str) else given
-    if not isinstance(given, dict):
-        return given
-    name = str(given.get("name", DEFAULT_MODEL))
+def without_keys(block: _Block, *keys: str) -> _Block:
+    """Copy a block of the run file, with these keys back at their defaults. The copy is not validated again."""
+    fields = type(block).model_fields
+    return block.model_copy(update={key: fields[key].get_default(call_default_factory=True) for key in keys})
+
+
+def _parse_model(block: Any, info: ValidationInfo) -> Any:
+    """Validate a currency's `model`, which is a name or a block of keys, against the spec that it names."""
+    if isinstance(block, str):
+        block = {"name": block}
+    if not isinstance(block, dict):  # it is already a spec, or pydantic will refuse it
+        return block
+
+    name = str(block.get("name", DEFAULT_MODEL))
     if name not in MODELS:
         raise refusal("name", f"unknown model '{name}'. {did_you_mean(name, MODELS)}")
-    return MODELS[name].model_validate(given, context=info.context)
+    return MODELS[name].model_validate(block, context=info.context)
+
+
+def _null_means_no_floor(floor: Any) -> Any:
+    return "none" if floor in (None, "None") else floor
+
+
+def _is_printable_name(name: str) -> bool:
+    return bool(name.strip()) and name.isprintable()
+
+
+AnyModel: TypeAlias = Annotated[SerializeAsAny[ModelSpec], BeforeValidator(_parse_model)]
 
 
 class AdjustSettings(Settings):
+    """The floor under a currency's simulated rates, and the method that raises a curve to it."""
+
     floor: Annotated[
-        Literal["auto", "none"] | Annotated[float, Field(ge=-0.1, le=0.1)],
-        BeforeValidator(lambda floor: "none" if floor in (None, "None") else floor),
+        Literal["auto", "none"] | Annotated[float, Field(ge=-0.1, le=0.1)], BeforeValidator(_null_means_no_floor)
     ] = "auto"
     method: FloorMethod = "least_squares"
 
 
 class CurrencySettings(Settings):
+    """One currency's block of the run file: its market data, its model and its floor."""
+
     history: AnyHistory | None = None
     curve: AnyCurve | None = None
-    model: Annotated[SerializeAsAny[ModelSpec], BeforeValidator(_model)] = Field(default_factory=MODELS[DEFAULT_MODEL])
+    model: AnyModel = Field(default_factory=MODELS[DEFAULT_MODEL])
     interpolation: Interpolation = "linear"
     calendar: CalendarSettings | None = None
     extrapolation: AnyExtrapolation | None = None
     adjust: AdjustSettings = Field(default_factory=AdjustSettings)
     fx: FxSettings | None = None
-    secondary: dict[str, SecondarySettings] = {}
+    secondary: dict[str, SecondarySettings] = {}  # further curves, such as an index's, by name
 
     @model_validator(mode="after")
-    def _has_a_start(self) -> Self:
+    def _has_rates_to_start_from(self) -> Self:
         if self.history is None and self.curve is None and self.model.needs_curve:
             raise ValueError("there are no rates to start from. Give history, or a curve and the model's parameters.")
         return self
@@ -66,81 +89,108 @@ class CurrencySettings(Settings):
 
 
 class RunFile(Settings):
+    """A whole run file. docs/run-file.md describes each key."""
+
     as_of: Date | None = None
     max_stale_days: Annotated[int, Field(ge=0)] | None = None
     base_currency: str | None = None
     numeraire: Literal["bank_account", "horizon_bond"] = "bank_account"
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     currencies: Annotated[dict[str, CurrencySettings], Field(min_length=1, max_length=MOST_CURRENCIES)]
-    correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []
+    correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []  # driver, driver, correlation
     stress: StressSettings | None = None
     backtest: bool = True  # whether a real-world run's report has a short backtest
 
+    @property
+    def measure(self) -> Measure:
+        """The probability measure of the paths, which all currencies' models share."""
+        first_currency = next(iter(self.currencies.values()))
+        return first_currency.model.measure
+
+    @property
+    def _currencies_with_fx(self) -> list[str]:
+        return [name for name, currency in self.currencies.items() if currency.fx]
+
     @model_validator(mode="after")
-    def _currencies_fit_together(self) -> Self:
+    def _currency_names_are_valid(self) -> Self:
         for name in self.currencies:
-            if not name.strip() or not name.isprintable() or re.search(r"[.]", name):
+            if not _is_printable_name(name) or "." in name:  # dots separate the keys of an override
                 raise refusal("currencies", f"{name!r} cannot name a currency. Use printable letters without a dot.")
         if self.base_currency is not None and self.base_currency not in self.currencies:
-            hint = did_you_mean(self.base_currency, self.currencies)
-            raise refusal("base_currency", f"'{self.base_currency}' is not among the currencies. {hint}")
-        measures = {own.model.measure: f"{name} ({own.model.name})" for name, own in self.currencies.items()}
-        if len(measures) > 1:
-            mix = " and ".join(f"{example} is {measure}" for measure, example in measures.items())
+            suggestion = did_you_mean(self.base_currency, self.currencies)
+            raise refusal("base_currency", f"'{self.base_currency}' is not among the currencies. {suggestion}")
+        return self
+
+    @model_validator(mode="after")
+    def _models_share_a_measure(self) -> Self:
+        example_by_measure = {
+            currency.model.measure: f"{name} ({currency.model.name})" for name, currency in self.currencies.items()
+        }
+        if len(example_by_measure) > 1:
+            examples = " and ".join(f"{example} is {measure}" for measure, example in example_by_measure.items())
             raise refusal(
                 "currencies",
-                f"{mix}. Paths drawn under two measures have no joint meaning: averages would be neither prices "
+                f"{examples}. Paths drawn under two measures have no joint meaning: averages would be neither prices "
                 "nor forecasts. Choose models of one measure, or make two runs.",
             )
         return self
 
     @model_validator(mode="after")
-    def _one_currency_is_the_base(self) -> Self:
-        if foreign := [name for name, own in self.currencies.items() if own.fx]:
-            if self.base_currency is None:
-                raise ValueError(f"{foreign[0]} has fx, but against what? Add base_currency.")
-            if self.base_currency in foreign:
-                raise refusal("base_currency", f"{self.base_currency} is the base, so it has no fx. Remove its fx.")
-            if lacking := [name for name in self.currencies if name not in (*foreign, self.base_currency)]:
-                raise refusal(
-                    "currencies",
-                    f"{foreign[0]} has fx, but there is none for {listing(lacking)}. One measure needs an exchange "
-                    "rate for every currency but the base. Add it, or make two runs.",
-                )
-        if self.numeraire != "bank_account":
-            if self.measure != "risk neutral":
-                raise refusal("numeraire", "only risk-neutral models have a choice of numeraire. Remove this key.")
-            if len(self.currencies) > 1 and not foreign:
-                raise refusal(
-                    "numeraire", "several currencies can share one only through fx. Add it, or remove this key."
-                )
+    def _all_but_the_base_have_fx_or_none_does(self) -> Self:
+        with_fx = self._currencies_with_fx
+        if not with_fx:
+            return self
+        if self.base_currency is None:
+            raise ValueError(f"{with_fx[0]} has fx, but against what? Add base_currency.")
+        if self.base_currency in with_fx:
+            raise refusal("base_currency", f"{self.base_currency} is the base, so it has no fx. Remove its fx.")
+
+        lacking_fx = [name for name in self.currencies if name not in with_fx and name != self.base_currency]
+        if lacking_fx:
+            raise refusal(
+                "currencies",
+                f"{with_fx[0]} has fx, but there is none for {listing(lacking_fx)}. One measure needs an exchange "
+                "rate for every currency but the base. Add it, or make two runs.",
+            )
         return self
 
     @model_validator(mode="after")
-    def _only_prices_are_corrected(self) -> Self:
+    def _numeraire_suits_the_models(self) -> Self:
+        if self.numeraire == "bank_account":
+            return self
+        if self.measure != "risk neutral":
+            raise refusal("numeraire", "only risk-neutral models have a choice of numeraire. Remove this key.")
+        if len(self.currencies) > 1 and not self._currencies_with_fx:
+            raise refusal("numeraire", "several currencies can share one only through fx. Add it, or remove this key.")
+        return self
+
+    @model_validator(mode="after")
+    def _only_risk_neutral_paths_are_corrected(self) -> Self:
         if self.simulation.martingale_correction and self.measure != "risk neutral":
-            name, own = next(iter(self.currencies.items()))
+            name, currency = next(iter(self.currencies.items()))
             raise refusal(
                 "simulation",
-                f"martingale_correction makes paths reprice today's market, but {name} ({own.model.name}) is real "
+                f"martingale_correction makes paths reprice today's market, but {name} ({currency.model.name}) is real "
                 "world: its paths are forecasts, not prices. Choose a risk-neutral model, or remove that key.",
             )
         return self
 
     @model_validator(mode="after")
-    def _secondary_names_differ(self) -> Self:
-        names = [name for own in self.currencies.values() for name in own.secondary]
-        for name in (name for name in names if names.count(name) > 1 or not name.strip() or not name.isprintable()):
-            raise refusal(
-                "currencies", f"{name!r} cannot name a secondary curve. Give each a printable name of its own."
-            )
+    def _secondary_names_are_valid_and_distinct(self) -> Self:
+        names = [name for currency in self.currencies.values() for name in currency.secondary]
+        for name in names:
+            if names.count(name) > 1 or not _is_printable_name(name):
+                raise refusal(
+                    "currencies", f"{name!r} cannot name a secondary curve. Give each a printable name of its own."
+                )
         return self
 
     @classmethod
     def _fix_for(cls, key: str) -> str:
-        """A window under `stress` would be accepted, and then ignored by every other command."""
-        return "It belongs under each currency's history." if key in ("start", "end") else super()._fix_for(key)
+        """Return the advice for an unknown top-level key.
 
-    @property
-    def measure(self) -> Measure:
-        return next(iter(self.currencies.values())).model.measure
+        The usual advice would put `start` and `end` under `stress`, where every other command ignores them.
+        """
+        if key in ("start", "end"):
+            return "It belongs under each currency's history."
+        return super()._fix_for(key)

@@ -40,10 +40,10 @@ def compared(tmp_path_factory):
 def test_the_figures_follow_from_the_parameters(compared):
     models = json.loads((compared[1] / "compare.json").read_text())["models"]
     assert list(models) == list(CALM)
-    for name, own in models.items():
-        errors = CURVE.discount(TENORS) / replace(CALM[name], **own["parameters"]).discount(TENORS) - 1
-        assert own["objective"] == pytest.approx((errors**2).sum(), rel=1e-3, abs=1e-15)
-        assert own["mre"] == pytest.approx(np.abs(errors).mean(), abs=1e-10)
+    for name, fit in models.items():
+        errors = CURVE.discount(TENORS) / replace(CALM[name], **fit["parameters"]).discount(TENORS) - 1
+        assert fit["objective"] == pytest.approx((errors**2).sum(), rel=1e-3, abs=1e-15)
+        assert fit["mre"] == pytest.approx(np.abs(errors).mean(), abs=1e-10)
     assert (models["vasicek2"]["status"], models["cir"]["status"]) == ("fits", "cannot fit")
 
 

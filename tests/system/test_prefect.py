@@ -39,7 +39,7 @@ def retry_in_the_ui(page, server, run_id):
 
 def test_the_evening_deployment_runs_one_at_a_time_on_a_schedule(server):
     evening = server.deployment("end-of-day")
-    [schedule] = (own["schedule"] for own in evening["schedules"])
+    [schedule] = (scheduled["schedule"] for scheduled in evening["schedules"])
     assert (schedule["cron"], schedule["timezone"]) == ("30 18 * * 1-5", evening["parameters"]["market_timezone"])
     assert evening["global_concurrency_limit"]["limit"] == 1 and not evening["path"]
 

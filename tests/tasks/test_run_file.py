@@ -115,7 +115,7 @@ def test_overrides_reach_any_key_and_are_checked_like_the_file(load):
 
 def test_an_override_leaves_an_aliased_twin_alone(load):
     run = load(GOOD.replace("  USD:", "  USD: &same") + "  CAD: *same\n", "currencies.CAD.history.kind=zero")
-    assert [own.history.kind for own in run.currencies.values()] == ["par", "zero"]
+    assert [currency.history.kind for currency in run.currencies.values()] == ["par", "zero"]
 
 
 def test_month_k_is_exactly_k_twelfths_and_an_uneven_horizon_is_reached(load):
