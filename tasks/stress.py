@@ -1,34 +1,59 @@
-"""A run file turned into one for stress scenarios, which then go through the same steps as any others."""
+"""Turning a run file into one for stress scenarios, which then go through the same steps as any other run.
+
+Every key is carried over but those that this module replaces or resets. So stress scenarios start from the same curve
+as a run of the same file, whatever keys shape that curve.
+"""
 
 from irmodels.errors import BadInput
 from irmodels.models.real_world.stress import HORIZON
 from tasks.models.real_world.stress import StressSpec
-from tasks.run_file.schema import CurrencySettings, RunFile
+from tasks.run_file.schema import CurrencySettings, RunFile, without_keys
 from tasks.settings.stress import StressSettings
+
+_UNUSED_CURRENCY_KEYS = ("fx", "secondary")
 
 
 def stress_run(run: RunFile) -> RunFile:
-    settings = run.stress or StressSettings()
-    unused = [key for key in ("fx", "secondary") if any(getattr(own, key) for own in run.currencies.values())]
-    unused += ["correlation"] if run.correlation else []
-    spec = StressSpec(returns=settings.returns, zero_floor=settings.zero_floor, unused=unused)
-    window = {key: day for key in ("start", "end") if (day := getattr(settings, key))}
-    currencies = {}
-    for name, own in run.currencies.items():
-        if own.history is None:
-            raise BadInput(f"{name}: stress scenarios come from history. Add it, or remove this currency.")
-        if own.adjust.method == "short_rate":
-            raise BadInput(f"{name}: stress scenarios have no short rate to floor. Remove adjust.method.")
-        history = own.history.model_copy(update=window)
-        if history.start and history.end and history.end <= history.start:
-            raise BadInput(f"{name}: its window would run from {history.start} to {history.end}. Set both ends.")
-        kept = {key: getattr(own, key) for key in ("curve", "interpolation", "adjust")}
-        currencies[name] = CurrencySettings.model_construct(history=history, model=spec, **kept)
-    simulation = run.simulation.model_copy(update={"times": [HORIZON], "horizon": None, "step": None})
-    return RunFile.model_construct(
-        as_of=run.as_of,
-        max_stale_days=run.max_stale_days,
-        simulation=simulation,
-        currencies=currencies,
-        stress=settings,
-    )
+    """Return the run that moves each currency's curve once, over ten days, by the stress model."""
+    stress = run.stress or StressSettings()
+    model = StressSpec(returns=stress.returns, zero_floor=stress.zero_floor, unused=_unused_keys(run))
+    currencies = {name: _stressed_currency(name, currency, stress, model) for name, currency in run.currencies.items()}
+
+    simulation = without_keys(run.simulation, "horizon", "step", "martingale_correction")
+    simulation = simulation.model_copy(update={"times": [HORIZON]})
+
+    # A numeraire belongs to the risk-neutral models that the stress model replaces.
+    carried_over = without_keys(run, "correlation", "numeraire")
+    return carried_over.model_copy(update={"simulation": simulation, "currencies": currencies, "stress": stress})
+
+
+def _unused_keys(run: RunFile) -> list[str]:
+    """Return the keys that the run file sets and stress scenarios do not use, for a warning."""
+    unused = []
+    for key in _UNUSED_CURRENCY_KEYS:
+        if any(getattr(currency, key) for currency in run.currencies.values()):
+            unused.append(key)
+    if run.correlation:
+        unused.append("correlation")
+    if run.simulation.martingale_correction:
+        unused.append("martingale_correction")
+    return unused
+
+
+def _stressed_currency(
+    name: str, currency: CurrencySettings, stress: StressSettings, model: StressSpec
+) -> CurrencySettings:
+    """Return a currency's settings with the stress model, and with its history cut to the stress window."""
+    if currency.history is None:
+        raise BadInput(f"{name}: stress scenarios come from history. Add it, or remove this currency.")
+    if currency.adjust.method == "short_rate":
+        raise BadInput(f"{name}: stress scenarios have no short rate to floor. Remove adjust.method.")
+
+    start = stress.start or currency.history.start
+    end = stress.end or currency.history.end
+    if start and end and end <= start:
+        raise BadInput(f"{name}: its window would run from {start} to {end}. Set both ends.")
+    history = currency.history.model_copy(update={"start": start, "end": end})
+
+    carried_over = without_keys(currency, *_UNUSED_CURRENCY_KEYS)
+    return carried_over.model_copy(update={"history": history, "model": model})

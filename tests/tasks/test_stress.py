@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from flows.request import StressRequest
 from irmodels.curves import Curve
 from irmodels.engine import simulate
 from irmodels.errors import BadInput
@@ -8,21 +10,26 @@ from irmodels.estimates import Estimate
 from irmodels.models.gaussian import HullWhite
 from irmodels.models.real_world.stress import Stress, mixed_quantile, mixing
 from irmodels.noise import Noise
-from tests.support import Finished, command, made_up_history, run_directly, small_run, write_run_file
+from storage.store.step_cache import StepCache
+from tasks.backtest.step import ingest_whole_history
+from tasks.plan import ingest_all
+from tasks.run_file.loading import load_run_file
+from tasks.run_file.schema import CurrencySettings, RunFile
+from tasks.runtime.runner import Runner, Steps
+from tasks.stress import stress_run
+from tests.support import ROOT, Finished, command, made_up_history, run_directly, small_run, write_run_file
 
 PATHS = 40_000
 
 
 def stressed(folder, settings, **stress):
-    from flows.request import StressRequest
-
     return run_directly(folder, settings | {"stress": stress}, request=StressRequest)
 
 
 def unfloored(folder, currencies=("USD",), **simulation):
     settings = small_run(folder, currencies, paths=PATHS, chunk_paths="auto", dtype="float64", **simulation)
-    for own in settings["currencies"].values():
-        own["adjust"] = {"floor": "none"}
+    for currency in settings["currencies"].values():
+        currency["adjust"] = {"floor": "none"}
     return settings
 
 
@@ -95,6 +102,45 @@ def test_what_stress_scenarios_leave_out_is_named(tmp_path):
     settings["currencies"]["USD"]["fx"] = {"spot": 0.9, "sigma": 0.1}
     finished = stressed(tmp_path, settings)
     assert "fx" not in finished.cube and "Stress scenarios do not use fx." in finished.summary["warnings"]
+
+
+def test_stress_starts_from_the_same_extrapolated_curve_as_a_run(tmp_path):
+    settings = small_run(tmp_path, martingale_correction=True) | {"as_of": "2024-12-31", "numeraire": "horizon_bond"}
+    settings["currencies"]["USD"] |= {
+        "curve": {"path": str(ROOT / "examples/insurance/eur_swaps.csv"), "kind": "par", "compounding": "annual"},
+        "extrapolation": {"method": "smith_wilson", "ufr": 0.0345, "last_liquid_point": "10Y", "convergence": "40Y"},
+        "model": {"name": "hull_white", "parameters": {"kappa": 0.03, "sigma": 0.01}},
+    }
+    settings["max_stale_days"] = 1000  # the curve is of 2022
+    run, stress = run_directly(tmp_path, settings, out="run"), stressed(tmp_path, settings)
+    np.testing.assert_allclose(*(done.cube.zero_rate.isel(path=0, time=0) for done in (run, stress)), rtol=1e-6)
+    assert "Stress scenarios do not use martingale_correction." in stress.summary["warnings"]
+
+
+@pytest.mark.parametrize("job", ["stress", "backtest"])
+def test_a_currencys_calendar_excuses_a_missing_day(tmp_path, job):
+    settings = small_run(tmp_path) | {"as_of": "2024-12-18", "max_stale_days": 0}
+    settings["currencies"]["USD"]["calendar"] = {"holidays": ["2024-12-18"]}
+    made_up_history().drop(pd.Timestamp("2024-12-18")).to_csv(tmp_path / "usd.csv")
+    run_file = str(write_run_file(tmp_path, settings))
+    if job == "stress":
+        ingested = ingest_all(StressRequest(run_file, "unused").settings(), Steps(Runner(), StepCache()))
+    else:
+        ingested = ingest_whole_history(load_run_file(run_file), Runner())
+    assert any("closed on 2024-12-18" in warning for warning in ingested.findings.warnings)
+
+
+def test_a_new_key_of_the_run_file_is_carried_over():
+    class LaterCurrency(CurrencySettings):
+        new_key: int = 0
+
+    class LaterRunFile(RunFile):
+        currencies: dict[str, LaterCurrency]
+        new_key: int = 0
+
+    run = LaterRunFile(new_key=1, currencies={"USD": {"new_key": 2, "history": {"path": "usd.csv", "kind": "zero"}}})
+    stress = stress_run(run)
+    assert (stress.new_key, stress.currencies["USD"].new_key) == (1, 2)
 
 
 def test_the_automatic_floor_allows_for_a_curve_below_its_window(tmp_path):
