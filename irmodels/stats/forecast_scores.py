@@ -1,10 +1,14 @@
 """Scores of quantile forecasts: pinball loss, the probability integral transform (PIT), and coverage.
 
+A forecast is a set of quantiles, one for each of PROBABILITIES. A band is a central interval of the forecast: the 90%
+band runs from its 5% quantile to its 95% quantile.
+
 Two-year forecasts made a month apart share 23 months, so their exceedances come in clusters and a binomial test
 would reject any sound model. Instead their count is compared with its distribution for a random walk that is
 forecast perfectly over the same windows. Mean reversion only weakens the overlap, so this errs on the lenient side.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -16,49 +20,58 @@ BANDS = (0.90, 0.98)
 PIT_EDGES = np.linspace(0, 1, 11)
 PROBABILITIES = np.union1d(PIT_EDGES[1:-1].round(2), [0.01, 0.05, 0.95, 0.99])
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(probability) for probability in PROBABILITIES])
-_WALKS, _BATCHES = 10_000, 5
+
+_WALKS_PER_BATCH = 10_000
+_BATCHES = 5
+_ROUNDING = 1e-9  # keeps a rank that lies exactly on an edge from falling under it
 
 
 def sample_quantiles(values: Stored) -> Array:
-    """[probability, ...] of values[..., path], placed so that a further draw falls under each with its probability."""
+    """Return the quantiles [probability, ...] of values[..., path], at PROBABILITIES.
+
+    Each is placed so that a further draw falls under it with its probability (Weibull's plotting position).
+    """
+    paths = values.shape[-1]
     ordered = np.sort(values, axis=-1)
-    position = np.clip(PROBABILITIES * (values.shape[-1] + 1) - 1, 0, values.shape[-1] - 1)
-    lower, upper = (ordered[..., rounded(position).astype(int)].astype(float) for rounded in (np.floor, np.ceil))
+    position = np.clip(PROBABILITIES * (paths + 1) - 1, 0, paths - 1)
+    lower = ordered[..., np.floor(position).astype(int)].astype(float)
+    upper = ordered[..., np.ceil(position).astype(int)].astype(float)
     return np.moveaxis(lower + position % 1 * (upper - lower), -1, 0)
 
 
 def pinball_loss(quantiles: Array, outcomes: Array) -> Array:
-    """The mean over PROBABILITIES of max(p e, (p - 1) e), with e = outcomes[...] - quantiles[probability, ...]."""
+    """Return the pinball loss of quantiles[probability, ...] as forecasts of outcomes[...].
+
+    It is the mean over p in PROBABILITIES of max(p e, (p - 1) e), where e is the outcome less the quantile at p.
+    """
     errors = np.moveaxis(outcomes - quantiles, 0, -1)
     return np.maximum(PROBABILITIES * errors, (PROBABILITIES - 1) * errors).mean(axis=-1)
 
 
 def rank_outcomes(quantiles: Array, outcomes: Array) -> Array:
-    """The largest of PROBABILITIES whose quantile [probability, ...] each outcome exceeds, or 0. NaN without one."""
-    ranks = np.append(0.0, PROBABILITIES)[(outcomes > quantiles).sum(axis=0)]
+    """Return each outcome's rank in its forecast: the largest probability whose quantile [probability, ...] it exceeds.
+
+    The rank is 0 for an outcome that exceeds no quantile, and NaN where the outcome is missing.
+    """
+    quantiles_exceeded = (outcomes > quantiles).sum(axis=0)
+    ranks = np.append(0.0, PROBABILITIES)[quantiles_exceeded]
     return np.where(np.isfinite(outcomes), ranks, np.nan)
 
 
-def below(ranks: Array, band: float) -> Mask:
-    return ranks < (1 - band) / 2 - 1e-9
-
-
-def above(ranks: Array, band: float) -> Mask:
-    return ranks > (1 + band) / 2 - 1e-9
-
-
 def pit_histogram(ranks: Array) -> Array:
-    """The share of outcomes in each tenth of their forecast distribution."""
-    present = ranks[np.isfinite(ranks)]
-    return np.histogram(present + 1e-9, PIT_EDGES)[0] / max(len(present), 1)
+    """Return the share of outcomes that fell in each tenth of their forecast distribution, from the lowest up."""
+    known_ranks = ranks[np.isfinite(ranks)]
+    counts, _ = np.histogram(known_ranks + _ROUNDING, PIT_EDGES)
+    return counts / max(len(known_ranks), 1)
 
 
 @dataclass(frozen=True)
 class Coverage:
-    """[band, series]: the shares of outcomes under and over each band, and p-values.
+    """How often outcomes left the forecasts' BANDS, and how likely that is for a sound model. All are [band, series].
 
-    A sound model has as many outside with probability `p_narrow`, and as few with `p_wide`. It has as many under the
-    band with probability `p_below`, and as many over it with `p_above`.
+    `below` and `above` are the shares of outcomes under and over the band. A sound model has at least as many outside
+    the band with probability `p_narrow`, and at most as many with `p_wide`. It has at least as many under the band with
+    probability `p_below`, and at least as many over it with `p_above`.
     """
 
     below: Array
@@ -70,33 +83,69 @@ class Coverage:
 
     @property
     def inside(self) -> Array:
+        """The share of outcomes inside the band."""
         return np.maximum(1 - self.below - self.above, 0)  # rounding could leave it under 0
 
 
 def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice(None)) -> Coverage:
-    """Of ranks[origin, series] of forecasts made at `origins`, in years. A last series pools those of `pooled`.
+    """Test how well forecasts cover their outcomes, from the outcomes' ranks[origin, series].
 
-    The pool is judged as if its series moved as one, which is again the lenient side.
+    The forecasts were made at the times `origins` for `horizon` ahead, both in years. The result has one more series
+    than `ranks`: the last pools those that `pooled` selects. The pool is judged as if its series moved as one, which
+    errs on the lenient side.
     """
 
-    def with_pool(values: Mask) -> Array:
-        return np.column_stack([values, values[:, pooled].sum(axis=1)])
+    def with_pool(flags: Mask) -> Array:
+        """Append to flags[origin, series] a column that counts the pooled series' flags."""
+        return np.column_stack([flags, flags[:, pooled].sum(axis=1)])
 
-    weights = with_pool(np.isfinite(ranks)).astype(np.float32)
-    under, over = (np.array([with_pool(side(ranks, band)).sum(axis=0) for band in BANDS]) for side in (below, above))
+    outcomes_per_origin = with_pool(np.isfinite(ranks)).astype(np.float32)
+    count_below = np.array([with_pool(_is_below(ranks, band)).sum(axis=0) for band in BANDS])
+    count_above = np.array([with_pool(_is_above(ranks, band)).sum(axis=0) for band in BANDS])
+    count_outside = count_below + count_above
 
-    times, index = np.unique(np.concatenate([origins, origins + horizon]).round(9), return_inverse=True)
-    steps = np.sqrt(np.diff(times, prepend=times[0]) / horizon).astype(np.float32)
-    random, as_extreme = np.random.default_rng(0), np.ones((4, *under.shape))
-    for _ in range(_BATCHES):
-        walks = (random.standard_normal((_WALKS, len(times)), np.float32) * steps).cumsum(axis=1)
-        moves = walks[:, index[len(origins) :]] - walks[:, index[: len(origins)]]
+    # Count the walks that are as extreme as history, in each of four ways. History itself counts as one of them.
+    as_narrow, as_wide, as_low, as_high = np.ones((4, *count_below.shape))
+    for moves in _random_walk_moves(origins, horizon):
         for row, band in enumerate(BANDS):
             edge = NormalDist().inv_cdf((1 + band) / 2)
-            low, high = (beyond.astype(np.float32) @ weights for beyond in (moves < -edge, moves > edge))
-            outside = under[row] + over[row]
-            tests = low + high >= outside, low + high <= outside, low >= under[row], high >= over[row]
-            as_extreme[:, row] += np.sum(tests, axis=1)
-    with np.errstate(invalid="ignore"):
-        counts = weights.sum(axis=0, dtype=float)
-        return Coverage(under / counts, over / counts, *as_extreme / (_WALKS * _BATCHES + 1))
+            walk_below = (moves < -edge).astype(np.float32) @ outcomes_per_origin
+            walk_above = (moves > edge).astype(np.float32) @ outcomes_per_origin
+            walk_outside = walk_below + walk_above
+            as_narrow[row] += (walk_outside >= count_outside[row]).sum(axis=0)
+            as_wide[row] += (walk_outside <= count_outside[row]).sum(axis=0)
+            as_low[row] += (walk_below >= count_below[row]).sum(axis=0)
+            as_high[row] += (walk_above >= count_above[row]).sum(axis=0)
+
+    outcomes = outcomes_per_origin.sum(axis=0, dtype=float)
+    walks = _WALKS_PER_BATCH * _BATCHES + 1
+    with np.errstate(invalid="ignore"):  # a series may have no outcomes
+        return Coverage(
+            below=count_below / outcomes,
+            above=count_above / outcomes,
+            p_narrow=as_narrow / walks,
+            p_wide=as_wide / walks,
+            p_below=as_low / walks,
+            p_above=as_high / walks,
+        )
+
+
+def _is_below(ranks: Array, band: float) -> Mask:
+    return ranks < (1 - band) / 2 - _ROUNDING
+
+
+def _is_above(ranks: Array, band: float) -> Mask:
+    return ranks > (1 + band) / 2 - _ROUNDING
+
+
+def _random_walk_moves(origins: Array, horizon: float) -> Iterator[Stored]:
+    """Yield batches of random walks' moves [walk, origin] from each origin to `horizon` later, each of variance 1."""
+    times, time_index = np.unique(np.concatenate([origins, origins + horizon]).round(9), return_inverse=True)
+    starts, ends = time_index[: len(origins)], time_index[len(origins) :]
+    step_deviations = np.sqrt(np.diff(times, prepend=times[0]) / horizon).astype(np.float32)
+
+    random = np.random.default_rng(0)
+    for _ in range(_BATCHES):
+        steps = random.standard_normal((_WALKS_PER_BATCH, len(times)), np.float32) * step_deviations
+        walks = steps.cumsum(axis=1)
+        yield walks[:, ends] - walks[:, starts]

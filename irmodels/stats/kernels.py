@@ -1,4 +1,4 @@
-"""Compiled passes over rates[time, tenor, path], for statistics that NumPy would need several for."""
+"""Compiled statistics of rates[time, tenor, path], each taken in one pass where NumPy would need several."""
 
 import numpy as np
 
@@ -8,52 +8,73 @@ from irmodels.compiled import kernel
 
 @kernel
 def count_below(rates: Stored, low: Stored, high: Stored) -> tuple[Indices, Indices]:
-    """How many paths lie under `low`, and how many at or under `high`. All four are [bound, time, tenor]."""
-    under, at_most = np.empty(low.shape, np.intp), np.empty(low.shape, np.intp)
+    """Count the paths whose rate lies under `low`, and those whose rate lies at or under `high`.
+
+    Both limits and both counts are [bound, time, tenor].
+    """
+    under_low = np.empty(low.shape, np.intp)
+    at_most_high = np.empty(low.shape, np.intp)
     for time, tenor in np.ndindex(rates.shape[:2]):
-        row = rates[time, tenor]
+        path_rates = rates[time, tenor]
         for bound in range(len(low)):
-            lower, upper, first, second = low[bound, time, tenor], high[bound, time, tenor], np.int32(0), np.int32(0)
-            for path in range(len(row)):
-                first, second = np.int32(first + (row[path] < lower)), np.int32(second + (row[path] <= upper))
-            under[bound, time, tenor], at_most[bound, time, tenor] = first, second
-    return under, at_most
+            low_limit = low[bound, time, tenor]
+            high_limit = high[bound, time, tenor]
+            # Counters of 32 bits fit twice as many paths into a vector.
+            low_count = np.int32(0)
+            high_count = np.int32(0)
+            for path in range(len(path_rates)):
+                low_count = np.int32(low_count + (path_rates[path] < low_limit))
+                high_count = np.int32(high_count + (path_rates[path] <= high_limit))
+            under_low[bound, time, tenor] = low_count
+            at_most_high[bound, time, tenor] = high_count
+    return under_low, at_most_high
 
 
 @kernel
 def scaled_moves(rates: Stored, ends: Indices, scales: Array) -> Array:
-    """[step, tenor, path]: the moves over the steps that end at the times `ends`, each over its scale."""
+    """Return the rates' moves [step, tenor, path] over some time steps, each divided by its step's scale.
+
+    `ends` [step] has the index of the time at which each step ends. The step starts at the time before.
+    """
     moves = np.empty((len(ends), *rates.shape[1:]))
     for step, tenor in np.ndindex(moves.shape[:2]):
-        before, after, per_scale = rates[ends[step] - 1, tenor], rates[ends[step], tenor], 1 / scales[step]
+        before = rates[ends[step] - 1, tenor]
+        after = rates[ends[step], tenor]
+        inverse_scale = 1 / scales[step]
         for path in range(len(after)):
-            moves[step, tenor, path] = (after[path] - before[path]) * per_scale
+            moves[step, tenor, path] = (after[path] - before[path]) * inverse_scale
     return moves
 
 
 def changes_made(raw: Stored, final: Stored) -> tuple[Indices, Indices, Array]:
-    """Compare two arrays [time, tenor, path].
+    """Measure how much the final rates [time, tenor, path] differ from the raw ones.
 
-    Gives how many rates differ [time, tenor], how many curves differ [time], and the largest change [time].
+    Returns the number of rates that differ [time, tenor], the number of curves that differ [time], and the largest
+    absolute change [time].
     """
-    rates, curves, largest = np.zeros(raw.shape[:2], np.intp), np.zeros(len(raw), np.intp), np.zeros(len(raw))
-    _compare(raw, final, rates, curves, largest)
-    return rates, curves, largest
+    changed_rates = np.zeros(raw.shape[:2], np.intp)
+    changed_curves = np.zeros(len(raw), np.intp)
+    largest_change = np.zeros(len(raw))
+    _count_changes(raw, final, changed_rates, changed_curves, largest_change)
+    return changed_rates, changed_curves, largest_change
 
 
 @kernel
-def _compare(raw: Stored, final: Stored, rates: Indices, curves: Indices, largest: Array) -> None:
+def _count_changes(
+    raw: Stored, final: Stored, changed_rates: Indices, changed_curves: Indices, largest_change: Array
+) -> None:
+    """Fill the three results of `changes_made`, which must start as zeros."""
     times, tenors, paths = raw.shape
-    moved = np.empty(paths, raw.dtype)
+    largest_on_curve = np.empty(paths, raw.dtype)
     for time in range(times):
-        moved[:] = 0
+        largest_on_curve[:] = 0
         for tenor in range(tenors):
             count = 0
             for path in range(paths):
                 change = abs(final[time, tenor, path] - raw[time, tenor, path])
                 count += change > 0
-                moved[path] = change if change > moved[path] else moved[path]
-            rates[time, tenor] = count
-        for change in moved:
-            curves[time] += change > 0
-            largest[time] = max(largest[time], change)
+                largest_on_curve[path] = change if change > largest_on_curve[path] else largest_on_curve[path]
+            changed_rates[time, tenor] = count
+        for change in largest_on_curve:
+            changed_curves[time] += change > 0
+            largest_change[time] = max(largest_change[time], change)

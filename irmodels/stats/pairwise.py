@@ -9,19 +9,31 @@ _Term = TypeVar("_Term")
 
 
 class _Node(NamedTuple):
-    """The sum of `size` terms from `start` on. The size is a power of two, and divides the start."""
+    """A subtree, whose `value` is the sum of the `size` terms from number `start` on.
+
+    The size is a power of two, and divides the start.
+    """
 
     start: int
     size: int
     value: Any
+
+    @property
+    def stop(self) -> int:
+        """The number of the first term after this subtree."""
+        return self.start + self.size
+
+    def is_left_sibling_of(self, following: "_Node") -> bool:
+        """Whether this subtree and the one that follows it are the two halves of a larger subtree."""
+        return self.size == following.size and self.start % (2 * self.size) == 0
 
 
 @dataclass(frozen=True)
 class PairwiseSum(Generic[_Term]):
     """The sum of consecutive numbered terms, kept as the largest whole subtrees of a binary tree over all terms.
 
-    Joining two with `+` is exactly associative, although `add` need not be. n terms take at most 2 log2(n) nodes.
-    `add` must leave its arguments as they are.
+    Joining two such sums with `+` is exactly associative, although `add` need not be. n terms take at most 2 log2(n)
+    nodes. `add` adds two terms, and must leave its arguments as they are.
     """
 
     nodes: tuple[_Node, ...]
@@ -29,23 +41,27 @@ class PairwiseSum(Generic[_Term]):
 
     @classmethod
     def of(cls, terms: Iterable[tuple[int, _Term]], add: Callable[[_Term, _Term], _Term]) -> "PairwiseSum[_Term]":
-        """From (number, term) pairs in order."""
-        return cls((), add)._followed_by(_Node(number, 1, term) for number, term in terms)
+        """Sum the terms of (number, term) pairs, whose numbers must rise by one each time."""
+        leaves = (_Node(start=number, size=1, value=term) for number, term in terms)
+        return cls((), add)._followed_by(leaves)
 
     def __add__(self, later: "PairwiseSum[_Term]") -> "PairwiseSum[_Term]":
+        """Join this sum with that of the terms that come right after it."""
         return self._followed_by(later.nodes)
 
     @property
     def total(self) -> _Term:
+        """The sum of all the terms, as one term."""
         return reduce(self.add, (node.value for node in self.nodes))
 
-    def _followed_by(self, later: Iterable[_Node]) -> "PairwiseSum[_Term]":
+    def _followed_by(self, later_nodes: Iterable[_Node]) -> "PairwiseSum[_Term]":
+        """Return the sum with further subtrees appended, merging every two siblings into their parent."""
         nodes = list(self.nodes)
-        for node in later:
-            if nodes and node.start != (due := nodes[-1].start + nodes[-1].size):
-                raise ValueError(f"Term {node.start} came where term {due} was due")
-            while nodes and nodes[-1].size == node.size and nodes[-1].start % (2 * node.size) == 0:
+        for node in later_nodes:
+            if nodes and node.start != nodes[-1].stop:
+                raise ValueError(f"Term {node.start} came where term {nodes[-1].stop} was due")
+            while nodes and nodes[-1].is_left_sibling_of(node):
                 left = nodes.pop()
-                node = _Node(left.start, 2 * node.size, self.add(left.value, node.value))
+                node = _Node(start=left.start, size=2 * node.size, value=self.add(left.value, node.value))
             nodes.append(node)
         return PairwiseSum(tuple(nodes), self.add)

@@ -42,12 +42,12 @@ def test_repair_finds_the_nearest_matrix_of_highams_example():
 def test_repair_gives_a_valid_matrix_and_keeps_each_models_own_block(seed):
     random = np.random.default_rng(seed)
     blocks = [to_correlation(np.cov(random.normal(size=(size, 4))).reshape(size, size)) for size in (3, 2, 1)]
-    own = block_diag(*(np.ones_like(block) for block in blocks)) > 0
+    in_block = block_diag(*(np.ones_like(block) for block in blocks)) > 0
     cross = random.uniform(-1, 1, (6, 6))
-    matrix = np.where(own, block_diag(*blocks), (cross + cross.T) / 2)
+    matrix = np.where(in_block, block_diag(*blocks), (cross + cross.T) / 2)
     repaired = nearest_correlation(matrix, [3, 2, 1])
     assert np.linalg.eigvalsh(repaired)[0] > -1e-9
-    assert np.array_equal(repaired[own], matrix[own])
+    assert np.array_equal(repaired[in_block], matrix[in_block])
 
 
 def test_the_root_of_a_singular_matrix_has_as_many_columns_as_its_rank():
