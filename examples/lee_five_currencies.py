@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ratecube
 
+# The 5% and 95% quantiles of each 10Y rate in Lee's history.
 PUBLISHED_10Y = {
     "USD": (0.0280, 0.0725),
     "CAD": (0.0287, 0.0770),
@@ -16,11 +17,13 @@ PUBLISHED_10Y = {
     "CHF": (0.021, 0.042),
 }
 
-cube = ratecube.run(Path(__file__).with_suffix(".yaml")).sel(tenor=10, time=30).load()
+cube = ratecube.run(Path(__file__).with_suffix(".yaml"))
+after_30_years = cube.sel(tenor=10, time=30).load()
 
 print("\n10Y rate after 30 years, 5% to 95%\n         Lee's history    simulated        after the forward floor")
 for currency, published in PUBLISHED_10Y.items():
-    simulated = [
-        cube[name].sel(currency=currency).quantile([0.05, 0.95]).values for name in ("zero_rate_raw", "zero_rate")
-    ]
-    print(f"  {currency}    " + "   ".join(f"{low:.2%} to {high:.2%}" for low, high in (published, *simulated)))
+    rates = after_30_years.sel(currency=currency)
+    before_floor = rates["zero_rate_raw"].quantile([0.05, 0.95]).values
+    after_floor = rates["zero_rate"].quantile([0.05, 0.95]).values
+    ranges = [f"{low:.2%} to {high:.2%}" for low, high in (published, before_floor, after_floor)]
+    print(f"  {currency}    " + "   ".join(ranges))

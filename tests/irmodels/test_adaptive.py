@@ -38,7 +38,7 @@ def plain_numpy(model, steps, tenors, brownian):
         log_v = kept * log_v + np.sqrt((variance - kept**2 * last_variance) / h) * dw[4]
         last_time, last_variance, weight = t, variance, 0.9 * np.exp(-t)
         s = np.sqrt(weight * model.sigma_today**2 + (1 - weight) * model.sigma**2)
-        e = np.exp(log_v - variance) * sum(at(s * own) * dw[k] for k, own in enumerate(model.loadings))
+        e = np.exp(log_v - variance) * sum(at(s * loading) * dw[k] for k, loading in enumerate(model.loadings))
         move = e * (1 + phi * h / 2) + trend * (1 - np.exp(-0.6 * h)) / 0.6
         trend = trend * np.exp(-0.6 * h) + phi * e * np.exp(-0.3 * h)
         middle = x + move / 2
@@ -128,7 +128,7 @@ def test_shocks_have_the_stated_correlation_despite_their_stochastic_volatility(
     moves = np.diff([*np.sqrt(paths.zero_rate[:, 1:, 0] + model.shift), np.log(paths.fx[1, 1:])], axis=1)[:, 0]
     moves /= moves.std(axis=1, keepdims=True)
     # To first order, the error of a sample correlation is that of the mean of this.
-    errors = [moves[1] * moves[k] - own * (moves[1] ** 2 + moves[k] ** 2) / 2 for k, own in ((0, rate), (2, 0.2))]
+    errors = [moves[1] * moves[k] - rho * (moves[1] ** 2 + moves[k] ** 2) / 2 for k, rho in ((0, rate), (2, 0.2))]
     assert Estimate.of(np.array(errors)).z_scores(0).max() < 4
 
 
@@ -171,6 +171,101 @@ def test_todays_volatility_and_trend_are_the_recent_ones_and_fade_with_an_old_wi
     assert (np.abs(old.trend) < 0.01 * model.trend).all()
 
 
+WEEKS_A_YEAR = 365.25 / 7
+AGES = np.arange(round(24 * WEEKS_A_YEAR))[::-1] / WEEKS_A_YEAR
+ZIGZAG = (-1.0) ** np.arange(len(AGES))
+# With a half-life of 8 years, the last 8 of 24 years weigh (1 - 1/2) / (1 - 1/8).
+WEIGHT_OF_LAST_8_YEARS = 4 / 7
+
+
+def x_of(rate, shift=0.02):
+    return 2 * np.sqrt(rate + shift)
+
+
+def weekly_history(x_2y, x_10y):
+    rates = np.column_stack([x_2y, x_10y]) ** 2 / 4 - 0.02
+    return History(np.datetime64("1990-01-05") + 7 * np.arange(len(rates)), np.array([2.0, 10.0]), rates)
+
+
+def parallel_history(rates):
+    """Both tenors follow these rates, but for a wiggle without which calibration would refuse them."""
+    x = x_of(rates) + 1e-7 * ZIGZAG
+    return weekly_history(x, x)
+
+
+def test_spread_is_the_whole_windows_and_spread_today_leans_on_recent_years():
+    level = x_of(0.04) + 1e-3 * ZIGZAG
+    model = fitted(weekly_history(level + np.where(AGES < 8, 0.03, -0.09), level))
+    assert model.level_tenor == 10 and model.spread[-1] == model.spread_today[-1] == 0
+    assert model.spread[0] == pytest.approx(-0.09 + 0.12 / 3, abs=2e-4)
+    assert model.spread_today[0] == pytest.approx(-0.09 + 0.12 * WEIGHT_OF_LAST_8_YEARS, abs=2e-4)
+
+
+def test_sigma_is_the_volatility_of_years_and_sigma_today_that_of_months():
+    weekly_moves = ZIGZAG * np.where(AGES < 8, 0.06, 0.02) / np.sqrt(WEEKS_A_YEAR)
+    model = fitted(weekly_history(0.4 + weekly_moves.cumsum() / 2, 0.5 + weekly_moves.cumsum()))
+    long_run = np.sqrt(WEIGHT_OF_LAST_8_YEARS * 0.06**2 + (1 - WEIGHT_OF_LAST_8_YEARS) * 0.02**2)
+    assert model.sigma[[0, -1]] == pytest.approx(1.06 * long_run * np.array([0.5, 1]), rel=1e-3)
+    # The long-run variance has a share of 2% in today's.
+    today = np.sqrt(0.98 * 0.06**2 + 0.02 * long_run**2)
+    assert model.sigma_today[[0, -1]] == pytest.approx(1.06 * today * np.array([0.5, 1]), rel=1e-3)
+
+
+def test_the_trend_is_the_share_of_a_steady_drift_that_the_model_would_sustain():
+    """In a steady state 0.6 trend = phi (drift - trend). Weekly steps overstate that by half a week's forgetting."""
+    drift, phi = np.array([0.01, -0.005]), 0.3 + 1.2 * np.exp(-np.array([2, 10]) / 2)
+    model = fitted(weekly_history(0.6 - drift[0] * AGES, 0.5 - drift[1] * AGES))
+    half_a_week = 0.75 * (0.6 + phi) / WEEKS_A_YEAR / 2
+    assert model.trend[[0, -1]] == pytest.approx(drift * phi / (0.6 + phi) * (1 + half_a_week), rel=1e-3)
+
+
+def test_the_loadings_give_every_pair_of_tenors_its_past_correlation():
+    history = random_walk(7, 1000)
+    model = fitted(history)
+    moves = np.diff(x_of(history.at(model.tenors).rates), axis=0)
+    weights = 0.5 ** (np.arange(len(moves))[::-1] / WEEKS_A_YEAR / 8)
+    products = np.einsum("t,ti,tj->ij", weights, moves, moves)
+    correlation = products / np.sqrt(np.outer(np.diag(products), np.diag(products)))
+    assert model.loadings.T @ model.loadings == pytest.approx(correlation, abs=1e-6)
+    assert not model.loadings[1:, -1].any() and not model.loadings[2:, 0].any() and model.loadings[1, 0] > 0
+
+
+@pytest.mark.parametrize("rate", [0.005, 0.04, 0.14])
+def test_the_long_run_level_lies_halfway_in_x_from_the_past_mean_to_four_percent(rate):
+    level = fitted(parallel_history(np.full(len(AGES), rate))).reversion.level
+    assert x_of(level) == pytest.approx((x_of(rate) + x_of(0.04)) / 2, abs=1e-6)
+
+
+def test_the_levels_range_rises_to_take_in_high_rates_of_the_past_and_of_today():
+    calm = parallel_history(np.full(len(AGES), 0.03))
+    pull = fitted(calm).reversion
+    assert (pull.low, pull.high, pull.kappa, pull.kappa_low, pull.kappa_high) == (0.005, 0.075, 0.02, 0.4, 0.4)
+    assert calibration.calibrate(calm, Curve.flat(0.11), calm.dates[-1]).reversion.high == pytest.approx(0.11)
+
+    past_share, gap = 1 - WEIGHT_OF_LAST_8_YEARS, x_of(0.16) - x_of(0.03)
+    mean, deviation = x_of(0.03) + past_share * gap, np.sqrt(past_share * (1 - past_share)) * gap
+    high = fitted(parallel_history(np.where(AGES < 8, 0.03, 0.16))).reversion.high
+    assert x_of(high) == pytest.approx(mean + deviation, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("lowest", "shift", "lower_bound"), [(0.01, 0.02, -0.003), (-0.001, 0.021, -0.003), (-0.008, 0.028, -0.008)]
+)
+def test_the_shift_and_the_lower_bound_make_room_for_the_lowest_rate_seen(lowest, shift, lower_bound):
+    model = fitted(parallel_history(np.where(AGES < 8, 0.03, lowest)))
+    assert (model.shift, model.lower_bound) == pytest.approx((shift, lower_bound), abs=1e-6)
+
+
+def test_a_short_window_leans_on_a_typical_volatility_and_a_rising_curve():
+    history = parallel_history(np.full(len(AGES), 0.03))
+    model = fitted(history.between(history.dates[-130], None))
+    typical_weight = (1 - 130 / WEEKS_A_YEAR / 5) ** 2
+    assert model.sigma == pytest.approx(1.06 * 0.04 * np.sqrt(typical_weight))
+    assert model.sigma_today.max() < 1e-5
+    typical_spread = -0.06 * (np.exp(-2 / 4) - np.exp(-10 / 4))
+    assert [model.spread[0], model.spread_today[0]] == pytest.approx([typical_weight * typical_spread] * 2)
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_ragged_histories_give_a_sound_model_whose_level_ignores_the_other_tenors(seed):
     random = np.random.default_rng(seed)
@@ -181,10 +276,10 @@ def test_ragged_histories_give_a_sound_model_whose_level_ignores_the_other_tenor
         rates[first * random.integers(2) : first + random.integers(len(rates)), column] = np.nan
     rates[:, 0] = rates[0, 1] if seed % 3 == 0 else rates[:, 0]  # a pegged rate
     ragged, clean = (
-        calibration.calibrate(calibration.at_key_tenors(own), MODEL.curve, whole.dates[-1], 0.03)
-        for own in (History(whole.dates, KEYS, rates), whole)
+        calibration.calibrate(calibration.at_key_tenors(history), MODEL.curve, whole.dates[-1], 0.03)
+        for history in (History(whole.dates, KEYS, rates), whole)
     )
-    paths = [simulate(own, [0, 1, 30], [0.25, 10, 30], 128, Noise(1)).zero_rate[0] for own in (ragged, clean)]
+    paths = [simulate(model, [0, 1, 30], [0.25, 10, 30], 128, Noise(1)).zero_rate[0] for model in (ragged, clean)]
     assert np.isfinite(paths[0]).all() and paths[0].max() < 0.5
     np.testing.assert_allclose(paths[0][:, 1], paths[1][:, 1], atol=2e-3)
 

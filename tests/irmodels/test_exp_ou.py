@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from irmodels.curves import Curve
+from irmodels.curves.history import History
 from irmodels.engine import Simulator, simulate
 from irmodels.errors import BadInput
 from irmodels.models.real_world.exp_ou import KEY_TENORS, ExpOu, key_tenor_loadings
-from irmodels.models.real_world.exp_ou_calibration import TenorTarget, match
+from irmodels.models.real_world.exp_ou_calibration import TenorTarget, calibrate, match
 from irmodels.noise import Noise
 
 TENORS = np.array([1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 30])
@@ -87,3 +88,53 @@ def test_paths_on_an_uneven_grid_have_the_exact_law():
     assert np.abs(scores.mean(axis=-1)).max() < 4 / np.sqrt(paths)
     assert np.abs(scores.var(axis=-1) - 1).max() < 4 * np.sqrt(2 / paths)
     assert np.corrcoef(logs[-1, 0], logs[-1, 4])[0, 1] == pytest.approx(0.244, abs=4 / np.sqrt(paths))
+
+
+SHIFT = 0.01
+
+
+@pytest.fixture(scope="module")
+def history():
+    count = 2000
+    rates = simulate(USD, np.arange(count) * 7 / 365.25, TENORS, 1, Noise(2)).zero_rate[0, :, :, 0]
+    return History(np.datetime64("1980-01-04") + 7 * np.arange(count), TENORS, rates)
+
+
+def log_changes(history):
+    return np.diff(np.log(history.rates + SHIFT), axis=0)
+
+
+@pytest.mark.parametrize(
+    ("method", "matched"),
+    [
+        ("quantiles", lambda low, high, mean: [low, high]),
+        ("width", lambda low, high, mean: [high - low, mean]),
+        ("ratio", lambda low, high, mean: [(high + SHIFT) / (low + SHIFT), mean]),
+        ("mean_quantile", lambda low, high, mean: [low, mean]),
+    ],
+)
+def test_each_calibration_gives_the_long_run_what_it_matches_of_history(history, method, matched):
+    model = calibrate(history, USD.curve, SHIFT, method)
+    long_run = model.marginals(np.array([1e6]), TENORS)
+    past = matched(*np.quantile(history.rates, [0.05, 0.95], axis=0), history.rates.mean(axis=0))
+    np.testing.assert_allclose(matched(long_run.quantile(0.05)[0], long_run.quantile(0.95)[0], long_run.mean[0]), past)
+    assert model.theta == pytest.approx(long_run.mean[0] + SHIFT)
+    assert model.sigma == pytest.approx(log_changes(history).std(axis=0, ddof=1) * np.sqrt(365.25 / 7))
+
+
+def test_given_means_replace_historys_as_rates_without_the_shift(history):
+    model = calibrate(history, USD.curve, SHIFT, "ratio", means=np.full(len(TENORS), 0.05))
+    assert model.marginals(np.array([1e6]), TENORS).mean == pytest.approx(0.05)
+
+
+def test_the_drivers_are_the_key_tenors_shocks_with_their_past_correlation(history):
+    model, key_columns = calibrate(history, USD.curve, SHIFT, key_tenors=np.array(KEY_TENORS)), [0, 4, 8]
+    assert model.loadings[key_columns] == pytest.approx(np.eye(3))
+    assert model.correlation == pytest.approx(np.corrcoef(log_changes(history)[:, key_columns], rowvar=False))
+
+
+def test_three_principal_drivers_give_three_tenors_their_past_correlation(history):
+    three_tenors = history.at(np.array([0.5, 3, 30]))
+    model = calibrate(three_tenors, USD.curve, SHIFT)
+    assert model.correlation == pytest.approx(np.eye(3))
+    assert model.loadings @ model.loadings.T == pytest.approx(np.corrcoef(log_changes(three_tenors), rowvar=False))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,3 +66,35 @@ def test_the_shift_clears_the_lowest_rate_and_too_small_a_shift_is_refused():
     dates = pd.bdate_range("2020-01-01", periods=30).values.astype("datetime64[D]")
     with pytest.raises(BadInput, match=r"1Y rate of -0\.4000%.*shift: auto"):
         PcaOu.calibrate(History(dates, TENORS, np.tile(TODAY.rates, (30, 1))), TODAY, 2, 0.0)
+
+
+def weekly_history(model, count=2000):
+    rates = simulate(model, np.arange(count) * 7 / 365.25, TENORS, 1, Noise(3)).zero_rate[0, :, :, 0]
+    return History(np.datetime64("1980-01-04") + 7 * np.arange(count), TENORS, rates)
+
+
+def test_the_calibrated_model_has_historys_shocks_and_its_long_run_mean_and_range():
+    history = weekly_history(replace(MODEL, correlation=np.array([[1, -0.7], [-0.7, 1]])))
+    model, logs = PcaOu.calibrate(history, TODAY, factors=4, shift=0.03), np.log(history.rates + 0.03)
+    assert model.shift == 0.03 and model.short_tenors is None
+    assert model.marginals(np.array([1e4]), TENORS).quantile(0.5)[0] + 0.03 == pytest.approx(np.exp(logs.mean(axis=0)))
+
+    # Sigma, the loadings and the correlation together are the covariance of a year's changes.
+    exposure = model.loadings.T * model.sigma
+    shocks = np.cov(np.diff(logs, axis=0), rowvar=False) * 365.25 / 7
+    assert exposure @ model.correlation @ exposure.T == pytest.approx(shocks)
+
+    # The factors are components of the levels, and kappa gives each its past variance in the long run.
+    long_run_variances = np.diag(model.sigma**2 / (2 * model.kappa))
+    assert np.cov(logs @ model.loadings.T, rowvar=False) == pytest.approx(long_run_variances, abs=1e-12)
+
+
+def test_a_tenor_with_a_short_history_is_named_and_follows_the_others():
+    history = weekly_history(replace(MODEL, curve=Curve.flat(0.02)))
+    late_start = history.rates.copy()
+    late_start[:800, -1] = np.nan
+    whole = PcaOu.calibrate(history, Curve.flat(0.02), factors=2, shift=0.02)
+    tied = PcaOu.calibrate(History(history.dates, TENORS, late_start), Curve.flat(0.02), factors=2, shift=0.02)
+    assert tied.short_tenors.tolist() == [10]
+    assert tied.mean == pytest.approx(whole.mean)
+    assert tied.rate_volatility(TENORS) == pytest.approx(whole.rate_volatility(TENORS))

@@ -7,8 +7,8 @@ from tests.support import made_up_history, run_directly, small_run
 
 def adaptive(folder, currencies=("USD",), model=None, **simulation):
     settings = small_run(folder, currencies, **simulation)
-    for own in settings["currencies"].values():
-        own["model"] = {"name": "adaptive", **(model or {})}
+    for currency in settings["currencies"].values():
+        currency["model"] = {"name": "adaptive", **(model or {})}
     return settings
 
 
@@ -99,7 +99,9 @@ def test_only_a_run_file_that_names_no_model_is_told_of_adaptive(tmp_path):
     settings["currencies"]["USD"].pop("model", None)
     settings["currencies"]["EUR"]["model"] = "pca_ou"
     summary = run_directly(tmp_path, settings).summary
-    assert [own[:23] for own in summary["warnings"] if "adaptive is recommended" in own] == ["USD: no model is named,"]
+    assert [warning[:23] for warning in summary["warnings"] if "adaptive is recommended" in warning] == [
+        "USD: no model is named,"
+    ]
     assert summary["currencies"]["USD"]["model"] == "pca_ou"
 
 

@@ -13,22 +13,26 @@ from irmodels.models.real_world.shifted import shifted_log
 from irmodels.scenarios import Grid
 from irmodels.stats.correlation import ShockSeries
 
-KEY_TENORS = (1 / 12, 2.0, 10.0)
+KEY_TENORS = (1 / 12, 2.0, 10.0)  # the tenors whose shocks are Lee's three drivers
 
 
 def unit_variance(weights: Array, correlation: Array) -> Array:
-    """Scale weights [tenor, driver] so that each tenor's shock has variance 1."""
-    return weights / np.sqrt(np.einsum("ij,jk,ik->i", weights, correlation, weights))[:, None]
+    """Scale weights [tenor, driver] on drivers of this correlation, so that each tenor's shock has variance 1."""
+    variances = np.einsum("ij,jk,ik->i", weights, correlation, weights)
+    return weights / np.sqrt(variances)[:, None]
 
 
-def key_tenor_loadings(tenors: Array, keys: Array, correlation: Array) -> Array:
-    """Lee's loadings [tenor, driver]: linear between key tenors, and the nearest key's beyond them."""
-    return unit_variance(interpolation_weights(keys, tenors), correlation)
+def key_tenor_loadings(tenors: Array, key_tenors: Array, correlation: Array) -> Array:
+    """Return Lee's loadings [tenor, driver], where each driver is the shock of one key tenor.
+
+    A tenor between two key tenors mixes their drivers linearly, and one beyond them takes the nearest one's driver.
+    """
+    return unit_variance(interpolation_weights(key_tenors, tenors), correlation)
 
 
 @dataclass(frozen=True)
 class ExpOu(Model):
-    """Lee's exponential Ornstein-Uhlenbeck model. Real-world measure, stepped exactly.
+    """Lee's exponential Ornstein-Uhlenbeck model, under the real-world measure, stepped exactly.
 
     For each of `tenors`, in years, with x = ln(r + shift):
 
@@ -49,44 +53,58 @@ class ExpOu(Model):
     shift: float = 0.0
 
     def driver_series(self, history: History, key_tenors: Array | None) -> ShockSeries:
-        """The log rates at the key tenors, or else the drivers that best explain all tenors."""
-        tenors = history.tenors if key_tenors is None else np.clip(key_tenors, *history.tenors[[0, -1]])
-        logs = shifted_log(history.at(tenors).rates, tenors, self.shift, "The history")
-        if key_tenors is None:
-            exposure = interpolation_weights(self.tenors, tenors) @ (self.sigma[:, None] * self.loadings)
-            logs = logs @ np.linalg.pinv(exposure).T
-        return ShockSeries(history.dates, logs)
+        """Return a history of the drivers.
+
+        They are the log rates at the `key_tenors`. Without those, they are the levels that best explain all tenors.
+        """
+        shortest, longest = history.tenors[0], history.tenors[-1]
+        tenors = history.tenors if key_tenors is None else np.clip(key_tenors, shortest, longest)
+        log_rates = shifted_log(history.at(tenors).rates, tenors, self.shift, "The history")
+        if key_tenors is not None:
+            return ShockSeries(history.dates, log_rates)
+
+        exposure = interpolation_weights(self.tenors, tenors) @ (self.sigma[:, None] * self.loadings)
+        return ShockSeries(history.dates, log_rates @ np.linalg.pinv(exposure).T)
 
     def system(self) -> LinearSystem:
-        return self._system(self.kappa)
+        """Return the dynamics of the state, which is each tenor's x less its expected value."""
+        return self._system_with(self.kappa)
 
     def low_rank_system(self) -> LinearSystem:
-        """With one kappa for all tenors, a step needs only one shock a driver."""
-        return self._system(np.full_like(self.kappa, self.kappa.mean()))
+        """Return the dynamics with the mean kappa at every tenor, whose steps need only one shock for each driver."""
+        return self._system_with(np.full_like(self.kappa, self.kappa.mean()))
 
     def readout(self, grid: Grid) -> AffineReadout:
+        """Return the rule that makes rates of the state: exp(expected x + interpolated state) - shift."""
         loading = np.tile(interpolation_weights(self.tenors, grid.tenors), (len(grid.times), 1, 1))
-        return AffineReadout(Affine(self._log_mean(grid.times, grid.tenors), loading, True, self.shift))
+        expected_logs = self._expected_logs(grid.times, grid.tenors)
+        return AffineReadout(Affine(expected_logs, loading, exponential=True, shift=self.shift))
 
     def initial_rates(self, tenors: Array) -> Array:
         return self.curve.zero(tenors)
 
     def rate_volatility(self, tenors: Array) -> Array:
+        """Return today's annual volatility of each zero rate, in rate units."""
         return np.interp(tenors, self.tenors, self.sigma) * (self.curve.zero(tenors) + self.shift)
 
     def marginals(self, times: Array, tenors: Array) -> ShiftedLognormal:
+        """Return the exact distribution of each zero rate [time, tenor]."""
         exposure = interpolation_weights(self.tenors, tenors) * self.sigma
-        shared = ou_covariance(self.kappa, self.loadings @ self.correlation @ self.loadings.T, times)
-        variance = np.einsum("ij,tjk,ik->ti", exposure, shared, exposure)
-        return ShiftedLognormal(Normal(self._log_mean(times, tenors), variance), self.shift)
+        tenor_correlation = self.loadings @ self.correlation @ self.loadings.T
+        unit_covariance = ou_covariance(self.kappa, tenor_correlation, times)  # of the states, were each sigma 1
+        log_variance = np.einsum("ij,tjk,ik->ti", exposure, unit_covariance, exposure)
+        return ShiftedLognormal(Normal(self._expected_logs(times, tenors), log_variance), self.shift)
 
-    def _system(self, kappa: Array) -> LinearSystem:
+    def _system_with(self, kappa: Array) -> LinearSystem:
         return LinearSystem.ornstein_uhlenbeck(kappa, self.sigma[:, None] * self.loadings, self.correlation)
 
-    def _log_mean(self, times: Array, tenors: Array) -> Array:
-        """Each tenor starts on today's curve, even one that takes its dynamics from its neighbours."""
+    def _expected_logs(self, times: Array, tenors: Array) -> Array:
+        """Return the expected value of x = ln(r + shift), as [time, tenor].
+
+        Each tenor starts on today's curve, even one that takes its dynamics from its neighbours.
+        """
         weights = interpolation_weights(self.tenors, tenors)
         mu = np.log(self.theta) - self.sigma**2 / (4 * self.kappa)
         decay = np.exp(-np.outer(times, self.kappa))
-        today = shifted_log(self.curve.zero(tenors), tenors, self.shift, "Today's curve")
-        return ((1 - decay) * mu) @ weights.T + (decay @ weights.T) * today
+        todays_logs = shifted_log(self.curve.zero(tenors), tenors, self.shift, "Today's curve")
+        return ((1 - decay) * mu) @ weights.T + (decay @ weights.T) * todays_logs

@@ -1,6 +1,8 @@
-"""The adaptive model's parameters from history, by exponentially weighted averages.
+"""Estimating the adaptive model's parameters from history, by exponentially weighted averages.
 
-They are estimated at key tenors that depend on the history alone, and so not on which tenors a run saves.
+The model moves x = 2 sqrt(rate + shift). The level is x at the tenor nearest ten years, and a tenor's spread is its x
+less the level. Parameters are estimated at key tenors that depend on the history alone, and so not on which tenors a
+run saves.
 """
 
 import numpy as np
@@ -15,152 +17,227 @@ from irmodels.periods import DAYS_PER_CALENDAR_YEAR
 from irmodels.stats.correlation import ShockSeries
 from irmodels.stats.pca import principal_components
 
-_WEEKS_A_YEAR = 52
-_LONG_RUN_SHARE = 0.02  # of today's variance. It takes over where the last changes are old or missing
-_DISTINCT_END = 1.2  # a quoted end this many times beyond the standard tenors is a key tenor too
-_NO_VARIANCE = 1e-9
+_WEEKS_PER_YEAR = 52
+_LONG_RUN_WEIGHT = 0.02  # of the long-run variance in today's, where the recent changes together weigh about 1
+_DISTINCT_END = 1.2  # an end of the curve is a key tenor too, if it is this factor away from every standard one
+_FULL_SHARE = 0.99  # of the level's dates, which a tenor must have to help in recovering the drivers
+_NO_VARIANCE = 1e-9  # a share of variance that is only rounding
 
 
 def at_key_tenors(quoted: History) -> History:
-    """The window at the standard tenors, and the ends of the curve, that hold at least half of its weight."""
+    """Interpolate a history to the key tenors: the standard ones that it spans, and its own two ends.
+
+    A quoted tenor counts only if it has rates on half of the dates, with recent dates weighing more.
+    """
     weights = 0.5 ** (_ages(quoted, quoted.dates[-1]) / constants.LONG_HALF_LIFE)
-    covered = quoted.tenors[2 * (weights @ np.isfinite(quoted.rates)) >= weights.sum()]
+    weight_with_rates = weights @ np.isfinite(quoted.rates)
+    covered = quoted.tenors[2 * weight_with_rates >= weights.sum()]
     if not len(covered):
         raise BadInput("no tenor has a rate on half of the window's dates. Choose a fuller window with start and end.")
-    keys = constants.KEY_TENORS[(covered[0] <= constants.KEY_TENORS) & (covered[-1] >= constants.KEY_TENORS)]
-    ends = [end for end in covered[[0, -1]] if (np.abs(np.log(keys / end)) > np.log(_DISTINCT_END)).all()]
-    return quoted.at(np.union1d(keys, ends))
+
+    shortest, longest = covered[0], covered[-1]
+    standard = constants.KEY_TENORS[(shortest <= constants.KEY_TENORS) & (longest >= constants.KEY_TENORS)]
+    ends = [end for end in (shortest, longest) if (np.abs(np.log(standard / end)) > np.log(_DISTINCT_END)).all()]
+    return quoted.at(np.union1d(standard, ends))
 
 
 def window_years(history: History) -> float:
+    """Return how many years of observations a history holds, without its long gaps."""
     return len(history.dates) / history.periods_per_year
 
 
 def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float | None = None) -> Adaptive:
-    """`history` is at its key tenors. By default the shift is 2% more than the depth of the lowest negative rate."""
-    lowest = min(float(np.nanmin(history.rates)), float(curve.rates.min()))
-    shift = constants.SHIFT - min(lowest, 0) if shift is None else shift
-    if lowest <= -shift:
-        raise BadInput(f"the lowest rate is {lowest:.3%}, so the shift must be above {-lowest:g}. Raise it.")
-    x, level = root_scale(history.rates, shift), nearest(history.tenors, constants.LEVEL_TENOR)
-    ages, changes = _ages(history, as_of), history.changes(x)
-    weights = 0.5 ** ((ages - ages[-1]) / constants.LONG_HALF_LIFE)
-    weekly = _weekly(changes, history)
-    variance = _mean(weekly**2, weights[1:])
-    spreads = np.array([_mean(x - x[:, [level]], own) for own in (weights, np.ones(len(x)))])
-    if not np.isfinite([variance, *spreads]).all() or variance[level] == 0:
-        raise BadInput("the rates never move in the window, or have too many gaps. Choose another with start and end.")
-    today = _todays_variance(weekly, ages[1:], variance, history)
+    """Fit the model to a history that stands at its key tenors, and start it on the `curve` of the day `as_of`.
 
-    typical = max(1 - window_years(history) / constants.AMPLE_YEARS, 0) ** 2
-    variance += typical * np.maximum(constants.TYPICAL_SIGMA**2 - variance, 0)
-    shape = constants.typical_shape(history.tenors)
-    spreads += typical * (shape - shape[level] - spreads)
+    By default the shift is 2% more than the depth of the lowest negative rate.
+    """
+    lowest_rate = min(float(np.nanmin(history.rates)), float(curve.rates.min()))
+    if shift is None:
+        shift = constants.SHIFT - min(lowest_rate, 0)
+    if lowest_rate <= -shift:
+        raise BadInput(f"the lowest rate is {lowest_rate:.3%}, so the shift must be above {-lowest_rate:g}. Raise it.")
+
+    x = root_scale(history.rates, shift)
+    level_column = nearest(history.tenors, constants.LEVEL_TENOR)
+    slope_column = nearest(history.tenors, constants.SLOPE_TENOR)
+    level_tenor = float(history.tenors[level_column])
+    ages = _ages(history, as_of)
+    weights = 0.5 ** ((ages - ages[-1]) / constants.LONG_HALF_LIFE)
+
+    # A change has the age and the weight of the date on which it ends.
+    annualised_changes = history.changes(x)
+    weekly_changes = _weekly_changes(annualised_changes, history)
+    long_run_variance = _weighted_mean(weekly_changes**2, weights[1:])
+    past_spreads = x - x[:, [level_column]]
+    recent_spread = _weighted_mean(past_spreads, weights)
+    long_run_spread = _weighted_mean(past_spreads, np.ones(len(x)))
+    if (
+        not np.isfinite([long_run_variance, recent_spread, long_run_spread]).all()
+        or not long_run_variance[level_column]
+    ):
+        raise BadInput("the rates never move in the window, or have too many gaps. Choose another with start and end.")
+    todays_variance = _todays_variance(weekly_changes, ages[1:], long_run_variance, history)
+
+    # A short window says little of the long run, so it leans on typical values. That never lowers a volatility.
+    typical_weight = max(1 - window_years(history) / constants.AMPLE_YEARS, 0) ** 2
+    long_run_variance += typical_weight * np.maximum(constants.TYPICAL_SIGMA**2 - long_run_variance, 0)
+    typical_shape = constants.typical_shape(history.tenors)
+    typical_spread = typical_shape - typical_shape[level_column]
+    recent_spread += typical_weight * (typical_spread - recent_spread)
+    long_run_spread += typical_weight * (typical_spread - long_run_spread)
+
+    plain_changes = annualised_changes / np.sqrt(history.periods_per_year)
     return Adaptive(
         curve=curve,
         tenors=history.tenors,
-        level_tenor=float(history.tenors[level]),
+        level_tenor=level_tenor,
         shift=shift,
-        lower_bound=max(min(constants.LOWER_BOUND, lowest), -shift),
-        sigma_today=constants.VOLATILITY_MARGIN * np.sqrt(today),
-        sigma=constants.VOLATILITY_MARGIN * np.sqrt(variance),
-        trend=_trend(changes / np.sqrt(history.periods_per_year), ages[1:], history.tenors),
-        spread_today=spreads[0],
-        spread=spreads[1],
-        loadings=_loadings(weekly, weights[1:], level, nearest(history.tenors, constants.SLOPE_TENOR)),
-        reversion=_reversion(x[:, level], weights, float(curve.zero(history.tenors[level])), shift),
+        lower_bound=max(min(constants.LOWER_BOUND, lowest_rate), -shift),
+        sigma_today=constants.VOLATILITY_MARGIN * np.sqrt(todays_variance),
+        sigma=constants.VOLATILITY_MARGIN * np.sqrt(long_run_variance),
+        trend=_todays_trend(plain_changes, ages[1:], history.tenors),
+        spread_today=recent_spread,
+        spread=long_run_spread,
+        loadings=_loadings(weekly_changes, weights[1:], level_column, slope_column),
+        reversion=_level_reversion(x[:, level_column], weights, float(curve.zero(level_tenor)), shift),
     )
 
 
 def driver_series(model: Adaptive, quoted: History) -> ShockSeries:
-    """History as the five drivers, made uncorrelated in their order. The last adds up the size of the level's moves."""
+    """Return a history of the model's five drivers, each made uncorrelated with those before it.
+
+    The first is the level, and the next three best explain the curve through the loadings. The fifth drives volatility,
+    and adds up how much larger than usual the level's moves were.
+    """
     history = quoted.at(model.tenors)
-    x, level = (
-        root_scale(np.maximum(history.rates, -model.shift), model.shift),
-        nearest(model.tenors, model.level_tenor),
-    )
-    counts = np.isfinite(x).sum(axis=0)
-    full = counts >= 0.99 * counts[level]
-    rates = x[:, full] @ np.linalg.pinv((model.loadings * model.sigma)[:, full], rcond=1e-6)
-    sizes = np.abs(history.changes(x)[:, level])
-    sizes = np.append(0, np.nancumsum(sizes - np.nanmean(sizes)))
-    levels = np.column_stack([x[:, level], rates[:, 1:], sizes])
-    moves = complete_rows(_weekly(np.diff(levels, axis=0), history))
-    for driver in range(1, levels.shape[1]):
-        before = moves[:, driver].var()
-        shared = np.linalg.lstsq(moves[:, :driver], moves[:, driver])[0]
-        for values in (levels, moves):
-            values[:, driver] -= values[:, :driver] @ shared
-        if moves[:, driver].var() <= _NO_VARIANCE * before:
-            levels[:, driver] = moves[:, driver] = 0
-    return ShockSeries(history.dates, levels)
+    x = root_scale(np.maximum(history.rates, -model.shift), model.shift)
+    level_column = nearest(model.tenors, model.level_tenor)
+
+    dates_per_tenor = np.isfinite(x).sum(axis=0)
+    full = dates_per_tenor >= _FULL_SHARE * dates_per_tenor[level_column]
+    rate_drivers = x[:, full] @ np.linalg.pinv((model.loadings * model.sigma)[:, full], rcond=1e-6)
+
+    move_sizes = np.abs(history.changes(x)[:, level_column])
+    volatility_driver = np.append(0, np.nancumsum(move_sizes - np.nanmean(move_sizes)))
+
+    drivers = np.column_stack([x[:, level_column], rate_drivers[:, 1:], volatility_driver])
+    _decorrelate(drivers, history)
+    return ShockSeries(history.dates, drivers)
+
+
+def _decorrelate(drivers: Array, history: History) -> None:
+    """Take from each column of drivers[date, driver], in place, what those before it explain of its weekly changes.
+
+    A column of which nothing is left becomes 0.
+    """
+    moves = complete_rows(_weekly_changes(np.diff(drivers, axis=0), history))
+    for driver in range(1, drivers.shape[1]):
+        variance_before = moves[:, driver].var()
+        slopes = np.linalg.lstsq(moves[:, :driver], moves[:, driver])[0]
+        drivers[:, driver] -= drivers[:, :driver] @ slopes
+        moves[:, driver] -= moves[:, :driver] @ slopes
+        if moves[:, driver].var() <= _NO_VARIANCE * variance_before:
+            drivers[:, driver] = 0
+            moves[:, driver] = 0
 
 
 def _ages(history: History, today: np.datetime64) -> Array:
+    """Return the years from each date of the history to `today`."""
     return (today - history.dates).astype(float) / DAYS_PER_CALENDAR_YEAR
 
 
-def _mean(values: Array, weights: Array) -> Array:
-    """Of each column, over the rows where it has a value."""
+def _weighted_mean(values: Array, weights: Array) -> Array:
+    """Return the weighted mean of each column, over the rows where it has a value. An empty column gives NaN."""
     with np.errstate(invalid="ignore"):
         return (weights @ np.nan_to_num(values)) / (weights @ np.isfinite(values))
 
 
-def _weekly(changes: Array, history: History) -> Array:
-    """Overlapping weekly changes, scaled to a year. Daily ones would count stale and noisy quotes as volatility."""
-    days = max(round(history.periods_per_year / _WEEKS_A_YEAR), 1)
+def _weekly_changes(changes: Array, history: History) -> Array:
+    """Sum changes[date, column] over the week up to each date, and scale each sum back to the size of one change.
 
-    def over_a_week(values: Array) -> Array:
-        sums = np.cumsum(values, axis=0)
-        return np.vstack([sums[:days], sums[days:] - sums[:-days]])
+    Daily changes would count stale and noisy quotes as volatility. Weekly or monthly changes stay as they are.
+    """
+    rows_per_week = max(round(history.periods_per_year / _WEEKS_PER_YEAR), 1)
 
-    counts = over_a_week(np.isfinite(changes).astype(float))
-    return over_a_week(np.nan_to_num(changes)) / np.sqrt(np.where(counts > 0, counts, np.nan))
+    def sum_over_week(values: Array) -> Array:
+        running_sums = np.cumsum(values, axis=0)
+        return np.vstack([running_sums[:rows_per_week], running_sums[rows_per_week:] - running_sums[:-rows_per_week]])
+
+    counts = sum_over_week(np.isfinite(changes).astype(float))
+    return sum_over_week(np.nan_to_num(changes)) / np.sqrt(np.where(counts > 0, counts, np.nan))
 
 
-def _todays_variance(weekly: Array, ages: Array, long_run: Array, history: History) -> Array:
+def _todays_variance(weekly_changes: Array, ages: Array, long_run_variance: Array, history: History) -> Array:
+    """Return each tenor's annual variance today, from its squared changes of the last few months.
+
+    The long-run variance joins in with a small weight, and so takes over where the last changes are old or missing.
+    """
     half_life = max(constants.RECENT_HALF_LIFE, constants.RECENT_HALF_LIFE_OBSERVATIONS / history.periods_per_year)
     weights = 0.5 ** (ages / half_life) * np.log(2) / (half_life * history.periods_per_year)
-    return _mean(np.vstack([weekly**2, long_run]), np.append(weights, _LONG_RUN_SHARE))
+    return _weighted_mean(np.vstack([weekly_changes**2, long_run_variance]), np.append(weights, _LONG_RUN_WEIGHT))
 
 
-def _trend(changes: Array, ages: Array, tenors: Array) -> Array:
-    """The model's own trend equation, run over past changes."""
+def _todays_trend(changes: Array, ages: Array, tenors: Array) -> Array:
+    """Return each tenor's trend today, by running the model's trend equation over past changes[date, tenor] of x."""
     response = constants.TREND_DISCOUNT * constants.trend_response(tenors)
-    forgetting = constants.TREND_DISCOUNT * constants.TREND_DECAY + response
-    return response * np.nansum(np.exp(-np.outer(ages, forgetting)) * changes, axis=0)
+    # Part of each change was the trend itself and no shock, so changes are forgotten faster than a trend decays.
+    forgetting_speed = constants.TREND_DISCOUNT * constants.TREND_DECAY + response
+    return response * np.nansum(np.exp(-np.outer(ages, forgetting_speed)) * changes, axis=0)
 
 
-def _loadings(weekly: Array, weights: Array, level: int, slope: int) -> Array:
-    """[driver, tenor], each column of length 1.
+def _loadings(weekly_changes: Array, weights: Array, level_column: int, slope_column: int) -> Array:
+    """Return each tenor's loadings [driver, tenor] on the four rate drivers, scaled to length 1.
 
-    The first driver is the level's shock, and the second is the rest of the slope tenor's, so those two have
-    history's correlation exactly. The others are principal components of what remains.
+    The first driver is the level's shock, and the second is the rest of the slope tenor's, so those two tenors have
+    history's correlation exactly. The other drivers are principal components of what remains.
     """
-    present, values = np.isfinite(weekly).astype(float), np.nan_to_num(weekly)
-    squares = (values**2).T * weights @ present  # each pair is taken on its own common dates
+    unexplained = _weighted_correlation(weekly_changes, weights)
+    loadings = np.zeros((constants.RATE_DRIVERS, len(unexplained)))
+    for driver, column in enumerate((level_column, slope_column)):
+        if unexplained[column, column] > _NO_VARIANCE:
+            loadings[driver] = unexplained[column] / np.sqrt(unexplained[column, column])
+            unexplained = unexplained - np.outer(loadings[driver], loadings[driver])
+
+    components = principal_components(unexplained)
+    for driver, variance, direction in zip((2, 3), components.eigenvalues, components.loadings, strict=False):
+        if variance > _NO_VARIANCE:
+            loadings[driver] = np.sqrt(variance) * direction
+
+    never_moved = ~loadings.any(axis=0)
+    loadings[0, never_moved] = 1
+    unit_loadings = loadings / np.linalg.norm(loadings, axis=0)
+    return unit_loadings.round(12) + 0.0  # so that a zero is reported as 0.0, and not as 1e-17 or -0.0
+
+
+def _weighted_correlation(changes: Array, weights: Array) -> Array:
+    """Return the weighted correlation, about 0, of the columns of changes[date, tenor].
+
+    Each pair is taken on the dates that both have. A column that never moves has zeros, even on the diagonal.
+    """
+    is_present = np.isfinite(changes).astype(float)
+    filled = np.nan_to_num(changes)
+    products = filled.T * weights @ filled
+    squares = (filled**2).T * weights @ is_present  # [i, j] sums the squares of i on the dates that j has
     scale = np.sqrt(squares * squares.T)
-    rest = np.divide(values.T * weights @ values, scale, out=np.zeros(scale.shape), where=scale > 0)
-    loadings = np.zeros((constants.RATE_DRIVERS, len(rest)))
-    for driver, key in enumerate((level, slope)):
-        if rest[key, key] > _NO_VARIANCE:
-            loadings[driver] = rest[key] / np.sqrt(rest[key, key])
-            rest = rest - np.outer(loadings[driver], loadings[driver])
-    components = principal_components(rest)
-    for driver, value, vector in zip((2, 3), components.eigenvalues, components.loadings, strict=False):
-        loadings[driver] = np.sqrt(value) * vector if value > _NO_VARIANCE else 0
-    loadings[0, ~loadings.any(axis=0)] = 1  # a rate that never moved
-    return (loadings / np.linalg.norm(loadings, axis=0)).round(12) + 0.0  # so that a zero reads as one
+    return np.divide(products, scale, out=np.zeros(scale.shape), where=scale > 0)
 
 
-def _reversion(x: Array, weights: Array, today: float, shift: float) -> LevelReversion:
-    mean = _mean(x, weights)
-    usual_high = float(rate_scale(mean + np.sqrt(_mean((x - mean) ** 2, weights)), shift))
-    level = mean + constants.NEUTRAL_WEIGHT * (root_scale(constants.NEUTRAL_RATE, shift) - mean)
+def _level_reversion(past_levels: Array, weights: Array, todays_rate: float, shift: float) -> LevelReversion:
+    """Return the pull on the level, from its past values in x and its rate today.
+
+    The long-run level lies between the past mean and the neutral rate. The range's high end is raised to today's rate,
+    and to one standard deviation over the past mean, if those are higher than the usual end.
+    """
+    mean = _weighted_mean(past_levels, weights)
+    deviation = np.sqrt(_weighted_mean((past_levels - mean) ** 2, weights))
+    past_high_rate = float(rate_scale(mean + deviation, shift))
+
+    neutral_level = root_scale(constants.NEUTRAL_RATE, shift)
+    long_run_level = mean + constants.NEUTRAL_WEIGHT * (neutral_level - mean)
     return LevelReversion(
-        level=float(rate_scale(level, shift)),
+        level=float(rate_scale(long_run_level, shift)),
         low=constants.LOW_LEVEL,
-        high=max(constants.HIGH_LEVEL, usual_high, today),
+        high=max(constants.HIGH_LEVEL, past_high_rate, todays_rate),
         kappa=constants.LEVEL_SPEED,
         kappa_low=constants.LOW_SPEED,
         kappa_high=constants.HIGH_SPEED,

@@ -1,6 +1,11 @@
-"""The adaptive model's long-run distribution, and making it agree with a user's view."""
+"""The adaptive model's long-run distribution, and making it agree with a user's view.
+
+A view gives the median of the level rate (normally the 10Y rate) after 30 years, or its 5% and 95% quantiles, or all
+three. The model moves x = 2 sqrt(rate + shift), and the view is solved for in that scale.
+"""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,73 +18,122 @@ from irmodels.scenarios import Grid
 
 VIEW_PROBABILITIES = (0.05, 0.5, 0.95)
 VIEW_YEARS = 30
-_AROUND = np.arange(VIEW_YEARS - 6, VIEW_YEARS + 7, 2.0)  # pooled, for less sampling error
-_PATHS = 32 * BLOCK_PATHS
-_SLOWEST, _FASTEST = 1e-3, 12.0
+
+_POOLED_YEARS = np.arange(VIEW_YEARS - 6, VIEW_YEARS + 7, 2.0)  # together they have less sampling error than year 30
+_BLOCKS = 32
+_PATHS = _BLOCKS * BLOCK_PATHS
+_SLOWEST_PULL = 1e-3
+_FASTEST_PULL = 12.0
 
 
 @dataclass(frozen=True)
 class LongRun:
-    """The level rate's distribution after 30 years, on fixed paths, so that it changes smoothly with parameters."""
+    """Fixed Brownian paths, on which a model's long-run quantiles change smoothly with its parameters."""
 
-    steps: Array
+    steps: Array  # in years
     brownian: Array  # [block, step, driver, path]
 
     @classmethod
     def drawn(cls) -> "LongRun":
-        steps = np.arange(round(_AROUND[-1] / LONGEST_STEP) + 1) * LONGEST_STEP
-        brownian = np.zeros((_PATHS // BLOCK_PATHS, len(steps), RATE_DRIVERS + 1, BLOCK_PATHS))
-        for block, own in enumerate(brownian):
-            Noise(0, "antithetic").fill(block, steps, own[1:])
-        return cls(steps, np.cumsum(brownian, axis=1, out=brownian) * np.sqrt(LONGEST_STEP))
+        """Draw the paths, which are the same every time."""
+        steps = np.arange(round(_POOLED_YEARS[-1] / LONGEST_STEP) + 1) * LONGEST_STEP
+        normals = np.zeros((_BLOCKS, len(steps), RATE_DRIVERS + 1, BLOCK_PATHS))
+        for block in range(_BLOCKS):
+            Noise(0, "antithetic").fill(block, steps, normals[block, 1:])
+        return cls(steps, np.cumsum(normals, axis=1, out=normals) * np.sqrt(LONGEST_STEP))
 
     def quantiles(self, model: Adaptive) -> Array:
-        """The 5%, 50% and 95% quantiles."""
-        times = np.append(0, self.steps[np.round(_AROUND / LONGEST_STEP).astype(int)])
+        """Return the 5%, 50% and 95% quantiles of the model's level rate, pooled over the years around year 30."""
+        pooled_steps = np.round(_POOLED_YEARS / LONGEST_STEP).astype(int)
+        times = np.append(0, self.steps[pooled_steps])
         grid = Grid(times, np.array([model.level_tenor]), self.steps)
-        readout, rates = model.readout(grid), np.empty((len(times), 1, _PATHS))
-        for start, own in zip(range(0, _PATHS, BLOCK_PATHS), self.brownian, strict=True):
-            states = StateBlock(own, slice(0, own.shape[1]), grid.saved, slice(start, start + BLOCK_PATHS))
-            readout.fill(states, rates, None)
+        readout = model.readout(grid)
+
+        rates = np.empty((len(times), 1, _PATHS))
+        all_drivers = slice(0, RATE_DRIVERS + 1)
+        for block, brownian in enumerate(self.brownian):
+            paths = slice(block * BLOCK_PATHS, (block + 1) * BLOCK_PATHS)
+            readout.fill(StateBlock(brownian, all_drivers, grid.saved, paths), rates, None)
         return np.quantile(rates[1:], VIEW_PROBABILITIES)
 
 
-def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] | None) -> tuple[Adaptive, Array, Array]:
-    """The model whose level rate has that median, and those 5% and 95% quantiles, after 30 years.
+class SolvedView(NamedTuple):
+    """A model that follows a view, with the three quantiles that were sought and those that it reaches, as rates."""
 
-    Also gives the three quantiles that were sought, and those that it has. Without `ends`, the range keeps its width in
-    the model's scale. Without `median`, that is the middle of the range in the same scale.
+    model: Adaptive
+    sought: Array
+    reached: Array
+
+
+def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] | None) -> SolvedView:
+    """Change the pull on the level, so that after 30 years its rate has this median and these 5% and 95% quantiles.
+
+    Either `median` or `ends` may be None. The new pull is toward one rate, at one speed from below and another from
+    above. The unknowns of the search are that rate in x, and the logarithms of the two speeds.
     """
     from scipy.optimize import least_squares
 
-    long_run, shift = LongRun.drawn(), model.shift
-    if ends is None:
-        assert median is not None
-        own = root_scale(long_run.quantiles(model), shift)
-        centre = float(root_scale(median, shift))
-        room = max(centre - float(root_scale(model.lower_bound, shift)), 0.05 * centre)
-        sought = np.array([centre - min(own[1] - own[0], room), centre, centre + own[2] - own[1]])
-    else:
-        low, high = root_scale(ends, shift)
-        sought = np.array([low, (low + high) / 2 if median is None else root_scale(median, shift), high])
+    long_run = LongRun.drawn()
+    shift = model.shift
+    sought = _sought_quantiles(model, long_run, median, ends)
+    _, sought_median, sought_high = sought
+    sought_width = np.ptp(sought)
+    unknown_scales = [sought_width / 4, 1, 1]
 
-    def pulled(unknowns: Array) -> Adaptive:
-        """Toward one rate, at one speed from below and another from above."""
-        centre, (below, above) = float(rate_scale(unknowns[0], shift)), np.exp(unknowns[1:]).tolist()
-        return replace(model, reversion=LevelReversion(centre, centre, centre, 0.0, below, above))
+    def model_at(unknowns: Array) -> Adaptive:
+        centre = float(rate_scale(unknowns[0], shift))
+        speed_from_below, speed_from_above = np.exp(unknowns[1:]).tolist()
+        reversion = LevelReversion(
+            level=centre, low=centre, high=centre, kappa=0.0, kappa_low=speed_from_below, kappa_high=speed_from_above
+        )
+        return replace(model, reversion=reversion)
 
     def errors(unknowns: Array) -> Array:
-        return (root_scale(long_run.quantiles(pulled(unknowns)), shift) - sought) / np.ptp(sought)
+        """Return each quantile's miss, as a share of the range that is sought."""
+        return (root_scale(long_run.quantiles(model_at(unknowns)), shift) - sought) / sought_width
 
+    def jacobian(unknowns: Array) -> Array:
+        """Return the errors' slopes by wide differences, since a sample's quantile is smooth only from afar."""
+        errors_here = errors(unknowns)
+        bumps = np.diag(unknown_scales) / 20
+        return np.column_stack([(errors(unknowns + bump) - errors_here) / bump.sum() for bump in bumps])
+
+    # Start from the speeds at which an Ornstein-Uhlenbeck process would have roughly each half of the range.
     sigma = np.interp(model.level_tenor, model.tenors, model.sigma)
-    speeds = np.clip(2.5 * sigma**2 / np.diff(sought) ** 2, 2 * _SLOWEST, _FASTEST / 2)
-    bounds = [0, *np.log([_SLOWEST] * 2)], [2 * sought[2], *np.log([_FASTEST] * 2)]
-    start, scale = np.array([sought[1], *np.log(speeds)]), [np.ptp(sought) / 4, 1, 1]
+    first_speeds = np.clip(2.5 * sigma**2 / np.diff(sought) ** 2, 2 * _SLOWEST_PULL, _FASTEST_PULL / 2)
+    lower_bounds = [0, *np.log([_SLOWEST_PULL, _SLOWEST_PULL])]
+    upper_bounds = [2 * sought_high, *np.log([_FASTEST_PULL, _FASTEST_PULL])]
+    solution = least_squares(
+        errors,
+        x0=np.array([sought_median, *np.log(first_speeds)]),
+        jac=jacobian,
+        bounds=(lower_bounds, upper_bounds),
+        x_scale=unknown_scales,
+        xtol=1e-3,
+        ftol=1e-2,
+        gtol=1e-5,
+        max_nfev=12,
+    )
+    solved_model = model_at(solution.x)
+    return SolvedView(solved_model, sought=rate_scale(sought, shift), reached=long_run.quantiles(solved_model))
 
-    def slopes(unknowns: Array) -> Array:
-        """By wide differences, since a sample's quantile is smooth only from afar."""
-        here = errors(unknowns)
-        return np.column_stack([(errors(unknowns + bump) - here) / bump.sum() for bump in np.diag(scale) / 20])
 
-    solved = least_squares(errors, start, slopes, bounds, x_scale=scale, xtol=1e-3, ftol=1e-2, gtol=1e-5, max_nfev=12)
-    return pulled(solved.x), rate_scale(sought, shift), long_run.quantiles(pulled(solved.x))
+def _sought_quantiles(
+    model: Adaptive, long_run: LongRun, median: float | None, ends: tuple[float, float] | None
+) -> Array:
+    """Complete a view to the 5%, 50% and 95% quantiles, in x.
+
+    A missing median is the middle of the range. Missing ends keep the model's own distances from the median, but the
+    low end stops at the soft lower bound.
+    """
+    shift = model.shift
+    if ends is not None:
+        low, high = root_scale(ends, shift)
+        middle = (low + high) / 2 if median is None else root_scale(median, shift)
+        return np.array([low, middle, high])
+
+    assert median is not None
+    model_low, model_median, model_high = root_scale(long_run.quantiles(model), shift)
+    centre = float(root_scale(median, shift))
+    room_below = max(centre - float(root_scale(model.lower_bound, shift)), 0.05 * centre)
+    return np.array([centre - min(model_median - model_low, room_below), centre, centre + model_high - model_median])
