@@ -1,1 +1,1 @@
-"""Compare: all six equilibrium models fitted to one zero curve."""
+"""The compare command, which fits all six equilibrium models to one zero curve and ranks them."""

@@ -1,17 +1,18 @@
-"""compare.html and compare.json"""
+"""Writing a comparison of the equilibrium models to compare.html and compare.json."""
 
 import json
 
 from irmodels.periods import tenor_label
 from storage.io.locations import Location
-from tasks.compare.fits import Entry, ModelComparison
-from tasks.findings import Chart, Exhibit, Findings, Line, Table
+from tasks.compare.fits import ComparedModel, ModelComparison
+from tasks.findings import Chart, Exhibit, Findings, Line, Table, Unit
 from tasks.models import MODELS
 from tasks.models.equilibrium.review import POOR_FIT, fit_sentence, fitted_line, market_points
 from tasks.report.page import Page, provenance_of, render
 from tasks.runtime.runner import Runner
 
-PAGE, FIGURES = "compare.html", "compare.json"
+PAGE = "compare.html"
+FIGURES = "compare.json"
 _RANKING_COLUMNS = [
     "Model",
     "Verdict",
@@ -25,8 +26,9 @@ _RANKING_COLUMNS = [
 
 
 def publish(comparison: ModelComparison, location: Location, runner: Runner) -> tuple[dict[str, object], Findings]:
-    """Write both files. Gives what each of them holds."""
-    page, figures = _page(comparison), comparison.figures()
+    """Write both files into `location`. Returns the contents of the JSON file, and the findings that the page shows."""
+    page = _page(comparison)
+    figures = comparison.figures()
 
     def write() -> None:
         (location / PAGE).write(render(page).encode())
@@ -37,41 +39,53 @@ def publish(comparison: ModelComparison, location: Location, runner: Runner) -> 
 
 
 def _page(comparison: ModelComparison) -> Page:
-    market, tenors = comparison.market, comparison.market.curve.tenors
-    exhibits = [_ranking(comparison), _fits(comparison), _residuals(comparison), *map(_parameters, comparison.entries)]
-    facts = {
-        "Curve": f"{len(tenors)} tenors, {tenor_label(tenors[0])} to {tenor_label(tenors[-1])}",
-        "Objective": "sum of (market price / model price − 1)²",
-        "Largest sigma allowed": f"{comparison.max_sigma:g}",
-    }
-    provenance = {**provenance_of(market.hashes), "Reading": " ".join(market.notes)}
-    title = "Equilibrium models on " + (f"the curve of {market.date}" if market.date else "one curve")
-    findings = Findings(warnings=comparison.warnings, exhibits=exhibits)
-    return Page(title, None, _headline(comparison), findings, facts, provenance)
-
-
-def _headline(comparison: ModelComparison) -> str:
-    best = comparison.ranked[0]
-    sentences = [f"{best.name} has the lowest objective, and misses the zero rates by {fit_sentence(best.fit.misfit)}."]
-    sentences += ["Its parameters are implausible as scenarios."] if best.cautions else []
-    return " ".join(
-        sentences + [f"{own.name} cannot fit: {own.obstacle}." for own in comparison.entries if own.obstacle]
+    market = comparison.market
+    tenors = market.curve.tenors
+    exhibits = [
+        _ranking_exhibit(comparison),
+        _zero_rates_exhibit(comparison),
+        _residuals_exhibit(comparison),
+        *(_parameters_exhibit(model) for model in comparison.models),
+    ]
+    curve_name = f"the curve of {market.date}" if market.date else "one curve"
+    return Page(
+        title=f"Equilibrium models on {curve_name}",
+        status=None,
+        headline=_headline(comparison),
+        findings=Findings(warnings=comparison.warnings, exhibits=exhibits),
+        facts={
+            "Curve": f"{len(tenors)} tenors, {tenor_label(tenors[0])} to {tenor_label(tenors[-1])}",
+            "Objective": "sum of (market price / model price − 1)²",
+            "Largest sigma allowed": f"{comparison.max_sigma:g}",
+        },
+        provenance={**provenance_of(market.hashes), "Reading": " ".join(market.notes)},
     )
 
 
-def _ranking(comparison: ModelComparison) -> Exhibit:
+def _headline(comparison: ModelComparison) -> str:
+    """Say which model fits best and how well, and which models cannot fit at all."""
+    best = comparison.ranked[0]
+    sentences = [f"{best.name} has the lowest objective, and misses the zero rates by {fit_sentence(best.fit.misfit)}."]
+    if best.cautions:
+        sentences.append("Its parameters are implausible as scenarios.")
+    sentences += [f"{model.name} cannot fit: {model.obstacle}." for model in comparison.models if model.obstacle]
+    return " ".join(sentences)
+
+
+def _ranking_exhibit(comparison: ModelComparison) -> Exhibit:
+    """Tabulate each model's errors, with the best fit first."""
     rows = [
         [
-            entry.name,
-            entry.status,
-            str(len(entry.fit.model.parameters)),
-            f"{entry.fit.misfit.objective:.2e}",
-            f"{entry.fit.misfit.mean_relative_error:.4%}",
-            f"{entry.fit.misfit.largest_rate_error * 1e4:.2f} bp",
-            tenor_label(entry.fit.misfit.worst_tenor),
-            "implausible" if entry.cautions else "no warning",
+            model.name,
+            model.status,
+            str(len(model.fit.model.parameters)),
+            f"{model.fit.misfit.objective:.2e}",
+            f"{model.fit.misfit.mean_relative_error:.4%}",
+            f"{model.fit.misfit.largest_rate_error * 1e4:.2f} bp",
+            tenor_label(model.fit.misfit.worst_tenor),
+            "implausible" if model.cautions else "no warning",
         ]
-        for entry in comparison.ranked
+        for model in comparison.ranked
     ]
     text = (
         f"Best first. A fit is poor if a zero rate is over {POOR_FIT * 1e4:.0f} bp off. This ranks shapes of curves, "
@@ -81,48 +95,53 @@ def _ranking(comparison: ModelComparison) -> Exhibit:
     return Exhibit(section="results", title="Ranking", text=text, tables=[Table(columns=_RANKING_COLUMNS, rows=rows)])
 
 
-def _fits(comparison: ModelComparison) -> Exhibit:
+def _zero_rates_exhibit(comparison: ModelComparison) -> Exhibit:
+    """Chart each model's fitted curve against the market's zero rates."""
     curve = comparison.market.curve
-    charts = [
-        _chart(entry, [market_points(curve), fitted_line(entry.fit.model, curve, "model", colour)])
-        for colour, entry in enumerate(comparison.entries)
-    ]
+    charts = []
+    for colour, model in enumerate(comparison.models):
+        lines = [market_points(curve), fitted_line(model.fit.model, curve, "model", colour)]
+        charts.append(_model_chart(model, lines, unit="percent"))
     return Exhibit(section="results", title="Zero rates", charts=charts)
 
 
-def _residuals(comparison: ModelComparison) -> Exhibit:
-    charts = [
-        _chart(entry, [Line(x=entry.fit.misfit.tenors, y=entry.fit.misfit.rate_errors, style="marked", colour=colour)])
-        for colour, entry in enumerate(comparison.entries)
-    ]
-    return Exhibit(
-        section="results",
-        title="Residuals",
-        text=(
-            "The model's zero rate less the market's, each on its own scale. The objective counts price errors, "
-            "which grow with maturity, so short rates are held least tightly."
-        ),
-        charts=[chart.model_copy(update={"unit": "bp"}) for chart in charts],
+def _residuals_exhibit(comparison: ModelComparison) -> Exhibit:
+    """Chart each model's error in the zero rate at each tenor."""
+    charts = []
+    for colour, model in enumerate(comparison.models):
+        errors = Line(x=model.fit.misfit.tenors, y=model.fit.misfit.rate_errors, style="marked", colour=colour)
+        charts.append(_model_chart(model, [errors], unit="bp"))
+    text = (
+        "The model's zero rate less the market's, each on its own scale. The objective counts price errors, "
+        "which grow with maturity, so short rates are held least tightly."
     )
+    return Exhibit(section="results", title="Residuals", text=text, charts=charts)
 
 
-def _chart(entry: Entry, lines: list[Line]) -> Chart:
-    title = entry.name if entry.status == "fits" else f"{entry.name} ({entry.status})"
-    return Chart(title=title, x_label="tenor", x_axis="tenor", lines=lines)
+def _model_chart(model: ComparedModel, lines: list[Line], unit: Unit) -> Chart:
+    """Chart lines against the tenor, under the model's name and any adverse verdict on its fit."""
+    title = model.name if model.status == "fits" else f"{model.name} ({model.status})"
+    return Chart(title=title, x_label="tenor", x_axis="tenor", lines=lines, unit=unit)
 
 
-def _parameters(entry: Entry) -> Exhibit:
-    values = entry.fit.model.parameters
-    if entry.obstacle:
-        remarks = [["Warning", f"It cannot fit: {entry.obstacle}. These are merely the least bad parameters."]]
-    else:
-        remarks = [["On a bound", ", ".join(entry.fit.bounds_met)]] if entry.fit.bounds_met else []
-        if entry.cautions:
-            remarks.append(["As scenarios", " ".join(own[0].upper() + own[1:] for own in entry.cautions)])
-    tables = [Table(columns=list(values), rows=[[f"{value:.4g}" for value in values.values()]])]
-    return Exhibit(
-        section="parameters",
-        title=entry.name,
-        text=f"{MODELS[entry.name].description}.",
-        tables=tables + ([Table(columns=[], rows=remarks)] if remarks else []),
-    )
+def _parameters_exhibit(model: ComparedModel) -> Exhibit:
+    """Tabulate one model's fitted parameters, with any remarks on them."""
+    parameters = model.fit.model.parameters
+    tables = [Table(columns=list(parameters), rows=[[f"{number:.4g}" for number in parameters.values()]])]
+    if remarks := _remarks_on_parameters(model):
+        tables.append(Table(columns=[], rows=remarks))
+    return Exhibit(section="parameters", title=model.name, text=f"{MODELS[model.name].description}.", tables=tables)
+
+
+def _remarks_on_parameters(model: ComparedModel) -> list[list[str]]:
+    """Return the reasons to distrust a model's parameters, each as a heading and a text."""
+    if model.obstacle:
+        return [["Warning", f"It cannot fit: {model.obstacle}. These are merely the least bad parameters."]]
+
+    remarks = []
+    if model.fit.bounds_met:
+        remarks.append(["On a bound", ", ".join(model.fit.bounds_met)])
+    if model.cautions:
+        sentences = [caution[0].upper() + caution[1:] for caution in model.cautions]
+        remarks.append(["As scenarios", " ".join(sentences)])
+    return remarks

@@ -1,1 +1,1 @@
-"""Reports: one offline HTML file, drawn from checks and exhibits."""
+"""Reports, each of which is one HTML file that is drawn from checks and exhibits and works offline."""

@@ -1,12 +1,14 @@
-"""Any report's page: a verdict, then checks, warnings and exhibits by section."""
+"""The HTML page that every report uses. It has a verdict, then checks, warnings, and exhibits by section."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from tasks.findings import Chart, Exhibit, Findings, Section, Status
+from tasks.findings import Chart, Findings, Section, Status
 from tasks.report.templates import fill
 from tasks.runtime.provenance import versions
 
+# The heading of each section, in the order of the page.
 SECTIONS: dict[Section, str] = {
     "backtest": "Out of sample",
     "results": "Results",
@@ -18,58 +20,77 @@ SECTIONS: dict[Section, str] = {
     "realism": "Against history",
     "adjustment": "Forward floor",
 }
+_CHART_INCHES = {1: (10.8, 3.0), 2: (5.4, 3.0), 3: (3.6, 2.6)}  # width and height, by the number of charts in a row
 
 
 @dataclass(frozen=True)
 class Page:
-    """`facts` stand under the title, and `provenance` at the end. `settings` is the run file as text."""
+    """Everything that a report shows."""
 
     title: str
-    status: Status | None
-    headline: str
+    status: Status | None  # the verdict, or None for a report that makes no checks
+    headline: str  # the sentences beside the verdict
     findings: Findings
-    facts: Mapping[str, str] = field(default_factory=dict)
-    provenance: Mapping[str, str] = field(default_factory=dict)
-    settings: str = ""
+    facts: Mapping[str, str] = field(default_factory=dict)  # stand under the title
+    provenance: Mapping[str, str] = field(default_factory=dict)  # stands at the end
+    settings: str = ""  # the run file as text, which follows the provenance
+
+
+class _LegendEntry(NamedTuple):
+    label: str
+    style: str
+    colour: str
+    opacity: float
 
 
 def provenance_of(hashes: Mapping[str, str]) -> dict[str, str]:
-    inputs = {
-        f"Input {number}": f"{location}, SHA-256 {digest}"
-        for number, (location, digest) in enumerate(hashes.items(), start=1)
-    }
-    return {"Software": ", ".join(f"{name} {version}" for name, version in versions().items()), **inputs}
+    """Return the rows of a page's provenance: the software's versions, and each input's location and SHA-256."""
+    rows = {"Software": ", ".join(f"{name} {version}" for name, version in versions().items())}
+    for number, (location, digest) in enumerate(hashes.items(), start=1):
+        rows[f"Input {number}"] = f"{location}, SHA-256 {digest}"
+    return rows
 
 
 def render(page: Page) -> str:
-    from tasks.report.charts import chart_uri
-
-    def image(chart: Chart, across: int) -> str:
-        return chart_uri(chart, width={1: 10.8, 2: 5.4, 3: 3.6}[across], height=3.0 if across < 3 else 2.6)
-
-    exhibits = {name: [own for own in page.findings.exhibits if own.section == name] for name in SECTIONS}
+    """Return the page as one HTML document, which needs no other file and no network."""
+    sections = []
+    for name, heading in SECTIONS.items():
+        exhibits = [exhibit for exhibit in page.findings.exhibits if exhibit.section == name]
+        if exhibits:
+            sections.append((name, heading, exhibits))
     return fill(
         "tasks.report",
         "page.html",
         page=page,
         checks=sorted(page.findings.checks, key=lambda check: check.rank),
-        sections=[(name, title, exhibits[name]) for name, title in SECTIONS.items() if exhibits[name]],
-        image=image,
+        sections=sections,
+        image=_image_uri,
         legend=_legend,
     )
 
 
-def _legend(exhibit: Exhibit) -> list[list[tuple[str, str, str, float]]]:
-    """For each chart, the label, style, colour and opacity of its lines. Nested bands darken as they overlap."""
-    from tasks.report.charts import colours
+def _image_uri(chart: Chart, charts_in_row: int) -> str:
+    """Draw a chart at the size that suits its row, and return it as a data URI."""
+    from tasks.report.charts import chart_uri  # only here, since Matplotlib is slow to import
 
-    legends = []
-    for chart in exhibit.charts:
-        entries: dict[str, tuple[str, str, str, float]] = {}
-        opacity = 0.0
-        for line, colour in zip(chart.lines, colours(chart), strict=True):
-            opacity += 0.15 * (1 - opacity) if line.style == "band" else 0
-            if line.label:
-                entries[line.label] = (line.label, line.style, colour, round(opacity, 2) if line.style == "band" else 1)
-        legends.append(list(entries.values()))
-    return legends
+    width, height = _CHART_INCHES[charts_in_row]
+    return chart_uri(chart, width=width, height=height)
+
+
+def _legend(chart: Chart) -> list[_LegendEntry]:
+    """Return an entry for each distinct label of a chart's lines.
+
+    Each band lies over those before it and so looks darker, and its entry has the opacity of them all together.
+    """
+    from tasks.report.charts import BAND_OPACITY, colours
+
+    entries = {}
+    stacked_opacity = 0.0
+    for line, colour in zip(chart.lines, colours(chart), strict=True):
+        opacity: float = 1
+        if line.style == "band":
+            stacked_opacity += BAND_OPACITY * (1 - stacked_opacity)
+            opacity = round(stacked_opacity, 2)
+        if line.label:
+            entries[line.label] = _LegendEntry(line.label, line.style, colour, opacity)
+    return list(entries.values())

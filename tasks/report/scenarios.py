@@ -1,4 +1,4 @@
-"""report.html: the report on a cube."""
+"""report.html, which is the report on a run's scenarios."""
 
 import io
 from collections import Counter
@@ -15,50 +15,65 @@ from tasks.report.page import Page, provenance_of, render
 
 
 def scenario_report(plan: Plan, findings: Findings) -> str:
-    settings, tenors = plan.run.simulation, plan.data.tenors
-    facts = {
-        "Models": listing((f"{own.name} {own.spec.name}" for own in plan.currencies), most=12),
-        "Measure": plan.run.measure,
-        "Paths": f"{settings.paths:,} ({settings.sampling}, seed {settings.seed})",
-        "Times": f"{len(settings.grid):,}, up to {period_label(settings.grid[-1])}",
-        "Tenors": f"{len(tenors)}, " + " to ".join(map(tenor_label, sorted({tenors[0], tenors[-1]}))),
-    }
-    histories = [own.market.history for own in plan.currencies if own.market.history]
-    if histories:
-        facts["History"] = f"{min(own.dates[0] for own in histories)} to {max(own.dates[-1] for own in histories)}"
-    title = f"{plan.currencies[0].spec.report_title} as of {plan.data.as_of}"
-    return render(
-        Page(
-            title,
-            verdict(findings.checks),
-            headline(findings.checks),
-            findings,
-            facts,
-            provenance_of(plan.data.hashes),
-            run_file_text(plan),
-        )
+    """Return the text of report.html, which shows the findings of all the run's steps."""
+    page = Page(
+        title=f"{plan.currencies[0].spec.report_title} as of {plan.data.as_of}",
+        status=verdict(findings.checks),
+        headline=headline(findings.checks),
+        findings=findings,
+        facts=_facts(plan),
+        provenance=provenance_of(plan.data.hashes),
+        settings=run_file_text(plan),
     )
+    return render(page)
+
+
+def _facts(plan: Plan) -> dict[str, str]:
+    """Return the few facts about the run that stand under the report's title."""
+    simulation = plan.run.simulation
+    tenors = plan.data.tenors
+    end_tenors = sorted({tenors[0], tenors[-1]})
+    facts = {
+        "Models": listing((f"{currency.name} {currency.spec.name}" for currency in plan.currencies), most=12),
+        "Measure": plan.run.measure,
+        "Paths": f"{simulation.paths:,} ({simulation.sampling}, seed {simulation.seed})",
+        "Times": f"{len(simulation.grid):,}, up to {period_label(simulation.grid[-1])}",
+        "Tenors": f"{len(tenors)}, " + " to ".join(map(tenor_label, end_tenors)),
+    }
+
+    histories = [currency.market.history for currency in plan.currencies if currency.market.history]
+    if histories:
+        first_date = min(history.dates[0] for history in histories)
+        last_date = max(history.dates[-1] for history in histories)
+        facts["History"] = f"{first_date} to {last_date}"
+    return facts
 
 
 def headline(checks: Sequence[Check]) -> str:
+    """Say in a sentence or two how many of the checks failed, gave a warning, passed or could not be made."""
     counts = Counter(check.status for check in checks)
-    failed, warned, skipped = counts["fail"], counts["warn"], counts["not made"]
-    made = len(checks) - skipped
-    if failed:
-        text = f"{failed} of {made} checks failed. Do not use these scenarios until you know why."
-    elif warned:
-        text = f"No check failed. {counts['pass']} of {made} passed; read the {warned} that gave a warning."
-    elif skipped:
-        text = f"{made} of {len(checks)} checks passed."
-        return f"{text} The other{f' {skipped}' if skipped > 1 else ''} could not be made."
-    else:
-        text = f"All {made} checks passed." if made > 1 else "The one check passed."
-    return text + f" Another {skipped} could not be made." * (skipped > 0)
+    not_made = counts["not made"]
+    made = len(checks) - not_made
+    remark_on_not_made = f" Another {not_made} could not be made." if not_made else ""
+
+    if counts["fail"]:
+        text = f"{counts['fail']} of {made} checks failed. Do not use these scenarios until you know why."
+        return text + remark_on_not_made
+    if counts["warn"]:
+        text = f"No check failed. {counts['pass']} of {made} passed; read the {counts['warn']} that gave a warning."
+        return text + remark_on_not_made
+    if not_made:
+        the_rest = f"The other {not_made}" if not_made > 1 else "The other"
+        return f"{made} of {len(checks)} checks passed. {the_rest} could not be made."
+    return f"All {made} checks passed." if made > 1 else "The one check passed."
 
 
 def run_file_text(plan: Plan) -> str:
-    writer, text = YAML(typ="safe", pure=True), io.StringIO()
+    """Return the run file as YAML, with its defaults filled in."""
+    writer = YAML(typ="safe", pure=True)
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     writer.width = 110
+
+    text = io.StringIO()
     writer.dump(resolved_run_file(plan), text)
     return text.getvalue()

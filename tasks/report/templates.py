@@ -4,7 +4,7 @@ from typing import Any
 
 
 def fill(package: str, name: str, **values: Any) -> str:
-    """Every value is escaped, so users' text stays text."""
+    """Fill the Jinja template `name` of a package with `values`. All are escaped, so a user's text stays text."""
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
