@@ -23,17 +23,18 @@ _PATHS = 10_240
 
 
 def out_of_sample(models: tuple[str, ...] = _MODELS, workers: int | None = None) -> None:
+    """Backtest the models on every history, and print their scores by horizon."""
     results: dict[str, list[CurrencyBacktest]] = {}
     with Workers(workers) as cluster:
         for file in sorted(RUN_FILES.glob("*.yaml")):
             run = load_run_file(str(file))
-            found = backtest(
+            result = backtest(
                 run, ingest_whole_history(run, Runner()), ForecastSchedule(models=models), cluster, Runner()
             )
-            results[file.stem] = found.models_of(*run.currencies)
+            results[file.stem] = result.models_of(*run.currencies)
     _row("Means over " + ", ".join(results), HORIZONS, "")
     for index, model in enumerate(models):
-        own = [found[index] for found in results.values()]
+        backtests = [by_model[index] for by_model in results.values()]
         for title, key, style in (
             ("inside the 90% band", "coverage_90", ".1%"),
             ("inside the 98% band", "coverage_98", ".1%"),
@@ -41,18 +42,21 @@ def out_of_sample(models: tuple[str, ...] = _MODELS, workers: int | None = None)
             ("over the 95% quantile", "above_95", ".1%"),
             ("loss ratio", "loss_ratio", ".3f"),
         ):
-            _row(f"{model}: {title}", _figures(own, "all", key).mean(axis=0), style)
-        _row(f"{model}: inside the 90% band, worst history", _figures(own, "all", "coverage_90").min(axis=0), ".1%")
-        _row(f"{model}: loss ratio, worst history", _figures(own, "all", "loss_ratio").max(axis=0), ".3f")
+            _row(f"{model}: {title}", _figures(backtests, "all", key).mean(axis=0), style)
+        _row(
+            f"{model}: inside the 90% band, worst history", _figures(backtests, "all", "coverage_90").min(axis=0), ".1%"
+        )
+        _row(f"{model}: loss ratio, worst history", _figures(backtests, "all", "loss_ratio").max(axis=0), ".3f")
         for book in ("slope", "swap"):
-            _row(f"{model}: {book} inside the 90% band", _figures(own, book, "coverage_90").mean(axis=0), ".1%")
-            _row(f"{model}: {book} loss ratio", _figures(own, book, "loss_ratio").mean(axis=0), ".3f")
-        print(f"{model}: lights:", ", ".join(f"{name} {found[index].light}" for name, found in results.items()))
+            _row(f"{model}: {book} inside the 90% band", _figures(backtests, book, "coverage_90").mean(axis=0), ".1%")
+            _row(f"{model}: {book} loss ratio", _figures(backtests, book, "loss_ratio").mean(axis=0), ".3f")
+        print(f"{model}: lights:", ", ".join(f"{name} {by_model[index].light}" for name, by_model in results.items()))
 
 
 def _figures(results: list[CurrencyBacktest], series: str, key: str) -> np.ndarray:
+    """Return the score `key` of one series, as [history, horizon]."""
     return np.array(
-        [[getattr(cell, key) for cell in (*own.pooled, *own.books) if cell.tenor == series] for own in results]
+        [[getattr(cell, key) for cell in (*result.pooled, *result.books) if cell.tenor == series] for result in results]
     )
 
 
@@ -61,6 +65,7 @@ def _row(title: str, values: np.ndarray | tuple[str, ...], style: str) -> None:
 
 
 def long_run(name: str) -> None:
+    """Simulate a century from the last date of one history, and print how far the rates range."""
     grid = {"simulation.horizon": "100Y", "simulation.step": "3M"}
     run, steps = load_run_file(str(RUN_FILES / f"{name}.yaml"), grid), Steps(Runner(), StepCache())
     plan = calibrate_all(run, ingest_all(run, steps), steps)

@@ -1,1 +1,1 @@
-"""Backtest: forecasts from past dates, against what happened."""
+"""The backtest, which makes forecasts from past dates and scores them against what happened."""

@@ -24,26 +24,39 @@ from tasks.plan import Currency
 from tasks.run_file.schema import CurrencySettings
 
 PATHS = 4096
-_NEAREST_DAYS, _NEAREST_SHARE = 4, 0.3  # how far an outcome's date may lie from the horizon: in days, and of it
-_BUMP = 1e-6
-_NO_PCA = PcaResult(pca=None, findings=Findings())  # it is only for the report
+
+# An observation stands for a date if it lies within so many days of it, or within this share of the usual spacing.
+_NEAR_DAYS = 4
+_NEAR_SHARE_OF_SPACING = 0.6
+_NEAR_SHARE_OF_HORIZON = 0.3  # an outcome must also lie within this share of the horizon
+_RATE_BUMP = 1e-6
+_SMALLEST_DELTA = 1e-6
+_NO_PCA = PcaResult(pca=None, findings=Findings())  # only a run's report needs the PCA
 
 
 def years_of(history: History) -> Array:
+    """Return the years from the history's first date to each of its dates."""
     return (history.dates - history.dates[0]).astype(float) / DAYS_PER_CALENDAR_YEAR
 
 
 def rows_at(history: History, years: Array) -> Indices:
-    """The observation nearest each time, or -1 where there is none close by."""
+    """Return the history's row nearest each time, in years from its first date, or -1 where no row is close by."""
     observed = years_of(history)
     after = np.clip(np.searchsorted(observed, years), 1, len(observed) - 1)
-    rows = after - (years - observed[after - 1] < observed[after] - years)
-    days = np.abs(observed[rows] - years) * DAYS_PER_CALENDAR_YEAR
-    return np.where(days <= max(_NEAREST_DAYS, 0.6 * spacing_days(history.dates)), rows, -1)
+    before = after - 1
+    rows = np.where(years - observed[before] < observed[after] - years, before, after)
+
+    days_off = np.abs(observed[rows] - years) * DAYS_PER_CALENDAR_YEAR
+    most_days_off = max(_NEAR_DAYS, _NEAR_SHARE_OF_SPACING * spacing_days(history.dates))
+    return np.where(days_off <= most_days_off, rows, -1)
 
 
 class Scores(NamedTuple):
-    """[horizon, series] of one forecast, NaN where there is no outcome."""
+    """How forecasts fared, with NaN where there is no outcome. For one forecast, each array is [horizon, series].
+
+    An outcome's rank is the largest probability whose forecast quantile it exceeds. `loss` is the forecast's pinball
+    loss, and `random_walk_loss` that of a Gaussian random walk on the same outcome.
+    """
 
     ranks: Array
     loss: Array
@@ -52,7 +65,10 @@ class Scores(NamedTuple):
 
 @dataclass(frozen=True)
 class Forecaster:
-    """`market` holds all history. The model sees it only through `known_at`."""
+    """Makes and scores one currency's forecast from any past date, for `horizons` in years.
+
+    `market` holds the whole history, outcomes included. The model sees it only through `known_at`.
+    """
 
     settings: CurrencySettings
     market: Market
@@ -62,43 +78,57 @@ class Forecaster:
 
     @cached_property
     def history(self) -> History:
+        """The whole history, at those simulated tenors that it covers."""
         return self.market.require_history()
 
     @cached_property
     def series(self) -> ForecastSeries:
+        """The series that are forecast: each rate, the slope and a swap."""
         return ForecastSeries(self.history.tenors, self.horizons)
 
     def __call__(self, row: int) -> Scores | str:
-        """The scores of the forecast from this row of the history, or the reason why there is none."""
+        """Return the scores of the forecast from this row of the history, or the reason why none can be made."""
         try:
             market = self.known_at(row)
-            rates = self.scenarios(market, row)[:, np.searchsorted(market.tenors, self.history.tenors)]
+            scenarios = self.scenarios(market, row)
         except BadInput as refusal:
             return str(refusal)
+        rates = scenarios[:, np.searchsorted(market.tenors, self.history.tenors)]
         if not np.isfinite(rates).all():
             return "some simulated rates overflow."
+
         today = self.history.rates[row]
-        outcomes = self.series.of(self._outcomes(row)[..., None], today)[..., 0]
-        quantiles, walk = sample_quantiles(self.series.of(rates, today)), self._random_walk(market, today)
-        outcomes[np.isnan(walk[0])] = np.nan
-        return Scores(rank_outcomes(quantiles, outcomes), *(pinball_loss(own, outcomes) for own in (quantiles, walk)))
+        quantiles = sample_quantiles(self.series.of(rates, today))
+        walk_quantiles = self._random_walk_quantiles(market, today)
+        outcomes = self.series.of(self._later_rates(row)[..., None], today)[..., 0]
+        outcomes[np.isnan(walk_quantiles[0])] = np.nan  # so that both losses are taken on the same outcomes
+        return Scores(
+            ranks=rank_outcomes(quantiles, outcomes),
+            loss=pinball_loss(quantiles, outcomes),
+            random_walk_loss=pinball_loss(walk_quantiles, outcomes),
+        )
 
     def known_at(self, row: int) -> Market:
-        """The market as a run on that day would have had it."""
-        quoted, today = self.market.quoted, self.history.dates[row]
+        """Return the market as a run on the date of this row would have had it."""
+        quoted = self.market.quoted
         assert quoted is not None
-        last = min(today, np.datetime64((self.settings.history and self.settings.history.end) or date.max))
+        today = self.history.dates[row]
+        window_end = min(today, np.datetime64(self._last_date_allowed))
         return replace(
             self.market,
             as_of=today.item(),
             curve=replace(quoted.curve(row), interpolation=self.settings.interpolation),
-            history=usable_history(self._at_all_tenors.between(None, last), self.market.tenors),
-            quoted=quoted.between(None, last),
+            history=usable_history(self._history_at_all_tenors.between(None, window_end), self.market.tenors),
+            quoted=quoted.between(None, window_end),
         )
 
     def scenarios(self, market: Market, row: int) -> Stored:
-        """rates[horizon, tenor, path] by a run's own steps, floor included. Each row has paths of its own."""
-        spec, times = self.settings.model, np.append(0, self.horizons)
+        """Calibrate, simulate and floor as a run on this market would, and return rates[horizon, tenor, path].
+
+        The `row` chooses the range of paths, so that no two forecasts share their noise.
+        """
+        spec = self.settings.model
+        times = np.append(0, self.horizons)
         currency = Currency(spec, replace(market, times=times), _NO_PCA, calibrate(spec, market), fingerprint="")
         simulator = Simulator.of([currency.model], times, market.tenors, Noise(self.seed))
         [rates] = simulator.run(row * self.paths, self.paths, np.float32).zero_rate
@@ -106,32 +136,55 @@ class Forecaster:
             floor.rule().apply(rates)
         return rates[1:]
 
+    @property
+    def _last_date_allowed(self) -> date:
+        """The end that the run file sets for the calibration window, or the last of all dates if it sets none."""
+        source = self.settings.history
+        return date.max if source is None or source.end is None else source.end
+
     @cached_property
-    def _at_all_tenors(self) -> History:
+    def _history_at_all_tenors(self) -> History:
+        """The whole history at every simulated tenor, since an early window may cover one that the whole does not."""
         assert self.market.quoted is not None
         return self.market.quoted.at(self.market.tenors)
 
-    def _outcomes(self, row: int) -> Array:
-        """[horizon, tenor], NaN where a tenor was not quoted at either end of the window."""
+    def _later_rates(self, row: int) -> Array:
+        """Return the rates [horizon, tenor] that were observed each horizon after this row's date.
+
+        A rate is NaN if there is no observation near that time, or if the tenor was not quoted on both dates.
+        """
         years = years_of(self.history)
-        rows = rows_at(self.history, years[row] + self.horizons)
-        found = (rows > row) & (np.abs(years[rows] - years[row] - self.horizons) <= _NEAREST_SHARE * self.horizons)
-        return np.where(found[:, None] & np.isfinite(self.history.rates[row]), self.history.rates[rows], np.nan)
+        later_rows = rows_at(self.history, years[row] + self.horizons)
+        years_off = np.abs(years[later_rows] - years[row] - self.horizons)
+        is_observed = (later_rows > row) & (years_off <= _NEAR_SHARE_OF_HORIZON * self.horizons)
+        is_quoted_today = np.isfinite(self.history.rates[row])
+        return np.where(is_observed[:, None] & is_quoted_today, self.history.rates[later_rows], np.nan)
 
-    def _random_walk(self, market: Market, today: Array) -> Array:
-        """Quantiles [probability, horizon, series] of a Gaussian random walk with the window's volatility."""
+    def _random_walk_quantiles(self, market: Market, today: Array) -> Array:
+        """Return the quantiles [probability, horizon, series] that a Gaussian random walk forecasts.
+
+        It starts from the curve `today`, and has no drift and the volatility of the market's window. The slope and the
+        swap take their volatilities from the rates', through their deltas.
+        """
         assert market.quoted is not None
-        changes, count = self.history.between(None, market.quoted.dates[-1]).changes(), len(today)
-        bumped = today[:, None] + _BUMP * np.eye(count, count + 1, 1)
-        values = self.series.of(np.tile(bumped, (len(self.horizons), 1, 1)), today)
-        deviation = np.full(values.shape[:2], np.nan)
-        deviation[:, :count] = [_deviation(own[np.isfinite(own)]) for own in changes.T]
-        for book in range(count, values.shape[1]):
-            deltas = np.nan_to_num(values[:, book, 1:] - values[:, book, :1]) / _BUMP
-            used = np.abs(deltas).max(axis=0) > 1e-6
-            deviation[:, book] = [_deviation(own) for own in deltas[:, used] @ complete_rows(changes[:, used]).T]
-        return values[..., 0] + NORMAL_QUANTILES[:, None, None] * deviation * np.sqrt(self.horizons)[:, None]
+        changes = self.history.between(None, market.quoted.dates[-1]).changes()
+        tenor_count = len(today)
+
+        # Curve 0 is today's, and each further curve has one tenor bumped.
+        curves = today[:, None] + _RATE_BUMP * np.eye(tenor_count, tenor_count + 1, 1)
+        values = self.series.of(np.tile(curves, (len(self.horizons), 1, 1)), today)
+        unchanged = values[..., 0]
+
+        volatility = np.full(unchanged.shape, np.nan)
+        volatility[:, :tenor_count] = [_sample_deviation(column[np.isfinite(column)]) for column in changes.T]
+        for book in range(tenor_count, values.shape[1]):
+            deltas = np.nan_to_num(values[:, book, 1:] - values[:, book, :1]) / _RATE_BUMP
+            matters = np.abs(deltas).max(axis=0) > _SMALLEST_DELTA
+            book_changes = deltas[:, matters] @ complete_rows(changes[:, matters]).T  # [horizon, date]
+            volatility[:, book] = [_sample_deviation(at_horizon) for at_horizon in book_changes]
+        return unchanged + NORMAL_QUANTILES[:, None, None] * volatility * np.sqrt(self.horizons)[:, None]
 
 
-def _deviation(changes: Array) -> float:
+def _sample_deviation(changes: Array) -> float:
+    """Return the sample standard deviation, or NaN for fewer than two changes."""
     return float(changes.std(ddof=1)) if len(changes) > 1 else np.nan

@@ -1,4 +1,4 @@
-"""backtest.json, and the traffic lights in it."""
+"""The results of a backtest, as backtest.json holds them, and the traffic lights that grade them."""
 
 from collections.abc import Iterable, Sequence
 from typing import Literal, TypeAlias
@@ -14,52 +14,59 @@ from tasks.findings import Record
 from tasks.settings.base import Vector
 
 Light: TypeAlias = Literal["green", "amber", "red"]
-AMBER, RED = 0.05, 0.001  # the most often that a sound model gets each light
-POOL = "all"
+BandWidth: TypeAlias = Literal["sound", "too narrow", "too wide"]
+
+# The p-values under which a light turns amber and red. A sound model gets each light at most that often.
+AMBER = 0.05
+RED = 0.001
+POOL = "all"  # the name of the series that pools the rates of all tenors
+
+_LIGHTS_FROM_BEST = ("green", "amber", "red")
+_BAND_90 = BANDS.index(0.90)
+_BAND_98 = BANDS.index(0.98)
+_TESTS_PER_CELL = 2 * len(BANDS)  # each band may be too narrow or too wide
 
 
 class Cell(Record):
-    """One series at one horizon. `tenor` names a rate, or is "all" for their pool, "slope" or "swap".
+    """How the forecasts of one series fared at one horizon."""
 
-    `p_value` is of the worse band and side, times four. `below_5` is the share of outcomes under the 5% quantile, and
-    `p_below` the chance that a sound model has as many; the upper tail's figures are alike. `loss_ratio` is the pinball
-    `loss` over a random walk's, and None if that is 0.
-    """
-
-    tenor: str
+    tenor: str  # the series: a rate's tenor, "all" for the pool of the rates, "slope" or "swap"
     horizon: str
-    forecasts: int
-    coverage_90: float
+    forecasts: int  # the number that have an outcome. The pool counts those of each tenor
+    coverage_90: float  # the share of outcomes inside the central 90% band
     coverage_98: float
-    below_1: float
+    below_1: float  # the share of outcomes under the 1% quantile
     below_5: float
-    above_95: float
+    above_95: float  # the share of outcomes over the 95% quantile
     above_99: float
-    p_below: float
-    p_above: float
-    loss: float
-    loss_ratio: float | None
-    p_value: float
-    bands: Literal["sound", "too narrow", "too wide"]
+    p_below: float  # the chance that a sound model has at least as many outcomes under its 5% quantile
+    p_above: float  # the chance that it has at least as many over its 95% quantile
+    loss: float  # the mean pinball loss
+    loss_ratio: float | None  # the loss over a random walk's, or None if that is 0
+    p_value: float  # the smallest p-value of either band being too narrow or too wide, times four for those four tests
+    bands: BandWidth
     light: Light
-    pit: Vector
+    pit: Vector  # the share of outcomes in each tenth of their forecast distribution, from the lowest up
 
 
 class CurrencyBacktest(Record):
-    """One model on one currency. `books` has the cells of the slope and the swap."""
+    """The backtest of one model on one currency. An origin is a date on which a forecast was made."""
 
     model: str
     first_origin: str
     last_origin: str
     origins: int
     light: Light
-    pooled: list[Cell]
-    cells: list[Cell]
-    books: list[Cell] = []
+    pooled: list[Cell]  # of the rates of all tenors together, one for each horizon
+    cells: list[Cell]  # of each tenor's rate
+    books: list[Cell] = []  # of the slope and the swap
 
 
 class Backtest(Record):
-    """`currencies` has the run file's models, and `compared` any others."""
+    """The contents of backtest.json.
+
+    `currencies` has the result of each currency's model in the run file, and `compared` those of any further models.
+    """
 
     format_version: int = 1
     as_of: str
@@ -69,53 +76,75 @@ class Backtest(Record):
     compared: dict[str, list[CurrencyBacktest]] = {}
 
     def models_of(self, currency: str) -> list[CurrencyBacktest]:
+        """Return the results of all models on one currency, starting with the run file's."""
         return [self.currencies[currency], *self.compared.get(currency, [])]
 
 
-def light_of(p_value: float, too_narrow: bool) -> Light:
-    """Bands that are too wide overstate risk rather than hide it, and are amber at worst."""
-    return "green" if p_value >= AMBER else "red" if p_value < RED and too_narrow else "amber"
-
-
 def judge_horizon(origins: Array, horizon: float, labels: Sequence[str], scores: Scores) -> list[Cell]:
-    """From scores[origin, series]: a cell for each series that has outcomes, and last the pool of the rates."""
-    rates = slice(sum(label not in BOOK_TITLES for label in labels))
-    found, cells = coverage(origins, horizon, scores.ranks, rates), []
-    columns: list[tuple[str, int | slice]] = [*zip(labels, range(len(labels)), strict=True), (POOL, rates)]
-    for index, (label, column) in enumerate(columns):
-        ranks, loss, walk = (own[:, column] for own in scores)
-        if not (count := int(np.isfinite(ranks).sum())):
+    """Judge the forecasts for one horizon, from their scores[origin, series].
+
+    `origins` are the forecasts' times in years, and `labels` name the series, with the rates first. Returns a cell for
+    each series that has outcomes, and last one for the pool of the rates.
+    """
+    rate_labels = [label for label in labels if label not in BOOK_TITLES]
+    rate_columns = slice(len(rate_labels))
+    tested = coverage(origins, horizon, scores.ranks, pooled=rate_columns)
+
+    cells = []
+    for series, label in enumerate([*labels, POOL]):
+        columns = rate_columns if label == POOL else series
+        ranks = scores.ranks[:, columns]
+        outcome_count = int(np.isfinite(ranks).sum())
+        if outcome_count == 0:
             continue
-        narrow, wide = found.p_narrow[:, index].min(), found.p_wide[:, index].min()
-        p_value = min(2 * len(BANDS) * min(narrow, wide), 1)
-        cells.append(
-            Cell(
-                tenor=label,
-                horizon=period_label(horizon),
-                forecasts=count,
-                coverage_90=found.inside[0, index],
-                coverage_98=found.inside[1, index],
-                below_1=found.below[1, index],
-                below_5=found.below[0, index],
-                above_95=found.above[0, index],
-                above_99=found.above[1, index],
-                p_below=found.p_below[0, index],
-                p_above=found.p_above[0, index],
-                loss=np.nanmean(loss),
-                loss_ratio=np.nansum(loss) / np.nansum(walk) if np.nansum(walk) else None,
-                p_value=p_value,
-                bands="sound" if p_value >= AMBER else "too narrow" if narrow < wide else "too wide",
-                light=light_of(p_value, narrow < wide),
-                pit=pit_histogram(ranks),
-            )
+
+        loss = scores.loss[:, columns]
+        total_walk_loss = np.nansum(scores.random_walk_loss[:, columns])
+        p_narrow = tested.p_narrow[:, series].min()
+        p_wide = tested.p_wide[:, series].min()
+        p_value = min(_TESTS_PER_CELL * min(p_narrow, p_wide), 1)
+        too_narrow = p_narrow < p_wide
+        cell = Cell(
+            tenor=label,
+            horizon=period_label(horizon),
+            forecasts=outcome_count,
+            coverage_90=tested.inside[_BAND_90, series],
+            coverage_98=tested.inside[_BAND_98, series],
+            below_1=tested.below[_BAND_98, series],
+            below_5=tested.below[_BAND_90, series],
+            above_95=tested.above[_BAND_90, series],
+            above_99=tested.above[_BAND_98, series],
+            p_below=tested.p_below[_BAND_90, series],
+            p_above=tested.p_above[_BAND_90, series],
+            loss=np.nanmean(loss),
+            loss_ratio=np.nansum(loss) / total_walk_loss if total_walk_loss else None,
+            p_value=p_value,
+            bands=_band_width(p_value, too_narrow),
+            light=light_of(p_value, too_narrow),
+            pit=pit_histogram(ranks),
         )
+        cells.append(cell)
     return cells
 
 
+def _band_width(p_value: float, too_narrow: bool) -> BandWidth:
+    if p_value >= AMBER:
+        return "sound"
+    return "too narrow" if too_narrow else "too wide"
+
+
+def light_of(p_value: float, too_narrow: bool) -> Light:
+    """Return the light of one test. Bands that are too wide overstate risk, not hide it, and are amber at worst."""
+    if p_value >= AMBER:
+        return "green"
+    return "red" if p_value < RED and too_narrow else "amber"
+
+
 def joint_light(cells: Sequence[Cell]) -> Light:
-    """Of several tests, allowing for their number (Bonferroni)."""
-    return worst_light(light_of(cell.p_value * len(cells), cell.bands == "too narrow") for cell in cells)
+    """Return one light for several cells: the worst, once each p-value is multiplied by their number (Bonferroni)."""
+    return worst_light(light_of(cell.p_value * len(cells), too_narrow=cell.bands == "too narrow") for cell in cells)
 
 
 def worst_light(lights: Iterable[Light]) -> Light:
-    return max(lights, key=("green", "amber", "red").index, default="green")
+    """Return the worst of the lights, or green if there are none."""
+    return max(lights, key=_LIGHTS_FROM_BEST.index, default="green")

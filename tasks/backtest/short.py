@@ -1,11 +1,12 @@
-"""The short backtest in the report of a real-world run."""
+"""The short backtest in the report of a real-world run. It has fewer dates and paths than the full one."""
 
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.errors import BadInput
 from irmodels.periods import parse_period
 from tasks.backtest.forecasts import Forecaster, years_of
-from tasks.backtest.report import COLOURS, coverage_check, score_table
+from tasks.backtest.report import TABLE_KEY, coverage_check, score_table
 from tasks.backtest.result import CurrencyBacktest
 from tasks.backtest.rolling import roll
 from tasks.findings import Check, Exhibit, Findings
@@ -13,58 +14,83 @@ from tasks.plan import Currency, Plan
 from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.runner import Steps
 
-_NAME = "backtest"
+_CHECK_NAME = "backtest"
 _HORIZONS = np.array([parse_period(horizon) for horizon in ("1M", "3M", "1Y", "2Y")])
-_LEAST_YEARS, _LEAST_TESTED_YEARS, _MOST_TESTED_YEARS = 5, 2, 30
-_ORIGINS, _SLOW_ORIGINS, _PATHS = 80, 12, 1024
+_YEARS_BEFORE_FIRST_FORECAST = 5
+_FEWEST_TESTED_YEARS = 2
+_MOST_TESTED_YEARS = 30
+_MOST_FORECASTS = 80
+_MOST_SLOW_FORECASTS = 12  # for a model that is slow to calibrate
+_PATHS = 1024
 _POOR_LOSS_RATIO = 1.1
 
 
 def short_backtests(plan: Plan, steps: Steps) -> Findings:
-    """For each currency of a real-world run. They count as part of the diagnose step."""
+    """Backtest each currency of a real-world run, unless the run file turns that off."""
     if plan.run.measure != "real world" or not plan.run.backtest:
         return Findings()
-    return Findings.join(_remembered(plan, own, steps) for own in plan.currencies if own.spec.makes_forecasts)
+    forecasting = [currency for currency in plan.currencies if currency.spec.makes_forecasts]
+    return Findings.join(_cached_backtest(plan, currency, steps) for currency in forecasting)
 
 
-def _remembered(plan: Plan, currency: Currency, steps: Steps) -> Findings:
+def _cached_backtest(plan: Plan, currency: Currency, steps: Steps) -> Findings:
+    """Backtest one currency as a part of the diagnose step, or reuse the findings of an earlier run."""
     settings = plan.run.currencies[currency.name]
     forecaster = Forecaster(settings, currency.market, _HORIZONS, paths=_PATHS)
-    key = fingerprint("diagnose", _NAME, currency.fingerprint, settings.adjust)
-    return steps.remembered("diagnose", currency.name, key, Findings, lambda: _findings(forecaster))
+    key = fingerprint("diagnose", _CHECK_NAME, currency.fingerprint, settings.adjust)
+    return steps.remembered("diagnose", currency.name, key, Findings, lambda: _backtest_findings(forecaster))
 
 
-def _findings(forecaster: Forecaster) -> Findings:
-    name, spec = forecaster.market.currency, forecaster.settings.model
+def _backtest_findings(forecaster: Forecaster) -> Findings:
+    """Run one currency's backtest, and return its check and its table, or the reason why it could not be made."""
+    currency = forecaster.market.currency
+    spec = forecaster.settings.model
     span = years_of(forecaster.history)[-1] if forecaster.market.history else 0
-    if span < (needed := _LEAST_YEARS + _LEAST_TESTED_YEARS):
-        reason = f"It needs {needed} years of history, and the window has {span:.1f}."
-        return Findings(checks=[Check.not_made(_NAME, name, reason)])
-    first, last = max(_LEAST_YEARS, span - _MOST_TESTED_YEARS), span - _HORIZONS[0]
-    months = np.ceil(12 * (last - first) / (_SLOW_ORIGINS if spec.calibration_is_slow else _ORIGINS))
+    needed_years = _YEARS_BEFORE_FIRST_FORECAST + _FEWEST_TESTED_YEARS
+    if span < needed_years:
+        reason = f"It needs {needed_years} years of history, and the window has {span:.1f}."
+        return Findings(checks=[Check.not_made(_CHECK_NAME, currency, reason)])
+
+    most_forecasts = _MOST_SLOW_FORECASTS if spec.calibration_is_slow else _MOST_FORECASTS
     try:
-        result, warnings = roll(forecaster, np.arange(first, last, months / 12))
+        result, warnings = roll(forecaster, _forecast_times(span, most_forecasts))
     except BadInput as refusal:
-        return Findings(checks=[Check.not_made(_NAME, name, f"On past dates, {refusal}")])
+        return Findings(checks=[Check.not_made(_CHECK_NAME, currency, f"On past dates, {refusal}")])
+
     text = (
         f"On {result.origins} dates from {result.first_origin} to {result.last_origin}, the scenarios were made from "
         "the data known then, floor included, and set against what happened. A loss ratio under 1 beats a random "
-        f"walk. {COLOURS} The backtest command tests every month and each tenor."
+        f"walk. {TABLE_KEY} The backtest command tests every month and each tenor."
     )
-    text += " The given parameters were used on every date, and may have been chosen with hindsight." * (
-        spec.parameters is not None
-    )
-    text += "".join(f" Note: {warning}" for warning in warnings)
-    exhibit = Exhibit(section="backtest", title=f"{name}: {spec.name}", text=text, tables=[score_table(result)])
-    return Findings(checks=[_check(name, result)], exhibits=[exhibit])
+    if spec.parameters is not None:
+        text += " The given parameters were used on every date, and may have been chosen with hindsight."
+    for warning in warnings:
+        text += f" Note: {warning}"
+    exhibit = Exhibit(section="backtest", title=f"{currency}: {spec.name}", text=text, tables=[score_table(result)])
+    return Findings(checks=[_backtest_check(currency, result)], exhibits=[exhibit])
 
 
-def _check(currency: str, result: CurrencyBacktest) -> Check:
-    """A poor result is a warning, never a failure: the cube is still what was asked for."""
-    tests = [coverage_check(_NAME, currency, cells) for cells in (result.pooled, result.books) if cells]
-    check = min(tests, key=lambda own: (own.rank, own.value))
-    worst = max(result.pooled, key=lambda cell: cell.loss_ratio or 0)
-    ratio = worst.loss_ratio or 0
-    poor = check.status != "pass" or ratio > _POOR_LOSS_RATIO
-    detail = f"{check.detail} The loss is at most {ratio:.2f} times a random walk's, {worst.horizon} ahead."
-    return check.model_copy(update={"status": "warn" if poor else "pass", "detail": detail})
+def _forecast_times(span: float, most_forecasts: int) -> Array:
+    """Return the times to forecast from, in years into a history of `span` years, and whole months apart."""
+    first = max(_YEARS_BEFORE_FIRST_FORECAST, span - _MOST_TESTED_YEARS)
+    last = span - _HORIZONS[0]
+    months_apart = np.ceil(12 * (last - first) / most_forecasts)
+    return np.arange(first, last, months_apart / 12)
+
+
+def _backtest_check(currency: str, result: CurrencyBacktest) -> Check:
+    """Sum up the result in one check, of the bands' coverage and of the loss of all tenors together.
+
+    A poor result is a warning, never a failure: the cube is still what was asked for.
+    """
+    coverage_checks = [coverage_check(_CHECK_NAME, currency, cells) for cells in (result.pooled, result.books) if cells]
+    worst_coverage = min(coverage_checks, key=lambda check: (check.rank, check.value))
+    worst_loss = max(result.pooled, key=lambda cell: cell.loss_ratio or 0)
+    loss_ratio = worst_loss.loss_ratio or 0
+
+    is_poor = worst_coverage.status != "pass" or loss_ratio > _POOR_LOSS_RATIO
+    detail = (
+        f"{worst_coverage.detail} For the rates of all tenors together, the loss is at most {loss_ratio:.2f} times a "
+        f"random walk's, {worst_loss.horizon} ahead."
+    )
+    return worst_coverage.model_copy(update={"status": "warn" if is_poor else "pass", "detail": detail})

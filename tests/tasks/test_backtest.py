@@ -1,10 +1,11 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
 from irmodels.errors import BadInput
 from irmodels.models.real_world.adaptive import calibration
@@ -17,7 +18,10 @@ from irmodels.stats.forecast_scores import (
     sample_quantiles,
 )
 from tasks.backtest import step
-from tasks.backtest.forecasts import Forecaster
+from tasks.backtest.forecasts import Forecaster, Scores
+from tasks.backtest.report import coverage_check, score_table
+from tasks.backtest.result import CurrencyBacktest, joint_light, judge_horizon
+from tasks.backtest.rolling import roll
 from tasks.backtest.series import ForecastSeries
 from tasks.run_file.loading import load_run_file
 from tasks.runtime.runner import Runner
@@ -56,23 +60,30 @@ def test_history_drawn_from_the_model_passes_and_beats_a_random_walk(tmp_path):
 
 def planted(tmp_path, monkeypatch, error):
     calibrate = calibration.calibrate
-    monkeypatch.setattr(calibration, "calibrate", lambda *given: replace(model := calibrate(*given), **error(model)))
+
+    def calibrate_wrongly(*arguments, **keywords):
+        model = calibrate(*arguments, **keywords)
+        return replace(model, **error(model))
+
+    monkeypatch.setattr(calibration, "calibrate", calibrate_wrongly)
     return backtest(loaded(tmp_path), ["1M"], "6M").currencies["USD"]
 
 
 def test_halved_volatility_fails_in_both_tails(tmp_path, monkeypatch):
-    result = planted(tmp_path, monkeypatch, lambda own: {"sigma": own.sigma / 2, "sigma_today": own.sigma_today / 2})
+    result = planted(
+        tmp_path, monkeypatch, lambda model: {"sigma": model.sigma / 2, "sigma_today": model.sigma_today / 2}
+    )
     [pool] = result.pooled
     assert result.light == "red" and pool.bands == "too narrow" and max(pool.p_below, pool.p_above) < 0.05
 
 
 def test_a_false_trend_fills_one_tail_and_raises_the_loss(tmp_path, monkeypatch):
-    [pool] = planted(tmp_path, monkeypatch, lambda own: {"trend": own.trend + 0.2}).pooled
+    [pool] = planted(tmp_path, monkeypatch, lambda model: {"trend": model.trend + 0.2}).pooled
     assert pool.p_below < 0.001 and pool.p_above > 0.5 and pool.loss_ratio > 1.2
 
 
 def test_tenors_that_move_as_one_fail_on_the_slope_alone(tmp_path, monkeypatch):
-    result = planted(tmp_path, monkeypatch, lambda own: {"loadings": np.eye(4, 1) * np.ones(len(own.tenors))})
+    result = planted(tmp_path, monkeypatch, lambda model: {"loadings": np.eye(4, 1) * np.ones(len(model.tenors))})
     assert [cell.light for cell in (*result.pooled, *result.books)] == ["green", "red", "green"]
     assert result.light == "red"
 
@@ -85,9 +96,9 @@ def test_later_data_cannot_leak_into_a_forecast(tmp_path, model):
         return rates
 
     calm, crashed = (
-        forecaster(loaded(tmp_path, 700, own, model=model), [1.0], paths=128) for own in (lambda x: x, crash)
+        forecaster(loaded(tmp_path, 700, change, model=model), [1.0], paths=128) for change in (lambda x: x, crash)
     )
-    before, after = ([own.scenarios(own.known_at(row), row) for own in (calm, crashed)] for row in (399, 400))
+    before, after = ([world.scenarios(world.known_at(row), row) for world in (calm, crashed)] for row in (399, 400))
     np.testing.assert_array_equal(*before)
     assert not np.allclose(*after)
 
@@ -95,20 +106,20 @@ def test_later_data_cannot_leak_into_a_forecast(tmp_path, model):
 @pytest.mark.parametrize("model", ["adaptive", "pca_ou"])
 def test_a_forecast_is_the_floored_cube_of_a_run_on_that_day(tmp_path, model):
     given, row = settings(tmp_path, 300, model=model, adjust={"floor": 0.03}), 40
-    own = forecaster(load_run_file(str(write_run_file(tmp_path, given))), [0.1, 2.0], paths=128)
+    usd = forecaster(load_run_file(str(write_run_file(tmp_path, given))), [0.1, 2.0], paths=128)
     given["simulation"] |= {"times": [0.1, 2], "paths": 128 * (row + 1)}
-    cube = run_directly(tmp_path, given | {"as_of": str(own.history.dates[row])}).cube.isel(path=slice(-128, None))
+    cube = run_directly(tmp_path, given | {"as_of": str(usd.history.dates[row])}).cube.isel(path=slice(-128, None))
     assert (cube.zero_rate != cube.zero_rate_raw).any()
-    np.testing.assert_array_equal(own.scenarios(own.known_at(row), row), cube.zero_rate.values[0, ..., 1:].T)
+    np.testing.assert_array_equal(usd.scenarios(usd.known_at(row), row), cube.zero_rate.values[0, ..., 1:].T)
 
 
 def test_the_random_walk_has_the_volatility_that_was_known(tmp_path):
-    own, rates, row = forecaster(loaded(tmp_path, 400), [28 / 365.25], paths=128), drawn_history(7, 400).rates, 300
+    usd, rates, row = forecaster(loaded(tmp_path, 400), [28 / 365.25], paths=128), drawn_history(7, 400).rates, 300
     series = np.column_stack([rates[:, [1, 2, 4]], rates[:, 4] - rates[:, 2]])
     deviation = 2 * np.diff(series[: row + 1], axis=0).std(axis=0, ddof=1)
     errors = (series[row + 4] - series[row])[:, None] - deviation[:, None] * norm.ppf(PROBABILITIES)
     expected = np.where(errors > 0, PROBABILITIES * errors, (PROBABILITIES - 1) * errors).mean(axis=1)
-    np.testing.assert_allclose(own(row).random_walk_loss[0, :4], expected, rtol=1e-6)
+    np.testing.assert_allclose(usd(row).random_walk_loss[0, :4], expected, rtol=1e-6)
 
 
 def test_the_swap_starts_at_par_and_ages():
@@ -134,6 +145,105 @@ def test_overlapping_windows_do_not_reject_perfect_forecasts():
     found = coverage(np.arange(240) / 12, 2.0, ranks)
     for p_values in (found.p_narrow, found.p_below, found.p_above):
         assert 0 < (p_values[0, :-1] < 0.05).mean() < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 400)
+
+
+def cells_of(percentiles, loss=1.0, random_walk_loss=1.0):
+    """Judge standard normal forecasts whose outcomes fell at these percentiles, in windows that do not overlap."""
+    outcomes = norm.ppf(np.column_stack(list(percentiles.values())) / 100)
+    ranks = rank_outcomes(norm.ppf(PROBABILITIES)[:, None, None], outcomes)
+    present = np.where(np.isnan(ranks), np.nan, 1)
+    scores = Scores(ranks, loss * present, random_walk_loss * present)
+    cells = judge_horizon(np.arange(len(ranks)) / 2, 0.5, list(percentiles), scores)
+    return {cell.tenor: cell for cell in cells}
+
+
+# Each tail has a count that no other has.
+LOPSIDED = np.repeat([0.5, 3, 25, 55, 97, 99.5], [1, 2, 30, 55, 8, 4])
+
+
+def with_tails(under, over):
+    """A hundred outcomes, of which so many lie under the 90% band and over it, one a side beyond the 98% band too."""
+    return np.repeat([0.5, 3, 55, 97, 99.5], [1, under - 1, 100 - under - over, over - 1, 1])
+
+
+def near(probability):
+    """To four standard errors of the 50,000 random walks behind a p-value, and the one that history adds."""
+    return pytest.approx(probability, abs=4 * np.sqrt(probability * (1 - probability) / 50_000) + 1 / 50_000)
+
+
+def test_each_share_in_a_cell_is_of_the_right_band_or_tail():
+    cell = cells_of({"2Y": LOPSIDED})["2Y"]
+    assert (cell.horizon, cell.forecasts) == ("6M", 100)
+    assert [cell.below_1, cell.below_5, cell.above_95, cell.above_99] == pytest.approx([0.01, 0.03, 0.12, 0.04])
+    assert [cell.coverage_90, cell.coverage_98] == pytest.approx([0.85, 0.95])
+    assert cell.pit == pytest.approx([0.03, 0, 0.3, 0, 0, 0.55, 0, 0, 0, 0.12])
+
+
+def test_without_overlap_the_p_values_are_binomial():
+    cell = cells_of({"2Y": LOPSIDED})["2Y"]
+    assert cell.p_below == near(binom.sf(3 - 1, 100, 0.05))
+    assert cell.p_above == near(binom.sf(12 - 1, 100, 0.05))
+    assert cell.p_value / 4 == near(min(binom.sf(15 - 1, 100, 0.1), binom.sf(5 - 1, 100, 0.02)))
+
+
+def test_the_lights_follow_the_p_values_and_wide_bands_are_never_red():
+    series = {"1Y": with_tails(5, 5), "2Y": with_tails(10, 10), "5Y": with_tails(15, 15), "10Y": np.full(100, 55)}
+    cells = cells_of(series)
+    assert [(cells[tenor].bands, cells[tenor].light) for tenor in series] == [
+        ("sound", "green"),
+        ("too narrow", "amber"),
+        ("too narrow", "red"),
+        ("too wide", "amber"),
+    ]
+    assert cells["10Y"].p_value < 0.001
+    # Among ten cells, one with a p-value of 0.008 is no surprise.
+    assert joint_light([cells["2Y"], cells["1Y"]]) == "amber"
+    assert joint_light([cells["2Y"], *[cells["1Y"]] * 9]) == "green"
+    check = coverage_check("coverage", "USD", [cells["1Y"], cells["2Y"]])
+    assert (check.status, check.value) == ("warn", 2 * cells["2Y"].p_value) and "held 80%" in check.detail
+
+
+def test_the_pool_has_the_rates_outcomes_and_neither_the_books_nor_missing_ones():
+    half_missing = np.repeat([np.nan, 55], 50)
+    series = {"2Y": LOPSIDED, "10Y": half_missing, "30Y": np.full(100, np.nan), "slope": np.full(100, 99.5)}
+    cells = cells_of(series, loss=np.array([1, 4, 9, 50]), random_walk_loss=np.array([2, 1, 9, 0]))
+    assert {tenor: cell.forecasts for tenor, cell in cells.items()} == {"2Y": 100, "10Y": 50, "slope": 100, "all": 150}
+    assert [cell.loss for cell in cells.values()] == pytest.approx([1, 4, 50, 300 / 150])
+    assert [cell.loss_ratio for cell in cells.values()] == [0.5, 4, None, 300 / 250]
+    assert cells["all"].above_99 == pytest.approx(4 / 150)
+
+
+def test_the_table_shows_each_score_under_the_right_title():
+    cells = cells_of({"2Y": LOPSIDED, "swap": with_tails(15, 15)}, loss=np.array([0.9, 1.3]))
+    dates = {"first_origin": "", "last_origin": "", "origins": 100}
+    result = CurrencyBacktest(model="", **dates, light="red", pooled=[cells["all"]], cells=[], books=[cells["swap"]])
+    table = score_table(result)
+    assert [(*row, marks[1]) for row, marks in zip(table.rows, table.marks, strict=True)] == [
+        ("All tenors: inside the 90% / 98% band", "85 / 95%", "pass"),
+        ("All tenors: under the 5% quantile", "3.0%", None),
+        ("All tenors: over the 95% quantile", "12.0%", "warn"),
+        ("All tenors: loss ratio", "0.90", None),
+        ("10Y swap: inside the bands", "70 / 98% ↓", "fail"),
+        ("10Y swap: loss ratio", "1.30", None),
+    ]
+
+
+def test_an_outcome_is_the_rate_one_horizon_after_the_date_of_its_forecast(tmp_path):
+    def spike_at_10y(rates):
+        rates.iloc[304, rates.columns.get_loc("10Y")] += 0.2
+        return rates
+
+    weeks = 7 / 365.25
+    spiked = forecaster(loaded(tmp_path, 306, spike_at_10y), [4 * weeks], paths=1024)
+    dates = spiked.history.dates
+    result, _ = roll(spiked, np.array([300, 303]) * weeks)  # the second has no outcome
+    assert (result.origins, result.first_origin, result.last_origin) == (2, str(dates[300]), str(dates[303]))
+    assert (result.model, result.pooled[0].forecasts) == ("adaptive", 3)
+
+    cells = {cell.tenor: cell for cell in (*result.cells, *result.books)}
+    assert (cells["10Y"].above_99, cells["slope"].above_99, cells["swap"].below_1) == (1, 1, 1)
+    # So far above every quantile, the loss is the miss times the mean probability, which is a half.
+    assert cells["10Y"].loss == pytest.approx(0.2 / 2, abs=0.005) and cells["2Y"].loss < 0.005
 
 
 def test_month_ends_have_no_outcome_two_weeks_on(tmp_path):
@@ -181,6 +291,9 @@ def test_a_run_carries_a_short_backtest_that_only_warns_and_can_be_turned_off(tm
 
     finished = short_run(tmp_path, 400, "pca_ou", ever_wilder)
     assert finished.check("backtest")["status"] == "warn" and finished.check("backtest")["value"] < 0.001
+    [loss_ratios] = re.findall(r"All tenors: loss ratio(.*?)</tr>", finished.report)
+    largest = max(re.findall(r"\d+\.\d\d", loss_ratios), key=float)
+    assert f"all tenors together, the loss is at most {largest} times" in finished.check("backtest")["detail"]
     assert finished.report.index('id="backtest"') < finished.report.index('id="data"')
     assert short_run(tmp_path, 400, "pca_ou", ever_wilder).redone == []
     off = short_run(tmp_path, 400, "pca_ou", ever_wilder, backtest=False)
