@@ -38,7 +38,7 @@ class ExpOu(Model):
 
         dx = kappa (mu - x) dt + sigma loadings dW,    mu = ln theta - sigma^2 / (4 kappa)
 
-    So theta is the long-run mean of r + shift. Other tenors are linear in x between these, and flat beyond.
+    So theta is the long-run mean of r + shift. At other tenors, x is linear between these, and flat beyond.
     `sigma` [tenor] is the annual volatility of x, `kappa` [tenor] its speed of mean reversion a year, and `theta`
     [tenor] and `shift` are decimal rates. `loadings` is [tenor, driver], and `correlation` is that of the drivers.
     """

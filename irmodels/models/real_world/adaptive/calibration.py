@@ -64,17 +64,16 @@ def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float
     ages = _ages(history, as_of)
     weights = 0.5 ** ((ages - ages[-1]) / constants.LONG_HALF_LIFE)
 
-    # A change has the age and the weight of the date on which it ends.
+    # A change has the age and the weight of the date on which it ends, hence [1:].
     annualised_changes = history.changes(x)
     weekly_changes = _weekly_changes(annualised_changes, history)
     long_run_variance = _weighted_mean(weekly_changes**2, weights[1:])
+
     past_spreads = x - x[:, [level_column]]
     recent_spread = _weighted_mean(past_spreads, weights)
     long_run_spread = _weighted_mean(past_spreads, np.ones(len(x)))
-    if (
-        not np.isfinite([long_run_variance, recent_spread, long_run_spread]).all()
-        or not long_run_variance[level_column]
-    ):
+    has_all_estimates = np.isfinite([long_run_variance, recent_spread, long_run_spread]).all()
+    if not has_all_estimates or long_run_variance[level_column] == 0:
         raise BadInput("the rates never move in the window, or have too many gaps. Choose another with start and end.")
     todays_variance = _todays_variance(weekly_changes, ages[1:], long_run_variance, history)
 
