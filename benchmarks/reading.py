@@ -1,4 +1,4 @@
-"""Reading and bootstrapping the largest real files. They are their publishers', and lie beside the checkout."""
+"""Time the reading and bootstrapping of the publishers' largest files, which lie beside the checkout."""
 
 import io
 import zipfile
@@ -16,7 +16,7 @@ _DATA = Path(__file__).parents[2] / "shared/data"
 
 
 def _ten_times(text: bytes) -> bytes:
-    """The same rows ten times over, each on a day of its own."""
+    """Repeat a file's rows ten times, giving each row a different date."""
     header, *rows = text.strip().splitlines()
     days = np.datetime64("1800-01-01") + np.arange(10 * len(rows))
     return b"\n".join([header, *(str(day).encode() + row[10:] for day, row in zip(days, rows * 10, strict=True))])

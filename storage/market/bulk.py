@@ -1,4 +1,7 @@
-"""Large text tables without quotation marks. Arrow splits them, and no cell becomes a string until it is looked at."""
+"""A fast way to hold large text tables that have no quotation marks.
+
+Arrow splits the lines and parses the numbers, and no cell becomes a Python string until it is looked at.
+"""
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,47 +13,59 @@ from irmodels.arrays import Array
 
 
 @dataclass(frozen=True)
-class Cells(Sequence[str]):
-    array: Any  # of Arrow's strings
+class ArrowCells(Sequence[str]):
+    """A column of text cells that behaves as a list, and is held in an Arrow array of strings."""
+
+    array: Any
 
     def __len__(self) -> int:
         return len(self.array)
 
     def __getitem__(self, index: Any) -> Any:
-        return Cells(self.array[index]) if isinstance(index, slice) else self.array[index].as_py()
+        if isinstance(index, slice):
+            return ArrowCells(self.array[index])
+        return self.array[index].as_py()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.array.to_pylist())
 
-    def plain_numbers(self, missing: Collection[str]) -> Array | None:
-        """NaN for the `missing` marks. None unless every other cell is a finite number in its plainest form."""
+    def plain_numbers(self, missing_marks: Collection[str]) -> Array | None:
+        """Parse the cells as numbers, with NaN for the `missing_marks`.
+
+        Return None unless all the remaining cells are finite numbers in their plainest form, such as -4.25.
+        """
         import pyarrow
         from pyarrow import compute
 
-        absent = compute.is_in(self.array, pyarrow.array(missing, self.array.type))
+        is_missing = compute.is_in(self.array, pyarrow.array(missing_marks, self.array.type))
         try:
-            numbers = compute.cast(
-                compute.if_else(absent, None, self.array) if absent.true_count else self.array, "float64"
-            )
+            with_nulls = compute.if_else(is_missing, None, self.array) if is_missing.true_count else self.array
+            parsed = compute.cast(with_nulls, "float64")
         except pyarrow.ArrowInvalid:
             return None
-        values = numbers.to_numpy(zero_copy_only=False, writable=True)
-        return values if np.isfinite(values).sum() + numbers.null_count == len(values) else None
+
+        numbers = parsed.to_numpy(zero_copy_only=False, writable=True)
+        all_finite_or_missing = np.isfinite(numbers).sum() + parsed.null_count == len(numbers)
+        return numbers if all_finite_or_missing else None
 
 
 def cells_at(column: Sequence[str], rows: Sequence[int]) -> Sequence[str]:
-    if isinstance(column, Cells):
-        return Cells(column.array.take(np.array(rows, int)))
+    """Pick a column's cells at the given rows. Cells that are held in Arrow stay there."""
+    if isinstance(column, ArrowCells):
+        return ArrowCells(column.array.take(np.array(rows, int)))
     return [column[row] for row in rows]
 
 
 @dataclass(frozen=True)
 class SplitLines(Sequence[Sequence[str]]):
-    """The rows that csv.reader would give, with leading spaces skipped."""
+    """The rows of a text table, each split into cells only when it is first asked for.
+
+    The rows are those that `csv.reader` would give with `skipinitialspace`.
+    """
 
     lines: list[str]
     delimiter: str
-    _split: dict[int, list[str]] = field(default_factory=dict)
+    _split_rows: dict[int, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -58,22 +73,28 @@ class SplitLines(Sequence[Sequence[str]]):
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, slice):
             return SplitLines(self.lines[index], self.delimiter)
-        if index not in self._split:
+        if index not in self._split_rows:
             line = self.lines[index]
-            self._split[index] = [cell.lstrip(" ") for cell in line.split(self.delimiter)] if line else []
-        return self._split[index]
+            self._split_rows[index] = [cell.lstrip(" ") for cell in line.split(self.delimiter)] if line else []
+        return self._split_rows[index]
 
     @property
     def width(self) -> int:
+        """The number of cells in the longest row."""
         return max(line.count(self.delimiter) for line in self.lines) + 1
 
     def columns(self) -> list[Sequence[str]]:
-        """Short rows are filled with empty cells."""
+        """Split all lines at once, and return the cells column by column, with empty ones where a row is short."""
         import pyarrow
         from pyarrow import compute
 
         rows = compute.split_pattern(pyarrow.array(self.lines, pyarrow.string()), self.delimiter)
-        cells, starts = compute.ascii_ltrim(rows.values, " "), rows.offsets.to_numpy()
-        lengths = np.diff(starts)
-        indices = (pyarrow.array(starts[:-1] + index, mask=lengths <= index) for index in range(lengths.max()))
-        return [Cells(cells.take(own).fill_null("")) for own in indices]
+        all_cells = compute.ascii_ltrim(rows.values, " ")  # row after row, in one flat array
+        row_offsets = rows.offsets.to_numpy()
+        row_lengths = np.diff(row_offsets)
+
+        columns: list[Sequence[str]] = []
+        for column in range(row_lengths.max()):
+            positions = pyarrow.array(row_offsets[:-1] + column, mask=row_lengths <= column)
+            columns.append(ArrowCells(all_cells.take(positions).fill_null("")))
+        return columns

@@ -1,4 +1,7 @@
-"""From a file's bytes to its sheets. The kind of file is told from its content, never from its name."""
+"""Opening a file's bytes into sheets, through any compression, archive or workbook.
+
+The kind of file is told from its first bytes, never from its name.
+"""
 
 import bz2
 import datetime
@@ -18,17 +21,30 @@ from storage.io import limits
 from storage.market.sheet import Sheet, shorten
 from storage.market.text import count_lines, parse_text
 
-_DEEPEST_NESTING = 2
-_COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+# The bytes with which each kind of file starts.
+_DECOMPRESSORS_BY_SIGNATURE: dict[bytes, Callable[[io.BytesIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"\xfd7zXZ": lzma.open,
     b"BZh": bz2.open,
 }
+_ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_PARQUET_SIGNATURE = b"PAR1"
+
+_DEEPEST_NESTING = 2
+_WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # a zip file with either is an xlsx or ods workbook
+_HIDDEN_MEMBER = re.compile(r"(^|/)(\.|__MACOSX)")  # ".DS_Store", "__MACOSX/rates.csv"
+# The last column and row that a worksheet declares: K and 250 in <dimension ref="A1:K250".
+_WORKSHEET_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
+_BYTES_SEARCHED_FOR_EXTENT = 4096
 
 
 @dataclass(frozen=True)
-class Part:
-    """A worksheet or a plain table, not yet parsed."""
+class LazySheet:
+    """A worksheet or a plain table that is parsed only when `load` is called.
+
+    `title` is the worksheet's name, or else the file's name without its folders.
+    """
 
     title: str
     load: Callable[[], Sheet]
@@ -36,106 +52,142 @@ class Part:
 
 @dataclass(frozen=True)
 class Document:
-    """A file, or one member of an archive. A workbook has several parts."""
+    """A file, or one member of an archive. Only a workbook has more than one sheet."""
 
     name: str
-    parts: list[Part]
+    sheets: list[LazySheet]
 
 
-def unpack(name: str, data: bytes, depth: int = 0) -> list[Document]:
+def unpack(name: str, content: bytes, depth: int = 0) -> list[Document]:
+    """Return the documents in a file: one for each member of a zip archive, or else just one.
+
+    `depth` counts the archives and compressions that have already been opened to reach this content.
+    """
     if depth > _DEEPEST_NESTING:
         raise BadInput(f"{name} is an archive inside archives. Unpack it first.")
-    for opener in (opener for mark, opener in _COMPRESSIONS.items() if data.startswith(mark)):
-        with _refusing_damage(name):
-            content = opener(io.BytesIO(data)).read(limits.UNPACKED_BYTES + 1)
-        limits.require_size(name, len(content), limits.UNPACKED_BYTES, "unpacks to")
-        return unpack(name, content, depth + 1)
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _unzip(name, data, depth)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return [_workbook(name, data)]
-    parse = _parquet if data.startswith(b"PAR1") else parse_text
-    return [Document(name, [Part(name.rpartition("/")[2], partial(parse, name, data))])]
+
+    for signature, open_compressed in _DECOMPRESSORS_BY_SIGNATURE.items():
+        if content.startswith(signature):
+            with _refusing_damage(name):
+                decompressed = open_compressed(io.BytesIO(content)).read(limits.UNPACKED_BYTES + 1)
+            _require_small_when_unpacked(name, len(decompressed))
+            return unpack(name, decompressed, depth + 1)
+
+    if content.startswith(_ZIP_SIGNATURES):
+        return _unzip(name, content, depth)
+    if content.startswith(_XLS_SIGNATURE):
+        return [_open_workbook(name, content)]
+
+    parse = _parse_parquet if content.startswith(_PARQUET_SIGNATURE) else parse_text
+    only_sheet = LazySheet(title=name.rpartition("/")[2], load=partial(parse, name, content))
+    return [Document(name, [only_sheet])]
 
 
 @contextmanager
 def _refusing_damage(name: str) -> Iterator[None]:
-    """Each library has errors of its own for a damaged file, and calamine's panics are no Exceptions."""
+    """Turn whatever a library raises on a damaged file into a refusal."""
     try:
         yield
     except (BadInput, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:
+    except BaseException as error:  # a panic in calamine's Rust code is not an Exception
         raise BadInput(
             f"{name} is damaged, cut short or locked by a password ({shorten(str(error))}). Download or save it again."
         ) from None
 
 
-def _unzip(name: str, data: bytes, depth: int) -> list[Document]:
-    with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(data)) as archive:
+def _require_small_when_unpacked(name: str, size: int) -> None:
+    limits.require_size(name, size, limits.UNPACKED_BYTES, "unpacks to")
+
+
+def _unzip(name: str, content: bytes, depth: int) -> list[Document]:
+    """Open a zip file, which is either a workbook or an archive of other files."""
+    with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = [member for member in archive.infolist() if not member.is_dir()]
-        unpacked = sum(member.file_size for member in members)
-        limits.require_size(name, unpacked, limits.UNPACKED_BYTES, "unpacks to")
-        names = [member.filename for member in members]
-        if {"[Content_Types].xml", "mimetype"} & set(names):
-            for worksheet in (member for member in names if member.startswith("xl/worksheets/sheet")):
-                _require_small_worksheet(name, archive.open(worksheet).read(4096))
-            return [_workbook(name, data)]
-        visible = [member for member in sorted(names) if not re.search(r"(^|/)(\.|__MACOSX)", member)]
-        if not visible:
-            raise BadInput(f"{name} is an empty archive. Download it again.")
-        # An archive within an archive would multiply the limit on unpacked size.
-        inner = _DEEPEST_NESTING if len(visible) > 1 else depth + 1
-        limits.require_count(name, len(visible), limits.FILES, "files")
-        documents, lines = [], 0
-        for member in visible:
-            content = archive.read(member)
-            limits.require_count(name, lines := lines + count_lines(content), limits.LINES, "lines")
-            documents += unpack(f"{name}/{member}", content, inner)
-        return documents
+        _require_small_when_unpacked(name, sum(member.file_size for member in members))
+
+        member_names = [member.filename for member in members]
+        if _WORKBOOK_MEMBERS.isdisjoint(member_names):
+            return _unpack_members(name, archive, member_names, depth)
+
+        for member_name in member_names:
+            if member_name.startswith("xl/worksheets/sheet"):
+                _require_small_worksheet(name, archive.open(member_name).read(_BYTES_SEARCHED_FOR_EXTENT))
+        return [_open_workbook(name, content)]
 
 
-def _require_small_worksheet(name: str, start: bytes) -> None:
-    """One stray cell far away makes a small workbook need gigabytes."""
-    if corner := re.search(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"', start):
-        columns = sum((letter - 64) * 26**power for power, letter in enumerate(reversed(corner[1])))
-        limits.require_shape(name, int(corner[2]), columns)
+def _unpack_members(name: str, archive: zipfile.ZipFile, member_names: list[str], depth: int) -> list[Document]:
+    """Unpack an archive's members in the order of their names, passing over the hidden ones."""
+    visible_names = [member_name for member_name in sorted(member_names) if not _HIDDEN_MEMBER.search(member_name)]
+    if not visible_names:
+        raise BadInput(f"{name} is an empty archive. Download it again.")
+    limits.require_count(name, len(visible_names), limits.FILES, "files")
+
+    # Several members that are archives themselves would multiply the limit on unpacked size.
+    member_depth = _DEEPEST_NESTING if len(visible_names) > 1 else depth + 1
+    documents = []
+    total_lines = 0
+    for member_name in visible_names:
+        content = archive.read(member_name)
+        total_lines += count_lines(content)
+        limits.require_count(name, total_lines, limits.LINES, "lines")
+        documents += unpack(f"{name}/{member_name}", content, member_depth)
+    return documents
 
 
-def _workbook(name: str, data: bytes) -> Document:
+def _require_small_worksheet(name: str, start_of_xml: bytes) -> None:
+    """Refuse a worksheet that declares too many cells. One stray cell far away makes a small file need gigabytes."""
+    extent = _WORKSHEET_EXTENT.search(start_of_xml)
+    if extent is None:
+        return
+    column_count = 0
+    for letter in extent[1]:  # A is 1, Z is 26 and AA is 27
+        column_count = 26 * column_count + (letter - ord("A") + 1)
+    limits.require_shape(name, rows=int(extent[2]), columns=column_count)
+
+
+def _open_workbook(name: str, content: bytes) -> Document:
     from python_calamine import CalamineWorkbook
 
     with _refusing_damage(name):
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     def load(title: str) -> Sheet:
         with _refusing_damage(name):
-            cells = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        rows = [[_as_text(cell) for cell in row] for row in cells]
+            typed_rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        rows = [[_as_text(cell) for cell in row] for row in typed_rows]
         return Sheet(f"{name}, sheet '{shorten(title)}'", rows, from_workbook=True, title=title)
 
-    return Document(name, [Part(title, partial(load, title)) for title in workbook.sheet_names])
+    return Document(name, [LazySheet(title, partial(load, title)) for title in workbook.sheet_names])
 
 
-def _parquet(name: str, data: bytes) -> Sheet:
+def _parse_parquet(name: str, content: bytes) -> Sheet:
+    """Read a Parquet file as a sheet whose first row holds the names of the columns."""
     import pyarrow
     from pyarrow import parquet
 
     with _refusing_damage(name):
-        file = parquet.ParquetFile(io.BytesIO(data))
+        file = parquet.ParquetFile(io.BytesIO(content))
         limits.require_shape(name, file.metadata.num_rows, file.metadata.num_columns)
-        groups = (file.metadata.row_group(index) for index in range(file.metadata.num_row_groups))
-        limits.require_size(name, sum(group.total_byte_size for group in groups), limits.UNPACKED_BYTES, "unpacks to")
+        row_groups = (file.metadata.row_group(index) for index in range(file.metadata.num_row_groups))
+        _require_small_when_unpacked(name, sum(group.total_byte_size for group in row_groups))
+
         table = file.read(use_threads=False)
-        # Arrow prints a float32 by its own shortest digits, where Python would print those of a float64.
-        columns = [c.cast(pyarrow.string()) if c.type == pyarrow.float32() else c for c in table.columns]
-        cells = [[_as_text(cell) for cell in column.to_pylist()] for column in columns]
-    return Sheet(name, [table.column_names, *zip(*cells, strict=True)])
+        text_columns = []
+        for column in table.columns:
+            # Arrow prints a float32 by its shortest digits, where Python would print those of a float64.
+            if column.type == pyarrow.float32():
+                column = column.cast(pyarrow.string())
+            text_columns.append([_as_text(cell) for cell in column.to_pylist()])
+    return Sheet(name, [table.column_names, *zip(*text_columns, strict=True)])
 
 
 def _as_text(cell: Any) -> str:
+    """Write a typed cell as a CSV file would: a date as 2024-12-30 without its time, and 3.0 as 3."""
     if cell is None:
         return ""
     if isinstance(cell, datetime.date):
         return cell.isoformat()[:10]
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)

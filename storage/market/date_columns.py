@@ -1,31 +1,49 @@
-"""Which columns of a sheet hold dates, and which of them dates each series."""
+"""Finding which columns of a sheet hold dates, and which of them dates each series."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from storage.io.limits import TENORS
+from storage.io import limits
 from storage.market.bulk import cells_at
-from storage.market.dates import looks_like_date, month_number
+from storage.market.date_spellings import month_number
+from storage.market.dates import looks_like_date
+from storage.market.labels import normalise
 from storage.market.numbers import is_number
 from storage.market.sheet import Sheet
-from storage.market.tenors import normal
 
-_SAMPLE = 40
+_SAMPLED_ROWS = 40  # this many from the top, and up to as many again spread over the whole sheet
+# Dates are first looked for only at the two sides of a wide sheet.
+_SEARCHED_ON_LEFT = 60
+_SEARCHED_ON_RIGHT = 5
+_MOST_COLUMNS_IN_BLOCKS = 3 * limits.TENORS  # dates, values and a blank column for each tenor
+_LEAST_SHARE_OF_NUMBERS = 0.8  # of a column's numbers that must read as dates, for it to hold dates such as 45656
+_LEAST_SHARE_OF_FULLEST = 0.7  # of the dates in the fullest column that the main column must have
+_LONGEST_MATURITY_HEADING = 30  # characters; a longer text is a title
+
 _DATE_HEADING = re.compile(
-    r"(?:\w+[_ ])?(?:dates?|datum|dt|period|day|timestamp)(?:[._]?\d+)?|as.?of(?:.date)?|基準日|日付|日期|fecha|дата"
+    r"(?:\w+[_ ])?(?:dates?|datum|dt|period|day|timestamp)(?:[._]?\d+)?"  # "date", "time_period", "date.1"
+    r"|as.?of(?:.date)?|基準日|日付|日期|fecha|дата"
 )
-_MATURITY = re.compile(
-    r"matur|expir|pillar|payment|(?<![a-z])(?<!(?:onth|riod|rter|year).)end.?date|^end$|fällig|échéance"
+_MATURITY_HEADING = re.compile(
+    r"matur|expir|pillar|payment"
+    r"|(?<![a-z])(?<!(?:onth|riod|rter|year).)end.?date"  # "end date", but not after month, period, quarter or year
+    r"|^end$|fällig|échéance"
 )
-_OTHER_DATE = re.compile(r"issue|updat|publi|realtime|settle|revis")
-_PARTS = (("year", "jahr", "yyyy", "年"), ("month", "monat", "mm", "月"), ("day", "tag", "dd", "日"))
+_INCIDENTAL_DATE_HEADING = re.compile(r"issue|updat|publi|realtime|settle|revis")  # "last updated", "issue date"
+
+_YEAR_HEADINGS = ("year", "jahr", "yyyy", "年")
+_MONTH_HEADINGS = ("month", "monat", "mm", "月")
+_DAY_HEADINGS = ("day", "tag", "dd", "日")
+_SEARCHED_FOR_YEAR_AND_MONTH = 200  # columns
+_FOUR_DIGITS = re.compile("[0-9]{4}")
 
 
 @dataclass(frozen=True, eq=False)
 class DateColumn:
-    """A column that may hold dates. `sample` is a few dozen of its cells, from top to bottom."""
+    """A column of a sheet that may hold dates. It is judged by a `sample` of its cells, taken from top to bottom."""
 
     index: int
     cells: Sequence[str]
@@ -33,114 +51,196 @@ class DateColumn:
     date_format: str | None = None
 
     @cached_property
-    def rows(self) -> list[int]:
-        whole = list(self.cells)
-        dated = {cell for cell in set(whole) if looks_like_date(cell, self.date_format)}
-        return [row for row, cell in enumerate(whole) if cell in dated]
+    def dated_rows(self) -> list[int]:
+        """All rows whose cell looks like a date, and not only those of the sample."""
+        cells = list(self.cells)
+        dates = {cell for cell in set(cells) if self._is_date(cell)}
+        return [row for row, cell in enumerate(cells) if cell in dates]
 
     @cached_property
-    def dates(self) -> list[str]:
-        return [cell for cell in self.sample if looks_like_date(cell, self.date_format)]
+    def sampled_dates(self) -> list[str]:
+        return [cell for cell in self.sample if self._is_date(cell)]
 
     @cached_property
-    def numbers(self) -> int:
+    def sampled_number_count(self) -> int:
         return sum(map(is_number, self.sample))
 
     @property
-    def in_words(self) -> bool:
-        """Unlike Excel's serial numbers and 20241230, which could also be values."""
-        return not all(map(is_number, self.dates))
+    def has_unmistakable_dates(self) -> bool:
+        """Whether some of the dates cannot be values, as Excel's serial number 45656 and 20241230 could."""
+        return not all(map(is_number, self.sampled_dates))
 
     @cached_property
     def heading(self) -> str:
-        """The last text above its run of dates."""
-        top = list(self.sample[:_SAMPLE])
-        while top and not looks_like_date(top[-1], self.date_format):
-            top.pop()
-        return next((normal(c) for c in reversed(top) if c.strip() and not looks_like_date(c, self.date_format)), "")
+        """The text just above the dates, in lower case, or "" if there is none."""
+        top_cells = list(self.sample[:_SAMPLED_ROWS])
+        while top_cells and not self._is_date(top_cells[-1]):  # a short table may have notes below its dates
+            top_cells.pop()
+        for cell in reversed(top_cells):
+            if cell.strip() and not self._is_date(cell):
+                return normalise(cell)
+        return ""
 
     @property
-    def of_maturities(self) -> bool:
-        return _MATURITY.search(self.heading) is not None and len(self.heading) < 30
+    def is_headed_as_maturities(self) -> bool:
+        """Whether the heading is one such as "Maturity" or "End date"."""
+        return _MATURITY_HEADING.search(self.heading) is not None and len(self.heading) < _LONGEST_MATURITY_HEADING
 
     @property
-    def is_named(self) -> bool:
-        headings = (normal(cell) for cell in self.sample[:_SAMPLE])
-        return any(_DATE_HEADING.fullmatch(h) and not (_OTHER_DATE.search(h) or _MATURITY.search(h)) for h in headings)
+    def is_headed_as_dates(self) -> bool:
+        """Whether a cell near the top announces dates of observation, as "Date" does and "Issue date" does not."""
+        for text in map(normalise, self.sample[:_SAMPLED_ROWS]):
+            names_other_dates = _INCIDENTAL_DATE_HEADING.search(text) or _MATURITY_HEADING.search(text)
+            if _DATE_HEADING.fullmatch(text) and not names_other_dates:
+                return True
+        return False
 
     def merit(self) -> tuple[bool, bool, bool]:
-        return self.is_named, not self.of_maturities, self.in_words
+        """Return a key by which the likeliest column of observation dates sorts last."""
+        return self.is_headed_as_dates, not self.is_headed_as_maturities, self.has_unmistakable_dates
+
+    def _is_date(self, cell: str) -> bool:
+        return looks_like_date(cell, self.date_format)
 
 
 @dataclass(frozen=True)
 class DateColumns:
-    """`main` dates every series that has none of its `own`, by its column. The columns `taken` hold no series."""
+    """The columns of dates in a sheet."""
 
-    main: DateColumn
-    taken: set[int]
-    own: Mapping[int, DateColumn] = field(default_factory=dict)
-    maturities: DateColumn | None = None
+    main: DateColumn  # dates every series that is not in `by_series`
+    indices: set[int]  # all of the sheet's columns that hold dates, and so no series
+    # The dates of each series, by the series' column. It is empty unless series stand in blocks with different dates.
+    by_series: Mapping[int, DateColumn] = field(default_factory=dict)
+    maturities: DateColumn | None = None  # a column that is headed as dates of maturity, which may be `main`
 
 
 def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
-    if split := _year_and_month(sheet):
-        return split
-    count, width = len(sheet.rows), len(sheet.columns)
-    rows = sorted({*range(min(count, _SAMPLE)), *range(count - 1, 0, -(count // _SAMPLE + 1))})
+    """Find the columns of a sheet that have dates running down them, or return None if there are none."""
+    if split_dates := _find_year_and_month_columns(sheet):
+        return split_dates
 
-    def sampled(indices: Iterable[int]) -> list[DateColumn]:
-        return [DateColumn(i, sheet.columns[i], list(cells_at(sheet.columns[i], rows)), date_format) for i in indices]
-
-    columns = sampled(sorted({*range(min(width, 60)), *range(max(width - 5, 0), width)}))
-    if sum(len(own.dates) >= max(own.numbers, 2) for own in columns) > 1:
-        columns = sampled(range(min(width, 3 * TENORS)))
-    found = [own for own in columns if own.dates and (own.in_words or len(own.dates) >= 0.8 * own.numbers)]
-    if not found:
+    columns = _sample_likely_columns(sheet, date_format)
+    candidates = [column for column in columns if _may_hold_dates(column)]
+    if not candidates:
         return None
-    most = max(len(own.dates) for own in found)
-    full = [own for own in found if len(own.dates) >= 0.7 * most]
-    main = max(full, key=DateColumn.merit)
-    certain = [own for own in found if own is main or _surely_dates(own, main)]
-    series = [own.index for own in columns if own.numbers and own not in certain]
-    peers = [own for own in certain if own.of_maturities == main.of_maturities and not _OTHER_DATE.search(own.heading)]
-    maturities = next((own for own in (main, *full) if own.of_maturities and own in certain), None)
-    return DateColumns(main, {own.index for own in certain}, _own_dates(peers, series), maturities)
+
+    most_dates = max(len(column.sampled_dates) for column in candidates)
+    well_filled = [column for column in candidates if len(column.sampled_dates) >= _LEAST_SHARE_OF_FULLEST * most_dates]
+    main = max(well_filled, key=DateColumn.merit)
+    date_columns = [column for column in candidates if column is main or _surely_holds_dates(column, main)]
+
+    series_indices = [column.index for column in columns if column.sampled_number_count and column not in date_columns]
+    like_main = [
+        column
+        for column in date_columns
+        if column.is_headed_as_maturities == main.is_headed_as_maturities
+        and not _INCIDENTAL_DATE_HEADING.search(column.heading)
+    ]
+    maturities = [
+        column for column in (main, *well_filled) if column.is_headed_as_maturities and column in date_columns
+    ]
+    return DateColumns(
+        main,
+        indices={column.index for column in date_columns},
+        by_series=_dates_by_series(like_main, series_indices),
+        maturities=maturities[0] if maturities else None,
+    )
 
 
-def _surely_dates(column: DateColumn, main: DateColumn) -> bool:
-    if column.in_words:
-        return len(column.dates) > column.numbers
-    in_order = len(column.dates) > 2 and column.dates in (sorted({*column.dates}), sorted({*column.dates})[::-1])
-    return column.is_named or column.of_maturities or (in_order and not main.in_words)
+def _sample_likely_columns(sheet: Sheet, date_format: str | None) -> list[DateColumn]:
+    """Sample the columns at the sheet's two sides. If several of those hold dates, sample those between as well."""
+    height = len(sheet.rows)
+    width = len(sheet.columns)
+    top_rows = range(min(height, _SAMPLED_ROWS))
+    spread_rows = range(height - 1, 0, -(height // _SAMPLED_ROWS + 1))
+    rows = sorted({*top_rows, *spread_rows})
+
+    def sample(indices: Iterable[int]) -> list[DateColumn]:
+        return [
+            DateColumn(index, sheet.columns[index], list(cells_at(sheet.columns[index], rows)), date_format)
+            for index in indices
+        ]
+
+    on_left = range(min(width, _SEARCHED_ON_LEFT))
+    on_right = range(max(width - _SEARCHED_ON_RIGHT, 0), width)
+    columns = sample(sorted({*on_left, *on_right}))
+    mostly_dates = [column for column in columns if len(column.sampled_dates) >= max(column.sampled_number_count, 2)]
+    if len(mostly_dates) > 1:
+        return sample(range(min(width, _MOST_COLUMNS_IN_BLOCKS)))
+    return columns
 
 
-def _own_dates(dates: list[DateColumn], series: list[int]) -> dict[int, DateColumn]:
-    """Each series takes the dates on its left; or on its right, if that is where they all stand."""
-    if len(dates) < 2 or not series:
+def _may_hold_dates(column: DateColumn) -> bool:
+    if not column.sampled_dates:
+        return False
+    most_numbers_are_dates = len(column.sampled_dates) >= _LEAST_SHARE_OF_NUMBERS * column.sampled_number_count
+    return column.has_unmistakable_dates or most_numbers_are_dates
+
+
+def _surely_holds_dates(column: DateColumn, main: DateColumn) -> bool:
+    """Tell whether a column beside the main one holds dates too, rather than a series of values such as 45656."""
+    dates = column.sampled_dates
+    if column.has_unmistakable_dates:
+        return len(dates) > column.sampled_number_count
+    if column.is_headed_as_dates or column.is_headed_as_maturities:
+        return True
+
+    rising = sorted(set(dates))
+    is_in_order = len(dates) > 2 and dates in (rising, rising[::-1])
+    return is_in_order and not main.has_unmistakable_dates
+
+
+def _dates_by_series(date_columns: list[DateColumn], series_indices: list[int]) -> dict[int, DateColumn]:
+    """Give each series the nearest dates on its left; or on its right, if every block ends with its dates.
+
+    The result is empty if all series get the same dates.
+    """
+    if len(date_columns) < 2 or not series_indices:
         return {}
-    follow = series[0] < dates[0].index and series[-1] < dates[-1].index and dates[0].heading == dates[-1].heading
-    beside: dict[int, list[DateColumn]] = {}  # neighbours, such as one date in two spellings, count as one
-    for own in dates:
-        beside.setdefault(sum(index < own.index for index in series), []).append(own)
-    best = {before: max(group, key=DateColumn.merit) for before, group in beside.items()}
-    owners = {}
-    for position, index in enumerate(series):
-        left, right = [b for b in best if b <= position], [b for b in best if b > position]
-        owners[index] = best[min(right) if follow or not left else max(left)]
-    return owners if len(set(owners.values())) > 1 else {}
+    first, last = date_columns[0], date_columns[-1]
+    dates_follow = series_indices[0] < first.index and series_indices[-1] < last.index and first.heading == last.heading
+
+    # Gap k lies between the first k series and the rest. Columns in one gap, such as one date in two spellings,
+    # count as one.
+    columns_by_gap: dict[int, list[DateColumn]] = defaultdict(list)
+    for column in date_columns:
+        gap = sum(index < column.index for index in series_indices)
+        columns_by_gap[gap].append(column)
+    best_by_gap = {gap: max(columns, key=DateColumn.merit) for gap, columns in columns_by_gap.items()}
+
+    dates_by_series = {}
+    for position, index in enumerate(series_indices):
+        gaps_on_left = [gap for gap in best_by_gap if gap <= position]
+        gaps_on_right = [gap for gap in best_by_gap if gap > position]
+        nearest_gap = min(gaps_on_right) if dates_follow or not gaps_on_left else max(gaps_on_left)
+        dates_by_series[index] = best_by_gap[nearest_gap]
+    return dates_by_series if len(set(dates_by_series.values())) > 1 else {}
 
 
-def _year_and_month(sheet: Sheet) -> DateColumns | None:
-    for top, row in enumerate(sheet.rows[:_SAMPLE]):
-        headings = [cell.strip().lower() for cell in row[:200]]
-        year, month, day = (next((i for i, text in enumerate(headings) if text in part), None) for part in _PARTS)
-        if year is None or month is None or "date" in headings:
+def _find_year_and_month_columns(sheet: Sheet) -> DateColumns | None:
+    """Find dates that are split over columns headed Year, Month and perhaps Day, and join them as one column."""
+    for heading_row, cells in enumerate(sheet.rows[:_SAMPLED_ROWS]):
+        headings = [cell.strip().lower() for cell in cells[:_SEARCHED_FOR_YEAR_AND_MONTH]]
+        year_column = _first_column_headed(headings, _YEAR_HEADINGS)
+        month_column = _first_column_headed(headings, _MONTH_HEADINGS)
+        day_column = _first_column_headed(headings, _DAY_HEADINGS)
+        if year_column is None or month_column is None or "date" in headings:
             continue
-        cells = list(sheet.columns[year])
-        for index in range(top + 1, len(cells)):
-            if re.fullmatch("[0-9]{4}", sheet.cell(index, year)):
-                parts = [sheet.cell(index, year), str(month_number(sheet.cell(index, month)) or "?")]
-                cells[index] = "-".join(parts if day is None else [*parts, sheet.cell(index, day)])
-        if (joined := DateColumn(year, cells, ())).rows:
-            return DateColumns(joined, {year, month} | ({day} if day is not None else set()))
+
+        joined_cells = list(sheet.columns[year_column])
+        for row in range(heading_row + 1, len(joined_cells)):
+            year = sheet.cell(row, year_column)
+            if _FOUR_DIGITS.fullmatch(year):
+                month = month_number(sheet.cell(row, month_column)) or "?"
+                day_suffix = "" if day_column is None else f"-{sheet.cell(row, day_column)}"
+                joined_cells[row] = f"{year}-{month}{day_suffix}"
+
+        joined = DateColumn(year_column, joined_cells, sample=())
+        if joined.dated_rows:
+            indices = {index for index in (year_column, month_column, day_column) if index is not None}
+            return DateColumns(joined, indices)
     return None
+
+
+def _first_column_headed(headings: list[str], spellings: Sequence[str]) -> int | None:
+    return next((index for index, heading in enumerate(headings) if heading in spellings), None)

@@ -1,159 +1,213 @@
-"""Tables with dates down the side."""
+"""Reading a table that has dates down its side.
+
+It is first read in wide form, where each column is a series. If no heading names a tenor, it may be in long form,
+where each row holds one value and a column gives its tenor or its date of maturity.
+"""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from irmodels.arrays import Dates
-from irmodels.errors import BadInput, listing
+from irmodels.errors import listing
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR
 from storage.market.bulk import cells_at
-from storage.market.columns import Column, DatedTable, Hints, named
+from storage.market.columns import Column, DatedTable, Hints, with_names
 from storage.market.date_columns import DateColumn, DateColumns
 from storage.market.dates import parse_dates
 from storage.market.header import Header
-from storage.market.long_form import by_maturity_date, by_tenor
+from storage.market.labels import normalise
+from storage.market.long_form import split_by_maturity_date, split_by_tenor
 from storage.market.numbers import is_number
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.svensson import parameter_name
-from storage.market.tenors import find_tenor, normal
+from storage.market.tenors import find_tenor
+from storage.market.undated_rows import check_undated_rows
+
+# Each column of dates, with the sheet's columns that it dates. Most tables are a single block.
+_Blocks: TypeAlias = Mapping[DateColumn, list[int]]
+
+_DISCOUNT_FACTOR_HEADING = re.compile(r"discount.?factor|discount$|df$")  # matched at the start of a label
+_MATURITY_SLACK_DAYS = 10  # holidays and rolls move a maturity from its tenor's date by less than this
 
 
-def read_dated(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
-    """A column for each series, or a row for each value. None if no dated row holds a number."""
-    if (table := _columns(sheet, found, hints, remarks)) is None:
+def read_dated(sheet: Sheet, date_columns: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
+    """Return the series of a sheet in wide or in long form, or None if no row with a date holds a number."""
+    wide = _read_wide_form(sheet, date_columns, hints, remarks)
+    if wide is None:
         return None
-    if any(own.numbers.count and (own.tenor or any(map(parameter_name, own.labels))) for own in table.columns):
-        return table.chosen_by(hints.column)
-    long = None if found.own else by_tenor(table, hints)
-    is_history = long is not None and any(len(own.rows) > 1 for own in long.columns)
-    if (found.main.of_maturities and not is_history) or _dates_are_maturities(table, long, hints):
-        return by_maturity_date(table, None, hints, remarks)
-    first = table.columns[0]
-    if not (long or found.own) and found.maturities and len(set(first.dates.tolist())) < len(first.dates):
-        [due] = _dates(sheet, {found.maturities: first.rows}, hints, remarks, future=True).values()
-        return by_maturity_date(table, due, hints, remarks)
-    return long or table.chosen_by(hints.column)
+    if any(map(_is_headed_as_curve_data, wide.columns)):
+        return wide.chosen_by(hints.column)
+
+    long = None if date_columns.by_series else split_by_tenor(wide, hints)
+    is_history = long is not None and any(len(column.rows) > 1 for column in long.columns)
+    is_headed_as_one_curve = date_columns.main.is_headed_as_maturities and not is_history
+    if is_headed_as_one_curve or _dates_are_maturities(wide, long, hints):
+        return split_by_maturity_date(wide, None, hints, remarks)
+    if long:
+        return long
+
+    # Each row may have both a date of observation, which then repeats, and a date of maturity.
+    first_series = wide.columns[0]
+    maturity_column = date_columns.maturities
+    if maturity_column and not date_columns.by_series and _has_repeats(first_series.dates):
+        parsed = _parse_date_columns(sheet, {maturity_column: first_series.rows}, hints, remarks, future=True)
+        return split_by_maturity_date(wide, parsed[maturity_column], hints, remarks)
+    return wide.chosen_by(hints.column)
 
 
-def _columns(sheet: Sheet, found: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
-    """Every filled column as a series, with its labels and its dates."""
-    blocks: dict[DateColumn, list[int]] = {}
-    for index in (index for index in range(len(sheet.columns)) if index not in found.taken):
-        blocks.setdefault(found.own.get(index, found.main), []).append(index)
-    starts = [next((row for row in own.rows if _numbers_in(sheet, row, blocks[own])), None) for own in blocks]
-    if (first := min((row for row in starts if row is not None), default=None)) is None:
+def _is_headed_as_curve_data(column: Column) -> bool:
+    """Tell whether a series has numbers, and labels that name a tenor or a Svensson parameter."""
+    return column.numbers.count > 0 and (column.tenor is not None or any(map(parameter_name, column.labels)))
+
+
+def _has_repeats(dates: Dates) -> bool:
+    return len(set(dates.tolist())) < len(dates)
+
+
+def _read_wide_form(sheet: Sheet, date_columns: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
+    """Make a series of every filled column, even one of text. Return None if no row with a date holds a number."""
+    value_columns = [index for index in range(len(sheet.columns)) if index not in date_columns.indices]
+    blocks: dict[DateColumn, list[int]] = defaultdict(list)
+    for index in value_columns:
+        blocks[date_columns.by_series.get(index, date_columns.main)].append(index)
+
+    header = _find_header(sheet, blocks, value_columns, in_blocks=bool(date_columns.by_series))
+    if header is None:
         return None
-    others = sorted(index for indices in blocks.values() for index in indices)
-    dated = {row for own in blocks for row in own.rows if row < first}
-    margin = min(own.index for own in blocks) if found.own else next(i for i in others if any(sheet.columns[i][first:]))
-    above = [row for row in range(first) if row not in dated]
-    header = Header(sheet, above, _numbers_in(sheet, first, others), margin, in_blocks=bool(found.own))
-    top = max(header.rows, default=-1)
-    rows = {own: [row for row in own.rows if row > top] for own in blocks}
-    for own, indices in blocks.items():
-        _refuse_hidden_data(sheet, own, indices, header, remarks)
-    last = rows[found.main] if found.main in rows and not found.own else []
-    if header.rows and last and len(sheet.rows[last[-1]]) < min(len(sheet.rows[row]) for row in last[-4:-1] or last):
-        remarks.warn(f"The last dated {sheet.line(last[-1])} is shorter than those above. Was the file cut off?")
+    last_heading_row = max(header.heading_rows, default=-1)
+    data_rows = {dates: [row for row in dates.dated_rows if row > last_heading_row] for dates in blocks}
 
-    owners = {i: own for own in blocks for i in blocks[own] if any(sheet.columns[i][row].strip() for row in rows[own])}
-    filled = sorted(owners)
-    evidence = header.evidence(filled, hints.tenor_unit)
-    dates = _dates(sheet, rows, hints, remarks, future=found.main.of_maturities and not any(evidence))
-    wide = named(
-        [
-            Column(sheet, index, rows[owners[index]], dates[owners[index]], header.labels(index), own)
-            for index, own in zip(filled, evidence, strict=True)
-        ]
-    )
-    headed = (sheet.cell(row, i) for i in others if i not in owners for row in header.rows)
-    if empty := [f"'{shorten(label)}'" for label in headed if find_tenor(label)]:
-        remarks.warn(f"Left out, having no values: {listing(empty, most=200)}.")
-    if found.own:
+    for dates, indices in blocks.items():
+        check_undated_rows(header, dates, indices, remarks)
+    if header.heading_rows and not header.in_blocks:
+        _warn_if_cut_off(sheet, data_rows[date_columns.main], remarks)
+
+    dates_by_column = _dates_of_filled_columns(sheet, blocks, data_rows)
+    filled_columns = sorted(dates_by_column)
+    tenor_candidates = header.tenor_candidates(filled_columns, hints.tenor_unit)
+    are_maturities = date_columns.main.is_headed_as_maturities and not any(tenor_candidates)
+    parsed_dates = _parse_date_columns(sheet, data_rows, hints, remarks, future=are_maturities)
+
+    series = []
+    for index, candidates in zip(filled_columns, tenor_candidates, strict=True):
+        dates = dates_by_column[index]
+        series.append(Column(sheet, index, data_rows[dates], parsed_dates[dates], header.labels(index), candidates))
+
+    _warn_of_empty_tenors(header, [index for index in value_columns if index not in dates_by_column], remarks)
+    if header.in_blocks:
         remarks.note("Each series was read with its own column of dates.")
-    return DatedTable(sheet, wide, header.context, found.taken, header.rows)
+    return DatedTable(
+        sheet, with_names(series), header.context, key_columns=date_columns.indices, heading_rows=header.heading_rows
+    )
 
 
-def _numbers_in(sheet: Sheet, row: int, columns: Sequence[int]) -> int:
-    return sum(is_number(sheet.cell(row, index)) for index in columns)
+def _find_header(sheet: Sheet, blocks: _Blocks, value_columns: list[int], in_blocks: bool) -> Header | None:
+    """Return the header above the first row that has both a date and a number, or None if no row has both."""
+    block_starts = [_first_row_with_numbers(sheet, dates.dated_rows, indices) for dates, indices in blocks.items()]
+    first_data_row = min((row for row in block_starts if row is not None), default=None)
+    if first_data_row is None:
+        return None
+
+    if in_blocks:
+        first_column = min(dates.index for dates in blocks)
+    else:
+        first_column = next(index for index in value_columns if any(sheet.columns[index][first_data_row:]))
+    dated_rows_above = {row for dates in blocks for row in dates.dated_rows if row < first_data_row}
+    return Header(
+        sheet,
+        rows_above=[row for row in range(first_data_row) if row not in dated_rows_above],
+        series_count=sum(is_number(sheet.cell(first_data_row, index)) for index in value_columns),
+        first_column=first_column,
+        in_blocks=in_blocks,
+    )
 
 
-def _dates(
-    sheet: Sheet, rows: Mapping[DateColumn, Sequence[int]], hints: Hints, remarks: Remarks, future: bool
+def _first_row_with_numbers(sheet: Sheet, rows: Sequence[int], columns: Sequence[int]) -> int | None:
+    for row in rows:
+        if any(is_number(sheet.cell(row, column)) for column in columns):
+            return row
+    return None
+
+
+def _dates_of_filled_columns(
+    sheet: Sheet, blocks: _Blocks, data_rows: Mapping[DateColumn, Sequence[int]]
+) -> dict[int, DateColumn]:
+    """Map each of the sheet's columns that has anything beside its dates to that column of dates."""
+    dates_by_column = {}
+    for dates, indices in blocks.items():
+        for index in indices:
+            if any(sheet.columns[index][row].strip() for row in data_rows[dates]):
+                dates_by_column[index] = dates
+    return dates_by_column
+
+
+def _warn_if_cut_off(sheet: Sheet, data_rows: Sequence[int], remarks: Remarks) -> None:
+    """Warn if the last row of data has fewer cells than each of the three before it."""
+    if len(data_rows) < 2:
+        return
+    last_row = data_rows[-1]
+    if all(len(sheet.rows[last_row]) < len(sheet.rows[row]) for row in data_rows[-4:-1]):
+        remarks.warn(f"The last dated {sheet.row_name(last_row)} is shorter than those above. Was the file cut off?")
+
+
+def _warn_of_empty_tenors(header: Header, empty_columns: Sequence[int], remarks: Remarks) -> None:
+    headings = (header.sheet.cell(row, column) for column in empty_columns for row in header.heading_rows)
+    if tenor_headings := [f"'{shorten(heading)}'" for heading in headings if find_tenor(heading)]:
+        remarks.warn(f"Left out, having no values: {listing(tenor_headings, most=200)}.")
+
+
+def _parse_date_columns(
+    sheet: Sheet, rows_by_column: Mapping[DateColumn, Sequence[int]], hints: Hints, remarks: Remarks, future: bool
 ) -> dict[DateColumn, Dates]:
-    """All columns together, since a short one may not tell the day from the month."""
-    cells = [cell for own in rows for cell in cells_at(own.cells, rows[own])]
+    """Parse each column of dates at its rows. All are parsed as one, since a short one may not tell day from month."""
+    cells = [cell for column, rows in rows_by_column.items() for cell in cells_at(column.cells, rows)]
 
     def location(position: int) -> str:
-        return sheet.location(*[(row, own.index) for own in rows for row in rows[own]][position])
+        places = [(row, column.index) for column, rows in rows_by_column.items() for row in rows]
+        return sheet.location(*places[position])
 
-    days, parts = parse_dates(cells, location, hints.date_format, remarks, future), {}
-    for own in rows:
-        parts[own], days = days[: len(rows[own])], days[len(rows[own]) :]
-    return parts
+    dates = parse_dates(cells, location, hints.date_format, remarks, future)
+    dates_by_column = {}
+    start = 0
+    for column, rows in rows_by_column.items():
+        dates_by_column[column] = dates[start : start + len(rows)]
+        start += len(rows)
+    return dates_by_column
 
 
-def _dates_are_maturities(table: DatedTable, long: DatedTable | None, hints: Hints) -> bool:
-    """Even under a plain 'Date', if each lies its row's tenor ahead of one day.
+def _dates_are_maturities(wide: DatedTable, long: DatedTable | None, hints: Hints) -> bool:
+    """Tell whether dates under a plain heading such as "Date" are the maturities of one curve, and not a history.
 
-    Where nothing names a tenor: if they date discount factors, or all lie after the curve's date.
+    `long` is the same table split by its column of tenors, if it has one. Then the dates are maturities if each lies
+    its row's tenor ahead of one common day. Where nothing names a tenor, they are maturities if they date discount
+    factors, or if all lie after the curve's date.
     """
-    dates = table.columns[0].dates
-    if len(set(dates.tolist())) < len(dates) or len(dates) < 2:
+    dates = wide.columns[0].dates
+    if len(dates) < 2 or _has_repeats(dates):
         return False
     if long:
-        starts = [own.dates[0].astype(int) - 365.25 * own.years for own in long.columns if own.tenor]
-        return len(starts) == len(dates) and bool(np.ptp(starts) < 10 < np.ptp(dates.astype(int)) / 6)
-    factors = any(re.match(r"discount.?factor|discount$|df$", normal(x)) for own in table.columns for x in own.labels)
-    ahead = (today := hints.date or hints.as_of) is not None and dates.min() > np.datetime64(today)
-    is_titled = hints.tenors or any(map(find_tenor, [*table.context, table.sheet.name]))
-    return not is_titled and (factors or hints.kind == "discount" or (ahead and hints.kind is not None))
-
-
-def _refuse_hidden_data(sheet: Sheet, dates: DateColumn, columns: list[int], header: Header, remarks: Remarks) -> None:
-    """A row without a date may be a header or a note, but it must not hide data."""
-    dated, above = set(dates.rows), set(header.above)
-    known = {sheet.cell(row, index) for row in header.above[-30:] for index in range(len(sheet.rows[row]))}
-    for row in range(max(header.rows, default=0), len(sheet.rows)):
-        if row in dated or not any(cells := [sheet.cell(row, index) for index in (dates.index, *columns)]):
-            continue
-        text, numbers = cells[0], sum(map(is_number, cells[1:]))
-        like_a_date, most = re.match(r"\W*\d", text), numbers > min(header.width, len(columns)) / 2
-        if row in above and not (numbers and like_a_date):
-            continue
-        if row not in above and set(cells) <= known | {""}:  # the header, repeated
-            if dates.rows and row < dates.rows[-1] and any(_is_moved(sheet, row, i, header) for i in columns):
-                raise _second_header(sheet, row)
-            continue
-        inside = bool(dates.rows) and row < dates.rows[-1]
-        titles = (find_tenor(cell) for cell in cells if cell not in known and len(cell) < 30)
-        if inside and not numbers and any(titles):
-            raise _second_header(sheet, row)
-        if not numbers:
-            if inside and tuple(sheet.rows[row + 1]) in {tuple(sheet.rows[top]) for top in header.rows}:
-                remarks.warn(
-                    f"A second table starts at {sheet.line(row)} ('{shorten(text)}'); it was read as the same curve."
-                )
-            remarks.note("Lines of text among or below the data were passed over.")
-        elif not re.search(r"[^\W\d_]{3}", text) or (inside and most) or like_a_date:
-            raise BadInput(
-                f"{sheet.location(row, dates.index)}: this line has numbers, but '{shorten(text)}' does not read as "
-                "a date. Correct or remove it, or set date_format."
-            )
-
-
-def _is_moved(sheet: Sheet, row: int, column: int, header: Header) -> bool:
-    """Whether a repeated heading stood over another column the first time."""
-    heading = sheet.cell(row, column)
-    if not heading or any(sheet.cell(top, column) == heading for top in header.rows):
+        return _lie_their_tenors_ahead(dates, long.columns)
+    if hints.tenors or any(map(find_tenor, [*wide.context, wide.sheet.name])):
         return False
-    return any(heading in map(str.strip, sheet.rows[top]) for top in header.rows)
+
+    labels = (label for column in wide.columns for label in column.labels)
+    if hints.kind == "discount" or any(_DISCOUNT_FACTOR_HEADING.match(normalise(label)) for label in labels):
+        return True
+    curve_date = hints.date or hints.as_of
+    return hints.kind is not None and curve_date is not None and bool(dates.min() > np.datetime64(curve_date))
 
 
-def _second_header(sheet: Sheet, row: int) -> BadInput:
-    return BadInput(
-        f"{sheet.name}, {sheet.line(row)}: a second header with other tenors starts here. "
-        "Save each table as a file of its own, and list them under path."
-    )
+def _lie_their_tenors_ahead(dates: Dates, series: Sequence[Column]) -> bool:
+    """Tell whether each date has a series to itself, and lies that series' tenor ahead of nearly the same day."""
+    start_days = [
+        column.dates[0].astype(int) - DAYS_PER_CALENDAR_YEAR * column.years for column in series if column.tenor
+    ]
+    if len(start_days) != len(dates):
+        return False
+    are_widely_spread = np.ptp(dates.astype(int)) > 6 * _MATURITY_SLACK_DAYS  # or else they could agree by chance
+    return bool(np.ptp(start_days) < _MATURITY_SLACK_DAYS and are_widely_spread)

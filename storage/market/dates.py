@@ -1,93 +1,65 @@
-"""Dates as files spell them. What one cell cannot settle is settled from the whole column."""
+"""Parsing a column of dates. Whether the day or the month comes first is settled from the whole column."""
 
 import calendar
 import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import date, datetime, timedelta
-from typing import NamedTuple
+from datetime import date
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from irmodels.arrays import Dates
 from irmodels.errors import BadInput, SourceKey
+from storage.market.date_spellings import LAST_OF_MONTH, DateFields, split_date
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 
-_MONTH_NAMES = [
-    "january januar janvier enero ene",
-    "february februar février fevrier febrero",
-    "march märz maerz mrz mars marzo",
-    "april avril abril",
-    "may mai mayo",
-    "june juni juin junio",
-    "july juli juillet julio",
-    "august août aout agosto",
-    "september septembre septiembre",
-    "october oktober octobre octubre",
-    "november novembre noviembre",
-    "december dezember décembre decembre diciembre",
-]
-_MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
-    for length in (3, 4, len(name))
-    if name[:length] != "jui"
-}
-_ERAS = {"t": 1911, "大正": 1911, "s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
-_EXCEL_EPOCH = date(1899, 12, 30)
+_Order: TypeAlias = Literal["dmy", "mdy", "ymd"]  # of the day, month and year in a date such as 03/04/05
+_ORDERS: tuple[_Order, ...] = ("dmy", "mdy", "ymd")
 
-_TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?$")
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
-_ISO = re.compile(r"(?:18|19|20|21)\d\d-\d\d-\d\d", re.ASCII)
-_RATE = re.compile(r"-?\d{1,3}\.\d+")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]\s?(\d{1,2})[-/.月 ]\s?(\d{1,2})日?")
-_YEAR_LAST = re.compile(r"(\d{1,2})([-/._])\s?(\d{1,2})\2\s?(\d{4}|\d{2})")
-_COMPACT = re.compile(r"((?:18|19|20)\d\d)([01]\d)([0-3]\d)?")
-_YEAR_MONTH = re.compile(r"((?:18|19|20)\d\d)(?:[-/m年]|-m)(\d{1,2})月?")
-_MONTH_YEAR = re.compile(r"(\d{1,2})[-/]((?:18|19|20)\d\d)")
-_ERA = re.compile(rf"({'|'.join(_ERAS)})\s?(\d{{1,2}}|元)[-/.年](\d{{1,2}})[-/.月](\d{{1,2}})日?")
-_SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?")
-_WORDS = re.compile(r"\d+|[^\W\d_]+")
-_WITHIN_TEXT = re.compile(
-    r"(?<!\d)(?:\d{4}[-/.]\d\d[-/.]\d\d|(?:19|20)\d{6}|\d{1,2}[-/._]\d{1,2}[-/._]\d{4}"
-    r"|\d{1,2}[ -][^\W\d_]{3,9}[ -]\d{4}|[^\W\d_]{3,9} \d{1,2}, \d{4})(?!\d)"
+_FIRST_YEAR = 1800
+_LAST_YEAR = 2200
+_YEARS_AHEAD_OF_FUTURE_DATES = 75
+_DAY_BEFORE_FIRST_ORDINAL = np.datetime64("0000-12-31")
+
+_ISO_DATE = re.compile(r"(?:18|19|20|21)\d\d-\d\d-\d\d", re.ASCII)
+_PLAIN_RATE = re.compile(r"-?\d{1,3}\.\d+")  # 4.25
+_DATE_WITHIN_TEXT = re.compile(
+    r"(?<!\d)(?:"
+    r"\d{4}[-/.]\d\d[-/.]\d\d"  # 2024-12-30
+    r"|(?:19|20)\d{6}"  # 20241230
+    r"|\d{1,2}[-/._]\d{1,2}[-/._]\d{4}"  # 30.12.2024
+    r"|\d{1,2}[ -][^\W\d_]{3,9}[ -]\d{4}"  # 30 December 2024
+    r"|[^\W\d_]{3,9} \d{1,2}, \d{4}"  # December 30, 2024
+    r")(?!\d)"
 )
+_SEARCHED_CHARACTERS = 500
 
-
-class _Spelt(NamedTuple):
-    """Day 0 is a month's last. With a `separator`, the order is open: month and day are the first two numbers."""
-
-    year: int
-    month: int
-    day: int
-    separator: str = ""
+_STRPTIME_DIRECTIVES = {"yyyy": "%Y", "yy": "%y", "mmm": "%b", "mm": "%m", "m": "%m", "dd": "%d", "d": "%d"}
+_SPREADSHEET_CODE = re.compile("|".join(_STRPTIME_DIRECTIVES))
 
 
 def looks_like_date(cell: str, date_format: str | None = None) -> bool:
-    if date_format is None and ((is_iso := _ISO.fullmatch(cell)) or _RATE.fullmatch(cell)):  # most cells, quickly
-        return bool(is_iso)
-    return _spell(cell, date_format) is not None
+    """Tell whether a cell has the form of a date. It may still be no day of the calendar, as 2024-02-30 is not."""
+    if date_format is None:  # these two quick tests settle most cells
+        if _ISO_DATE.fullmatch(cell):
+            return True
+        if _PLAIN_RATE.fullmatch(cell):
+            return False
+    return split_date(cell, date_format) is not None
 
 
 def strptime_format(date_format: str) -> str:
-    """Also takes a format as spreadsheets write it, such as DD/MM/YYYY."""
-    codes = {"yyyy": "%Y", "yy": "%y", "mmm": "%b", "mm": "%m", "m": "%m", "dd": "%d", "d": "%d"}
+    """Translate a format as spreadsheets write it, such as DD/MM/YYYY, for strptime. One with a % is left as it is."""
     if "%" in date_format:
         return date_format
-    return re.sub("|".join(codes), lambda found: codes[found[0]], date_format.lower())
+    return _SPREADSHEET_CODE.sub(lambda code: _STRPTIME_DIRECTIVES[code[0]], date_format.lower())
 
 
 def dates_within(text: str) -> list[str]:
-    """Dates inside a title or a file's name."""
-    return [found for found in _WITHIN_TEXT.findall(text[:500]) if looks_like_date(found)]
-
-
-def month_number(cell: str) -> int | None:
-    text = cell.strip().lower().rstrip(".")
-    return int(text) if re.fullmatch("[0-9]{1,2}", text) else _MONTHS.get(text)
+    """Return the pieces of a title or of a file's name that look like dates."""
+    return [piece for piece in _DATE_WITHIN_TEXT.findall(text[:_SEARCHED_CHARACTERS]) if looks_like_date(piece)]
 
 
 def parse_dates(
@@ -97,125 +69,139 @@ def parse_dates(
     remarks: Remarks,
     future: bool = False,
 ) -> Dates:
-    """A column of dates. `location` names the cell at a position, for messages.
+    """Parse a column of dates, and refuse any cell that is none. `location` names the cell at a position, for messages.
 
-    A two-digit year is the latest that is not beyond next year, unless the dates are in the `future`.
+    A two-digit year is the latest that is not beyond next year. For dates in the `future`, such as maturities, it may
+    lie up to 75 years ahead.
     """
-    if date_format is None and (plain := _plain_iso(cells)) is not None:
-        return plain
-    latest = date.today().year + (75 if future else 1)
-    spelt = {}
-    for cell in dict.fromkeys(cells):
-        if (found := _spell(cell, date_format)) is None or (found.separator and date_format):
-            wanted = f"fit date_format '{date_format}'" if date_format else "read as a date"
-            raise BadInput(
-                f"{location(cells.index(cell))}: '{shorten(cell)}' does not {wanted}. Correct it, or set date_format."
-            )
-        spelt[cell] = found
-    order = _order({c: s for c, s in spelt.items() if s.separator}, lambda c: location(cells.index(c)), latest, remarks)
-    days = {}
-    for cell, found in spelt.items():
-        if (day := _resolve(found, order, latest)) is None:
-            raise BadInput(f"{location(cells.index(cell))}: '{shorten(cell)}' is no day of the calendar. Correct it.")
-        days[cell] = day.toordinal()
-    if any(found.day == 0 for found in spelt.values()):
+    if date_format is None:
+        iso_dates = _parse_iso_dates(cells)
+        if iso_dates is not None:
+            return iso_dates
+
+    def locate(cell: str) -> str:
+        return location(cells.index(cell))
+
+    latest_year = date.today().year + (_YEARS_AHEAD_OF_FUTURE_DATES if future else 1)
+    fields_by_cell = {cell: _require_date_fields(cell, date_format, locate) for cell in dict.fromkeys(cells)}
+    in_open_order = {cell: fields for cell, fields in fields_by_cell.items() if fields.separator}
+    order = _settle_order(in_open_order, locate, latest_year, remarks) if in_open_order else "ymd"
+
+    ordinals_by_cell = {}
+    for cell, fields in fields_by_cell.items():
+        day = _calendar_day(fields, order, latest_year)
+        if day is None:
+            raise _no_calendar_day(cell, locate)
+        ordinals_by_cell[cell] = day.toordinal()
+    if any(fields.day == LAST_OF_MONTH for fields in fields_by_cell.values()):
         remarks.note("Dates name only a month, and stand for its last day.")
-    return np.datetime64("0000-12-31") + np.array([days[cell] for cell in cells], int).astype("timedelta64[D]")
+
+    ordinals = np.array([ordinals_by_cell[cell] for cell in cells], int)
+    return _DAY_BEFORE_FIRST_ORDINAL + ordinals.astype("timedelta64[D]")
 
 
-def _plain_iso(cells: Sequence[str]) -> Dates | None:
-    """The usual column, at a small part of the cost. None leaves any other, and any fault, to the general way."""
-    if all(map(_ISO.fullmatch, cells)):
+def _parse_iso_dates(cells: Sequence[str]) -> Dates | None:
+    """Parse a column of valid dates such as 2024-12-30 all at once, which is fast. Return None for any other."""
+    if all(map(_ISO_DATE.fullmatch, cells)):
         with suppress(ValueError):
             return np.array(cells, dtype="datetime64[D]")
     return None
 
 
-def _order(spelt: dict[str, _Spelt], location: Callable[[str], str], latest: int, remarks: Remarks) -> str:
-    if not spelt:
-        return "ymd"
-    readings = {order: [_resolve(found, order, latest) for found in spelt.values()] for order in ("dmy", "mdy", "ymd")}
-    whole = {order: [day for day in days if day] for order, days in readings.items() if all(days)}
-    cells = list(spelt)
-    if not whole:
-        failing = [cells[readings[order].index(None)] for order in ("dmy", "mdy")]
-        either = [cell for cell, *days in zip(cells, *readings.values(), strict=True) if not any(days)]
-        if either:
-            raise BadInput(f"{location(either[0])}: '{shorten(either[0])}' is no day of the calendar. Correct it.")
-        raise BadInput(
-            f"{location(failing[0])}: '{shorten(failing[0])}' has the month first, but '{shorten(failing[1])}' has "
-            "the day first. Write all dates one way."
-        )
-    spans = {order: max(days) - min(days) for order, days in whole.items()}
-    if len(whole) > 1 and "ymd" in whole and any(spans["ymd"] >= spans[o] for o in spans if o != "ymd"):
-        del whole["ymd"]  # a two-digit year comes last, unless the days then fall years apart
-    if len({tuple(days) for days in whole.values()}) == 1:
-        return next(iter(whole))
-    example = spelt[cells[0]]
-    if example.separator == "." and "ymd" not in whole:
+def _require_date_fields(cell: str, date_format: str | None, locate: Callable[[str], str]) -> DateFields:
+    """Split a cell into the numbers of a date. A cell that does not fit `date_format` passes if its order is clear."""
+    fields = split_date(cell, date_format)
+    if fields is None or (date_format and fields.separator):
+        expectation = f"fit date_format '{date_format}'" if date_format else "read as a date"
+        raise BadInput(f"{locate(cell)}: '{shorten(cell)}' does not {expectation}. Correct it, or set date_format.")
+    return fields
+
+
+def _settle_order(
+    fields_by_cell: Mapping[str, DateFields], locate: Callable[[str], str], latest_year: int, remarks: Remarks
+) -> _Order:
+    """Find the order in which dates such as 03/04/05 are all days of the calendar.
+
+    Where several orders give different dates, those with dots are read day first, and all others are refused.
+    """
+    cells = list(fields_by_cell)
+    readings = {
+        order: [_calendar_day(fields, order, latest_year) for fields in fields_by_cell.values()] for order in _ORDERS
+    }
+    valid_readings = {order: list(filter(None, days)) for order, days in readings.items() if all(days)}
+    if not valid_readings:
+        raise _no_order_fits(cells, readings, locate)
+
+    # A two-digit year comes last, unless that spreads the dates over a longer time than reading it first does.
+    spans = {order: max(days) - min(days) for order, days in valid_readings.items()}
+    if "ymd" in spans and any(span <= spans["ymd"] for order, span in spans.items() if order != "ymd"):
+        del valid_readings["ymd"]
+
+    readings_agree = len({tuple(days) for days in valid_readings.values()}) == 1
+    if readings_agree:
+        return next(iter(valid_readings))
+
+    example = fields_by_cell[cells[0]]
+    if example.separator == "." and "ymd" not in valid_readings:
         remarks.warn("No day is above 12; dates with dots were read day first. Set date_format if that is wrong.")
         return "dmy"
-    year = "%Y" if example.year > 99 else "%y"
-    formats = [example.separator.join({"d": "%d", "m": "%m", "y": year}[part] for part in order) for order in whole]
+    formats = " or ".join(repr(_format_for(example, order)) for order in valid_readings)
     raise BadInput(
-        f"{location(cells[0])}: nothing in the column tells the day from the month in dates such as "
+        f"{locate(cells[0])}: nothing in the column tells the day from the month in dates such as "
         f"'{shorten(cells[0])}'. Set ",
         SourceKey("date_format"),
-        f" to {' or '.join(map(repr, formats))}.",
+        f" to {formats}.",
     )
 
 
-def _resolve(spelt: _Spelt, order: str, latest: int) -> date | None:
-    year, month, day, separator = spelt
+def _format_for(example: DateFields, order: _Order) -> str:
+    """Return the strptime format that reads dates like the example in the given order."""
+    directives = {"d": "%d", "m": "%m", "y": "%Y" if example.year > 99 else "%y"}
+    return example.separator.join(directives[letter] for letter in order)
+
+
+def _no_order_fits(
+    cells: list[str], readings: Mapping[_Order, list[date | None]], locate: Callable[[str], str]
+) -> BadInput:
+    """Word the refusal of a column that no order reads whole. `readings` has None for each cell that an order fails."""
+    for position, cell in enumerate(cells):
+        if all(days[position] is None for days in readings.values()):
+            return _no_calendar_day(cell, locate)
+
+    month_first = cells[readings["dmy"].index(None)]
+    day_first = cells[readings["mdy"].index(None)]
+    return BadInput(
+        f"{locate(month_first)}: '{shorten(month_first)}' has the month first, but '{shorten(day_first)}' has "
+        "the day first. Write all dates one way."
+    )
+
+
+def _no_calendar_day(cell: str, locate: Callable[[str], str]) -> BadInput:
+    return BadInput(f"{locate(cell)}: '{shorten(cell)}' is no day of the calendar. Correct it.")
+
+
+def _calendar_day(fields: DateFields, order: _Order, latest_year: int) -> date | None:
+    """Return the day that the fields name, or None if there is no such day from 1800 to 2200.
+
+    `order` matters only to fields whose order is open. A two-digit year becomes the last such up to `latest_year`.
+    """
+    year, month, day, separator = fields
     if separator:
-        if order == "ymd" and year > 99:
+        first, second, third = month, day, year
+        if order == "ymd" and third > 99:
             return None
-        year, month, day = {"mdy": (year, month, day), "dmy": (year, day, month), "ymd": (month, day, year)}[order]
-        day = day or -1
-    year = year if year > 99 else latest - (latest - year) % 100
+        numbers = dict(zip(order, (first, second, third), strict=True))
+        year, month, day = numbers["y"], numbers["m"], numbers["d"]
+        if day == 0:
+            return None
+
+    if year <= 99:
+        year = latest_year - (latest_year - year) % 100
+    if not _FIRST_YEAR <= year <= _LAST_YEAR:
+        return None
     try:
-        return date(year, month, day or calendar.monthrange(year, month)[1]) if 1800 <= year <= 2200 else None
+        if day == LAST_OF_MONTH:
+            _, day = calendar.monthrange(year, month)
+        return date(year, month, day)
     except ValueError:
         return None
-
-
-def _spell(cell: str, date_format: str | None) -> _Spelt | None:
-    text = cell.strip()
-    if not 4 <= len(text) <= 45:
-        return None
-    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower().removeprefix("'")
-    bare = _TIME.sub("", text) if ":" in text else text
-    for candidate in (text, bare) if date_format else ():
-        with suppress(ValueError, re.error):
-            assert date_format is not None
-            day = datetime.strptime(candidate, date_format)
-            year = day.year % 100 if "%y" in date_format else day.year
-            return _Spelt(year, day.month, day.day if re.search("%[dj]", date_format) else 0)
-    if match := _YEAR_FIRST.fullmatch(bare):
-        return _Spelt(int(match[1]), int(match[2]), int(match[3]) or -1)
-    if match := _YEAR_LAST.fullmatch(bare):
-        return _Spelt(int(match[4]), int(match[1]), int(match[3]), match[2])
-    if match := _ERA.fullmatch(bare):
-        return _Spelt(_ERAS[match[1]] + int(match[2].replace("元", "1")), int(match[3]), int(match[4]) or -1)
-    if match := _COMPACT.fullmatch(bare):
-        return _Spelt(int(match[1]), int(match[2]), (int(match[3]) or -1) if match[3] else 0)
-    if match := _YEAR_MONTH.fullmatch(bare):
-        return _Spelt(int(match[1]), int(match[2]), 0)
-    if match := _MONTH_YEAR.fullmatch(bare):
-        return _Spelt(int(match[2]), int(match[1]), 0)
-    if match := _SERIAL.fullmatch(bare):
-        serial = _EXCEL_EPOCH + timedelta(days=int(match[1]))
-        return _Spelt(serial.year, serial.month, serial.day)
-    return _with_month_name(_WEEKDAY.sub("", bare))
-
-
-def _with_month_name(text: str) -> _Spelt | None:
-    words = [word for word in _WORDS.findall(text) if word not in ("st", "nd", "rd", "th", "of", "de")]
-    months = [_MONTHS[word] for word in words if word in _MONTHS]
-    numbers = [word for word in words if word.isdecimal()]
-    if len(months) != 1 or len(numbers) + 1 != len(words) or len(numbers) not in (1, 2):
-        return None
-    *day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
-    if len(year) not in (2, 4) or (day and len(day[0]) > 2):
-        return None
-    return _Spelt(int(year), months[0], (int(day[0]) or -1) if day else 0)

@@ -1,4 +1,4 @@
-"""Curves that are already in memory, as a pandas DataFrame: dates down, tenors across."""
+"""Reading curves that are already in memory, as a pandas DataFrame with dates down and tenors across."""
 
 import datetime
 import hashlib
@@ -7,32 +7,43 @@ from typing import Any
 
 import numpy as np
 
-from irmodels.arrays import Array, Dates
+from irmodels.arrays import Array, Dates, Indices
 from irmodels.errors import BadInput, listing
 from storage.market.columns import UNDATED, Column, Hints
 from storage.market.dates import looks_like_date, parse_dates
-from storage.market.joining import on_date
+from storage.market.joining import rows_on_date
+from storage.market.mixed_units import refuse_change_of_units
 from storage.market.numbers import Numbers
 from storage.market.one_curve import names_no_rate, require_one_market
-from storage.market.quotes import Quotes, plausible_range
+from storage.market.quotes import Quotes, first_implausible
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.tenor_sets import could_be_years, tenors_of
 from storage.market.tenors import Tenor, describe_headings, tenor_name
-from storage.market.units import HIGH_RATE, PER_UNIT, could_be_decimals, refuse_change_of_units
+from storage.market.units import DIVISORS, HIGH_RATE
+from storage.market.units_by_size import could_be_decimals
 
-_NAME = "the DataFrame"
-HIGHEST_READ = "highest_rate_read"  # in the attrs of a frame from a file, whose units the reader has settled
+# A key in the `attrs` of a DataFrame that was read from a file. The reader has settled that file's units, so rates up
+# to the one stored here are not suspected of being percent.
+HIGHEST_READ = "highest_rate_read"
+
+_NAME = "the DataFrame"  # in messages
+_SAMPLED_ROWS = 5
+_LONGEST_DOUBTFUL_YEARS = 50  # labels that look like months or days are refused above this, and warned of below
 
 
 class Frame:
-    """A checked copy of a DataFrame. Its `digest` rests on the dates, tenors and values alone."""
+    """A checked copy of a DataFrame's curves, as `quotes`.
+
+    Its `digest` is a SHA-256 of the dates, tenors and values alone, and two frames are equal if their digests are.
+    """
 
     def __init__(self, frame: Any, hints: Hints) -> None:
-        self.quotes = _quotes(frame, hints)
-        values = np.nan_to_num(self.quotes.values + 0.0, nan=np.inf)  # NaN and zero have several spellings
-        parts = np.array(values.shape), self.quotes.dates, self.quotes.tenors, values
-        self.digest = hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+        self.quotes = _read_frame(frame, hints)
+        # Zero and NaN each have several bit patterns. Adding 0.0 turns -0.0 into 0.0.
+        values = np.nan_to_num(self.quotes.values + 0.0, nan=np.inf)
+        arrays = (np.array(values.shape), self.quotes.dates, self.quotes.tenors, values)
+        self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Frame) and other.digest == self.digest
@@ -45,13 +56,13 @@ class Frame:
 
 
 def is_frame(given: Any) -> bool:
-    """A DataFrame or a Series, told without importing pandas."""
-    return any(kind.__module__.startswith("pandas") and kind.__name__ == "NDFrame" for kind in type(given).__mro__)
+    """Tell whether an object is a pandas DataFrame or Series, without importing pandas."""
+    return any(base.__module__.startswith("pandas") and base.__name__ == "NDFrame" for base in type(given).__mro__)
 
 
 @dataclass(frozen=True, eq=False)
-class _Series(Column):
-    """A column whose numbers need no parsing."""
+class _FrameColumn(Column):
+    """A DataFrame's column in the form of a file's series, so that the same checks apply. It has no cells to parse."""
 
     values: Array = field(kw_only=True)
 
@@ -63,97 +74,149 @@ class _Series(Column):
         return f"{_NAME}, column {self.name}"
 
 
-def _quotes(frame: Any, hints: Hints) -> Quotes:
-    remarks, highest_read = Remarks(_NAME), frame.attrs.get(HIGHEST_READ, 0)
-    if frame.ndim == 1:  # one curve, as `frame.iloc[-1]` gives it
+def _read_frame(frame: Any, hints: Hints) -> Quotes:
+    """Check a DataFrame or Series, and return its curves in the order of dates and tenors, without empty ones."""
+    remarks = Remarks(_NAME)
+    highest_read = frame.attrs.get(HIGHEST_READ, 0)
+    dates, frame = _split_off_dates(_as_plain_table(frame, hints), hints, remarks)
+    values = _as_numbers(frame)
+    labels = [str(label) for label in frame.columns]
+    tenors = _tenors_of_labels(labels, hints, remarks)
+
+    rows, indices = _filled_rows_and_columns(values, dates, tenors, remarks)
+    dates = dates[rows]
+    empty_sheet = Sheet(_NAME, [])
+    columns = [
+        _FrameColumn(
+            empty_sheet,
+            index,
+            rows=(),
+            dates=dates,
+            labels=[labels[index]],
+            tenor_candidates=[tenors[index]],
+            name=labels[index],
+            values=values[rows, index],
+        )
+        for index in indices
+    ]
+    require_one_market(columns)
+    decimals = _as_decimals(columns, hints, highest_read, remarks)
+
+    chosen_rows = rows_on_date(dates, hints.date, _NAME)
+    return Quotes(
+        dates=dates[chosen_rows],
+        tenors=np.array([column.years for column in columns]),
+        values=decimals[chosen_rows],
+        remarks=remarks,
+        discount_factors=hints.kind == "discount",
+        headings=describe_headings(tenors[index] for index in indices),
+    )
+
+
+def _as_plain_table(frame: Any, hints: Hints) -> Any:
+    """Return a DataFrame with one level of labels on each axis. A Series, as `frame.iloc[-1]` gives, becomes a row."""
+    if frame.ndim == 1:
         if len(frame) and isinstance(frame.index[0], datetime.date):
             raise BadInput("this Series runs over dates. Give a DataFrame, with the tenor as its column's label.")
-        frame = frame.to_frame(frame.name if _is_date(frame.name, hints) else 0).T
+        row_label = frame.name if _is_date(frame.name, hints) else 0
+        frame = frame.to_frame(row_label).T
     if frame.empty:
         raise BadInput(f"{_NAME} is empty. It needs dates down and tenors across.")
-    if frame.columns.nlevels > 1:  # as pivot_table leaves them
-        constant = [level for level in range(frame.columns.nlevels) if len(frame.columns.unique(level)) == 1]
-        frame = frame.droplevel(constant[: frame.columns.nlevels - 1], axis=1)
+
+    level_count = frame.columns.nlevels
+    if level_count > 1:  # pivot_table leaves a level that is the same for all columns
+        constant_levels = [level for level in range(level_count) if len(frame.columns.unique(level)) == 1]
+        frame = frame.droplevel(constant_levels[: level_count - 1], axis=1)
     if frame.columns.nlevels > 1 or frame.index.nlevels > 1:
         raise BadInput(f"{_NAME} has several levels of labels. Give one curve, with dates down and tenors across.")
-    dates, frame = _dates(frame, hints, remarks)
-    labels, values = [str(label) for label in frame.columns], _values(frame)
-    tenors = _tenors(labels, hints, remarks)
-    quoted, filled = np.isfinite(values).any(axis=1), np.isfinite(values).any(axis=0)
-    if not quoted.any():
-        raise BadInput(f"{_NAME} has nothing but NaN. Give it rates.")
-    if not quoted.all():
-        remarks.note(f"Left out {(~quoted).sum():,} date(s) with no value, such as holidays.")
-    if not filled.all():
-        empty = (tenor_name(tenors[index].years) for index in np.flatnonzero(~filled))
-        remarks.warn(f"Left out, having no values: {listing(empty)}.")
-    rows = np.flatnonzero(quoted)[np.argsort(dates[quoted])]
-    dates, order = dates[rows], sorted(np.flatnonzero(filled).tolist(), key=lambda index: tenors[index].years)
-    sheet = Sheet(_NAME, [])
-    columns = [_Series(sheet, i, (), dates, [labels[i]], [tenors[i]], labels[i], values=values[rows, i]) for i in order]
-    require_one_market(columns)
-    decimals = _decimals(columns, hints, highest_read, remarks)
-    headings = describe_headings(column.evidence[0] for column in columns)
-    kept = on_date(dates, hints.date, _NAME)
-    years = np.array([column.years for column in columns])
-    return Quotes(dates[kept], years, decimals[kept], remarks, hints.kind == "discount", headings)
+    return frame
 
 
 def _is_date(label: Any, hints: Hints) -> bool:
-    is_typed = isinstance(label, datetime.date | np.datetime64) or hasattr(label, "end_time")
-    return is_typed or (not isinstance(label, float) and looks_like_date(str(label), hints.date_format))
+    """Tell whether a label or cell is a date: by its type, as a pandas Period, or by its text."""
+    if isinstance(label, datetime.date | np.datetime64) or hasattr(label, "end_time"):
+        return True
+    return not isinstance(label, float) and looks_like_date(str(label), hints.date_format)
 
 
-def _dates(frame: Any, hints: Hints, remarks: Remarks) -> tuple[Dates, Any]:
-    """Each row's day in its own time zone, and the frame without its column of dates. A period is its last day."""
+def _split_off_dates(frame: Any, hints: Hints, remarks: Remarks) -> tuple[Dates, Any]:
+    """Return each row's date, from the index or from a column, and the frame without such a column."""
     import pandas as pd
 
-    labels = frame.index
-    is_dated = any(_is_date(label, hints) for label in labels[:5]) and not isinstance(labels, pd.RangeIndex)
-    found = [i for i in range(frame.shape[1]) if any(_is_date(cell, hints) for cell in frame.iloc[:5, i])]
-    if found and (not is_dated or labels.dtype.kind in "iu"):  # row numbers can look like Excel's dates
-        labels = frame.iloc[:, found[0]]
-        frame = frame.iloc[:, [index for index in range(frame.shape[1]) if index != found[0]]]
-    elif not is_dated:
-        if len(frame) == 1:
-            return np.array([hints.date or UNDATED], "datetime64[D]"), frame
-        turned = " Its dates run across: pass frame.T." * any(_is_date(label, hints) for label in frame.columns)
-        raise BadInput(f"{_NAME} needs dates in its index or in a column, and tenors across.{turned}")
-    if (missing := np.flatnonzero(pd.isna(labels))).size:
-        raise BadInput(f"{_NAME} has no date in row {missing[0] + 1}. Give it one, or drop the row.")
-    days = (label.end_time if isinstance(label, pd.Period) else label for label in labels)
-    cells = [str(day)[:10] if isinstance(day, datetime.date | np.datetime64) else str(day) for day in days]
+    def has_dates(cells: Any) -> bool:
+        return any(_is_date(cell, hints) for cell in cells)
+
+    is_index_dated = has_dates(frame.index[:_SAMPLED_ROWS]) and not isinstance(frame.index, pd.RangeIndex)
+    is_index_of_integers = frame.index.dtype.kind in "iu"  # row numbers can look like Excel's dates
+    all_columns = range(frame.shape[1])
+    date_columns = [index for index in all_columns if has_dates(frame.iloc[:_SAMPLED_ROWS, index])]
+
+    if date_columns and (not is_index_dated or is_index_of_integers):
+        dates = _parse_date_labels(frame.iloc[:, date_columns[0]], hints, remarks)
+        return dates, frame.iloc[:, [index for index in all_columns if index != date_columns[0]]]
+    if is_index_dated:
+        return _parse_date_labels(frame.index, hints, remarks), frame
+    if len(frame) == 1:
+        return np.array([hints.date or UNDATED], "datetime64[D]"), frame
+
+    advice = " Its dates run across: pass frame.T." if has_dates(frame.columns) else ""
+    raise BadInput(f"{_NAME} needs dates in its index or in a column, and tenors across.{advice}")
+
+
+def _parse_date_labels(labels: Any, hints: Hints, remarks: Remarks) -> Dates:
+    """Return the day of each label, and refuse missing or repeated days.
+
+    A timestamp counts as its day in its own time zone, and a period as its last day.
+    """
+    import pandas as pd
+
+    def as_text(label: Any) -> str:
+        if isinstance(label, pd.Period):
+            label = label.end_time
+        return str(label)[:10] if isinstance(label, datetime.date | np.datetime64) else str(label)
+
+    undated_rows = np.flatnonzero(pd.isna(labels))
+    if len(undated_rows):
+        raise BadInput(f"{_NAME} has no date in row {undated_rows[0] + 1}. Give it one, or drop the row.")
+    cells = [as_text(label) for label in labels]
     dates = parse_dates(cells, lambda row: f"{_NAME}, row {row + 1}", hints.date_format, remarks)
-    distinct, counts = np.unique(dates, return_counts=True)
-    if (counts > 1).any():
-        raise BadInput(f"{_NAME} has several rows for {listing(distinct[counts > 1], most=3)}. Keep one row a day.")
-    return dates, frame
+
+    distinct_dates, counts = np.unique(dates, return_counts=True)
+    repeated_dates = distinct_dates[counts > 1]
+    if len(repeated_dates):
+        raise BadInput(f"{_NAME} has several rows for {listing(repeated_dates, most=3)}. Keep one row a day.")
+    return dates
 
 
-def _tenors(labels: list[str], hints: Hints, remarks: Remarks) -> list[Tenor]:
-    tenors: dict[float, Tenor] = {}
-    for label, tenor in zip(labels, tenors_of(labels, "", hints.tenor_unit or "years", certain=True), strict=True):
+def _tenors_of_labels(labels: list[str], hints: Hints, remarks: Remarks) -> list[Tenor]:
+    """Return the tenor of each column. Each label must name a different one, and bare numbers are years by default."""
+    readings = tenors_of(labels, heading="", unit=hints.tenor_unit or "years", certain=True)
+    tenors_by_years: dict[float, Tenor] = {}
+    for label, tenor in zip(labels, readings, strict=True):
         if tenor is None or names_no_rate(label):
             raise BadInput(
                 f"{_NAME}'s column '{shorten(label)}' is no tenor. Label each by its years, up to 200, or as in 3M "
                 "and 10Y, and drop the others."
             )
-        if (first := tenors.setdefault(tenor.years, tenor)) is not tenor:
-            raise BadInput(f"{_NAME}'s columns '{first.label}' and '{label}' are the same tenor. Keep one.")
-    bare = [years for years, tenor in tenors.items() if tenor.label[-1].isdigit()]
-    if hints.tenor_unit is None and not could_be_years(bare):
+        if earlier := tenors_by_years.get(tenor.years):
+            raise BadInput(f"{_NAME}'s columns '{earlier.label}' and '{label}' are the same tenor. Keep one.")
+        tenors_by_years[tenor.years] = tenor
+
+    bare_numbers = [years for years, tenor in tenors_by_years.items() if tenor.label[-1].isdigit()]
+    if hints.tenor_unit is None and not could_be_years(bare_numbers):
         doubt = f"columns {listing(labels)} look like months or days, but numbers are years."
-        if max(bare) > 50:
+        if max(bare_numbers) > _LONGEST_DOUBTFUL_YEARS:
             raise BadInput(f"{_NAME}'s {doubt} Label them as in 3M, or pass {{'frame': frame, 'tenor_unit': ...}}.")
         remarks.warn(f"Its {doubt}")
-    return list(tenors.values())
+    return list(tenors_by_years.values())
 
 
-def _values(frame: Any) -> Array:
+def _as_numbers(frame: Any) -> Array:
+    """Return the values [row, column], with NaN for any kind of gap. All else must be finite numbers."""
     values = np.empty(frame.shape)
     for index, (label, column) in enumerate(frame.items()):
         try:
-            if column.dtype.kind in "bcmM":
+            if column.dtype.kind in "bcmM":  # booleans, complex numbers, durations and dates would convert silently
                 raise TypeError(f"it holds {column.dtype}")
             values[:, index] = column.astype(object).where(column.notna(), np.nan).to_numpy(float)
         except (TypeError, ValueError) as error:
@@ -166,24 +229,51 @@ def _values(frame: Any) -> Array:
     return values
 
 
-def _decimals(columns: list[_Series], hints: Hints, highest_read: float, remarks: Remarks) -> Array:
-    factors, values = hints.kind == "discount", np.column_stack([column.values for column in columns])
+def _filled_rows_and_columns(
+    values: Array, dates: Dates, tenors: list[Tenor], remarks: Remarks
+) -> tuple[Indices, list[int]]:
+    """Return the rows that have any value, oldest first, and the columns that have any, shortest tenor first."""
+    is_row_filled = np.isfinite(values).any(axis=1)
+    is_column_filled = np.isfinite(values).any(axis=0)
+    if not is_row_filled.any():
+        raise BadInput(f"{_NAME} has nothing but NaN. Give it rates.")
+    if not is_row_filled.all():
+        remarks.note(f"Left out {(~is_row_filled).sum():,} date(s) with no value, such as holidays.")
+    if not is_column_filled.all():
+        empty_tenors = (tenor_name(tenors[index].years) for index in np.flatnonzero(~is_column_filled))
+        remarks.warn(f"Left out, having no values: {listing(empty_tenors)}.")
+
+    rows = np.flatnonzero(is_row_filled)[np.argsort(dates[is_row_filled])]
+    columns = sorted(np.flatnonzero(is_column_filled).tolist(), key=lambda index: tenors[index].years)
+    return rows, columns
+
+
+def _as_decimals(columns: list[_FrameColumn], hints: Hints, highest_read: float, remarks: Remarks) -> Array:
+    """Return the values [date, tenor] as decimals, which they must already be unless the user gives other units."""
+    are_discount_factors = hints.kind == "discount"
+    values = np.column_stack([column.values for column in columns])
     largest = values.flat[np.nanargmax(np.abs(values))]
-    if hints.units == "auto" and not factors and abs(largest) > highest_read:
-        if abs(largest) >= 1 or not could_be_decimals(columns):
-            raise BadInput(
-                f"{_NAME} has values such as {largest:g}, which as a decimal is {largest:.0%}. If they are in "
-                "percent, divide by 100. If they are right, pass {'frame': frame, 'units': 'decimal'}."
-            )
-        if largest > HIGH_RATE:
-            remarks.warn(f"It has a rate of {largest:.0%}. If {largest:g}% was meant, divide by 100.")
-    values /= PER_UNIT.get(hints.units, 1.0)
-    for column, own in zip(columns, values.T, strict=True):
+    if hints.units == "auto" and not are_discount_factors and abs(largest) > highest_read:
+        _refuse_percent(columns, largest, remarks)
+
+    values /= DIVISORS.get(hints.units, 1.0)
+    for column, decimals in zip(columns, values.T, strict=True):
         refuse_change_of_units(column)
-        low, high = plausible_range(own, factors)
-        for row in np.flatnonzero((own < low) | (own > high))[:1]:
+        row = first_implausible(decimals, are_discount_factors)
+        if row is not None:
             raise BadInput(
                 f"{column.location(row)}: {column.values[row]:g} on {column.dates[row]} is no "
-                f"{'discount factor' if factors else 'interest rate'}. Correct it, or make it NaN."
+                f"{'discount factor' if are_discount_factors else 'interest rate'}. Correct it, or make it NaN."
             )
     return values
+
+
+def _refuse_percent(columns: list[_FrameColumn], largest: float, remarks: Remarks) -> None:
+    """Refuse rates that look like percent, and warn of high ones that might be. `largest` is the farthest from zero."""
+    if abs(largest) >= 1 or not could_be_decimals(columns):
+        raise BadInput(
+            f"{_NAME} has values such as {largest:g}, which as a decimal is {largest:.0%}. If they are in "
+            "percent, divide by 100. If they are right, pass {'frame': frame, 'units': 'decimal'}."
+        )
+    if largest > HIGH_RATE:
+        remarks.warn(f"It has a rate of {largest:.0%}. If {largest:g}% was meant, divide by 100.")

@@ -1,4 +1,4 @@
-"""The rows above the numbers: each column's labels, and the tenors that they name."""
+"""Reading the rows above the numbers: each column's labels, and the tenors that they name."""
 
 import re
 from collections.abc import Sequence
@@ -8,122 +8,212 @@ from functools import cached_property
 import numpy as np
 
 from storage.market.dates import looks_like_date
+from storage.market.labels import normalise
 from storage.market.numbers import is_number, parse_numbers
 from storage.market.sheet import Sheet
 from storage.market.tenor_sets import TenorUnit, tenors_of
-from storage.market.tenors import UNITS, Clarity, Tenor, find_tenor, is_range, names_maturity, normal, unit_within
+from storage.market.tenors import (
+    TIME_UNITS_BY_WORD,
+    Clarity,
+    Tenor,
+    find_tenor,
+    names_maturity,
+    rank_tenors,
+    time_unit_within,
+)
 
-_MOST_ROWS = 30
-_FREQUENCY = re.compile(r"(?:freq\w*|interval|periodicity|per|history|range):?")
+_MOST_HEADING_ROWS = 30
+_MOST_CONTEXT_ROWS = 200
+_MOST_CONTEXT_COLUMNS = 200
+_MOST_DEFINITION_ROWS = 500
+_SAMPLED_HEADINGS = 50
+_LONGEST_CAPTION = 30  # characters
+
+# The first cell of a row such as "Frequency,1D,1D", whose periods are no tenors.
+_FREQUENCY_LABEL = re.compile(r"(?:freq\w*|interval|periodicity|per|history|range):?")
+_ANNOUNCES_UNIT = re.compile(r"\(|\bin\b")  # "(month)", "in days"
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass(frozen=True)
 class Header:
-    """`above` are the rows before the first numbers that hold no data. `width` columns hold numbers.
+    """The part of a sheet above its numbers.
 
-    The series start at the column `margin`. If they stand `in_blocks`, each block starts with its own dates.
+    It holds heading rows, which label the columns, and perhaps titles and definitions. A definition is a row that
+    starts with a column's code and goes on to describe it, as in the Bank of Canada's files.
     """
 
     sheet: Sheet
-    above: Sequence[int]
-    width: int
-    margin: int
-    in_blocks: bool = False
+    rows_above: Sequence[int]  # the rows before the first numbers, without any that have a date
+    series_count: int  # how many columns hold numbers
+    first_column: int  # where the series start
+    in_blocks: bool = False  # whether the series stand side by side in blocks, each with a column of dates
 
     @cached_property
-    def rows(self) -> dict[int, list[str]]:
-        """The cells of the rows that label columns, nearest first. Titles and definitions are not among them."""
-        block: dict[int, list[str]] = {}
-        apart = False
-        for row in reversed(self.above):
+    def heading_rows(self) -> dict[int, list[str]]:
+        """The cells of each row that labels the columns, by its row number, the nearest to the numbers first."""
+        headings: dict[int, list[str]] = {}
+        is_above_codes = False  # whether a blank row parts this row from a row of series codes below
+        for row in reversed(self.rows_above):
             cells = [cell.strip() for cell in self.sheet.rows[row]]
             if not any(cells):
-                named = [tenor for own in block.values() for tenor in tenors_of(own[:50], "", None) if tenor]
-                if any(tenor.clarity > Clarity.CODE for tenor in named):
+                # A blank row ends headings that name their tenors in words. Codes may have titles further up.
+                clarities = _clarities_within(list(headings.values()))
+                if any(clarity > Clarity.CODE for clarity in clarities):
                     break
-                apart = bool(named)  # codes may have their titles further up, but those must fill their row
-            elif block and (_FREQUENCY.fullmatch(normal(cells[0])) or self._is_definition(cells, block)):
+                is_above_codes = bool(clarities)
                 continue
-            else:
-                cells = self._merged(cells) if block or self.in_blocks else cells
-                filled = sum(map(bool, cells[self.margin if apart else 0 :]))
-                if filled > self.width / 2 and (filled > 1 or self.width == 1 or not block):
-                    block[row] = cells
-            if len(block) == _MOST_ROWS:
+            if headings and (_FREQUENCY_LABEL.fullmatch(normalise(cells[0])) or self._is_definition(cells, headings)):
+                continue
+
+            if headings or self.in_blocks:
+                cells = self._spread_merged_cells(cells)
+            counted_cells = cells[self.first_column :] if is_above_codes else cells
+            if self._fills_a_heading_row(counted_cells, is_nearest=not headings):
+                headings[row] = cells
+            if len(headings) == _MOST_HEADING_ROWS:
                 break
-        return block
+        return headings
 
     @cached_property
     def context(self) -> list[str]:
-        return [cell for row in self.above[-200:] for cell in self.sheet.rows[row][:200] if cell.strip()]
+        """The text of the filled cells above the numbers, titles and headings alike, from the top down."""
+        rows = (self.sheet.rows[row] for row in self.rows_above[-_MOST_CONTEXT_ROWS:])
+        return [cell for cells in rows for cell in cells[:_MOST_CONTEXT_COLUMNS] if cell.strip()]
 
     def labels(self, column: int) -> list[str]:
-        """A column's own cells, and what a block of definitions further up says about its code."""
-        own = [cell for cells in self.rows.values() if (cell := _at(cells, column))]
-        return own + [text for label in own[:1] for text in self._definitions.get(label, [])]
+        """Return a column's headings, the nearest first, and then the texts that define the nearest."""
+        headings = self._headings_of(column)
+        return headings + self._definition_of(headings)
 
-    def evidence(self, columns: Sequence[int], unit: TenorUnit | None) -> list[list[Tenor]]:
-        """For each column, the tenors that its labels name, the clearest first."""
-        by_row = [self._tenors(cells, columns, unit) for cells in self.rows.values()]
-        # A row that says '6M Euribor' over a whole curve names no column's tenor.
-        counts = [(len({tenor.label for tenor in row if tenor}), sum(map(bool, row))) for row in by_row]
-        most = max((distinct for distinct, _ in counts), default=0)
-        by_row = [row for row, (own, all_) in zip(by_row, counts, strict=True) if own == most or 2 * own > all_]
-        evidence = []
+    def tenor_candidates(self, columns: Sequence[int], unit: TenorUnit | None) -> list[list[Tenor]]:
+        """Return, for each of the columns, the tenors that its labels name, the clearest first.
+
+        `unit` is the user's unit for tenors that are bare numbers.
+        """
+        tenor_rows = [self._tenors_in_row(cells, columns, unit) for cells in self.heading_rows.values()]
+        tenor_rows = _rows_that_tell_columns_apart(tenor_rows)
+
+        candidates = []
         for position, column in enumerate(columns):
-            labels = self.labels(column)
-            defined = [text for label in labels[:1] for text in self._definitions.get(label, [])]
-            evidence.append(ranked([*(row[position] for row in by_row), *map(find_tenor, defined)], labels))
-        return evidence
+            from_headings = [tenors[position] for tenors in tenor_rows]
+            from_definition = [find_tenor(text) for text in self._definition_of(self._headings_of(column))]
+            candidates.append(rank_tenors(from_headings + from_definition, self.labels(column)))
+        return candidates
 
-    def _tenors(self, cells: list[str], columns: Sequence[int], unit: TenorUnit | None) -> list[Tenor | None]:
-        own = [_at(cells, column) for column in columns]
-        if len(own) == 1 and looks_like_date(own[0]):  # such as the curve's date, as Excel's serial number
-            return [None]
-        for row in self.rows.values():  # such as 'Months' over some numbers, and 'Years' over the others
-            words = [normal(_at(row, column)) for column in columns]
-            if len({UNITS[word] for word in words if word in UNITS}) > 1 and any(map(is_number, own)):
-                found = (find_tenor(f"{cell} {word}") for cell, word in zip(own, words, strict=True))
-                return [tenor and tenor._replace(label=cell) for tenor, cell in zip(found, own, strict=True)]
-        # 'Month' or 'Day' in the corner heads the dates below it.
-        heading = " ".join(
-            text for text in cells[: columns[0]] if names_maturity(text) or re.search(r"\(|\bin\b", text)
-        )
-        if not unit_within(heading):
-            titles = (text for text in self.context if len(text) < 30 and not re.search(r"\d", text))
-            heading = " ".join([heading, *filter(names_maturity, titles)])
-        numbers = {value for value in parse_numbers(own).values.tolist() if np.isfinite(value)}
-        round_numbers = len(numbers) > 1 and not any(number % 0.25 for number in numbers)
-        return tenors_of(own, heading, unit, certain=round_numbers or (unit is not None and len(self.rows) == 1))
+    def _headings_of(self, column: int) -> list[str]:
+        headings = (_cell_at(cells, column) for cells in self.heading_rows.values())
+        return [heading for heading in headings if heading]
 
-    def _merged(self, cells: list[str]) -> list[str]:
-        """A heading over a group of columns, such as a merged cell, is repeated for each of them."""
-        own = [_at(cells, column) for column in range(self.margin, len(self.sheet.columns))]
-        starts = [index for index, cell in enumerate(own) if cell]
-        if len(starts) < 2 or starts[0] > 0:
-            return cells
-        if min(np.diff([*starts, len(own)])) < 2 and any(find_tenor(cell) for cell in own):
-            return cells
-        if starts[-1] == len(own) - 1 and len(own) > 4 * len(starts):  # a title, and a remark in the far corner
-            return cells
-        for index in range(1, len(own)):
-            own[index] = own[index] or own[index - 1]
-        return cells[: self.margin] + own
-
-    def _is_definition(self, cells: list[str], block: dict[int, list[str]]) -> bool:
-        return not self.in_blocks and bool(cells[0]) and cells[0] in next(iter(block.values()))[max(self.margin, 1) :]
+    def _definition_of(self, headings: list[str]) -> list[str]:
+        """Return the texts that define the nearest of a column's headings, if any do."""
+        return self._definitions.get(headings[0], []) if headings else []
 
     @cached_property
     def _definitions(self) -> dict[str, list[str]]:
-        rows = (self.sheet.rows[row] for row in self.above[-500:] if row not in self.rows)
-        return {row[0].strip(): [cell.strip() for cell in row[1:] if cell.strip()] for row in rows if row}
+        """The further cells of each row that is no heading row, by its first cell."""
+        definitions = {}
+        for row in self.rows_above[-_MOST_DEFINITION_ROWS:]:
+            cells = [cell.strip() for cell in self.sheet.rows[row]]
+            if cells and row not in self.heading_rows:
+                definitions[cells[0]] = [cell for cell in cells[1:] if cell]
+        return definitions
+
+    def _is_definition(self, cells: list[str], headings: dict[int, list[str]]) -> bool:
+        """Tell whether a row starts with one of the codes in the nearest heading row."""
+        if self.in_blocks or not cells[0]:
+            return False
+        nearest_headings = next(iter(headings.values()))
+        return cells[0] in nearest_headings[max(self.first_column, 1) :]
+
+    def _fills_a_heading_row(self, cells: list[str], is_nearest: bool) -> bool:
+        """Tell whether there are cells for most series. Above other headings, a lone cell is a title."""
+        filled_count = sum(map(bool, cells))
+        is_title = filled_count == 1 and self.series_count != 1 and not is_nearest
+        return filled_count > self.series_count / 2 and not is_title
+
+    def _spread_merged_cells(self, cells: list[str]) -> list[str]:
+        """Repeat a heading that stands over a group of columns, as a merged cell does, for each column of the group."""
+        headings = [_cell_at(cells, column) for column in range(self.first_column, len(self.sheet.columns))]
+        group_starts = [position for position, heading in enumerate(headings) if heading]
+        if len(group_starts) < 2 or group_starts[0] > 0:
+            return cells
+
+        narrowest_group = min(np.diff([*group_starts, len(headings)]))
+        if narrowest_group < 2 and any(map(find_tenor, headings)):  # a row of tenors with gaps
+            return cells
+        ends_in_far_corner = group_starts[-1] == len(headings) - 1
+        if ends_in_far_corner and len(headings) > 4 * len(group_starts):  # a title, and a remark far to its right
+            return cells
+
+        for position in range(1, len(headings)):
+            if not headings[position]:
+                headings[position] = headings[position - 1]
+        return cells[: self.first_column] + headings
+
+    def _tenors_in_row(self, cells: list[str], columns: Sequence[int], unit: TenorUnit | None) -> list[Tenor | None]:
+        """Return the tenor that one heading row names over each of the columns."""
+        headings = [_cell_at(cells, column) for column in columns]
+        if len(headings) == 1 and looks_like_date(headings[0]):  # such as the curve's date, as Excel's serial number
+            return [None]
+
+        unit_words = self._row_of_mixed_units(columns) if any(map(is_number, headings)) else None
+        if unit_words:
+            return [_tenor_in_unit(count, word) for count, word in zip(headings, unit_words, strict=True)]
+
+        numbers = {number for number in parse_numbers(headings).values.tolist() if np.isfinite(number)}
+        are_whole_quarters = len(numbers) > 1 and all(number % 0.25 == 0 for number in numbers)
+        is_meant_by_unit = unit is not None and len(self.heading_rows) == 1
+        caption = self._caption(corner_cells=cells[: columns[0]])
+        return tenors_of(headings, caption, unit, certain=are_whole_quarters or is_meant_by_unit)
+
+    def _row_of_mixed_units(self, columns: Sequence[int]) -> list[str] | None:
+        """Return the words of a heading row that has, say, "Months" over some columns and "Years" over others."""
+        for cells in self.heading_rows.values():
+            words = [normalise(_cell_at(cells, column)) for column in columns]
+            units = {TIME_UNITS_BY_WORD[word] for word in words if word in TIME_UNITS_BY_WORD}
+            if len(units) > 1:
+                return words
+        return None
+
+    def _caption(self, corner_cells: list[str]) -> str:
+        """Gather the text that may say that a row's numbers are tenors, and in which unit: "Maturity (months)".
+
+        It comes from the cells left of the numbers and, if those name no unit, from short titles.
+        """
+        # A plain "Month" or "Day" in the corner heads the dates below it, and is not the unit of the tenors.
+        caption = " ".join(text for text in corner_cells if names_maturity(text) or _ANNOUNCES_UNIT.search(text))
+        if time_unit_within(caption):
+            return caption
+        titles = (text for text in self.context if len(text) < _LONGEST_CAPTION and not _DIGIT.search(text))
+        return " ".join([caption, *filter(names_maturity, titles)])
 
 
-def ranked(found: Sequence[Tenor | None], labels: Sequence[str]) -> list[Tenor]:
-    """The clearest first. None counts if a label speaks of a range, unless another is a tenor and nothing else."""
-    tenors = sorted(filter(None, found), key=lambda tenor: -tenor.clarity)
-    return [] if tenors and tenors[0].clarity < Clarity.WHOLE_LABEL and any(map(is_range, labels)) else tenors
-
-
-def _at(cells: Sequence[str], column: int) -> str:
+def _cell_at(cells: Sequence[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
+
+
+def _clarities_within(heading_rows: list[list[str]]) -> list[Clarity]:
+    """Return the clarity of each tenor that the heading rows name."""
+    clarities = []
+    for cells in heading_rows:
+        tenors = tenors_of(cells[:_SAMPLED_HEADINGS], heading="", unit=None)
+        clarities += [tenor.clarity for tenor in tenors if tenor]
+    return clarities
+
+
+def _tenor_in_unit(count: str, unit_word: str) -> Tenor | None:
+    """Read a count and its unit as a tenor, which is labelled by the count alone."""
+    tenor = find_tenor(f"{count} {unit_word}")
+    return tenor._replace(label=count) if tenor else None
+
+
+def _rows_that_tell_columns_apart(tenor_rows: list[list[Tenor | None]]) -> list[list[Tenor | None]]:
+    """Drop a row that mostly repeats itself, as "6M Euribor" over a whole curve does, unless no row varies more."""
+    label_rows = [[tenor.label for tenor in tenors if tenor] for tenors in tenor_rows]
+    most_distinct = max((len(set(labels)) for labels in label_rows), default=0)
+    return [
+        tenors
+        for tenors, labels in zip(tenor_rows, label_rows, strict=True)
+        if len(set(labels)) == most_distinct or len(set(labels)) > len(labels) / 2
+    ]

@@ -1,64 +1,80 @@
-"""Joining columns by date, within a file and across files."""
+"""Joining series by date, within a file and across files."""
 
 from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, SourceKey
-from irmodels.periods import tenor_label
 from storage.market.columns import Column
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
-from storage.market.units import change_of_units
 
 
-def all_dates(parts: Sequence[Dates]) -> Dates:
-    """By counting days, which is far quicker than sorting them."""
-    days = np.concatenate(list({id(part): part for part in parts}.values()))  # a table's columns share theirs
-    first = days.view(np.int64).min()
-    return (first + np.flatnonzero(np.bincount(days.view(np.int64) - first))).astype("datetime64[D]")
+class MergedSeries(NamedTuple):
+    """A series with one finite value on each of its dates, oldest first."""
+
+    dates: Dates
+    values: Array
 
 
-def merge_columns(parts: list[tuple[Column, Array]], label: str, remarks: Remarks) -> tuple[Dates, Array]:
-    """One value a date, from any number of columns that agree wherever they overlap."""
-    dates, values = np.concatenate([c.dates for c, _ in parts]), np.concatenate([v for _, v in parts])
+def union_of_dates(date_arrays: Sequence[Dates]) -> Dates:
+    """Return each date that is in any of the arrays, once, oldest first."""
+    distinct_arrays = {id(dates): dates for dates in date_arrays}.values()  # a table's series share one array
+    day_numbers = np.concatenate(list(distinct_arrays)).view(np.int64)
+    first_day = day_numbers.min()
+    counts_by_day = np.bincount(day_numbers - first_day)  # counting is far quicker than sorting
+    return (first_day + np.flatnonzero(counts_by_day)).astype("datetime64[D]")
+
+
+def merge_columns(pieces: list[tuple[Column, Array]], label: str, remarks: Remarks) -> MergedSeries:
+    """Merge the pieces of one series, which must agree wherever they share a date. Dates without a value are dropped.
+
+    Each piece is a column with its values, which may have been scaled. `label` names the series in a refusal.
+    """
+    dates = np.concatenate([column.dates for column, _ in pieces])
+    values = np.concatenate([piece_values for _, piece_values in pieces])
+    has_value = np.isfinite(values)
     if (np.diff(dates.view(np.int64)) > 0).all():
-        return dates[np.isfinite(values)], values[np.isfinite(values)]
+        return MergedSeries(dates[has_value], values[has_value])
+
     order = np.argsort(dates.view(np.int64), kind="stable")
-    order = order[np.isfinite(values[order])]
-    repeated = np.flatnonzero(np.diff(dates[order]).astype(int) == 0)
-    for clash in repeated[~np.isclose(values[order[repeated]], values[order[repeated + 1]], rtol=1e-12, atol=0)][:1]:
-        origins = [(column, position) for column, own in parts for position in range(len(own))]
-        (first, i), (second, j) = origins[order[clash]], origins[order[clash + 1]]
-        raise BadInput(
-            f"{dates[order[clash]]} has two different values for {label}: {shorten(first.cells[i])} in "
-            f"{first.location(i)} and {shorten(second.cells[j])} in {second.location(j)}. Remove one, or, if they are "
-            "different curves, choose one with ",
-            SourceKey("column"),
-            ".",
-        )
-    if len(repeated):
+    order = order[has_value[order]]
+    repeats = np.flatnonzero(np.diff(dates[order]).astype(int) == 0)  # the places in `order` whose date comes again
+    earlier, later = order[repeats], order[repeats + 1]
+    disagree = ~np.isclose(values[earlier], values[later], rtol=1e-12, atol=0)
+    if disagree.any():
+        raise _two_values(pieces, label, earlier[disagree][0], later[disagree][0])
+    if len(repeats):
         remarks.note("Dates that stand twice with the same values were read once.")
-    kept = np.delete(order, repeated + 1)
-    return dates[kept], values[kept]
+
+    order = np.delete(order, repeats + 1)
+    return MergedSeries(dates[order], values[order])
 
 
-def refuse_seam(dates: Dates, tenors: list[float], values: Array) -> None:
-    for tenor, series in zip(tenors, values.T, strict=True):
-        quoted = np.isfinite(series)
-        if (after := change_of_units(series[quoted], smallest=0.002)) is not None:
-            raise BadInput(
-                f"The {tenor_label(tenor)} rate changes a hundredfold on {dates[quoted][after]}, where the files "
-                "join, so they differ in units. Put them all in one unit, or state it in each header."
-            )
+def _two_values(pieces: list[tuple[Column, Array]], label: str, first: int, second: int) -> BadInput:
+    """Word the refusal of two values for one date. `first` and `second` count through the pieces laid end to end."""
+    origins = [(column, position) for column, values in pieces for position in range(len(values))]
+
+    def describe(column: Column, position: int) -> str:
+        return f"{shorten(column.cells[position])} in {column.location(position)}"
+
+    column, position = origins[first]
+    return BadInput(
+        f"{column.dates[position]} has two different values for {label}: {describe(*origins[first])} and "
+        f"{describe(*origins[second])}. Remove one, or, if they are different curves, choose one with ",
+        SourceKey("column"),
+        ".",
+    )
 
 
-def on_date(dates: Dates, day: date | None, name: str) -> slice:
-    """All rows, or that of the one day that the user chose."""
+def rows_on_date(dates: Dates, day: date | None, name: str) -> slice:
+    """Return the slice of the one row on the day that the user chose, or of all rows if `day` is None."""
     if day is None:
         return slice(None)
-    if not len(found := np.flatnonzero(dates == np.datetime64(day))):
+    rows = np.flatnonzero(dates == np.datetime64(day))
+    if not len(rows):
         raise BadInput(f"{name} has no value on {day}. Choose a date that it has, from {dates[0]} to {dates[-1]}.")
-    return slice(found[0], found[0] + 1)
+    return slice(rows[0], rows[0] + 1)

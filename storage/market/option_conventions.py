@@ -1,4 +1,4 @@
-"""What the numbers in a table of option quotes mean: their type, units, shifts and strikes."""
+"""Settling what the numbers in a table of option quotes mean: their type, units, shifts, strikes and weights."""
 
 import re
 from collections.abc import Sequence
@@ -9,41 +9,47 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.errors import BadInput, listing
 from storage.market.columns import Units
-from storage.market.numbers import parse_numbers
+from storage.market.labels import normalise
+from storage.market.numbers import Numbers, parse_numbers
 from storage.market.option_tables import OptionTable
 from storage.market.records import RecordRow
 from storage.market.remarks import Remarks
-from storage.market.tenors import normal
-from storage.market.units import PER_UNIT, stated_units
+from storage.market.units import DIVISORS, stated_units
 
 VolatilityType: TypeAlias = Literal["normal", "lognormal"]
+_VolatilityKind: TypeAlias = VolatilityType | Literal["FX"]  # each has its plausible sizes
 
-_TYPE_WORDS: dict[VolatilityType, str] = {
-    "normal": r"(?<!log)(?<!log[-_ ])normal|bachelier",
-    "lognormal": r"log[-_ ]?normal|black|shifted",
+_WORDS_BY_TYPE: dict[VolatilityType, re.Pattern[str]] = {
+    "normal": re.compile(r"(?<!log)(?<!log[-_ ])normal|bachelier"),  # but not "log-normal"
+    "lognormal": re.compile(r"log[-_ ]?normal|black|shifted"),
 }
-# In decimals. Numbers tell their unit only if it puts them all in the usual range, which no two units can.
-_USUAL = {"normal": (0.0015, 0.03), "lognormal": (0.04, 1.5), "FX": (0.03, 0.25)}
-_POSSIBLE = {"normal": (0.0003, 0.1), "lognormal": (0.01, 5.0), "FX": (0.0005, 2.0)}
-_LARGEST_RATE = 0.25
+_SAYS_DAILY = re.compile(r"daily|(?:/ ?|per )day")  # "bp/day"
+_SAYS_SHIFTED = re.compile(r"(?<!un)shift|displace")  # but not "unshifted"
+
+# Volatilities a year, as decimals. Numbers tell their units only if those put them all in the usual range, which no two
+# units can. A volatility outside the possible range is refused.
+_USUAL_RANGES = {"normal": (0.0015, 0.03), "lognormal": (0.04, 1.5), "FX": (0.03, 0.25)}
+_POSSIBLE_RANGES = {"normal": (0.0003, 0.1), "lognormal": (0.01, 5.0), "FX": (0.0005, 2.0)}
+_LARGEST_STRIKE_OR_SHIFT = 0.25
 
 
 def volatility_type(table: OptionTable, given: VolatilityType | None, units: Units, key: str) -> VolatilityType:
-    """`key` names the file in a run file."""
+    """Settle whether the volatilities are normal or lognormal, from the user's word `given` and from the file.
 
-    def named(texts: Sequence[str]) -> list[VolatilityType]:
-        return [kind for kind, words in _TYPE_WORDS.items() if re.search(words, "\n".join(map(normal, texts)))]
+    The two must agree. If neither says, basis points mean normal, and all else is refused. `key` is the file's key in
+    the run file, for the advice.
+    """
+    stated_types = _stated_types(table)
+    if len(stated_types) == 1:
+        [stated] = stated_types
+        if given and given != stated:
+            raise BadInput(f"{table.name} says that its volatilities are {stated}, but type is {given}. Correct one.")
+        return stated
+    if given:
+        return given
 
-    by_row = named([record.text("type") for record in table.records])
-    if len(by_row) > 1:
-        raise BadInput(f"{table.name} mixes normal and lognormal volatilities. Keep one type.")
-    stated = by_row or named(table.labels[:1]) or named(table.labels)
-    if given and len(stated) == 1 and stated != [given]:
-        raise BadInput(f"{table.name} says that its volatilities are {stated[0]}, but type is {given}. Correct one.")
-    if given or len(stated) == 1:
-        return given or stated[0]
-    marks = parse_numbers([record.text("volatility") for record in table.records]).units.values()
-    if not stated and "bp" in (units, stated_units(table.labels), *marks):
+    signs_in_cells = _parse_volatilities(table).units.values()
+    if not stated_types and "bp" in (units, stated_units(table.labels), *signs_in_cells):
         return "normal"
     raise BadInput(
         f"{table.name} does not say whether its volatilities are normal or lognormal. Write "
@@ -51,65 +57,125 @@ def volatility_type(table: OptionTable, given: VolatilityType | None, units: Uni
     )
 
 
-def volatilities_of(table: OptionTable, kind: str, given: Units, remarks: Remarks) -> Array:
-    numbers = parse_numbers([record.text("volatility") for record in table.records])
-    for position in numbers.words[:1]:
-        raise table.records[position].refusal("volatility", "Give a number, or leave the cell blank.")
-    if marks := set(numbers.units.values()):
-        if len(marks) > 1 or len(numbers.units) < len(numbers.values) or given not in ("auto", *marks):
-            raise BadInput(
-                f"{table.name} marks volatilities as {listing(sorted(marks))}. Mark all alike, with units: auto."
-            )
-        units = marks.pop()
+def volatilities_of(table: OptionTable, kind: _VolatilityKind, given: Units, remarks: Remarks) -> Array:
+    """Return each quote's volatility as a decimal, and refuse any that is implausible. `given` is the user's units."""
+    numbers = _parse_volatilities(table)
+    if numbers.words:
+        raise table.records[numbers.words[0]].refusal("volatility", "Give a number, or leave the cell blank.")
+
+    if numbers.units:
+        units = _units_from_signs(table, numbers, given)
+    elif given == "auto":
+        units = _infer_units(table, numbers.values, kind)
     else:
-        units = _unmarked_units(table, numbers.values, kind) if given == "auto" else given
-    values, (low, high) = np.round(numbers.values / PER_UNIT[units], 15), _POSSIBLE[kind]
-    for position in np.flatnonzero((values < low) | (values > high))[:1]:
-        reason = f"In {units}, that is {values[position]:.4%} a year, which is no {kind} volatility."
+        units = given
+    volatilities = np.round(numbers.values / DIVISORS[units], 15)  # drops the last-bit noise of the division
+
+    lowest, highest = _POSSIBLE_RANGES[kind]
+    impossible = np.flatnonzero((volatilities < lowest) | (volatilities > highest))
+    if len(impossible):
+        position = impossible[0]
+        reason = f"In {units}, that is {volatilities[position]:.4%} a year, which is no {kind} volatility."
         raise table.records[position].refusal("volatility", f"{reason} Check its units and type, or correct it.")
-    remarks.note(f"{len(values)} {kind} volatilities, in {units}.")
-    return values
+    remarks.note(f"{len(volatilities)} {kind} volatilities, in {units}.")
+    return volatilities
 
 
-def _unmarked_units(table: OptionTable, values: Array, kind: str) -> str:
-    if re.search(r"daily|(?:/ ?|per )day", "\n".join(map(normal, table.labels))):
+def shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> list[float | None]:
+    """Return each quote's shift: None for a normal volatility, else that in its row, the user's `given` one, or 0."""
+    if kind == "normal":
+        if given is not None:
+            raise BadInput(f"{table.name} holds normal volatilities, which have no shift. Remove shift.")
+        return [None] * len(table.records)
+
+    if "shift" in table.headings:
+        if given is not None:
+            raise BadInput(f"{table.name} has a shift column. Remove either it or the key shift.")
+        return [_read_rate(table, record, "shift") for record in table.records]
+
+    if given is None and _mention(_SAYS_SHIFTED, [*table.labels, *_type_cells(table)]):
+        raise BadInput(f"{table.name} holds shifted volatilities. Give their shift, such as shift: 0.02 for 2%.")
+    return [given or 0.0] * len(table.records)
+
+
+def strike_of(table: OptionTable, record: RecordRow) -> float | None:
+    """Return a quote's strike as a decimal, or None if it is at the money, as one without a strike is."""
+    if normalise(record.text("strike")) in ("", "atm", "atmf"):
+        return None
+    return _read_rate(table, record, "strike")
+
+
+def weight_of(record: RecordRow) -> float:
+    """Return a quote's weight in a calibration, which is 1 unless its row gives another."""
+    weight = record.number("weight", default=1.0)
+    if weight < 0:
+        raise record.refusal("weight", "Give a weight of 0 or more.")
+    return weight
+
+
+def _mention(pattern: re.Pattern[str], texts: Sequence[str]) -> bool:
+    return pattern.search("\n".join(map(normalise, texts))) is not None
+
+
+def _type_cells(table: OptionTable) -> list[str]:
+    return [record.text("type") for record in table.records]
+
+
+def _parse_volatilities(table: OptionTable) -> Numbers:
+    return parse_numbers([record.text("volatility") for record in table.records])
+
+
+def _stated_types(table: OptionTable) -> list[VolatilityType]:
+    """Return the types that the file names: in a column of types, else in the volatilities' heading, else above it."""
+
+    def types_in(texts: Sequence[str]) -> list[VolatilityType]:
+        return [kind for kind, words in _WORDS_BY_TYPE.items() if _mention(words, texts)]
+
+    in_rows = types_in(_type_cells(table))
+    if len(in_rows) > 1:
+        raise BadInput(f"{table.name} mixes normal and lognormal volatilities. Keep one type.")
+    return in_rows or types_in([table.headings["volatility"]]) or types_in(table.labels)
+
+
+def _units_from_signs(table: OptionTable, numbers: Numbers, given: Units) -> str:
+    """Return the units of cells that end in % or bp. All cells must have the same sign, which `given` must not deny."""
+    signs = set(numbers.units.values())
+    are_all_alike = len(signs) == 1 and len(numbers.units) == len(numbers.values)
+    if not are_all_alike or given not in ("auto", *signs):
+        raise BadInput(
+            f"{table.name} marks volatilities as {listing(sorted(signs))}. Mark all alike, with units: auto."
+        )
+    return signs.pop()
+
+
+def _infer_units(table: OptionTable, values: Array, kind: _VolatilityKind) -> str:
+    """Return the units that the labels state or the sizes show. Where both tell, they must agree."""
+    if _mention(_SAYS_DAILY, table.labels):
         raise BadInput(f"{table.name} speaks of daily figures. Give volatilities a year, and set units.")
-    low, high = _USUAL[kind]
-    evident = [units for units, size in PER_UNIT.items() if low <= values.min() / size and values.max() / size <= high]
-    stated = stated_units(table.labels[:1]) or stated_units(table.labels)
-    if len(settled := {*evident, *filter(None, [stated])}) == 1:
-        return settled.pop()
+
+    lowest, highest = _USUAL_RANGES[kind]
+    candidates = {
+        units
+        for units, divisor in DIVISORS.items()
+        if lowest <= values.min() / divisor and values.max() / divisor <= highest
+    }
+    if stated := stated_units([table.headings["volatility"]]) or stated_units(table.labels):
+        candidates.add(stated)
+    if len(candidates) == 1:
+        return candidates.pop()
     raise BadInput(
         f"{table.name} does not settle its units: {values[0]:g} could be in percent, a decimal or basis points. "
         "Set units to percent, decimal or bp."
     )
 
 
-def shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> list[float | None]:
-    if kind == "normal":
-        if given is not None:
-            raise BadInput(f"{table.name} holds normal volatilities, which have no shift. Remove shift.")
-        return [None] * len(table.records)
-    if "shift" in table.headings:
-        if given is not None:
-            raise BadInput(f"{table.name} has a shift column. Remove either it or the key shift.")
-        return [_rate(table, record, "shift") for record in table.records]
-    texts = [*table.labels, *(record.text("type") for record in table.records)]
-    if given is None and re.search(r"(?<!un)shift|displace", "\n".join(map(normal, texts))):
-        raise BadInput(f"{table.name} holds shifted volatilities. Give their shift, such as shift: 0.02 for 2%.")
-    return [given or 0.0] * len(table.records)
-
-
-def strike_of(table: OptionTable, record: RecordRow) -> float | None:
-    """None at the money."""
-    return None if normal(record.text("strike")) in ("", "atm", "atmf") else _rate(table, record, "strike")
-
-
-def _rate(table: OptionTable, record: RecordRow, field: str) -> float:
-    """A decimal, unless its cell or its heading names a unit."""
+def _read_rate(table: OptionTable, record: RecordRow, field: str) -> float:
+    """Read a strike or a shift. It is a decimal, unless its cell or its heading names other units."""
     rate = record.number(field)
-    if not parse_numbers([record.text(field)]).units:
-        rate /= PER_UNIT[stated_units([table.headings[field]]) or "decimal"]
-    if abs(rate) >= _LARGEST_RATE:
+    cell_has_sign = bool(parse_numbers([record.text(field)]).units)  # then it has been scaled already
+    if not cell_has_sign:
+        units = stated_units([table.headings[field]]) or "decimal"
+        rate /= DIVISORS[units]
+    if abs(rate) >= _LARGEST_STRIKE_OR_SHIFT:
         raise record.refusal(field, f"That would be {rate:.0%}. Write a decimal, or put % in the cell or its heading.")
     return rate

@@ -1,7 +1,8 @@
-"""Reading curves, as they are quoted."""
+"""Reading curves from market files, as they are quoted: zero rates, par yields or discount factors."""
 
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -13,122 +14,176 @@ from irmodels.periods import tenor_label
 from storage.io import limits
 from storage.io.fetch import File
 from storage.market.columns import UNDATED, Column, DatedTable, Hints, require_numbers
-from storage.market.joining import all_dates, merge_columns, on_date, refuse_seam
+from storage.market.joining import merge_columns, rows_on_date, union_of_dates
+from storage.market.labels import any_label_has
 from storage.market.layout import read_tables
-from storage.market.one_curve import check_headings_match, refuse_changes
-from storage.market.points import curve_points, is_mapped
+from storage.market.mixed_units import refuse_change_between_files
+from storage.market.one_curve import check_headings_match, refuse_columns_of_changes
+from storage.market.points import curve_points
 from storage.market.remarks import Remarks
 from storage.market.sheet import shorten
 from storage.market.svensson import svensson_table
-from storage.market.tenors import describe_headings, normal
-from storage.market.units import HIGH_RATE, UnsettledUnits, divisors_of
+from storage.market.table_units import UnsettledUnits, divisors_of
+from storage.market.tenors import describe_headings
+from storage.market.units import HIGH_RATE
+
+_DISCOUNT_FACTOR_LABEL = re.compile(r"discount.?factor|^discount$|^df(?![a-z])")  # "Discount factors", "DF 10Y"
+
+# What is plausible, with rates as decimals.
+_LOWEST_DISCOUNT_FACTOR = 1e-12
+_HIGHEST_DISCOUNT_FACTOR = 3.0
+_LOWEST_RATE = -0.2
+_HIGHEST_RATE = 1.5
+_HIGHEST_RATE_AMONG_HIGH_RATES = 3.0
 
 
 @dataclass(frozen=True)
 class Quotes:
-    """Values [date, tenor] as quoted, in decimals, oldest first. Every date has at least one.
+    """A history of curves, or a single curve, as quoted: nothing has been bootstrapped or interpolated."""
 
-    `headings` says which heading became which tenor.
-    """
-
-    dates: Dates
-    tenors: Array
-    values: Array
+    dates: Dates  # oldest first; each has at least one value
+    tenors: Array  # in years, shortest first
+    values: Array  # [date, tenor]: rates as decimals, or discount factors; NaN where there is no quote
     remarks: Remarks
-    discount_factors: bool = False
-    headings: str = ""
+    discount_factors: bool = False  # whether the values are discount factors
+    headings: str = ""  # says which heading became which tenor
 
     @property
     def is_undated(self) -> bool:
+        """Whether this is a single curve whose file names no date."""
         return bool(self.dates[-1] == np.datetime64(UNDATED))
 
 
 def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
-    """Join the curves in all files, by tenor and by date. A fault outside the dates that will be used is a warning."""
+    """Read the curves in all the files, and join them by tenor and by date.
+
+    A bad value outside the dates that will be used is only a warning. Then just the dates that will be used are read.
+    """
     remarks = Remarks()
     tables = read_tables(files, hints, remarks)
-    tables = [fitted] if (fitted := svensson_table(tables, hints, remarks)) else curve_points(tables, hints, remarks)
+    table_from_parameters = svensson_table(tables, hints, remarks)
+    tables = [table_from_parameters] if table_from_parameters else curve_points(tables, hints, remarks)
+
     try:
-        quotes = _joined(tables, hints, files)
+        quotes = _join_tables(tables, hints, files[0].name)
     except UnsettledUnits:  # fewer dates are no better evidence
         raise
     except BadInput as fault:
-        first, last = hints.date or hints.start or date.min, hints.date or hints.as_of or date.max
-        if not (used := _between(tables, first, last)):
+        trimmed_tables = _trim_to_used_dates(tables, hints)
+        if not trimmed_tables:
             raise
-        quotes = _joined(used, hints, files)
+        quotes = _join_tables(trimmed_tables, hints, files[0].name)
         remarks.warn(f"Read only the dates from {quotes.dates[0]} to {quotes.dates[-1]}. Outside them: {fault}")
     remarks.extend(quotes.remarks)
     return replace(quotes, remarks=remarks)
 
 
-def _between(tables: list[DatedTable], first: date, last: date) -> list[DatedTable]:
-    """Empty if that leaves nothing out, or nothing in."""
-    kept, is_cut = [], False
+def first_implausible(values: Array, are_discount_factors: bool) -> int | None:
+    """Return the position of the first value of one series that no market would quote, or None if there is none.
+
+    Rates are decimals. Among ordinary rates, one of 200% is a typing error; among rates of 100%, it is not.
+    """
+    if are_discount_factors:
+        lowest, highest = _LOWEST_DISCOUNT_FACTOR, _HIGHEST_DISCOUNT_FACTOR
+    else:
+        is_often_high = (values > HIGH_RATE).sum() > np.isfinite(values).sum() / 10
+        lowest = _LOWEST_RATE
+        highest = _HIGHEST_RATE_AMONG_HIGH_RATES if is_often_high else _HIGHEST_RATE
+    positions = np.flatnonzero((values < lowest) | (values > highest))
+    return int(positions[0]) if len(positions) else None
+
+
+def _trim_to_used_dates(tables: list[DatedTable], hints: Hints) -> list[DatedTable]:
+    """Cut the tables down to the dates that will be used. Return no tables if that cuts nothing, or leaves nothing."""
+    first_date = np.datetime64(hints.date or hints.start or date.min)
+    last_date = np.datetime64(hints.date or hints.as_of or date.max)
+    trimmed_tables = []
+    is_anything_cut = False
     for table in tables:
         columns = []
         for column in table.columns:
-            inside = (column.dates >= np.datetime64(first)) & (column.dates <= np.datetime64(last))
-            is_cut |= not inside.all()
-            if np.isfinite(column.numbers.values[inside]).any() or inside[column.numbers.words].any():
-                columns.append(replace(column, rows=np.array(column.rows)[inside].tolist(), dates=column.dates[inside]))
-        kept += [replace(table, columns=columns)] if columns else []
-    return kept if is_cut else []
+            is_used = (column.dates >= first_date) & (column.dates <= last_date)
+            if not is_used.all():
+                is_anything_cut = True
+            has_numbers = np.isfinite(column.numbers.values[is_used]).any()
+            has_words = is_used[column.numbers.words].any()  # these must still be refused
+            if has_numbers or has_words:
+                used_rows = np.array(column.rows)[is_used].tolist()
+                columns.append(replace(column, rows=used_rows, dates=column.dates[is_used]))
+        if columns:
+            trimmed_tables.append(replace(table, columns=columns))
+    return trimmed_tables if is_anything_cut else []
 
 
-def _joined(tables: list[DatedTable], hints: Hints, files: Sequence[File]) -> Quotes:
+def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quotes:
+    """Join tables of curve points into quotes, and check the values. `file_name` stands for all files in messages."""
     remarks = Remarks()
     for table in tables:
         require_numbers(table.columns)
-    factors = hints.kind == "discount" or (hints.units == "auto" and all(map(_says_discount_factors, tables)))
-    divisors = [1.0] * len(tables) if factors else divisors_of(tables, hints.units, remarks)
-    by_tenor: dict[float, list[tuple[Column, Array]]] = {}
+
+    are_discount_factors = _are_discount_factors(tables, hints)
+    divisors = [1.0] * len(tables) if are_discount_factors else divisors_of(tables, hints.units, remarks)
+    pieces_by_tenor: dict[float, list[tuple[Column, Array]]] = defaultdict(list)
     for table, divisor in zip(tables, divisors, strict=True):
         for column in table.columns:
-            # Rounding drops the last-bit noise of the division, so that 4.1% is the decimal 0.041.
-            values = np.round(column.numbers.values / divisor, 15)
-            _require_plausible(column, values, factors)
-            by_tenor.setdefault(column.years, []).append((column, values))
-    if len(by_tenor) > limits.TENORS:
-        raise BadInput(f"{files[0].name} has {len(by_tenor):,} tenors; the limit is {limits.TENORS:,}. Keep fewer.")
-    tenors = sorted(by_tenor)
-    merged = [merge_columns(by_tenor[tenor], tenor_label(tenor), remarks) for tenor in tenors]
-    dates = all_dates([own for own, _ in merged])
-    limits.require_shape(files[0].name, len(dates), len(tenors))
-    values = np.full((len(dates), len(tenors)), np.nan)
-    for index, (own, quoted) in enumerate(merged):
-        values[np.searchsorted(dates.view(np.int64), own.view(np.int64)), index] = quoted
-    if empty := len(all_dates([column.dates for table in tables for column in table.columns])) - len(dates):
-        remarks.note(f"Left out {empty:,} date(s) with no value, such as holidays.")
-    if len(tables) > 1 and not factors:
-        refuse_seam(dates, tenors, values)
-    points = [column for tenor in tenors for column, _ in by_tenor[tenor]]
-    if not factors:
-        unmapped = [own for own in points if not is_mapped(own)]
-        refuse_changes([own for own in unmapped if own.years <= 1], dates, np.array(tenors), values)
-        check_headings_match(unmapped, np.array(tenors), values, remarks)
-    headings = describe_headings(column.evidence[0] for column in points)
-    kept = on_date(dates, hints.date, files[0].name)
-    return Quotes(dates[kept], np.array(tenors), values[kept], remarks, factors, headings)
+            pieces_by_tenor[column.years].append((column, _scaled_values(column, divisor, are_discount_factors)))
+    if len(pieces_by_tenor) > limits.TENORS:
+        raise BadInput(f"{file_name} has {len(pieces_by_tenor):,} tenors; the limit is {limits.TENORS:,}. Keep fewer.")
+    pieces_by_tenor = {years: pieces_by_tenor[years] for years in sorted(pieces_by_tenor)}
+
+    tenors = np.array(list(pieces_by_tenor))
+    points = [column for pieces in pieces_by_tenor.values() for column, _ in pieces]
+    dates, values = _merge_into_grid(pieces_by_tenor, file_name, remarks)
+    empty_date_count = len(union_of_dates([column.dates for column in points])) - len(dates)
+    if empty_date_count:
+        remarks.note(f"Left out {empty_date_count:,} date(s) with no value, such as holidays.")
+
+    if not are_discount_factors:
+        if len(tables) > 1:
+            refuse_change_between_files(dates, tenors.tolist(), values)
+        inferred_points = [column for column in points if not column.has_given_tenor]
+        refuse_columns_of_changes([column for column in inferred_points if column.years <= 1], dates, tenors, values)
+        check_headings_match(inferred_points, tenors, values, remarks)
+
+    headings = describe_headings(column.tenor_candidates[0] for column in points)
+    rows = rows_on_date(dates, hints.date, file_name)
+    return Quotes(dates[rows], tenors, values[rows], remarks, are_discount_factors, headings)
 
 
-def _says_discount_factors(table: DatedTable) -> bool:
-    texts = [*table.context, *table.columns[0].labels]
-    return any(re.search(r"discount.?factor|^discount$|^df(?![a-z])", normal(text)) for text in texts)
+def _are_discount_factors(tables: list[DatedTable], hints: Hints) -> bool:
+    """Tell whether the user says that the values are discount factors, or gives no units while every table says so."""
+    if hints.kind == "discount":
+        return True
+    return hints.units == "auto" and all(
+        any_label_has(_DISCOUNT_FACTOR_LABEL, [*table.context, *table.columns[0].labels]) for table in tables
+    )
 
 
-def plausible_range(values: Array, factors: bool) -> tuple[float, float]:
-    """For one series. Among ordinary rates, one of 200% is a slip; among rates of 100%, it is not."""
-    if factors:
-        return 1e-12, 3.0
-    return -0.2, 3.0 if (values > HIGH_RATE).sum() > np.isfinite(values).sum() / 10 else 1.5
-
-
-def _require_plausible(column: Column, values: Array, factors: bool) -> None:
-    low, high = plausible_range(values, factors)
-    for position in np.flatnonzero((values < low) | (values > high))[:1]:
-        reading = "is no discount factor" if factors else f"would be a rate of {values[position]:.0%}"
+def _scaled_values(column: Column, divisor: float, are_discount_factors: bool) -> Array:
+    """Divide a series' numbers by the divisor, and refuse a result that no market would quote."""
+    # Rounding drops the last-bit noise of the division, so that 4.1% is the decimal 0.041.
+    values = np.round(column.numbers.values / divisor, 15)
+    position = first_implausible(values, are_discount_factors)
+    if position is not None:
+        fault = "is no discount factor" if are_discount_factors else f"would be a rate of {values[position]:.0%}"
+        key = "kind" if are_discount_factors else "units"
         raise BadInput(
-            f"{column.location(position)}: '{shorten(column.cells[position])}' {reading}. "
-            f"Check {'kind' if factors else 'units'}, correct the value, or leave it blank."
+            f"{column.location(position)}: '{shorten(column.cells[position])}' {fault}. "
+            f"Check {key}, correct the value, or leave it blank."
         )
+    return values
+
+
+def _merge_into_grid(
+    pieces_by_tenor: Mapping[float, list[tuple[Column, Array]]], file_name: str, remarks: Remarks
+) -> tuple[Dates, Array]:
+    """Return the dates that have any value, and the values [date, tenor], with NaN for gaps."""
+    histories = [merge_columns(pieces, tenor_label(years), remarks) for years, pieces in pieces_by_tenor.items()]
+    dates = union_of_dates([history.dates for history in histories])
+    limits.require_shape(file_name, len(dates), len(histories))
+
+    values = np.full((len(dates), len(histories)), np.nan)
+    for tenor_index, history in enumerate(histories):
+        rows = np.searchsorted(dates.view(np.int64), history.dates.view(np.int64))
+        values[rows, tenor_index] = history.values
+    return dates, values

@@ -1,4 +1,4 @@
-"""Tables of named fields, such as trades and option quotes, read as tolerantly as market files."""
+"""Reading tables of named fields, such as trades and option quotes, from any kind of file that the reader opens."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -8,90 +8,135 @@ from irmodels.errors import BadInput, did_you_mean, listing
 from irmodels.periods import snap
 from storage.io.fetch import File
 from storage.market.containers import unpack
-from storage.market.numbers import MISSING, parse_numbers
+from storage.market.labels import normalise
+from storage.market.numbers import MISSING_MARKS, parse_numbers
 from storage.market.sheet import Sheet, shorten
-from storage.market.tenors import LONGEST_YEARS, find_tenor, normal
-from storage.market.units import PER_UNIT
+from storage.market.tenors import LONGEST_YEARS, find_tenor
+from storage.market.units import DIVISORS
+
+_SEARCHED_ROWS = 100  # for the header
+# A whole number whose marks can only separate thousands: 1,000,000 or 1.000.000 or 1 000, but not 1,000.
+_GROUPED_INTEGER = re.compile(r"-?[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|(?:[ '’\u00a0\u202f]\d{3})+)")
+_NEITHER_DIGIT_NOR_MINUS = re.compile(r"[^-\d]")
+_ZERO_PERIOD = re.compile(r"0+(?:[.,]0*)? ?(?:[dwmy]|years?|months?)?", re.IGNORECASE)  # 0, 0.0, 0D, "0 years"
+_PUNCTUATION_AND_SPACES = re.compile(r"\W+")
 
 
 @dataclass(frozen=True)
 class RecordRow:
-    """One row. Fields are named in lower case with underscores, and missing marks are empty."""
+    """One row of a table of named fields."""
 
-    place: str
-    fields: Mapping[str, str]
+    place: str  # for messages, such as "trades.csv, row 3"
+    fields: Mapping[str, str]  # each cell by its name, such as "fixed_rate"; a mark such as N/A has become ""
 
     def refusal(self, field: str, reason: str) -> BadInput:
+        """Return an error to raise, which names this row and quotes the field before it gives the reason."""
         return BadInput(f"{self.place}: {field} is '{shorten(self.text(field))}'. {reason}")
 
     def text(self, field: str) -> str:
+        """Return a field's cell, or "" if the table has no such field."""
         return self.fields.get(field, "")
 
     def number(self, field: str, default: float | None = None) -> float:
-        """A cell that ends in % or bp is scaled to a decimal."""
-        if default is not None and not self.text(field):
-            return default
-        numbers = parse_numbers([self.text(field)])
-        if re.fullmatch(r"-?[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|(?:[ '’\u00a0\u202f]\d{3})+)", self.text(field)):
-            return float(re.sub(r"[^-\d]", "", self.text(field)))  # 1,000,000 can only be grouped
-        if not numbers.count:
-            raise self.refusal(field, "Give a number.")
-        return float(numbers.values[0] / PER_UNIT[numbers.units.get(0, "decimal")])
-
-    def years(self, field: str, default: float | None = None) -> float:
-        """A period such as 6M or 10 years, or bare years."""
+        """Read a field as a number, with 2% and 200bp as 0.02. An empty cell is refused unless it has a `default`."""
         text = self.text(field)
         if default is not None and not text:
             return default
-        if re.fullmatch(r"0+(?:[.,]0*)? ?(?:[dwmy]|years?|months?)?", text, re.IGNORECASE):
-            return 0.0
+        if _GROUPED_INTEGER.fullmatch(text):
+            return float(_NEITHER_DIGIT_NOR_MINUS.sub("", text))
+
         numbers = parse_numbers([text])
-        years = snap(float(numbers.values[0])) if numbers.count else tenor.years if (tenor := find_tenor(text)) else 0
-        if not 0 < years <= LONGEST_YEARS or text.startswith(("-", "−")):
+        if not numbers.count:
+            raise self.refusal(field, "Give a number.")
+        units = numbers.units.get(0, "decimal")
+        return float(numbers.values[0] / DIVISORS[units])
+
+    def years(self, field: str, default: float | None = None) -> float:
+        """Read a field such as 6M, "10 years" or 2.5 in years. An empty cell is refused unless it has a `default`."""
+        text = self.text(field)
+        if default is not None and not text:
+            return default
+        if _ZERO_PERIOD.fullmatch(text):
+            return 0.0
+
+        years = _years_in(text)
+        if years is None or not 0 < years <= LONGEST_YEARS or text.startswith(("-", "−")):
             raise self.refusal(field, "Give a period from today, such as 6M or 10Y.")
         return years
 
 
+def _years_in(text: str) -> float | None:
+    numbers = parse_numbers([text])
+    if numbers.count:
+        return snap(float(numbers.values[0]))
+    tenor = find_tenor(text)
+    return tenor.years if tenor else None
+
+
 def field_name(heading: str) -> str:
-    return re.sub(r"\W+", "_", normal(heading).replace("%", " pct")).strip("_")
+    """Turn a heading into a name in lower case with underscores: "Fixed Rate (%)" becomes "fixed_rate_pct"."""
+    words = normalise(heading).replace("%", " pct")
+    return _PUNCTUATION_AND_SPACES.sub("_", words).strip("_")
 
 
-def sheets_of(file: File) -> list[Sheet]:
-    return [part.load() for document in unpack(file.name, file.data) for part in document.parts]
+def blank_if_missing(cell: str) -> str:
+    """Return "" for a mark such as N/A, and any other cell as it is."""
+    return "" if cell.lower() in MISSING_MARKS else cell
 
 
 def read_records(file: File, required: Collection[str], key: str | None = None) -> tuple[list[RecordRow], list[str]]:
-    """The rows under the header that has the required fields, and a warning for each line passed over.
+    """Return the rows under the header that has the `required` fields, and a warning for each note passed over.
 
-    A row with one filled cell is a note, unless that cell is in the column `key`.
+    A row with just one filled cell is a note, unless that cell is in the field `key`. A repeated header is skipped.
     """
-    candidates = [
-        (len(set(required) & set(map(field_name, row))), sheet, top)
-        for sheet in sheets_of(file)
-        for top, row in enumerate(sheet.rows[:100])
-    ]
-    if not candidates:
-        raise BadInput(f"{file.name} is empty. It needs the columns {listing(required, most=20)}.")
-    _, sheet, top = max(candidates, key=lambda candidate: candidate[0])
-    names = [field_name(heading) for heading in sheet.rows[top]]
-    for missing in (name for name in required if name not in names):
-        near = did_you_mean(missing, [name for name in names if name not in required] or ["-"])
-        hint = near.replace("Did you mean", "Is it") if "mean" in near else f"It needs {listing(required, most=20)}."
-        raise BadInput(f"{sheet.name} has no column '{missing}'. {hint}")
-    for name in (name for name in names if name and names.count(name) > 1):
-        raise BadInput(f"{sheet.name} has two columns named '{name}'. Remove one.")
-    records, warnings = [], []
-    for index in range(top + 1, len(sheet.rows)):
-        cells = [" ".join(cell.split()) for cell in sheet.rows[index]]  # a no-break space must not make a new name
-        filled = [cell for cell in cells if cell]
-        place = f"{sheet.name}, row {index + 1}"
-        if len(filled) == 1 and not (key and dict(zip(names, cells, strict=False)).get(key)):
-            warnings.append(f"{place}: passed over the note '{shorten(filled[0])}'.")
-        elif filled and list(map(field_name, cells)) != names:
+    sheet, header_row = _find_header(file, required)
+    names = [field_name(heading) for heading in sheet.rows[header_row]]
+    _require_fields(sheet, names, required)
+
+    records = []
+    warnings = []
+    for row in range(header_row + 1, len(sheet.rows)):
+        cells = [" ".join(cell.split()) for cell in sheet.rows[row]]  # a no-break space must not make a new name
+        cells_by_name = dict(zip(names, cells, strict=False))
+        filled_cells = [cell for cell in cells if cell]
+        place = f"{sheet.name}, row {row + 1}"
+
+        has_key = key and cells_by_name.get(key)
+        if len(filled_cells) == 1 and not has_key:
+            warnings.append(f"{place}: passed over the note '{shorten(filled_cells[0])}'.")
+        elif filled_cells and list(map(field_name, cells)) != names:
             if any(cells[len(names) :]):
                 raise BadInput(f"{place} has more cells than the header. Put numbers that hold commas in quotes.")
-            blanked = ("" if cell.lower() in MISSING else cell for cell in cells)
-            records.append(RecordRow(place, dict(zip(names, blanked, strict=False))))
+            records.append(RecordRow(place, {name: blank_if_missing(cell) for name, cell in cells_by_name.items()}))
     if not records:
         raise BadInput(f"{sheet.name} has a header but no rows. Add them below it.")
     return records, warnings
+
+
+def _find_header(file: File, required: Collection[str]) -> tuple[Sheet, int]:
+    """Return the first sheet and row that have the most of the required fields."""
+    sheets = [sheet.load() for document in unpack(file.name, file.data) for sheet in document.sheets]
+    candidates = [(sheet, row) for sheet in sheets for row in range(min(len(sheet.rows), _SEARCHED_ROWS))]
+    if not candidates:
+        raise BadInput(f"{file.name} is empty. It needs the columns {listing(required, most=20)}.")
+
+    def count_required_fields(candidate: tuple[Sheet, int]) -> int:
+        sheet, row = candidate
+        return len(set(required).intersection(map(field_name, sheet.rows[row])))
+
+    return max(candidates, key=count_required_fields)
+
+
+def _require_fields(sheet: Sheet, names: list[str], required: Collection[str]) -> None:
+    """Refuse a header that lacks a required field, or has any field twice."""
+    if missing := [name for name in required if name not in names]:
+        suggestion = did_you_mean(missing[0], [name for name in names if name not in required])
+        if suggestion.startswith("Did you mean"):
+            advice = suggestion.replace("Did you mean", "Is it")
+        else:
+            advice = f"It needs {listing(required, most=20)}."
+        raise BadInput(f"{sheet.name} has no column '{missing[0]}'. {advice}")
+
+    for name in names:
+        if name and names.count(name) > 1:
+            raise BadInput(f"{sheet.name} has two columns named '{name}'. Remove one.")

@@ -1,18 +1,23 @@
-"""What the reader has to say about a file."""
+"""The notes and warnings that the reader gathers about a file."""
 
 from dataclasses import dataclass, field
+
+_RECENT_LINES = 20  # a remark is dropped if it repeats one of this many before it
 
 
 @dataclass(frozen=True)
 class Remarks:
-    """Notes say what was understood. Warnings say what was left out, or may be wrong."""
+    """Notes say what was understood. Warnings say what was left out, or may be wrong.
+
+    Each line that is added starts with the `subject`, such as a file's name, if there is one.
+    """
 
     subject: str = ""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     def about(self, subject: str) -> "Remarks":
-        """The same lists, with what is added from here on put down to `subject`."""
+        """Return remarks that add to these same lists, under another subject."""
         return Remarks(subject, self.notes, self.warnings)
 
     def note(self, text: str) -> None:
@@ -21,11 +26,12 @@ class Remarks:
     def warn(self, text: str) -> None:
         self._add(self.warnings, text)
 
-    def extend(self, other: "Remarks") -> None:
-        self.notes.extend(other.notes)
-        self.warnings.extend(other.warnings)
+    def extend(self, later: "Remarks") -> None:
+        """Append the notes and warnings of `later`, which keep their subjects."""
+        self.notes.extend(later.notes)
+        self.warnings.extend(later.warnings)
 
-    def _add(self, said: list[str], text: str) -> None:
+    def _add(self, lines: list[str], text: str) -> None:
         line = f"{self.subject}: {text}" if self.subject else text
-        if line not in said[-20:]:
-            said.append(line)
+        if line not in lines[-_RECENT_LINES:]:
+            lines.append(line)

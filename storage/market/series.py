@@ -1,7 +1,7 @@
 """Reading a single series of prices, such as an exchange rate."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -10,19 +10,20 @@ import numpy as np
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, SourceKey
 from storage.io.fetch import File
-from storage.market.columns import DatedTable, Hints, names_of, require_numbers
-from storage.market.joining import merge_columns, on_date
+from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
+from storage.market.joining import merge_columns, rows_on_date
+from storage.market.labels import normalise
 from storage.market.layout import read_tables
+from storage.market.mixed_units import refuse_change_of_units
 from storage.market.remarks import Remarks
-from storage.market.tenors import normal
-from storage.market.units import refuse_change_of_units
 
-# A column's top label. One further down may be its unit, as in the Federal Reserve's files.
-_TOP = slice(-1, None)
+_CURRENCY_LABEL = re.compile(r"([a-z]{3})(?: ?[(\[].*)?")  # "usd", "usd (us dollar)"
 
 
 @dataclass(frozen=True)
 class DatedSeries:
+    """A series of positive prices, as quoted, oldest first. `name` is its heading in the file."""
+
     name: str
     dates: Dates
     values: Array
@@ -30,71 +31,101 @@ class DatedSeries:
 
 
 def read_series(files: Sequence[File], hints: Hints) -> DatedSeries:
-    """One column of positive prices from each file, as quoted, joined by date."""
+    """Read one column of positive prices from each file, and join them by date."""
     remarks = Remarks()
-    return _series(read_tables(files, hints, remarks), files, hints, remarks)
+    tables = read_tables(files, hints, remarks)
+    return _join_prices(tables, hints, files[0].name, remarks)
 
 
 def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> DatedSeries:
-    """Against `base`. A file that has a column for the base too is against a third currency, and is crossed."""
+    """Read an exchange rate against the currency `base`.
+
+    A file that also has a column for the base quotes its rates against a third currency, as the ECB's does against the
+    euro. Then the chosen column is divided by that of the base.
+    """
+    file_name = files[0].name
     remarks = Remarks()
     tables = read_tables(files, hints, remarks)
-    own = _series(tables, files, hints, remarks)
-    if base.upper() in _codes(tables, slice(None)) or not (bases := _base_columns(tables, files, hints, base)):
-        return own
-    if _codes(bases, _TOP) != {base.upper()} or None in _codes(tables, _TOP):
-        remarks.warn(
-            f"Another column of {files[0].name} is labelled {base}. Check that {hints.column} is against {base}."
-        )
-        return own
-    if ((other := _series(bases, files, hints, remarks)).values == 1).all():
-        return own
-    dates, mine, theirs = np.intersect1d(own.dates, other.dates, return_indices=True)
+    quoted = _join_prices(tables, hints, file_name, remarks)
+
+    labels = [label for table in tables for column in table.columns for label in column.labels]
+    if base.upper() in map(_currency_code, labels):  # the chosen column itself says that it is against the base
+        return quoted
+    base_tables = _read_base_columns(tables, files, hints, base)
+    if not base_tables:
+        return quoted
+    are_headed_by_currency = _top_currencies(base_tables) == {base.upper()} and None not in _top_currencies(tables)
+    if not are_headed_by_currency:
+        remarks.warn(f"Another column of {file_name} is labelled {base}. Check that {hints.column} is against {base}.")
+        return quoted
+
+    base_prices = _join_prices(base_tables, hints, file_name, remarks)
+    if (base_prices.values == 1).all():
+        return quoted
+    dates, quoted_rows, base_rows = np.intersect1d(quoted.dates, base_prices.dates, return_indices=True)
     if not len(dates):
-        raise BadInput(f"{files[0].name} never has {hints.column} and {base} on one date. Give rates against {base}.")
-    own.remarks.warn(
-        f"{files[0].name} has a column for {base}, the base currency, so its rates are against a third one. The "
+        raise BadInput(f"{file_name} never has {hints.column} and {base} on one date. Give rates against {base}.")
+    remarks.warn(
+        f"{file_name} has a column for {base}, the base currency, so its rates are against a third one. The "
         f"cross rate was used: {hints.column} over {base}, on the {len(dates):,} dates that have both."
     )
-    return DatedSeries(own.name, dates, own.values[mine] / other.values[theirs], own.remarks)
+    return DatedSeries(quoted.name, dates, quoted.values[quoted_rows] / base_prices.values[base_rows], remarks)
 
 
-def _base_columns(tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, base: str) -> list[DatedTable]:
-    """Most files never name the base, and are not read again."""
+def _read_base_columns(
+    tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, base: str
+) -> list[DatedTable]:
+    """Read the files again for the base currency's column, if every header names the base. Else return no tables."""
     if hints.column and all(base.upper() in map(_currency_code, table.context) for table in tables):
-        with suppress(BadInput):  # it is named above the table, and labels no column
+        with suppress(BadInput):  # the base may be named above the table, and label no column
             return read_tables(files, replace(hints, column=base), Remarks())
     return []
 
 
-def _codes(tables: Sequence[DatedTable], labels: slice) -> set[str | None]:
-    return {_currency_code(label) for table in tables for column in table.columns for label in column.labels[labels]}
+def _top_currencies(tables: Iterable[DatedTable]) -> set[str | None]:
+    """Return the currency that each series' top label names, with None for one that names none.
+
+    A label further down may be the series' unit, as in the Federal Reserve's files.
+    """
+    return {_currency_code(column.labels[-1]) for table in tables for column in table.columns if column.labels}
 
 
 def _currency_code(label: str) -> str | None:
-    match = re.fullmatch(r"([a-z]{3})(?: ?[(\[].*)?", normal(label))
+    """Return a label's three letters in capitals, if it is no more than those and perhaps a remark in brackets."""
+    match = _CURRENCY_LABEL.fullmatch(normalise(label))
     return match[1].upper() if match else None
 
 
-def _series(tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, remarks: Remarks) -> DatedSeries:
-    parts = []
-    for table in tables:
-        columns = [column for column in table.columns if column.numbers.count or len(table.columns) == 1]
-        if len(columns) != 1:
-            names = names_of(columns or table.columns, most=12)
-            raise BadInput(
-                f"{table.sheet.name} needs one column of numbers, chosen with ", SourceKey("column"), f": {names}."
-            )
-        column = columns[0]
-        require_numbers(columns)
-        if not column.numbers.count:
-            raise BadInput(f"{table.sheet.name}: the column '{column.name}' has no numbers. Choose another.")
-        refuse_change_of_units(column)
-        if len(wrong := np.flatnonzero(column.numbers.values <= 0)):
-            raise BadInput(
-                f"{column.location(wrong[0])}: an exchange rate must be above 0. Correct it, or leave it blank."
-            )
-        parts.append((column, column.numbers.values))
-    dates, values = merge_columns(parts, parts[0][0].name, remarks)
-    kept = on_date(dates, hints.date, files[0].name)
-    return DatedSeries(next(iter(parts[0][0].labels), parts[0][0].name), dates[kept], values[kept], remarks)
+def _join_prices(tables: Sequence[DatedTable], hints: Hints, file_name: str, remarks: Remarks) -> DatedSeries:
+    columns = [_require_one_price_column(table) for table in tables]
+    first_column = columns[0]
+    pieces = [(column, column.numbers.values) for column in columns]
+    dates, prices = merge_columns(pieces, first_column.name, remarks)
+
+    rows = rows_on_date(dates, hints.date, file_name)
+    name = first_column.labels[0] if first_column.labels else first_column.name
+    return DatedSeries(name, dates[rows], prices[rows], remarks)
+
+
+def _require_one_price_column(table: DatedTable) -> Column:
+    """Return a table's only column of numbers, which must all be above 0 and in the same units."""
+    candidates = table.columns
+    if len(candidates) > 1:
+        candidates = [column for column in candidates if column.numbers.count]
+    if len(candidates) != 1:
+        names = names_of(candidates or table.columns, most=12)
+        raise BadInput(
+            f"{table.sheet.name} needs one column of numbers, chosen with ", SourceKey("column"), f": {names}."
+        )
+
+    [column] = candidates
+    require_numbers([column])
+    if not column.numbers.count:
+        raise BadInput(f"{table.sheet.name}: the column '{column.name}' has no numbers. Choose another.")
+    refuse_change_of_units(column)
+    not_positive = np.flatnonzero(column.numbers.values <= 0)
+    if len(not_positive):
+        raise BadInput(
+            f"{column.location(not_positive[0])}: an exchange rate must be above 0. Correct it, or leave it blank."
+        )
+    return column

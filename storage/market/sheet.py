@@ -1,4 +1,4 @@
-"""A table of text cells, whatever file it came from."""
+"""A table of text cells, whatever kind of file it came from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,43 +11,53 @@ from storage.market.bulk import SplitLines
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table of text cells. Its rows may differ in length, and are counted from 0."""
+
     name: str  # for messages: the file, and the member or worksheet within it
     rows: Sequence[Sequence[str]]
     from_workbook: bool = False
-    transposed: bool = False
-    title: str = ""  # of a worksheet
+    transposed: bool = False  # whether these rows are the file's columns
+    title: str = ""  # the name of the worksheet, if it is one
 
     @cached_property
     def columns(self) -> list[Sequence[str]]:
+        """The cells column by column, with empty ones where a row is short. Too large a table is refused."""
         if isinstance(self.rows, SplitLines):
             limits.require_shape(self.name, len(self.rows), self.rows.width)
             return self.rows.columns()
-        limits.require_shape(self.name, len(self.rows), max(map(len, self.rows), default=0))
+
+        width = max(map(len, self.rows), default=0)
+        limits.require_shape(self.name, len(self.rows), width)
         return list(zip_longest(*self.rows, fillvalue=""))
 
     def transpose(self) -> "Sheet":
         return replace(self, rows=self.columns, transposed=not self.transposed)
 
     def cell(self, row: int, column: int) -> str:
+        """Return a cell's text without the spaces around it, or "" beyond the end of its row."""
         cells = self.rows[row]
         return cells[column].strip() if column < len(cells) else ""
 
     def is_blank(self, row: int) -> bool:
         return not "".join(self.rows[row]).strip()
 
-    def line(self, row: int) -> str:
+    def row_name(self, row: int) -> str:
+        """Name a row as the user sees it in the file: "row 3", or "column 3" if the sheet is transposed."""
         return f"{'column' if self.transposed else 'row'} {row + 1}"
 
     def column_name(self, column: int) -> str:
+        """Name a column as the user sees it in the file: "column 3", or "row 3" if the sheet is transposed."""
         return f"{'row' if self.transposed else 'column'} {column + 1}"
 
     def location(self, row: int, column: int) -> str:
-        """Where a cell is as the user sees the file, counted from 1."""
-        row, column = (column, row) if self.transposed else (row, column)
+        """Say where the user finds a cell in the file, as in "rates.csv, row 3, column 2"."""
+        if self.transposed:
+            row, column = column, row
         return f"{self.name}, row {row + 1}, column {column + 1}"
 
 
 def shorten(text: str, most: int = 60) -> str:
-    """A cell as a message can quote it: on one line, with no control characters."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text.strip()[: most + 1])
-    return text if len(text) <= most else text[: most - 3] + "..."
+    """Make a text fit to quote in a message: one line of at most `most` characters, with no control characters."""
+    start = text.strip()[: most + 1]
+    printable = "".join(character if character.isprintable() else " " for character in start)
+    return printable if len(printable) <= most else printable[: most - 3] + "..."

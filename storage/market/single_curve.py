@@ -1,121 +1,212 @@
-"""Tables that hold one day's curve: tenors down the side, and one or more curves across."""
+"""Reading a table that holds one day's curve, with tenors down the side and one or more curves across."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.errors import BadInput, SourceKey, listing
-from storage.io.limits import TENORS
-from storage.market.columns import UNDATED, Column, DatedTable, Hints, choose, matching, named
+from storage.io import limits
+from storage.market.columns import UNDATED, Column, DatedTable, Hints, find_matches, require_matches, with_names
 from storage.market.dates import dates_within, looks_like_date, parse_dates
 from storage.market.header import Header
+from storage.market.labels import any_label_has
 from storage.market.numbers import is_number
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.tenor_sets import tenors_of
-from storage.market.tenors import Clarity, Tenor, find_tenor, names_maturity, normal
+from storage.market.tenors import Clarity, Tenor, find_tenor, names_maturity
+
+_SEARCHED_COLUMNS = 20
+_MOST_ROWS = 2 * limits.TENORS
+_ANNOTATION_HEADING = re.compile(r"flag|status|comment|note|remark|^obs_|break")  # "OBS_STATUS", "Notes"
+_DISCOUNT_HEADING = re.compile(r"discount|^df$")
+_DIGIT = re.compile(r"\d")
 
 
 class TenorColumn(NamedTuple):
-    position: int
-    tenors: dict[int, Tenor]  # by row
-    is_certain: bool  # more than its order says that these are tenors
+    """A column of a sheet that may hold the tenors of a curve."""
+
+    sheet_column: int
+    tenors_by_row: dict[int, Tenor]
+    is_certain: bool  # whether its heading or its cells say so, and not merely the order of its numbers
 
 
 def find_tenor_columns(sheet: Sheet, hints: Hints) -> list[TenorColumn]:
-    """The likeliest first."""
-    found = []
-    for index, cells in enumerate(sheet.columns[:20] if len(sheet.rows) < 2 * TENORS else []):
-        beside = [r for r in range(len(cells)) if any(is_number(c) for i, c in enumerate(sheet.rows[r]) if i != index)]
-        heading = " ".join(cell for cell in cells if cell.strip() and not is_number(cell) and not find_tenor(cell))
-        labels = [cells[row].strip() for row in beside]
-        given = [Tenor(hints.tenors[own], Clarity.WHOLE_LABEL, own) if own in hints.tenors else None for own in labels]
-        read = zip(beside, given, tenors_of(labels, heading, hints.tenor_unit), strict=True)
-        tenors = {row: tenor for row, mapped, own in read if (tenor := mapped or own)}
-        in_words = sum(not is_number(tenor.label) for tenor in tenors.values())
-        if len(tenors) > 1 or (in_words and names_maturity(heading)):
-            found.append(TenorColumn(index, tenors, 2 * in_words > len(tenors) or names_maturity(heading)))
-    return sorted(found, key=lambda candidate: not candidate.is_certain)
+    """Return the columns that have tenors beside numbers: first those that are certain, from left to right."""
+    if len(sheet.rows) >= _MOST_ROWS:
+        return []
+    candidates = [_read_as_tenors(sheet, index, hints) for index in range(min(len(sheet.columns), _SEARCHED_COLUMNS))]
+    return sorted(filter(None, candidates), key=lambda candidate: not candidate.is_certain)
 
 
-def read_single_curve(sheet: Sheet, found: list[TenorColumn], hints: Hints, remarks: Remarks) -> DatedTable:
-    index, tenors, _ = found[0]
-    numeric = [i for i in range(len(sheet.columns)) if i != index and any(is_number(sheet.cell(r, i)) for r in tenors)]
-    header = Header(sheet, range(min(tenors)), len(numeric), numeric[0])
-    labels = {i: [label for label in reversed(header.labels(i)) if not is_number(label)] for i in numeric}
-    texts = [i for i in range(len(sheet.columns)) if i not in (index, *numeric) and describes_rows(header.labels(i))]
-    cells = [[sheet.cell(row, i) for row in tenors] for i in texts]
-    by_row = hints.column and not matching(hints.column, list(labels.values())) and matching(hints.column, cells)
-    column = _curve_column(sheet, labels, None if by_row else hints.column, hints, remarks)
-    for other in found[1:]:  # curves side by side, each with its own tenors
-        if other.is_certain and other.position < column and any(index < i < other.position for i in numeric):
-            index, tenors, texts = other.position, other.tenors, []
-    day = curve_date(sheet, labels[column], header.context, hints, remarks)
-    if day is None and not hints.may_be_undated:
-        raise BadInput(f"{sheet.name} holds one curve but names no date. Give it with ", SourceKey("date"), ".")
-    # A rate whose maturity cannot be read is listed too, so that it is named rather than lost.
-    top = max((row for row in range(min(tenors)) if names_maturity(sheet.cell(row, index))), default=min(tenors))
-    columns = [
-        Column(
-            sheet,
-            column,
-            [row],
-            np.array([day or UNDATED], "datetime64[D]"),
-            [
-                sheet.cell(row, index) or sheet.line(row),
-                *filter(None, (sheet.cell(row, i) for i in texts)),
-                *labels[column],
-            ],
-            [tenors[row]] if row in tenors else [],
-        )
-        for row in range(len(sheet.rows))
-        if row in tenors
-        or (is_number(sheet.cell(row, column)) and (row > top or re.search(r"\d", sheet.cell(row, index))))
+def _read_as_tenors(sheet: Sheet, index: int, hints: Hints) -> TenorColumn | None:
+    """Read one of the sheet's columns as tenors, in the rows that have a number elsewhere. Return None if too few."""
+    cells = sheet.columns[index]
+    rows = [row for row in range(len(cells)) if _has_number_outside(sheet.rows[row], index)]
+    labels = [cells[row].strip() for row in rows]
+    heading = " ".join(cell for cell in cells if cell.strip() and not is_number(cell) and not find_tenor(cell))
+
+    tenors_by_row = {}
+    for row, label, tenor in zip(rows, labels, tenors_of(labels, heading, hints.tenor_unit), strict=True):
+        if label in hints.tenors:
+            tenors_by_row[row] = Tenor(hints.tenors[label], Clarity.WHOLE_LABEL, label)
+        elif tenor:
+            tenors_by_row[row] = tenor
+
+    is_headed_as_tenors = names_maturity(heading)
+    count_in_words = sum(not is_number(tenor.label) for tenor in tenors_by_row.values())
+    if len(tenors_by_row) > 1 or (count_in_words > 0 and is_headed_as_tenors):
+        is_mostly_words = count_in_words > len(tenors_by_row) / 2
+        return TenorColumn(index, tenors_by_row, is_certain=is_mostly_words or is_headed_as_tenors)
+    return None
+
+
+def _has_number_outside(cells: Sequence[str], excluded_column: int) -> bool:
+    return any(is_number(cell) for column, cell in enumerate(cells) if column != excluded_column)
+
+
+def read_single_curve(sheet: Sheet, tenor_columns: list[TenorColumn], hints: Hints, remarks: Remarks) -> DatedTable:
+    """Make a series of one value for each row of the curve. `tenor_columns` has the likeliest first."""
+    likeliest = tenor_columns[0]
+    tenor_rows = list(likeliest.tenors_by_row)
+    other_columns = [index for index in range(len(sheet.columns)) if index != likeliest.sheet_column]
+    numeric_columns = [index for index in other_columns if any(is_number(sheet.cell(row, index)) for row in tenor_rows)]
+    header = Header(
+        sheet, rows_above=range(min(tenor_rows)), series_count=len(numeric_columns), first_column=numeric_columns[0]
+    )
+    labels_by_column = {index: _labels_from_top(header, index) for index in numeric_columns}
+    text_columns = [
+        index for index in other_columns if index not in numeric_columns and describes_series(header.labels(index))
     ]
-    others = {label for theirs in labels.values() for label in theirs} - set(labels[column])
-    context = [text for text in header.context if text.strip() not in others]
-    return DatedTable(sheet, named(columns), context, {index}, header.rows).chosen_by(hints.column if by_row else None)
+
+    # The key `column` names a column of values or, failing that, a text such as "EUR" that some of the rows have.
+    wanted_column = hints.column
+    wanted_rows = None
+    if hints.column and not find_matches(hints.column, list(labels_by_column.values())):
+        row_texts = [[sheet.cell(row, index) for row in tenor_rows] for index in text_columns]
+        if find_matches(hints.column, row_texts):
+            wanted_column = None
+            wanted_rows = hints.column
+    value_column = _choose_value_column(sheet, labels_by_column, wanted_column, hints, remarks)
+    curve_labels = labels_by_column[value_column]
+
+    tenor_column = _tenor_column_for(value_column, tenor_columns, numeric_columns)
+    if tenor_column is not likeliest:  # the texts were those of another curve's rows
+        text_columns = []
+
+    curve_date = find_curve_date(sheet, curve_labels, header.context, hints, remarks)
+    if curve_date is None and not hints.may_be_undated:
+        raise BadInput(f"{sheet.name} holds one curve but names no date. Give it with ", SourceKey("date"), ".")
+    dates = np.array([curve_date or UNDATED], "datetime64[D]")
+
+    series = []
+    for row in _rows_of_curve(sheet, tenor_column, value_column):
+        tenor_label = sheet.cell(row, tenor_column.sheet_column) or sheet.row_name(row)
+        descriptions = [sheet.cell(row, index) for index in text_columns if sheet.cell(row, index)]
+        labels = [tenor_label, *descriptions, *curve_labels]
+        tenor = tenor_column.tenors_by_row.get(row)
+        series.append(Column(sheet, value_column, [row], dates, labels, tenor_candidates=[tenor] if tenor else []))
+
+    # The headings of the other curves could name units that are not this one's.
+    unrelated_headings = {label for labels in labels_by_column.values() for label in labels} - set(curve_labels)
+    context = [text for text in header.context if text.strip() not in unrelated_headings]
+    table = DatedTable(
+        sheet, with_names(series), context, key_columns={tenor_column.sheet_column}, heading_rows=header.heading_rows
+    )
+    return table.chosen_by(wanted_rows)
 
 
-def describes_rows(labels: Sequence[str]) -> bool:
-    """Whether a column of text says which series a row belongs to, rather than something about one value."""
-    return not any(re.search(r"flag|status|comment|note|remark|^obs_|break", normal(label)) for label in labels)
+def describes_series(labels: Sequence[str]) -> bool:
+    """Tell from its labels whether a column of text says which series a row belongs to, unlike flags or comments."""
+    return not any_label_has(_ANNOTATION_HEADING, labels)
 
 
-def _curve_column(
-    sheet: Sheet, labels: dict[int, list[str]], wanted: str | None, hints: Hints, remarks: Remarks
+def fits_kind(labels: Sequence[str], hints: Hints) -> bool:
+    """Tell whether a column is labelled as discount factors if those are wanted, and not so if they are not."""
+    return any_label_has(_DISCOUNT_HEADING, labels) == (hints.kind == "discount")
+
+
+def find_curve_date(
+    sheet: Sheet, labels: Sequence[str], context: list[str], hints: Hints, remarks: Remarks
+) -> date | None:
+    """Return the date of a single curve, or None if nothing settles it.
+
+    The user's date counts first. Next comes the first of these to name exactly one date: the curve's `labels`, the
+    `context` above the table, and the file's name.
+    """
+    if hints.date is not None:
+        return hints.date
+    for texts in (labels, context, [sheet.name]):
+        date_texts = _dates_among(texts, hints.date_format)
+        if len(date_texts) == 1:
+            [curve_date] = parse_dates(date_texts, lambda _: sheet.name, hints.date_format, remarks).tolist()
+            remarks.note(f"One curve, of {curve_date} (from '{date_texts[0]}').")
+            return curve_date
+    return None
+
+
+def _dates_among(texts: Sequence[str], date_format: str | None) -> list[str]:
+    """Return the distinct texts that are dates or, if none is, the distinct dates within them."""
+    dates = [text for text in texts if looks_like_date(text, date_format) and not is_number(text)]
+    if not dates:
+        dates = [piece for text in texts for piece in dates_within(text)]
+    return list(dict.fromkeys(dates))
+
+
+def _labels_from_top(header: Header, column: int) -> list[str]:
+    return [label for label in reversed(header.labels(column)) if not is_number(label)]
+
+
+def _choose_value_column(
+    sheet: Sheet, labels_by_column: Mapping[int, list[str]], wanted: str | None, hints: Hints, remarks: Remarks
 ) -> int:
+    """Return the column of numbers that holds the curve. A choice of several is refused."""
+    numeric_columns = list(labels_by_column)
     if wanted is not None:
-        candidates = [list(labels)[position] for position in choose(sheet, wanted, list(labels.values()))]
+        positions = require_matches(sheet, wanted, list(labels_by_column.values()))
+        candidates = [numeric_columns[position] for position in positions]
     else:
-        curves = [i for i, own in labels.items() if not (own and names_maturity(own[-1]))] or list(labels)
-        factors = [i for i in curves if any(re.search(r"discount|^df$", normal(label)) for label in labels[i])]
-        candidates = [i for i in curves if (i in factors) == (hints.kind == "discount")] or curves
-    names = [f"'{shorten(labels[i][0]) if labels[i] else sheet.column_name(i)}'" for i in candidates]
+        not_tenors = [
+            index for index, labels in labels_by_column.items() if not (labels and names_maturity(labels[-1]))
+        ]
+        curves = not_tenors or numeric_columns
+        of_wanted_kind = [index for index in curves if fits_kind(labels_by_column[index], hints)]
+        candidates = of_wanted_kind or curves
+
+    def quoted_name(column: int) -> str:
+        labels = labels_by_column[column]
+        return f"'{shorten(labels[0]) if labels else sheet.column_name(column)}'"
+
     if len(candidates) > 1:
-        raise BadInput(
-            f"{sheet.name} holds several curves: {listing(names)}. Choose one with ", SourceKey("column"), "."
-        )
-    if len(labels) > 1:
-        remarks.note(f"Read the column {names[0]}.")
+        names = listing(map(quoted_name, candidates))
+        raise BadInput(f"{sheet.name} holds several curves: {names}. Choose one with ", SourceKey("column"), ".")
+    if len(numeric_columns) > 1:
+        remarks.note(f"Read the column {quoted_name(candidates[0])}.")
     return candidates[0]
 
 
-def curve_date(sheet: Sheet, labels: Sequence[str], context: list[str], hints: Hints, remarks: Remarks) -> date | None:
-    """The user's date, else one in the curve's heading, else above the table, else in the file's name."""
+def _tenor_column_for(value_column: int, tenor_columns: list[TenorColumn], numeric_columns: list[int]) -> TenorColumn:
+    """Return the likeliest column of tenors; or, where each of several curves has one, the nearest on the left."""
+    chosen = tenor_columns[0]
+    for candidate in tenor_columns[1:]:
+        follows_a_curve = any(chosen.sheet_column < index < candidate.sheet_column for index in numeric_columns)
+        if candidate.is_certain and follows_a_curve and candidate.sheet_column < value_column:
+            chosen = candidate
+    return chosen
 
-    def named_in(texts: Sequence[str]) -> list[str]:
-        whole = [text for text in texts if looks_like_date(text, hints.date_format) and not is_number(text)]
-        return list(dict.fromkeys(whole or [found for text in texts for found in dates_within(text)]))
 
-    if hints.date is not None:
-        return hints.date
-    for spelt in (named_in(labels), named_in(context), named_in([sheet.name])):
-        if len(spelt) == 1:
-            [day] = parse_dates(spelt, lambda _: sheet.name, hints.date_format, remarks).tolist()
-            remarks.note(f"One curve, of {day} (from '{spelt[0]}').")
-            return day
-    return None
+def _rows_of_curve(sheet: Sheet, tenor_column: TenorColumn, value_column: int) -> list[int]:
+    """Return the rows that have a tenor, and those with a rate whose tenor cannot be read, so that they get named."""
+    labels = [sheet.cell(row, tenor_column.sheet_column) for row in range(len(sheet.rows))]
+    first_tenor_row = min(tenor_column.tenors_by_row)
+    heading_row = max((row for row in range(first_tenor_row) if names_maturity(labels[row])), default=first_tenor_row)
+
+    rows = []
+    for row, label in enumerate(labels):
+        may_be_point = row > heading_row or _DIGIT.search(label)
+        if row in tenor_column.tenors_by_row or (may_be_point and is_number(sheet.cell(row, value_column))):
+            rows.append(row)
+    return rows

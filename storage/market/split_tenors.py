@@ -1,51 +1,87 @@
-"""Tenors that are written in two cells, a count and its unit, as in Bloomberg's curve screens."""
+"""Joining tenors that are written in two cells, a count and its unit, as on Bloomberg's curve screens."""
 
 import re
 from dataclasses import replace
 from itertools import zip_longest
 
+from storage.market.labels import normalise
 from storage.market.numbers import is_number
 from storage.market.sheet import Sheet
-from storage.market.tenors import UNITS, names_maturity, normal
+from storage.market.tenors import TIME_UNITS_BY_WORD, names_maturity
 
-_HEADER_ROWS, _KEY_COLUMNS, _MOST_ROWS = 30, 20, 50_000
-_NO_VALUE = "-"  # a blank column would part the tenors from their rates, as it does a legend
+# The headings of the counts and their units are looked for in this corner of the sheet.
+_SEARCHED_ROWS = 30
+_SEARCHED_COLUMNS = 20
+_MOST_ROWS_TO_TRANSPOSE = 50_000
 _UNIT_HEADING = re.compile(r"unit|uom|type|period|einheit")
+# This replaces each unit. A blank column between the tenors and their rates would make the tenors look like a legend.
+_EMPTIED_UNIT = "-"
 
 
 def with_whole_tenors(sheet: Sheet) -> Sheet:
-    """'3' under 'Term' and 'MO' under 'Unit' become '3 MO', whichever way the table lies. No cell moves."""
-    if joined := _joined(sheet):
+    """Return the sheet with "3" under "Term" and "MO" under "Unit" joined as "3 MO", whichever way the table lies.
+
+    No cell moves, so messages still point to the right place. A sheet without such tenors is returned as it is.
+    """
+    if joined := _join_tenors_down(sheet):
         return joined
-    is_across = any(names_maturity(sheet.cell(row, 0)) for row in range(min(len(sheet.rows), _KEY_COLUMNS)))
-    if is_across and len(sheet.rows) < _MOST_ROWS and len(sheet.columns) > 2 and (joined := _joined(sheet.transpose())):
-        return joined.transpose()
-    return sheet
+
+    first_cells = (sheet.cell(row, 0) for row in range(min(len(sheet.rows), _SEARCHED_COLUMNS)))
+    may_lie_across = (
+        any(map(names_maturity, first_cells)) and len(sheet.rows) < _MOST_ROWS_TO_TRANSPOSE and len(sheet.columns) > 2
+    )
+    joined = _join_tenors_down(sheet.transpose()) if may_lie_across else None
+    return joined.transpose() if joined else sheet
 
 
-def _joined(sheet: Sheet) -> Sheet | None:
-    for top in range(min(len(sheet.rows) - 1, _HEADER_ROWS)):
-        headings = [normal(cell) for cell in sheet.rows[top][:_KEY_COLUMNS]]
-        for count in (index for index, heading in enumerate(headings) if names_maturity(heading)):
-            for unit in (count + 1, count - 1, *(i for i, own in enumerate(headings) if _UNIT_HEADING.search(own))):
-                if rows := _rows_with_unit(sheet, top, count, unit):
-                    columns = list(sheet.columns)
-                    counts, units = columns[count], columns[unit] = list(columns[count]), list(columns[unit])
-                    for row in rows:
-                        counts[row], units[row] = f"{counts[row].strip()} {units[row].strip()}", _NO_VALUE
-                    return replace(sheet, rows=list(zip_longest(*columns, fillvalue="")))
+def _join_tenors_down(sheet: Sheet) -> Sheet | None:
+    """Join the first column of counts that has a column of units, or return None if there is no such pair."""
+    for heading_row in range(min(len(sheet.rows) - 1, _SEARCHED_ROWS)):
+        headings = [normalise(cell) for cell in sheet.rows[heading_row][:_SEARCHED_COLUMNS]]
+        for count_column, unit_column in _likely_column_pairs(headings):
+            if rows := _rows_with_count_and_unit(sheet, heading_row, count_column, unit_column):
+                return _join_cells(sheet, rows, count_column, unit_column)
     return None
 
 
-def _rows_with_unit(sheet: Sheet, top: int, count: int, unit: int) -> list[int]:
-    """Empty unless each count under the heading has a unit in its row. A frequency, such as D for daily, is no unit."""
-    if unit < 0:
-        return []
+def _likely_column_pairs(headings: list[str]) -> list[tuple[int, int]]:
+    """Pair each column that is headed as tenors with its two neighbours, and with each column headed as units."""
+    count_columns = [column for column, heading in enumerate(headings) if names_maturity(heading)]
+    headed_as_units = [column for column, heading in enumerate(headings) if _UNIT_HEADING.search(heading)]
+    return [
+        (count_column, unit_column)
+        for count_column in count_columns
+        for unit_column in (count_column + 1, count_column - 1, *headed_as_units)
+        if unit_column >= 0
+    ]
+
+
+def _rows_with_count_and_unit(sheet: Sheet, heading_row: int, count_column: int, unit_column: int) -> list[int]:
+    """Return the rows that have a count, or no rows unless each of them also has a unit."""
     rows = []
-    for row in (row for row in range(top + 1, len(sheet.rows)) if is_number(sheet.cell(row, count))):
-        if normal(sheet.cell(row, unit)) not in UNITS:
-            return []
-        rows.append(row)
-    varied = len({normal(sheet.cell(row, unit)) for row in rows}) > 1
-    heading = normal(sheet.cell(top, unit))
-    return rows if "freq" not in heading and (varied or _UNIT_HEADING.search(heading)) else []
+    units = set()
+    for row in range(heading_row + 1, len(sheet.rows)):
+        if is_number(sheet.cell(row, count_column)):
+            unit = normalise(sheet.cell(row, unit_column))
+            if unit not in TIME_UNITS_BY_WORD:
+                return []
+            rows.append(row)
+            units.add(unit)
+
+    # One letter throughout, such as D for daily, is a frequency unless its heading says otherwise.
+    heading = normalise(sheet.cell(heading_row, unit_column))
+    are_units = "freq" not in heading and (len(units) > 1 or _UNIT_HEADING.search(heading))
+    return rows if are_units else []
+
+
+def _join_cells(sheet: Sheet, rows: list[int], count_column: int, unit_column: int) -> Sheet:
+    counts = list(sheet.columns[count_column])
+    units = list(sheet.columns[unit_column])
+    for row in rows:
+        counts[row] = f"{counts[row].strip()} {units[row].strip()}"
+        units[row] = _EMPTIED_UNIT
+
+    columns = list(sheet.columns)
+    columns[count_column] = counts
+    columns[unit_column] = units
+    return replace(sheet, rows=list(zip_longest(*columns, fillvalue="")))

@@ -1,78 +1,134 @@
-"""Curves that are published as the parameters of Nelson and Siegel's formula, or of Svensson's extension."""
+"""Reading curves that are published as the parameters of Nelson and Siegel's formula, or of Svensson's extension.
+
+The zero rate at a tenor of t years is
+
+    beta0 + beta1 slope(t / tau1) + beta2 hump(t / tau1) + beta3 hump(t / tau2)
+
+where slope(x) = (1 - exp(-x)) / x and hump(x) = slope(x) - exp(-x). Nelson and Siegel's formula lacks the last term.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from irmodels.arrays import Array
+from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, listing
 from irmodels.periods import tenor_label
 from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
-from storage.market.joining import all_dates, merge_columns
+from storage.market.joining import merge_columns, union_of_dates
+from storage.market.labels import normalise
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet
-from storage.market.tenors import Clarity, Tenor, normal
+from storage.market.tenors import Clarity, Tenor
 
-_TENORS = np.array([0.25, 0.5, *range(1, 31)])
-_NELSON_SIEGEL = {"beta0", "beta1", "beta2", "tau1"}
-_SPELLINGS = {"β": "beta", "b": "beta", "τ": "tau", "t": "tau", "λ": "lambda"}
-_PARAMETER = re.compile(r"(?<![a-z])(beta|tau|lambda|[βτλ]|^[bt](?=\d$))[ _]?(\d)(?![\da-z])|^(tau|lambda|[τλ])$")
+_TENORS = np.array([0.25, 0.5, *range(1, 31)])  # in years; the curve is evaluated at these
+_NELSON_SIEGEL_PARAMETERS = {"beta0", "beta1", "beta2", "tau1"}
+_SVENSSON_PARAMETERS = _NELSON_SIEGEL_PARAMETERS | {"beta3", "tau2"}
+_NAMES_BY_SYMBOL = {"β": "beta", "b": "beta", "τ": "tau", "t": "tau", "λ": "lambda"}
+_PARAMETER = re.compile(
+    r"(?<![a-z])(beta|tau|lambda|[βτλ]|^[bt](?=\d$))[ _]?(\d)(?![\da-z])"  # "beta0", "tau_1", "β2", or just "b0"
+    r"|^(tau|lambda|[τλ])$"  # without a number
+)
 
 
 def parameter_name(label: str) -> str | None:
-    """Such as beta0 or tau1."""
-    if match := _PARAMETER.search(normal(label)):
-        return _SPELLINGS.get(word := match[1] or match[3], word) + (match[2] or "1")
-    return None
+    """Return the parameter that a label names, spelt as in "beta0" and "tau1", or None if it names none."""
+    match = _PARAMETER.search(normalise(label))
+    if match is None:
+        return None
+    numbered_symbol, number, bare_symbol = match.groups()
+    symbol = numbered_symbol or bare_symbol
+    return _NAMES_BY_SYMBOL.get(symbol, symbol) + (number or "1")
 
 
 def svensson_table(tables: Sequence[DatedTable], hints: Hints, remarks: Remarks) -> DatedTable | None:
-    """The zero rates that the parameters define, in the units of the betas. None unless parameters are all there is."""
-    numeric = [column for table in tables for column in table.columns if column.numbers.count]
-    columns: dict[str | None, list[Column]] = defaultdict(list)
-    for column in numeric:
-        columns[next(filter(None, map(parameter_name, column.labels)), None)].append(column)
-    others = columns.pop(None, [])
-    if not columns or hints.tenors or any(column.tenor for column in others):
+    """Return a table of the zero rates that the parameters in the tables define, in the units of the betas.
+
+    Return None if no series is a parameter, or if some series has a tenor: then the file is read by its yields.
+    """
+    numeric_columns = [column for table in tables for column in table.columns if column.numbers.count]
+    columns_by_parameter: dict[str, list[Column]] = defaultdict(list)
+    other_columns = []
+    for column in numeric_columns:
+        if parameters := list(filter(None, map(parameter_name, column.labels))):
+            columns_by_parameter[parameters[0]].append(column)
+        else:
+            other_columns.append(column)
+    if not columns_by_parameter or hints.tenors or any(column.tenor for column in other_columns):
         return None
+
     name = tables[0].sheet.name
-    if set(columns) not in (_NELSON_SIEGEL, _NELSON_SIEGEL | {"beta3", "tau2"}):
+    _require_whole_formula(name, list(columns_by_parameter), hints)
+    require_numbers([column for column in numeric_columns if column not in other_columns])
+    dates, values_by_parameter = _align_by_date(columns_by_parameter, remarks)
+    rates = _zero_rates(values_by_parameter)
+    undefined_dates = dates[np.isnan(rates[:, 0])]
+    if len(undefined_dates) == len(dates):
+        raise BadInput(f"{name} has Svensson parameters, but no date has them all, with taus above 0. Complete them.")
+
+    remarks = remarks.about(name)
+    remarks.note("Read as Svensson parameters, with taus in years; their zero rates were taken from 3M to 30Y.")
+    if len(undefined_dates):
+        remarks.warn(f"Left out, lacking a parameter or a tau above 0: {listing(undefined_dates)}.")
+    if other_columns:
+        remarks.warn(f"Left out, being no Svensson parameters: {names_of(other_columns)}.")
+    return _as_table(f"the curve of {name}", dates, rates, tables[0].context)
+
+
+def _require_whole_formula(name: str, parameters: list[str], hints: Hints) -> None:
+    """Refuse parameters that are not exactly those of one of the two formulas, or a `kind` other than zero rates."""
+    if set(parameters) not in (_NELSON_SIEGEL_PARAMETERS, _SVENSSON_PARAMETERS):
         raise BadInput(
-            f"{name}: {listing(columns)} are no rates, but parameters of a Nelson-Siegel or Svensson curve. To read "
+            f"{name}: {listing(parameters)} are no rates, but parameters of a Nelson-Siegel or Svensson curve. To read "
             "that curve, give all of beta0 to beta2 and tau1 (in years), with any beta3 and tau2, and no column key."
         )
     if hints.kind not in (None, "zero"):
         raise BadInput(f"{name} holds Svensson parameters, which define zero rates. Set kind: zero.")
-    require_numbers([column for column in numeric if column not in others])
-    merged = {
-        key: merge_columns([(c, c.numbers.values) for c in own], str(key), remarks) for key, own in columns.items()
+
+
+def _align_by_date(
+    columns_by_parameter: Mapping[str, list[Column]], remarks: Remarks
+) -> tuple[Dates, dict[str, Array]]:
+    """Return all dates, and each of Svensson's six parameters on them, with NaN where it is not given."""
+    merged_by_parameter = {
+        parameter: merge_columns([(column, column.numbers.values) for column in columns], parameter, remarks)
+        for parameter, columns in columns_by_parameter.items()
     }
-    dates = all_dates([own for own, _ in merged.values()])
-    given = {key: np.full(len(dates), np.nan) for key in (*merged, "beta3", "tau2")}
-    for key, (own, values) in merged.items():
-        given[key][np.searchsorted(dates, own)] = values
-    slope, first_hump = _loadings(given["tau1"])
-    rates = given["beta0"][:, None] + given["beta1"][:, None] * slope + given["beta2"][:, None] * first_hump
-    extended = np.nan_to_num(given["beta3"]) != 0
-    rates[extended] += given["beta3"][extended, None] * _loadings(given["tau2"][extended])[1]
-    if len(undefined := dates[np.isnan(rates[:, 0])]) == len(dates):
-        raise BadInput(f"{name} has Svensson parameters, but no date has them all, with taus above 0. Complete them.")
-    remarks = remarks.about(name)
-    remarks.note("Read as Svensson parameters, with taus in years; their zero rates were taken from 3M to 30Y.")
-    if len(undefined):
-        remarks.warn(f"Left out, lacking a parameter or a tau above 0: {listing(undefined)}.")
-    if others:
-        remarks.warn(f"Left out, being no Svensson parameters: {names_of(others)}.")
-    sheet, rows = Sheet(f"the curve of {name}", [list(map(repr, row)) for row in rates.tolist()]), range(len(dates))
-    points = [Tenor(years, Clarity.WHOLE_LABEL, tenor_label(years)) for years in _TENORS.tolist()]
-    curve = [Column(sheet, index, rows, dates, [own.label], [own], own.label) for index, own in enumerate(points)]
-    return DatedTable(sheet, curve, tables[0].context)
+    dates = union_of_dates([merged.dates for merged in merged_by_parameter.values()])
+    values_by_parameter = {parameter: np.full(len(dates), np.nan) for parameter in _SVENSSON_PARAMETERS}
+    for parameter, merged in merged_by_parameter.items():
+        values_by_parameter[parameter][np.searchsorted(dates, merged.dates)] = merged.values
+    return dates, values_by_parameter
 
 
-def _loadings(tau: Array) -> tuple[Array, Array]:
-    """Of the slope and of the hump, [date, tenor]."""
-    scaled = _TENORS / np.where(tau > 0, tau, np.nan)[:, None]
-    slope = -np.expm1(-scaled) / scaled
-    return slope, slope - np.exp(-scaled)
+def _zero_rates(parameters: Mapping[str, Array]) -> Array:
+    """Return the rates [date, tenor]. A date that lacks a parameter which it needs has NaN."""
+    slope, first_hump = _slope_and_hump(parameters["tau1"])
+    beta0, beta1, beta2, beta3 = (parameters[f"beta{number}"][:, None] for number in range(4))
+    rates = beta0 + beta1 * slope + beta2 * first_hump
+
+    has_second_hump = np.nan_to_num(parameters["beta3"]) != 0
+    _, second_hump = _slope_and_hump(parameters["tau2"][has_second_hump])
+    rates[has_second_hump] += beta3[has_second_hump] * second_hump
+    return rates
+
+
+def _slope_and_hump(tau: Array) -> tuple[Array, Array]:
+    """Return slope(t / tau) and hump(t / tau), each [date, tenor], with NaN where tau is not above 0."""
+    scaled_tenors = _TENORS / np.where(tau > 0, tau, np.nan)[:, None]
+    slope = -np.expm1(-scaled_tenors) / scaled_tenors
+    return slope, slope - np.exp(-scaled_tenors)
+
+
+def _as_table(name: str, dates: Dates, rates: Array, context: list[str]) -> DatedTable:
+    """Write the rates into a sheet of text, so that their units are settled and checked as a file's would be."""
+    sheet = Sheet(name, [list(map(repr, curve)) for curve in rates.tolist()])
+    rows = range(len(dates))
+    columns = []
+    for index, years in enumerate(_TENORS.tolist()):
+        label = tenor_label(years)
+        tenor = Tenor(years, Clarity.WHOLE_LABEL, label)
+        columns.append(Column(sheet, index, rows, dates, labels=[label], tenor_candidates=[tenor], name=label))
+    return DatedTable(sheet, columns, context)

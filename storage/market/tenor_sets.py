@@ -1,105 +1,169 @@
-"""The tenors of a whole row or column of labels. Bare numbers and unknown codes mean something only together."""
+"""Finding the tenors of a whole row or column of labels.
+
+Bare numbers such as 1, 2, 5, and unknown codes such as GOVT2, GOVT5, GOVT10, mean something only together.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from irmodels.periods import snap, to_years
+from storage.market.labels import bloomberg_ticker, normalise
 from storage.market.numbers import parse_numbers
-from storage.market.tenors import (
-    LONGEST_YEARS,
-    Clarity,
-    Tenor,
-    find_tenor,
-    names_maturity,
-    normal,
-    ticker_of,
-    unit_within,
-)
+from storage.market.tenors import LONGEST_YEARS, Clarity, Tenor, find_tenor, names_maturity, time_unit_within
 
 TenorUnit: TypeAlias = Literal["years", "months", "weeks", "days", "business_days"]
 
-AS_YEARS = "Bare numbers were taken as years."
+TAKEN_AS_YEARS = "Bare numbers were taken as years."
 _BUSINESS_DAYS_PER_YEAR = 252
-_NUMBERED = re.compile(r"(?!(?:col|column|var|v|field|series|beta|tau|pc)[ _.]?\d)([a-z][a-z_. ]*?)(\d+(?:\.\d+)?)(d?)")
+_USUAL_RUNS_OF_MONTHS = (12, 24, 36, 60, 120)  # 1, 2, 3, ... up to one of these may well be months
+_FEWEST_IN_A_DAILY_GRID = 100  # among so many counts of days, 252 is there by chance
+
+_BUSINESS_DAYS = re.compile(r"(?:business|trading|working)[ _]days|úteis")
+_NUMBERED_CODE = re.compile(
+    r"(?!(?:col|column|var|v|field|series|beta|tau|pc)[ _.]?\d)"  # col1 and beta2 are no tenors
+    r"([a-z][a-z_. ]*?)(\d+(?:\.\d+)?)(d?)"  # a stem, a number and perhaps a d: govt10, cp30d
+)
 
 
 def tenors_of(cells: Sequence[str], heading: str, unit: TenorUnit | None, certain: bool = False) -> list[Tenor | None]:
-    """The tenor of each cell. `heading` is the text beside them, and `unit` is the user's word on bare numbers.
+    """Return the tenor that each cell names, or None where it names none.
 
-    Bare numbers count if they rise or fall strictly, if their heading says so, or if the caller is `certain`.
+    `heading` is the text beside the cells, and `unit` is the user's unit for bare numbers. Bare numbers count as tenors
+    if they rise or fall strictly, if the heading announces tenors, or if the caller is `certain` that they are.
     """
     values = parse_numbers(cells).values
-    tenors = [None if np.isfinite(value) else find_tenor(cell) for cell, value in zip(cells, values, strict=True)]
-    numbers = {index: float(value) for index, value in enumerate(values) if np.isfinite(value)}
-    steps = np.diff(list(numbers.values()))
-    ordered = len(steps) and ((steps > 0).all() or (steps < 0).all())
-    found = _numbered_codes([("" if tenor else cell) for cell, tenor in zip(cells, tenors, strict=True)], unit)
-    if numbers and min(numbers.values()) >= 0 and (ordered or certain or names_maturity(heading)):
-        clarity = Clarity.WITHIN_TEXT if names_maturity(heading) else Clarity.BARE_NUMBER
-        found |= _in_unit(numbers, cells, unit or _unit_in(heading), clarity)
-    return [found.get(index, tenor) for index, tenor in enumerate(tenors)]
+    bare_numbers = {position: float(number) for position, number in enumerate(values) if np.isfinite(number)}
+    read_alone = [None if position in bare_numbers else find_tenor(cell) for position, cell in enumerate(cells)]
+
+    unread_cells = ["" if tenor else cell for cell, tenor in zip(cells, read_alone, strict=True)]
+    read_together = _tenors_of_numbered_codes(unread_cells, unit)
+    if bare_numbers and min(bare_numbers.values()) >= 0:
+        is_announced = names_maturity(heading)
+        if certain or is_announced or _is_strictly_monotonic(list(bare_numbers.values())):
+            clarity = Clarity.WITHIN_TEXT if is_announced else Clarity.BARE_NUMBER
+            read_together |= _tenors_of_numbers(bare_numbers, cells, unit or _unit_in_heading(heading), clarity)
+    return [read_together.get(position, tenor) for position, tenor in enumerate(read_alone)]
 
 
 def could_be_years(numbers: Collection[float]) -> bool:
-    """False for numbers that any reader would take for months or days, such as 3, 6, 12, 24 or 30, 91, 182."""
-    given = set(numbers) - {0}
-    if any(number % 1 for number in given):
-        return max(given) <= LONGEST_YEARS
-    stretch = {number for number in given if number - 1 in given}  # as in 1, 2, 3, ..., 150
-    if any(number > 150 or (number > 50 and number % 5 and number not in stretch) for number in given):
+    """Tell whether bare numbers could be tenors in years, unlike the months 3, 6, 12, 24 or the days 30, 91, 182."""
+    tenors = set(numbers) - {0}
+    has_fractions = any(tenor % 1 != 0 for tenor in tenors)
+    if has_fractions:
+        return max(tenors) <= LONGEST_YEARS
+    if any(tenor > 150 for tenor in tenors):
         return False
-    if 10 not in given and any(number > 50 or (number > 11 and number % 5) for number in given):
+
+    # Beyond 50 years, a curve has multiples of five, or else every year.
+    not_round = {tenor for tenor in tenors if tenor % 5 != 0}
+    if any(tenor > 50 and tenor - 1 not in tenors for tenor in not_round):
         return False
-    if max(given, default=0) > 12 and 12 in given and (11 in given or 10 not in given):
-        return any(number % 3 for number in given if number > 12)
-    return not ({3, 6} <= given <= {1, 2, 3, 4, 6, 9})
+
+    # A curve that lacks the 10-year point has only round tenors beyond it, and none beyond 50.
+    longest = max(tenors, default=0)
+    if 10 not in tenors and (longest > 50 or any(tenor > 11 for tenor in not_round)):
+        return False
+
+    # 1, 2, ..., 11, 12, 15, 18, 24 are months that go on in quarters.
+    if longest > 12 and 12 in tenors and (11 in tenors or 10 not in tenors):
+        return any(tenor % 3 != 0 for tenor in tenors if tenor > 12)
+
+    are_money_market_months = {3, 6} <= tenors <= {1, 2, 3, 4, 6, 9}
+    return not are_money_market_months
 
 
-def _unit_in(heading: str) -> str | None:
-    if re.search(r"(?:business|trading|working)[ _]days|úteis", normal(heading)):
+def _is_strictly_monotonic(numbers: list[float]) -> bool:
+    """Tell whether there are two numbers or more, and they only rise or only fall."""
+    steps = np.diff(numbers)
+    return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def _unit_in_heading(heading: str) -> str | None:
+    """Return "business_days", Y, M, W or D if a heading names that unit."""
+    if _BUSINESS_DAYS.search(normalise(heading)):
         return "business_days"
-    return unit_within(heading)
+    return time_unit_within(heading)
 
 
-def _in_unit(numbers: dict[int, float], cells: Sequence[str], unit: str | None, clarity: Clarity) -> dict[int, Tenor]:
-    given, doubt = set(numbers.values()), ""
+def _tenors_of_numbers(
+    numbers: Mapping[int, float], cells: Sequence[str], unit: str | None, clarity: Clarity
+) -> dict[int, Tenor]:
+    """Turn numbers into tenors. Both are keyed by their position among the `cells`.
+
+    `unit` is a `TenorUnit` or one of Y, M, W and D. Without one the numbers are years; if they cannot be, each tenor
+    has NaN years, and is refused later only if it is needed.
+    """
+    distinct_numbers = set(numbers.values())
+    if unit is None and not could_be_years(distinct_numbers):
+        return {position: Tenor(np.nan, clarity, cells[position]) for position in numbers}
+
+    assumption = _assumption_about(distinct_numbers, unit)
+    tenors = {}
+    for position, number in numbers.items():
+        years = _in_years(number, unit or "years")
+        if 0 < years <= LONGEST_YEARS:
+            tenors[position] = Tenor(snap(years), clarity, cells[position], assumption)
+    return tenors
+
+
+def _in_years(count: float, unit: str) -> float:
+    if unit == "business_days":
+        return count / _BUSINESS_DAYS_PER_YEAR
+    return to_years(count, unit[0].upper())
+
+
+def _assumption_about(numbers: set[float], unit: str | None) -> str:
+    """Say what is assumed in reading these numbers in this unit, or return "" if nothing is."""
     if unit is None:
-        if not could_be_years(given):
-            return {index: Tenor(np.nan, clarity, cells[index]) for index in numbers}
-        doubt = AS_YEARS
-        if given in ({*range(1, count + 1)} for count in (12, 24, 36, 60, 120)) or given == {*range(len(given))}:
-            doubt += " If they are months, set tenor_unit; if they only count the columns, map them under tenors."
-    elif unit in ("days", "D") and _BUSINESS_DAYS_PER_YEAR in given and len(given) < 100:
-        doubt = "Days were taken as calendar days. If 252 is a year, set tenor_unit to business_days."
-    per_unit = (unit or "Y")[0].upper()
-    years = {i: n / _BUSINESS_DAYS_PER_YEAR if per_unit == "B" else to_years(n, per_unit) for i, n in numbers.items()}
-    return {i: Tenor(snap(own), clarity, cells[i], doubt) for i, own in years.items() if 0 < own <= LONGEST_YEARS}
+        may_be_months = any(numbers == set(range(1, count + 1)) for count in _USUAL_RUNS_OF_MONTHS)
+        may_count_columns = numbers == set(range(len(numbers)))
+        if may_be_months or may_count_columns:
+            advice = "If they are months, set tenor_unit; if they only count the columns, map them under tenors."
+            return f"{TAKEN_AS_YEARS} {advice}"
+        return TAKEN_AS_YEARS
+    if unit in ("days", "D") and _BUSINESS_DAYS_PER_YEAR in numbers and len(numbers) < _FEWEST_IN_A_DAILY_GRID:
+        return "Days were taken as calendar days. If 252 is a year, set tenor_unit to business_days."
+    return ""
 
 
-def _numbered_codes(cells: Sequence[str], unit: TenorUnit | None) -> dict[int, Tenor]:
-    """Codes such as GOVT2, GOVT5, GOVT10 or CP30D, CP90D: one stem, and numbers that do more than count columns."""
+def _tenors_of_numbered_codes(cells: Sequence[str], unit: TenorUnit | None) -> dict[int, Tenor]:
+    """Return the tenors, by position, of codes that share a stem, such as GOVT2, GOVT5, GOVT10 or CP30D, CP90D."""
     families: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
-    for index, cell in enumerate(cells):
-        if match := _NUMBERED.fullmatch(ticker_of(cell) or normal(cell)):
-            families[match[1], match[3]][index] = float(match[2])
-    found = {}
-    for (_, in_days), family in families.items():
-        numbers = set(family.values())
+    for position, cell in enumerate(cells):
+        if code := _NUMBERED_CODE.fullmatch(bloomberg_ticker(cell) or normalise(cell)):
+            stem, number, suffix = code.groups()
+            families[stem, suffix][position] = float(number)
+
+    tenors = {}
+    for (_, suffix), numbers in families.items():
+        distinct_numbers = set(numbers.values())
+        in_days = suffix == "d"
         if in_days:
-            if not all(number == 1 or number % 7 == 0 or number % 30 == 0 or number % 365 == 0 for number in numbers):
-                continue
-        elif (
-            len(numbers) < (2 if unit else 3)
-            or 0 in numbers
-            or numbers == {min(numbers) + i for i in range(len(numbers))}
-        ):
+            are_tenors = all(map(_is_usual_count_of_days, distinct_numbers))
+        else:
+            are_tenors = _do_more_than_count_columns(distinct_numbers, fewest=2 if unit else 3)
+        if not are_tenors:
             continue
-        taken = "days" if in_days else unit
-        doubt = f"The numbers in codes such as '{cells[min(family)]}' were taken as tenors in {taken or 'years'}."
-        for index, tenor in _in_unit(family, cells, taken, Clarity.BARE_NUMBER).items():
-            found[index] = tenor._replace(doubt="" if unit and not in_days else doubt)
-    return found
+
+        family_unit = "days" if in_days else unit
+        assumption = ""
+        if in_days or not unit:
+            example = cells[min(numbers)]
+            assumption = f"The numbers in codes such as '{example}' were taken as tenors in {family_unit or 'years'}."
+        for position, tenor in _tenors_of_numbers(numbers, cells, family_unit, Clarity.BARE_NUMBER).items():
+            tenors[position] = tenor._replace(assumption=assumption)
+    return tenors
+
+
+def _is_usual_count_of_days(days: float) -> bool:
+    return days == 1 or days % 7 == 0 or days % 30 == 0 or days % 365 == 0
+
+
+def _do_more_than_count_columns(numbers: set[float], fewest: int) -> bool:
+    """Tell whether there are at least `fewest` numbers, which neither include 0 nor run as 1, 2, 3 do."""
+    consecutive = {min(numbers) + step for step in range(len(numbers))}
+    return len(numbers) >= fewest and 0 not in numbers and numbers != consecutive

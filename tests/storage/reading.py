@@ -11,12 +11,13 @@ from storage.market.quotes import Hints, read_quotes
 
 
 def read(*contents, name="rates.csv", **hints):
+    """Read each text, or bytes, as a file of that name."""
     files = [File(name, content.encode() if isinstance(content, str) else content) for content in contents]
     return read_quotes(files, Hints(**hints))
 
 
 def table(quotes):
-    """{date: {tenor: percent}}, for comparing at a glance."""
+    """Return the quotes as {date: {tenor: percent}}, for comparing at a glance."""
     return {
         str(day): {tenor_label(t): round(100 * v, 8) for t, v in zip(quotes.tenors, row, strict=True) if np.isfinite(v)}
         for day, row in zip(quotes.dates, quotes.values.tolist(), strict=True)
@@ -24,10 +25,12 @@ def table(quotes):
 
 
 def said(quotes):
+    """Join the reader's notes and warnings into one text."""
     return "\n".join(quotes.remarks.notes + quotes.remarks.warnings)
 
 
 def zipped(**members):
+    """Return the bytes of a zip archive with the given texts as its members."""
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, text in members.items():
             archive.writestr(name, text)
@@ -35,6 +38,7 @@ def zipped(**members):
 
 
 def xlsx(**sheets):
+    """Return the bytes of a workbook with the given rows on each named sheet."""
     import openpyxl
 
     workbook, saved = openpyxl.Workbook(), io.BytesIO()

@@ -199,7 +199,7 @@ def test_spreads_and_forwards_are_left_out_and_lend_no_units(label):
 
 
 def test_a_spread_is_left_out_in_any_layout():
-    rows = [(day, "yield", tenor, rate) for day, own in CURVE.items() for tenor, rate in own.items()]
+    rows = [(day, "yield", tenor, rate) for day, curve in CURVE.items() for tenor, rate in curve.items()]
     long = pd.DataFrame([*rows, ("2024-01-15", "spread", "7Y", 0.4)], columns=["date", "type", "tenor", "value"])
     files = [f"Date,2Y,5Y,10Y\n{A}{B}", "7-year swap spread\nDate,Value\n2024-01-15,0.4\n"]
     for quotes in (read(long.to_csv(index=False)), read(*files)):
@@ -316,9 +316,11 @@ def test_a_legend_is_no_column_of_tenors():
 
 def test_one_sheet_a_tenor():
     def sheet(tenor, heading):
-        return [["Date", heading], *([datetime.fromisoformat(day), own[tenor]] for day, own in CURVE.items())]
+        return [["Date", heading], *([datetime.fromisoformat(day), curve[tenor]] for day, curve in CURVE.items())]
 
-    by_title = xlsx(Notes=[["Swap rates"]], **{f"swap {own}": sheet(own, "PX_LAST") for own in ("2Y", "5Y", "10Y")})
+    by_title = xlsx(
+        Notes=[["Swap rates"]], **{f"swap {tenor}": sheet(tenor, "PX_LAST") for tenor in ("2Y", "5Y", "10Y")}
+    )
     for chosen in (None, "swap *", ["swap 2Y", "SWAP 5Y", "swap 10Y"]):
         assert table(read(by_title, sheet=chosen)) == CURVE
     by_heading = xlsx(a=sheet("2Y", "2Y"), b=sheet("5Y", "5Y"), c=sheet("10Y", "10Y"))
@@ -334,9 +336,9 @@ def test_the_treasurys_xml():
         f'<entry><id>x</id><updated>2024-02-01T10:00:00Z</updated><link rel="edit" href="y"/><content type="xml">'
         f'<m:properties><d:Id m:type="Edm.Int32">{8000 + n}</d:Id><d:NEW_DATE>{day}T00:00:00</d:NEW_DATE>'
         '<d:BC_1_5MONTH m:null="true"/>'
-        + "".join(f'<d:BC_{tenor}EAR m:type="Edm.Double">{rate}</d:BC_{tenor}EAR>' for tenor, rate in own.items())
+        + "".join(f'<d:BC_{tenor}EAR m:type="Edm.Double">{rate}</d:BC_{tenor}EAR>' for tenor, rate in curve.items())
         + "<d:BC_30YEARDISPLAY>0.00</d:BC_30YEARDISPLAY></m:properties></content></entry>"
-        for n, (day, own) in enumerate(CURVE.items())
+        for n, (day, curve) in enumerate(CURVE.items())
     )
     feed = '<?xml version="1.0" encoding="utf-8"?>\n<feed xmlns="a" xmlns:d="d" xmlns:m="m"><title>Rates</title>'
     quotes = read(f"{feed}<updated>2024-02-01T10:00:00Z</updated>{entries}</feed>")
@@ -348,7 +350,9 @@ def test_the_treasurys_xml():
     [('<day date="{}">{}</day>', '<rate term="{}">{}</rate>'), ("<g><date>{}</date><c>{}</c></g>", "<y{0}>{1}</y{0}>")],
 )
 def test_other_xml(day, point):
-    days = (day.format(when, "".join(point.format(*item) for item in own.items())) for when, own in CURVE.items())
+    days = []
+    for when, curve in CURVE.items():
+        days.append(day.format(when, "".join(point.format(tenor, rate) for tenor, rate in curve.items())))
     assert table(read(f"<rates>{''.join(days)}</rates>")) == CURVE
 
 
@@ -403,7 +407,7 @@ def test_maturities_are_no_history():
 
 
 def test_a_history_may_call_its_dates_end_dates():
-    rows = (f"{day},{tenor},{rate}" for day, own in CURVE.items() for tenor, rate in own.items())
+    rows = (f"{day},{tenor},{rate}" for day, curve in CURVE.items() for tenor, rate in curve.items())
     assert table(read("End Date,Tenor,Rate\n" + "\n".join(rows))) == CURVE
 
 

@@ -69,26 +69,26 @@ STRAYS = ["PX_LAST", "Other", "5Y5Y", "7Y spread", "Long", "Volume", "Other", "I
 @settings(max_examples=250)
 @given(st.integers(0, 10**9))
 def test_every_column_and_row_of_numbers_is_used_or_named(seed):
-    """Each cell holds a value of its own, so the result shows which were read, and under which date and tenor."""
+    """Each cell holds a different value, so the result shows which were read, and under which date and tenor."""
     dice = random.Random(seed)
     days = [str(date(2024, 1, day)) for day in range(13, dice.randint(16, 22))]
     points = {f"{m}M": m / 12 for m in dice.sample(MONTHS, dice.randint(2, 5))}
     labels = [*points, *dice.sample(STRAYS, dice.randint(0, 3))]
     labels = dice.sample(labels, len(labels))
-    shape = dice.choice(["wide", "two headings", "transposed", "own dates", "long", "single"])
+    shape = dice.choice(["wide", "two headings", "transposed", "separate dates", "long", "single"])
     days = days[:1] if shape == "single" else days
     values = iter(dice.sample(range(3001, 3999), 200))
-    dates = [days[dice.randint(0, 1) :] if shape == "own dates" else days for _ in labels]
-    series = [{day: next(values) / 1000 for day in own} for own in dates]
+    dates = [days[dice.randint(0, 1) :] if shape == "separate dates" else days for _ in labels]
+    series = [{day: next(values) / 1000 for day in quoted_days} for quoted_days in dates]
     unread = {label for label in labels if label not in points}
-    rows = [["Date", *labels], *([day, *(own.get(day) for own in series)] for day in days)]
+    rows = [["Date", *labels], *([day, *(rates.get(day) for rates in series)] for day in days)]
     if shape == "two headings":
         rows[:1] = [["", *labels], ["Dates", *["PX_LAST"] * len(labels)]]
-    if shape == "own dates":
-        blocks = [[("Date", label), *own.items(), ("", "")] for label, own in zip(labels, series, strict=True)]
+    if shape == "separate dates":
+        blocks = [[("Date", label), *rates.items(), ("", "")] for label, rates in zip(labels, series, strict=True)]
         rows = [[cell for pair in row for cell in pair] for row in zip(*blocks, strict=False)]
     elif shape in ("long", "single"):
-        rows = [[day, label, own[day], 7] for label, own in zip(labels, series, strict=True) for day in own]
+        rows = [[day, label, rates[day], 7] for label, rates in zip(labels, series, strict=True) for day in rates]
         rows = [row[shape == "single" :] for row in [["Date", "Tenor", "Rate", "Years of data"], *rows]]
         unread.add("Years of data")
     elif dice.random() < 0.5:
@@ -99,8 +99,9 @@ def test_every_column_and_row_of_numbers_is_used_or_named(seed):
     text = "\n".join(",".join(map(str, row)) for row in rows)
     quotes = read(text, date=date.fromisoformat(days[0]) if shape == "single" else None)
     found = {(str(quotes.dates[i]), quotes.tenors[j]): quotes.values[i, j] for i, j in np.argwhere(quotes.values > 0)}
-    wanted = zip(labels, series, strict=True)
-    assert found == pytest.approx({(day, points[x]): own[day] / 100 for x, own in wanted if x in points for day in own})
+    rates_by_label = dict(zip(labels, series, strict=True))
+    expected = {(day, points[label]): rate / 100 for label in points for day, rate in rates_by_label[label].items()}
+    assert found == pytest.approx(expected)
     assert [label for label in unread if f"'{label}" not in said(quotes)] == []
 
 

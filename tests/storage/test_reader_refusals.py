@@ -4,8 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, SourceKey
 from storage.io import limits
+from storage.io.fetch import File
+from storage.market.records import read_records
 from tests.storage.reading import read, table, xlsx, zipped
 from tests.support import made_up_history
 
@@ -112,3 +114,16 @@ def test_a_yields_change_under_a_bare_period_is_no_tenor(heading, rows):
     text = yields.assign(**{heading: yields["10Y"].diff(rows).round(3)}).dropna().to_csv()
     with pytest.raises(BadInput, match=f"'{heading}' holds another column's change"):
         read(text, units="percent")
+
+
+def test_a_refusal_carries_the_key_that_would_mend_it():
+    with pytest.raises(BadInput, match=r"Set date_format \(--date-format\) to") as refused:
+        read("Date,1Y\n01/02/2024,4.1\n01/03/2024,4.2\n")
+    assert SourceKey("date_format") in refused.value.args
+
+
+@pytest.mark.parametrize(("heading", "advice"), [("notionl", "Is it 'notionl'?"), ("mean", "It needs id, notional.")])
+def test_a_missing_field_gets_a_near_heading_or_the_list_of_required_ones(heading, advice):
+    with pytest.raises(BadInput) as refused:
+        read_records(File("trades.csv", f"id,{heading}\na,1\n".encode()), ["id", "notional"])
+    assert str(refused.value) == f"trades.csv has no column 'notional'. {advice}"
