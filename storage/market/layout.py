@@ -193,7 +193,7 @@ def _is_date_in_title(transposed_sheet: Sheet, dates: DateColumn) -> bool:
 
 
 def _read_as_single_curve(oriented_sheets: list[Sheet], hints: Hints, remarks: Remarks) -> DatedTable | None:
-    """Read one curve in the orientation whose tenors are more certain, or else more. Return None if it has none."""
+    """Read one curve, in the orientation with certain tenors or else with more tenors. Return None if none has any."""
     candidates = []
     for sheet in oriented_sheets:
         if tenor_columns := find_tenor_columns(sheet, hints):

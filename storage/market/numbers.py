@@ -79,7 +79,7 @@ def may_be_thousands(cell: str) -> bool:
 
 def _plain_numbers(cells: Sequence[str]) -> Array | None:
     """Parse a whole column at once, or return None unless each cell is missing or as plain as -4.25."""
-    texts = list(map(_MISSING_AS_EMPTY.get, cells, cells))  # a cell that is no missing mark is its own default
+    texts = list(map(_MISSING_AS_EMPTY.get, cells, cells))  # missing marks become "", and other cells stay
     if _CHARACTER_OF_NO_PLAIN_NUMBER.search("\n".join(texts)):
         return None
     with suppress(ValueError):

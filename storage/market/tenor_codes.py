@@ -38,9 +38,7 @@ _CODE_FAMILIES = [
 
 # A currency, a kind of swap, whole years, and months as a letter: EUSA10 is 10 years, and USSW1F is 18 months.
 # The letter Z makes the number weeks, as in USOSFR2Z.
-_BLOOMBERG_SWAP = re.compile(
-    r"(?:us|eu|ee|bp|jy|sf|cd|ad|nd|sk|nk|dk)(?:osfr|swap|sw[eos]|sw|sa|so)(\d\d?)?([a-kz])?",
-)
+_BLOOMBERG_SWAP = re.compile(r"(?:us|eu|ee|bp|jy|sf|cd|ad|nd|sk|nk|dk)(?:osfr|swap|sw[eos]|sw|sa|so)(\d\d?)?([a-kz])?")
 _MONTHS_BY_LETTER = {letter: months for months, letter in enumerate("abcdefghijk", start=1)}
 
 

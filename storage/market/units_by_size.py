@@ -17,6 +17,11 @@ _HIGHEST_PERCENT = 200
 _HIGHEST_USUAL_PERCENT = 40
 _LOWEST_PERCENT = -3
 _LOWEST_DECIMAL = -0.02
+_HIGHEST_ORDINARY_PERCENT = 10  # up to here, numbers are not suspected of being basis points
+# How far a curve may climb from a shorter tenor to a longer one.
+_STEEPEST_CLIMB_IN_PERCENT = 30
+_STEEPEST_USUAL_CLIMB_IN_PERCENT = 20
+_STEEPEST_CLIMB_IN_DECIMALS = 0.15
 
 _OUTLIER_MULTIPLE = 30  # a value this many times its series' median may be a typing error
 _DAYS_PER_BUSINESS_DAY = 1.4
@@ -34,9 +39,12 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
         return "bp"
     # Numbers such as 45 could be the peso in percent, or the euro in basis points. Only the latter climb steeply.
     if level > _HIGHEST_USUAL_PERCENT:
-        return "bp" if _climb(columns) > 30 else None
-    if level > 10 and (_climb(columns) > 20 or annual_volatility(columns) > max(10, level / 2)):
-        return None
+        return "bp" if _climb(columns) > _STEEPEST_CLIMB_IN_PERCENT else None
+    if level > _HIGHEST_ORDINARY_PERCENT:
+        is_too_steep = _climb(columns) > _STEEPEST_USUAL_CLIMB_IN_PERCENT
+        is_too_volatile = annual_volatility(columns) > max(10, level / 2)
+        if is_too_steep or is_too_volatile:
+            return None
     are_all_whole = len(values) >= 30 and level >= 1 and (values == values.round()).all()
     if are_all_whole:  # percent would have fractions, so these may be basis points
         return None
@@ -108,7 +116,7 @@ def _could_be_high_decimals(columns: Sequence[Column], values: Array) -> bool:
         highest_volatility /= 2
     if values.min() <= _LOWEST_DECIMAL:
         return False
-    return _climb(columns) < 0.15 and annual_volatility(columns) < highest_volatility
+    return _climb(columns) < _STEEPEST_CLIMB_IN_DECIMALS and annual_volatility(columns) < highest_volatility
 
 
 def _small_numbers_are_decimals(columns: Sequence[Column], values: Array, level: float) -> bool:
