@@ -1,1 +1,1 @@
-"""Bytes on disks, in object storage and behind URLs, and the limits on their size."""
+"""Reading and writing bytes on disks, in object storage and behind URLs, within limits on their size."""

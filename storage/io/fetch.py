@@ -1,4 +1,4 @@
-"""The bytes behind a path, glob or URL."""
+"""Reading the input files that a path, glob or URL names."""
 
 import glob
 import hashlib
@@ -11,17 +11,21 @@ from typing import Any
 
 from irmodels.errors import BadInput, did_you_mean
 from storage.io import limits, s3
-from storage.io.urls import filesystem, http_status, is_passing, is_url, patiently, redact
+from storage.io.urls import filesystem, http_status, is_transient, is_url, patiently, redact
 
 
 @dataclass(frozen=True)
 class File:
-    location: str  # without secrets
+    """An input file, read whole into memory. `location` is its path, or its URL with any secrets hidden."""
+
+    location: str
     data: bytes = field(repr=False)
 
     @property
     def name(self) -> str:
-        return self.location.partition("?")[0].replace("\\", "/").rstrip("/").rpartition("/")[2]
+        """The last component of the location, without a URL's query."""
+        path = self.location.partition("?")[0].replace("\\", "/")
+        return path.rstrip("/").rpartition("/")[2]
 
     @cached_property
     def sha256(self) -> str:
@@ -29,105 +33,129 @@ class File:
 
 
 def fetch(locations: str | Sequence[str]) -> list[File]:
-    """Every file that the locations name, each glob in the order of its names."""
+    """Read every file that the paths, globs or URLs name. The matches of each glob come sorted by name."""
+    if isinstance(locations, str):
+        locations = [locations]
+
     files: list[File] = []
-    for location in [locations] if isinstance(locations, str) else locations:
-        files += _remote(location) if is_url(location) else _local(location)
-        limits.require_size(redact(location), sum(len(file.data) for file in files), limits.UNPACKED_BYTES)
+    for location in locations:
+        files += _fetch_remote(location) if is_url(location) else _fetch_local(location)
+        total_bytes = sum(len(file.data) for file in files)
+        limits.require_size(redact(location), total_bytes, limits.UNPACKED_BYTES)
     return files
 
 
 def fetch_one(location: str) -> File:
-    first, *others = fetch(location)
-    if others:
-        raise BadInput(f"{redact(location)} matches {len(others) + 1} files. Name one.")
-    return first
+    """Read the file at a path or URL, and refuse a glob that matches several."""
+    files = fetch(location)
+    if len(files) > 1:
+        raise BadInput(f"{redact(location)} matches {len(files)} files. Name one.")
+    return files[0]
 
 
-def _local(location: str) -> list[File]:
+def _fetch_local(location: str) -> list[File]:
+    """Read the file at a path on a disk. If there is none, the path is taken as a glob."""
     path = Path(location)
     try:
-        paths = [path] if path.exists() else _matches(path)
-        if not paths:
-            beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
-            hint = did_you_mean(path.name, beside) if beside else ""
-            raise BadInput(f"No file matches {location}. {hint if 'mean' in hint else 'Check the path.'}")
+        matches = [path] if path.exists() else _local_matches(path)
+        if not matches:
+            raise BadInput(f"No file matches {location}. {_advice_for_missing(path)}")
         if path.is_dir():
             raise BadInput(f"{location} is a folder. Name a file in it, or a glob such as {path / '*.csv'}.")
-        _require_few(location, [match.stat().st_size for match in paths])
-        return [File(str(match), _read_bounded(match)) for match in paths]
+        _require_within_limits(location, [match.stat().st_size for match in matches])
+        return [File(str(match), _read_local(match)) for match in matches]
+    except BadInput:
+        raise
     except (PermissionError, ValueError) as error:
-        if isinstance(error, BadInput):
-            raise
         raise BadInput(f"{location} cannot be read ({error}). Check its name and permissions.") from None
 
 
-def _matches(pattern: Path) -> list[Path]:
-    """Folders that exist are taken as they are, even with brackets in their names."""
-    root = next(parent for parent in pattern.absolute().parents if parent.exists())
-    found = glob.glob(str(pattern.absolute().relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
-    return [root / name for name in sorted(found) if (root / name).is_file()]
+def _local_matches(pattern: Path) -> list[Path]:
+    """Return the files that match a glob. A folder that exists is taken literally, even with brackets in its name."""
+    pattern = pattern.absolute()
+    root = next(parent for parent in pattern.parents if parent.exists())
+    names = glob.glob(str(pattern.relative_to(root)), root_dir=root, recursive=True)  # noqa: PTH207
+    return [root / name for name in sorted(names) if (root / name).is_file()]
 
 
-def _read_bounded(path: Path) -> bytes:
+def _advice_for_missing(path: Path) -> str:
+    """Return a sentence that suggests a similar name in the same folder, if there is one."""
+    sibling_names = [sibling.name for sibling in path.parent.iterdir()] if path.parent.is_dir() else []
+    suggestion = did_you_mean(path.name, sibling_names)
+    return suggestion if suggestion.startswith("Did you mean") else "Check the path."
+
+
+def _read_local(path: Path) -> bytes:
+    """Read a file. A pipe or device has no size to check beforehand, so reading it stops at the limit."""
     if path.is_file():
         return path.read_bytes()
-    with path.open("rb") as stream:  # a pipe or device, whose size is not known
-        data = stream.read(limits.FILE_BYTES + 1)
-    limits.require_size(str(path), len(data), limits.FILE_BYTES)
-    return data
+    with path.open("rb") as stream:
+        content = stream.read(limits.FILE_BYTES + 1)
+    limits.require_size(str(path), len(content), limits.FILE_BYTES)
+    return content
 
 
-def _require_few(name: str, sizes: list[int]) -> None:
-    if len(sizes) > limits.FILES:
-        raise BadInput(f"{name} matches {len(sizes):,} files; the limit is {limits.FILES:,}. Narrow the glob.")
-    limits.require_size(name, max(sizes), limits.FILE_BYTES)
-    limits.require_size(name, sum(sizes), limits.UNPACKED_BYTES)
+def _require_within_limits(location: str, file_sizes: list[int]) -> None:
+    """Refuse a location that matches too many files, or files that are too large alone or together."""
+    if len(file_sizes) > limits.FILES:
+        raise BadInput(f"{location} matches {len(file_sizes):,} files; the limit is {limits.FILES:,}. Narrow the glob.")
+    limits.require_size(location, max(file_sizes), limits.FILE_BYTES)
+    limits.require_size(location, sum(file_sizes), limits.UNPACKED_BYTES)
 
 
-def _remote(url: str) -> list[File]:
-    name = redact(url)
-    system, path = filesystem(url)
+def _fetch_remote(url: str) -> list[File]:
+    """Download the file at an HTTP URL, or the files that any other kind of URL matches as a glob."""
+    safe_url = redact(url)
+    file_system, path = filesystem(url)
     try:
         if url.lower().startswith("http"):
-            return [File(name, patiently(lambda: _download(system, path, name)))]
-        found = patiently(lambda: system.glob(_escaped(system, path), detail=True))
-        sizes = {match: about["size"] for match, about in sorted(found.items()) if about["type"] == "file"}
-        if not sizes:
-            raise FileNotFoundError
-        _require_few(name, list(sizes.values()))
-        return [_remote_file(system, match) for match in sizes]
+            return [File(safe_url, patiently(lambda: _download_http(file_system, path, safe_url)))]
+        return _download_matches(file_system, path, safe_url)
     except BadInput:
         raise
     except FileNotFoundError:
-        raise BadInput(f"Nothing is at {name}. Check the address.") from None
+        raise BadInput(f"Nothing is at {safe_url}. Check the address.") from None
     except Exception as error:
-        s3.explain(error, name)
-        # The library's own message may repeat the URL with its secrets.
-        reason = f"status {status}" if (status := http_status(error)) else type(error).__name__
-        if is_passing(error):
-            raise OSError(f"{name} could not be fetched after several tries ({reason}). Try again later.") from None
-        raise BadInput(f"{name} could not be fetched ({reason}). Check the address and credentials.") from None
+        s3.raise_known_refusal(error, safe_url)
+        # The library's message is left out, since it may repeat the URL with its secrets.
+        status = http_status(error)
+        reason = f"status {status}" if status else type(error).__name__
+        if is_transient(error):
+            raise OSError(f"{safe_url} could not be fetched after several tries ({reason}). Try again later.") from None
+        raise BadInput(f"{safe_url} could not be fetched ({reason}). Check the address and credentials.") from None
 
 
-def _escaped(system: Any, pattern: str) -> str:
-    """As on a disk, a file or folder that exists is taken as it is, even with brackets in its name."""
+def _download_http(file_system: Any, url: str, safe_url: str) -> bytes:
+    """Download one file, and stop as soon as it passes the size limit."""
+
+    class LimitedBuffer(io.BytesIO):
+        def write(self, chunk: Any) -> int:
+            limits.require_size(safe_url, self.tell() + len(chunk), limits.FILE_BYTES)
+            return super().write(chunk)
+
+    received = LimitedBuffer()
+    file_system.get_file(url, received)
+    return received.getvalue()
+
+
+def _download_matches(file_system: Any, pattern: str, safe_url: str) -> list[File]:
+    """Download the files of an fsspec file system that match a glob, once their sizes are known to be allowed."""
+    matches = patiently(lambda: file_system.glob(_escape_existing_prefix(file_system, pattern), detail=True))
+    sizes = {path: details["size"] for path, details in sorted(matches.items()) if details["type"] == "file"}
+    if not sizes:
+        raise FileNotFoundError
+    _require_within_limits(safe_url, list(sizes.values()))
+    return [_download_file(file_system, path) for path in sizes]
+
+
+def _escape_existing_prefix(file_system: Any, pattern: str) -> str:
+    """Escape the start of a glob that names an existing file or folder, so that brackets in it are taken literally."""
     literal = pattern
-    while glob.has_magic(literal) and not system.exists(literal):
+    while glob.has_magic(literal) and not file_system.exists(literal):
         literal = literal.rpartition("/")[0]
     return glob.escape(literal) + pattern[len(literal) :]
 
 
-def _remote_file(system: Any, path: str) -> File:
-    return File(redact(system.unstrip_protocol(path)), patiently(lambda: system.cat_file(path)))
-
-
-def _download(system: Any, url: str, name: str) -> bytes:
-    class Bounded(io.BytesIO):
-        def write(self, data: Any) -> int:
-            limits.require_size(name, self.tell() + len(data), limits.FILE_BYTES)
-            return super().write(data)
-
-    received = Bounded()
-    system.get_file(url, received)
-    return received.getvalue()
+def _download_file(file_system: Any, path: str) -> File:
+    safe_url = redact(file_system.unstrip_protocol(path))
+    return File(safe_url, patiently(lambda: file_system.cat_file(path)))

@@ -1,4 +1,7 @@
-"""A folder or file, on a disk or in S3. Every write is all or nothing, and no name is read as a glob."""
+"""One interface to files and folders, whether on a disk or in S3.
+
+A file is replaced whole or not at all, and no name is read as a glob.
+"""
 
 import errno
 import os
@@ -20,41 +23,49 @@ from irmodels.errors import BadInput, Option
 from storage.io import s3
 from storage.io.urls import is_url, patiently, redact
 
-PARTIAL = r"\.[0-9a-f]{32}\.partial"  # ends the name of a file on a disk while it is being written
-_UNCACHED_BYTES = 2**17
-_RWF_DONTCACHE = 0x80  # Linux 6.14 and later
+PARTIAL = r"\.[0-9a-f]{32}\.partial"  # matches the end of the name that a file on a disk has while it is written
+_SMALLEST_UNCACHED_BYTES = 2**17
+_RWF_DONTCACHE = 0x80  # a flag of pwritev, in Linux 6.14 and later
 _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
 class Location(ABC):
-    """A file or folder. It holds only its address, so that a worker reaches it with its own credentials."""
+    """A file or folder, which need not exist yet. `location / name` is the location of what lies in it.
+
+    It holds only its address, so it can be sent to a worker, which reaches it with the worker's credentials.
+    """
 
     address: str
     is_disk: ClassVar[bool]
 
     @staticmethod
     def at(address: str | os.PathLike[str]) -> "Location":
-        """`address` is a path or an s3:// URL."""
+        """Return the location of a path or an s3:// URL, and refuse any other kind of URL."""
         text = os.fspath(address).removeprefix("file://")
         if not text:
             raise BadInput("The output's name is empty. Give a folder or an s3:// URL.")
         if not is_url(text):
             return Folder(str(Path(text).expanduser().absolute()))
+
         scheme, _, path = text.partition("://")
         if scheme.lower() not in ("s3", "s3a"):
             raise BadInput(
                 f"{redact(text)}: outputs are kept in a folder or at an s3:// URL, and not at {scheme}://. "
                 "Use a folder, and copy it to or from there."
             )
-        if redact(text) != text or not path.partition("/")[0]:
+        bucket = path.partition("/")[0]
+        has_secrets = redact(text) != text
+        if has_secrets or not bucket:
             raise BadInput(f"{redact(text)} cannot hold a cube. Write it as s3://bucket/folder, without keys or query.")
         return S3Location(f"s3://{path.rstrip('/')}")
 
     @staticmethod
     def for_output(address: str, as_of: date | None = None) -> "Location":
-        """A folder to write results into. {as_of} in its name stands for that date."""
-        location = Location.at(address.replace("{as_of}", str(as_of)) if as_of else address)
+        """Return the folder to write results into, with the date in place of any "{as_of}" in its address."""
+        if as_of:
+            address = address.replace("{as_of}", str(as_of))
+        location = Location.at(address)
         location.require_folder()
         return location
 
@@ -74,72 +85,80 @@ class Location(ABC):
 
     @abstractmethod
     def read(self) -> bytes | None:
-        """The file's bytes, or None if there is no such file."""
+        """Return the file's bytes, or None if there is no such file."""
 
     @abstractmethod
     def read_into(self, buffer: memoryview) -> bytes | None:
-        """Fill `buffer` from the file's start, and give the rest. None if the file is absent or too short."""
+        """Fill `buffer` from the file's start, and return the remaining bytes, or None if it is absent or too short."""
 
     @abstractmethod
-    def write(self, *parts: Any) -> None:
-        """Replace the file by these buffers, end to end."""
+    def write(self, *buffers: Any) -> None:
+        """Write the buffers end to end as this file, replacing any that is there."""
 
     @abstractmethod
-    def write_if_absent(self, *parts: Any) -> bool:
-        """Write unless a file is there, and say whether it was written. On a disk, two at once may both succeed."""
+    def write_if_absent(self, *buffers: Any) -> bool:
+        """Write the file unless it exists, and return whether it was written. On a disk, racing writers may all win."""
 
     @abstractmethod
-    def create(self, data: bytes) -> bool:
-        """Write unless a file is there, and say whether it was written. Of several at once, only one succeeds."""
+    def create(self, content: bytes) -> bool:
+        """Write the file unless it exists, and return whether it was written. Of racing writers, only one wins."""
 
     @abstractmethod
     def streamed(self) -> AbstractContextManager[BinaryIO]:
-        """Write a file that is too large for memory."""
+        """Open a stream for a file that is too large for memory. The file appears when the `with` block succeeds."""
 
     @abstractmethod
     def exists(self) -> bool: ...
 
     @abstractmethod
     def walk(self) -> Iterator[str]:
-        """The names of all files below this folder, relative to it, listed as they are asked for."""
+        """Yield the names of all files below this folder, relative to it. The storage is listed lazily."""
 
     @abstractmethod
     def children(self) -> list[str]:
-        """The names of what lies directly in this folder. Those of folders end in a slash."""
+        """Return the names of what lies directly in this folder. Those of folders end in a slash."""
 
     @abstractmethod
     def copy(self, name: str, target: "Location", size: int) -> None:
-        """Copy a file of about `size` bytes from this folder into `target`, on the same storage."""
+        """Copy the file `name`, of about `size` bytes, from this folder into `target` on the same storage."""
 
     @abstractmethod
-    def _sizes(self, names: Sequence[str]) -> dict[str, int]: ...
+    def _sizes(self, names: Sequence[str]) -> dict[str, int]:
+        """Return the size in bytes of each of these files that exists directly in this folder."""
 
     @abstractmethod
-    def _remove(self, names: Sequence[str]) -> None: ...
+    def _remove(self, names: Sequence[str]) -> None:
+        """Delete these files below this folder, without checking afterwards."""
 
     def files(self) -> list[str]:
+        """Return the names of all files below this folder, relative to it."""
         return list(self.walk())
 
     def is_empty(self) -> bool:
+        """Return whether no file lies below this folder, as is also true if the folder does not exist."""
         return next(self.walk(), None) is None
 
     def sizes(self, names: Iterable[str]) -> dict[str, int]:
-        """The bytes in each of these files below this folder. Absent ones are left out."""
-        folders = defaultdict(list)
-        found: dict[str, int] = {}
+        """Return the size in bytes of each of these files below this folder. Absent files are left out."""
+        base_names_by_prefix = defaultdict(list)
         for name in names:
-            folder, slash, last = name.rpartition("/")
-            folders[folder + slash].append(last)
-        for folder, inside in folders.items():
-            sizes = (self / folder[:-1] if folder else self)._sizes(inside)
-            found |= {folder + name: size for name, size in sizes.items()}
-        return found
+            subfolder, slash, base_name = name.rpartition("/")
+            base_names_by_prefix[subfolder + slash].append(base_name)
+
+        size_by_name = {}
+        for prefix, base_names in base_names_by_prefix.items():
+            folder = self / prefix.removesuffix("/") if prefix else self
+            for base_name, size in folder._sizes(base_names).items():
+                size_by_name[prefix + base_name] = size
+        return size_by_name
 
     def remove(self, names: Iterable[str]) -> None:
-        """Delete these files below this folder, and see that they are gone. Folders go once they are empty."""
-        self._remove(names := list(names))
-        for name in self.sizes(names):
-            raise OSError(f"{self / name} was deleted, but is still there. Check the storage.")
+        """Delete files below this folder, and any subfolders that this empties. Check that the files are gone."""
+        names = list(names)
+        self._remove(names)
+        survivors = list(self.sizes(names))
+        if survivors:
+            raise OSError(f"{self / survivors[0]} was deleted, but is still there. Check the storage.")
 
     def remove_partials(self) -> None:
         """Delete what a killed writer left half written, directly in this folder."""
@@ -147,37 +166,42 @@ class Location(ABC):
             self.remove(name for name in self.children() if re.search(f"{PARTIAL}$", name))
 
     def rename(self, target: "Location") -> bool:
-        """Move this file or folder in one instant, and say whether the storage could."""
+        """Move this file or folder atomically, and return whether the storage could do so."""
         return False
 
     def require_folder(self) -> None:  # noqa: B027
-        """Refuse a location that cannot become a folder. In object storage, any can."""
+        """Refuse a location that cannot become a folder. In object storage every location can."""
 
     def free_bytes(self) -> int | None:
+        """Return the free space on the storage, or None where it has no such limit."""
         return None
 
 
 class S3Location(Location):
+    """An object in S3, or the common prefix of several that stands for a folder."""
+
     is_disk = False
 
     def read(self) -> bytes | None:
         return s3.get(self.address)
 
     def read_into(self, buffer: memoryview) -> bytes | None:
-        data = self.read()
-        if data is None or len(data) < len(buffer):
+        content = self.read()
+        if content is None or len(content) < len(buffer):
             return None
-        buffer[:] = memoryview(data)[: len(buffer)]
-        return data[len(buffer) :]
+        buffer[:] = memoryview(content)[: len(buffer)]
+        return content[len(buffer) :]
 
-    def write(self, *parts: Any) -> None:
-        s3.put(self.address, b"".join(parts))
+    def write(self, *buffers: Any) -> None:
+        s3.put(self.address, b"".join(buffers))
 
-    def write_if_absent(self, *parts: Any) -> bool:
-        return s3.put_if_absent(self.address, b"".join(parts))
+    def write_if_absent(self, *buffers: Any) -> bool:
+        return s3.put_if_absent(self.address, b"".join(buffers))
 
-    def create(self, data: bytes) -> bool:
-        return self.write_if_absent(data) or self.read() == data  # a try may land although its answer is lost
+    def create(self, content: bytes) -> bool:
+        if self.write_if_absent(content):
+            return True
+        return self.read() == content  # an earlier try may have succeeded, and only its response been lost
 
     @contextmanager
     def streamed(self) -> Iterator[BinaryIO]:
@@ -187,13 +211,16 @@ class S3Location(Location):
             s3.upload(stream.name, self.address)
 
     def exists(self) -> bool:
-        return not self.is_empty() or (self.address.count("/") > 2 and bool(self.parent.sizes([self.name])))
+        if not self.is_empty():
+            return True
+        is_whole_bucket = "/" not in self.address.removeprefix("s3://")
+        return not is_whole_bucket and self.name in self.parent.sizes([self.name])
 
     def walk(self) -> Iterator[str]:
-        return (name for name, _ in s3.listing(self.address))
+        return (name for name, _ in s3.list_objects(self.address))
 
     def children(self) -> list[str]:
-        return [name for name, _ in s3.listing(self.address, Delimiter="/")]
+        return [name for name, _ in s3.list_objects(self.address, recursive=False)]
 
     def copy(self, name: str, target: Location, size: int) -> None:
         s3.copy(str(self / name), str(target / name), size)
@@ -206,6 +233,8 @@ class S3Location(Location):
 
 
 class Folder(Location):
+    """A location on a disk. Despite the name, it can be a file as well as a folder."""
+
     is_disk = True
 
     @property
@@ -214,39 +243,40 @@ class Folder(Location):
 
     def read(self) -> bytes | None:
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return self._attempt(self.path.read_bytes)
+            return self._with_retries(self.path.read_bytes)
         return None
 
     def read_into(self, buffer: memoryview) -> bytes | None:
-        def directly() -> bytes | None:
+        def fill_buffer() -> bytes | None:
             with self.path.open("rb") as stream:
                 return stream.read() if stream.readinto(buffer) == len(buffer) else None
 
         with suppress(FileNotFoundError, NotADirectoryError, IsADirectoryError):
-            return self._attempt(directly)
+            return self._with_retries(fill_buffer)
         return None
 
-    def write(self, *parts: Any) -> None:
-        self._attempt(lambda: self._write(parts))
+    def write(self, *buffers: Any) -> None:
+        self._with_retries(lambda: self._write(buffers))
 
-    def _write(self, parts: Sequence[Any]) -> None:
+    def _write(self, buffers: Sequence[Any]) -> None:
         with self.streamed() as stream:
-            if not _written_uncached(stream, parts):
-                stream.writelines(parts)
+            if not _try_uncached_write(stream, buffers):
+                stream.writelines(buffers)
 
-    def write_if_absent(self, *parts: Any) -> bool:
-        if absent := not self.exists():
-            self.write(*parts)
-        return absent
+    def write_if_absent(self, *buffers: Any) -> bool:
+        if self.exists():
+            return False
+        self.write(*buffers)
+        return True
 
-    def create(self, data: bytes) -> bool:
-        return self._attempt(lambda: self._create(data))
+    def create(self, content: bytes) -> bool:
+        return self._with_retries(lambda: self._create(content))
 
-    def _create(self, data: bytes) -> bool:
+    def _create(self, content: bytes) -> bool:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with self.path.open("xb") as stream:
-                stream.write(data)
+                stream.write(content)
         except FileExistsError:
             return False
         except BaseException:
@@ -269,55 +299,60 @@ class Folder(Location):
             raise
 
     def exists(self) -> bool:
-        return self._attempt(self.path.exists)
+        return self._with_retries(self.path.exists)
 
     def walk(self) -> Iterator[str]:
         for child in self.children():
             if child.endswith("/"):
-                yield from (child + name for name in (self / child[:-1]).walk())
+                subfolder = self / child.removesuffix("/")
+                yield from (child + name for name in subfolder.walk())
             else:
                 yield child
 
     def children(self) -> list[str]:
-        def listed() -> list[str]:
-            with os.scandir(self.address) as entries:
-                return [entry.name + "/" * entry.is_dir(follow_symlinks=False) for entry in entries]
+        def list_names() -> list[str]:
+            with os.scandir(self.address) as listing:
+                return [f"{child.name}/" if child.is_dir(follow_symlinks=False) else child.name for child in listing]
 
         with suppress(FileNotFoundError, NotADirectoryError):
-            return self._attempt(listed)
+            return self._with_retries(list_names)
         return []
 
     def copy(self, name: str, target: Location, size: int) -> None:
-        """By a hard link where the disk has them. No file is ever changed in place, so sharing is safe."""
+        """Copy by a hard link where the disk has them. No file is ever changed in place, so sharing is safe."""
         copy = Path(target.address, name)
         try:
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.hardlink_to(self.path / name)
         except OSError:
-            (target / name).write(self._attempt((self.path / name).read_bytes))
+            content = self._with_retries((self.path / name).read_bytes)
+            (target / name).write(content)
 
     def _sizes(self, names: Sequence[str]) -> dict[str, int]:
-        """By name, since NFS may answer a listing from its cache. Opening the folder makes it ask the server."""
+        """Look each file up by name, since NFS may answer a listing from its cache."""
 
-        def by_name() -> dict[str, int]:
-            found = {}
+        def look_up() -> dict[str, int]:
+            size_by_name = {}
+            # Opening the folder makes NFS ask the server.
             with suppress(FileNotFoundError, NotADirectoryError), os.scandir(self.address):
                 for name in names:
                     with suppress(FileNotFoundError):
-                        found[name] = os.stat(f"{self.address}/{name}").st_size  # noqa: PTH116
-            return found
+                        size_by_name[name] = os.stat(f"{self.address}/{name}").st_size  # noqa: PTH116
+            return size_by_name
 
-        return self._attempt(by_name)
+        return self._with_retries(look_up)
 
     def _remove(self, names: Sequence[str]) -> None:
         def unlink() -> None:
             for name in names:
                 (self.path / name).unlink(missing_ok=True)
 
-        self._attempt(unlink)
-        for folder in sorted({folder for name in names for folder in Path(name).parents[:-1]}, reverse=True):
-            with suppress(OSError):
-                (self.path / folder).rmdir()
+        self._with_retries(unlink)
+
+        subfolders = {parent for name in names for parent in Path(name).parents[:-1]}
+        for subfolder in sorted(subfolders, reverse=True):  # each before its parent
+            with suppress(OSError):  # it is not empty
+                (self.path / subfolder).rmdir()
 
     def rename(self, target: Location) -> bool:
         Path(target.address).parent.mkdir(parents=True, exist_ok=True)
@@ -335,10 +370,11 @@ class Folder(Location):
                 )
 
     def free_bytes(self) -> int:
-        return shutil.disk_usage(next(path for path in (self.path, *self.path.parents) if path.exists())).free
+        nearest_existing = next(path for path in (self.path, *self.path.parents) if path.exists())
+        return shutil.disk_usage(nearest_existing).free
 
-    def _attempt(self, action: Callable[[], _Result]) -> _Result:
-        """Wait out passing faults. Those that only the user can mend become refusals."""
+    def _with_retries(self, action: Callable[[], _Result]) -> _Result:
+        """Call `action`, and repeat it after a transient error. A lack of permission becomes a refusal."""
         try:
             return patiently(action)
         except OSError as error:
@@ -349,13 +385,14 @@ class Folder(Location):
             raise
 
 
-def _written_uncached(stream: BinaryIO, parts: Sequence[Any]) -> bool:
-    """Let a large file leave the page cache once it is on the disk, where the system can.
+def _try_uncached_write(stream: BinaryIO, buffers: Sequence[Any]) -> bool:
+    """Write a large file so that it leaves the page cache once it is on the disk, and return whether that worked.
 
     A run does not read its chunks back, and finding fresh memory for them can cost more than making them.
-    After any fault, a plain write starts over and meets it again if it is real.
+    After any error the caller starts over with a plain write, which meets the error again if it is real.
     """
-    if sys.platform == "linux" and (size := sum(map(len, parts))) >= _UNCACHED_BYTES:
+    size = sum(map(len, buffers))
+    if sys.platform == "linux" and size >= _SMALLEST_UNCACHED_BYTES:
         with suppress(OSError, NotImplementedError):  # from a kernel, or a Python build, that lacks the flag
-            return os.pwritev(stream.fileno(), parts, 0, _RWF_DONTCACHE) == size
+            return os.pwritev(stream.fileno(), buffers, 0, _RWF_DONTCACHE) == size
     return False

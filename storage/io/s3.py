@@ -1,4 +1,4 @@
-"""Requests to S3, each with a time limit, retries, and a refusal that names its own cause.
+"""Requests to S3, each with a time limit, retries, and a refusal that names the cause of a failure.
 
 s3fs supplies the connection and its settings. Its `rm`, `copy` and `find` are not used: they read paths as globs,
 drop the errors that S3 reports key by key, and start so many requests at once that the lock's heartbeat starves.
@@ -9,222 +9,278 @@ import random
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
-from typing import Any, TypeVar
+from functools import cache, partial
+from http import HTTPStatus
+from typing import Any, NamedTuple, TypeVar
 
 from irmodels.errors import BadInput, Option
-from storage.io.urls import filesystem, is_passing
+from storage.io.urls import filesystem, is_transient
 
-_PATIENCE_SECONDS = 45.0
+_DEFAULT_PATIENCE_SECONDS = 45.0
 _REQUEST_SECONDS = 20.0
-_SLOWEST_BYTES_A_SECOND = 2**18
+_SLOWEST_BYTES_PER_SECOND = 2**18
+_FIRST_PAUSE_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 5.0
 _CONNECTIONS = 64  # far more than the threads that share them, so that a heartbeat never queues
 _KEYS_PER_DELETE = 1000
-_PASSING_CODES = {"RequestTimeout", "ConditionalRequestConflict", "BadDigest", "InternalError", "SlowDown"}
+_TRANSIENT_CODES = {"RequestTimeout", "ConditionalRequestConflict", "BadDigest", "InternalError", "SlowDown"}
 _Result = TypeVar("_Result")
 
 
+class _ErrorResponse(NamedTuple):
+    """The HTTP status and S3's error code behind an exception. Both are None if S3 never answered."""
+
+    status: int | None
+    code: str | None
+
+
 def get(url: str) -> bytes | None:
-    """None if there is no such object."""
+    """Download an object, or return None if there is no such object."""
     from fsspec.asyn import sync
 
     async def download() -> bytes:
-        async with (await _connection()._call_s3("get_object", **_names(url)))["Body"] as body:
+        response = await _connection()._call_s3("get_object", **_bucket_and_key(url))
+        async with response["Body"] as body:
             return await body.read()
 
     try:
-        return _attempt(url, lambda: sync(_connection().loop, download))
+        return _with_retries(url, lambda: sync(_connection().loop, download))
     except FileNotFoundError:
         return None
 
 
-def put(url: str, data: bytes) -> None:
-    _attempt(url, lambda: _call("put_object", len(data), Body=data, **_names(url)))
+def put(url: str, content: bytes) -> None:
+    """Write an object, replacing any that is there."""
+    _with_retries(url, lambda: _call("put_object", len(content), Body=content, **_bucket_and_key(url)))
 
 
-def put_if_absent(url: str, data: bytes) -> bool:
-    """False if an object is there. It may be this one, from a try whose answer was lost."""
+def put_if_absent(url: str, content: bytes) -> bool:
+    """Write an object unless one is there, and return whether it was written.
 
-    def conditionally() -> bool:
+    After False, the object that is there may still be this one, from a try whose response was lost.
+    """
+
+    def put_conditionally() -> bool:
         try:
-            _call("put_object", len(data), Body=data, IfNoneMatch="*", **_names(url))
+            _call("put_object", len(content), Body=content, IfNoneMatch="*", **_bucket_and_key(url))
         except OSError as error:
-            if _answer(error)[0] == 501:
+            status = _error_response(error).status
+            if status == HTTPStatus.PRECONDITION_FAILED:
+                return False
+            if status == HTTPStatus.NOT_IMPLEMENTED:
                 raise no_conditional_writes(url) from None
-            if _answer(error)[0] != 412:
-                raise
-            return False
+            raise
         return True
 
-    return _attempt(url, conditionally)
+    return _with_retries(url, put_conditionally)
 
 
 def no_conditional_writes(location: object) -> BadInput:
+    """Return the refusal of a store that lacks conditional writes, on which the lock depends."""
     return BadInput(
         f"The storage of {location} has no conditional writes (If-None-Match), without which two runs could write "
         "into one output. Upgrade it, or run into a folder and copy that there."
     )
 
 
-def upload(file: str, url: str) -> None:
-    """On s3fs's usual connection, which retries each part of a large file by itself."""
+def upload(local_path: str, url: str) -> None:
+    """Upload a file from the disk. This uses s3fs's usual connection, which retries each part of a large file."""
     connection, _ = filesystem("s3://")
-    _attempt(url, lambda: connection.put_file(file, url))
+    _with_retries(url, lambda: connection.put_file(local_path, url))
 
 
-def copy(source: str, target: str, size: int) -> None:
-    """`size` is in bytes, and sets the time limit."""
-    _attempt(target, lambda: _call("copy_object", size, CopySource=_names(source), **_names(target)))
+def copy(source_url: str, target_url: str, size: int) -> None:
+    """Copy an object within the store. Its `size` in bytes sets the time limit."""
+    request = {"CopySource": _bucket_and_key(source_url), **_bucket_and_key(target_url)}
+    _with_retries(target_url, lambda: _call("copy_object", size, **request))
 
 
-def listing(folder: str, start: str = "", **options: Any) -> Iterator[tuple[str, int]]:
-    """The name within `folder` and size of each object whose name begins with `start`, in order within a page.
+def list_objects(
+    folder: str, *, name_prefix: str = "", after: str = "", recursive: bool = True
+) -> Iterator[tuple[str, int]]:
+    """Yield the name within `folder` and the size of each object whose name begins with `name_prefix`.
 
-    With Delimiter="/", what lies in a subfolder comes as that one name, ending in a slash.
+    The listing starts past the name `after`. Unless it is `recursive`, each subfolder comes as one name that ends in
+    a slash, with size 0. Each page of the listing gives its subfolders first, and then its objects sorted by name.
     """
-    bucket, prefix = _names(f"{folder}/").values()
-    request = {"Bucket": bucket, "Prefix": prefix + start, **options}
-    if "StartAfter" in request:
-        request["StartAfter"] = prefix + request["StartAfter"]
+    bucket, folder_key = _bucket_and_key(f"{folder}/").values()
+    request: dict[str, Any] = {"Bucket": bucket, "Prefix": folder_key + name_prefix}
+    if after:
+        request["StartAfter"] = folder_key + after
+    if not recursive:
+        request["Delimiter"] = "/"
+
     while True:
-        page = _attempt(folder, lambda: _call("list_objects_v2", **request))
-        yield from ((own["Prefix"][len(prefix) :], 0) for own in page.get("CommonPrefixes", []))
-        # Consoles show a folder by an empty object whose name ends in a slash.
-        yield from (
-            (own["Key"][len(prefix) :], own["Size"]) for own in page.get("Contents", []) if own["Key"][-1] != "/"
-        )
+        page = _with_retries(folder, lambda: _call("list_objects_v2", **request))
+        for subfolder in page.get("CommonPrefixes", []):
+            yield subfolder["Prefix"][len(folder_key) :], 0
+        for listed in page.get("Contents", []):
+            # Consoles show a folder by an empty object whose name ends in a slash.
+            if not listed["Key"].endswith("/"):
+                yield listed["Key"][len(folder_key) :], listed["Size"]
         if not page.get("IsTruncated"):
             return
         request["ContinuationToken"] = page["NextContinuationToken"]
 
 
 def sizes(folder: str, names: Sequence[str]) -> dict[str, int]:
-    """Of those among `names` that exist. They lie directly in `folder`, of which only their stretch is listed."""
-    wanted, last, found = set(names), max(names), {}
-    after = {"StartAfter": min(names)[:-1]} if min(names)[:-1] else {}
-    for name, size in listing(folder, os.path.commonprefix(list(names)), Delimiter="/", **after):  # noqa: RUF071
+    """Return the size in bytes of each of `names` that exists directly in `folder`.
+
+    Only the range from the first to the last of the names is listed, since a folder may hold very many objects.
+    """
+    wanted = set(names)
+    last_name = max(names)
+    just_before_first = min(names)[:-1]
+    common_prefix = os.path.commonprefix(list(names))  # noqa: RUF071
+
+    size_by_name = {}
+    for name, size in list_objects(folder, name_prefix=common_prefix, after=just_before_first, recursive=False):
         if name in wanted:
-            found[name] = size
-        if name >= last and not name.endswith("/"):
+            size_by_name[name] = size
+        if name >= last_name and not name.endswith("/"):
             break
-    return found
+    return size_by_name
 
 
 def delete(folder: str, names: Sequence[str]) -> None:
-    bucket, prefix = _names(f"{folder}/").values()
-
-    def at_once(batch: Sequence[str]) -> None:
-        objects = [{"Key": prefix + name} for name in batch]
-        for refusal in _call("delete_objects", Bucket=bucket, Delete={"Objects": objects}).get("Errors", []):
-            url, code = f"s3://{bucket}/{refusal['Key']}", refusal.get("Code")
-            if code in _PASSING_CODES:
-                raise OSError(f"{url} was not deleted: {code}")
-            if code != "NoSuchKey":
-                raise BadInput(
-                    f"The storage refuses to delete {url} ({code}). A run must be able to delete within its output: "
-                    "allow s3:DeleteObject there, or choose another ",
-                    Option("out"),
-                    ".",
-                )
-
+    """Delete the objects with these names below `folder`. An object that is already gone is no error."""
     for start in range(0, len(names), _KEYS_PER_DELETE):
-        _attempt(folder, lambda: at_once(names[start : start + _KEYS_PER_DELETE]))  # noqa: B023
+        _with_retries(folder, partial(_delete_batch, folder, names[start : start + _KEYS_PER_DELETE]))
 
 
-def explain(error: Exception, url: str) -> None:
-    """Raise the refusal behind an error that s3fs met while reading `url`, if there is one."""
-    if _answer(error)[1] in ("400", "403"):
-        get(url)  # s3fs starts with a HEAD request, whose answer has no room for the cause
-    if refusal := _refusal(error, url):
+def _delete_batch(folder: str, names: Sequence[str]) -> None:
+    """Delete objects in one request, whose response reports failures key by key."""
+    bucket, folder_key = _bucket_and_key(f"{folder}/").values()
+    objects = [{"Key": folder_key + name} for name in names]
+    response = _call("delete_objects", Bucket=bucket, Delete={"Objects": objects})
+
+    for failure in response.get("Errors", []):
+        url = f"s3://{bucket}/{failure['Key']}"
+        code = failure.get("Code")
+        if code in _TRANSIENT_CODES:
+            raise OSError(f"{url} was not deleted: {code}")
+        if code != "NoSuchKey":
+            raise BadInput(
+                f"The storage refuses to delete {url} ({code}). A run must be able to delete within its output: "
+                "allow s3:DeleteObject there, or choose another ",
+                Option("out"),
+                ".",
+            )
+
+
+def raise_known_refusal(error: Exception, url: str) -> None:
+    """Raise the refusal behind an error that s3fs met while reading `url`. Return if the cause is not a known one."""
+    if _error_response(error).code in ("400", "403"):
+        get(url)  # s3fs starts with a HEAD request, whose response has no body to name the cause
+    if refusal := _refusal_for(error, url):
         raise refusal from None
 
 
-def _refusal(error: Exception, url: str) -> BadInput | None:
-    """The message for an error of S3's that only the user can mend."""
-    status, code = _answer(error)
+def _refusal_for(error: Exception, url: str) -> BadInput | None:
+    """Return the refusal for an error that only the user can mend, and None for any other."""
+    status, code = _error_response(error)
+    error_name = type(error).__name__
     if code == "NoSuchBucket":
         return BadInput(f"The bucket of {url} does not exist. Create it, or check the URL.")
-    if code in ("ExpiredToken", "TokenRefreshRequired") or "TokenRetrieval" in type(error).__name__:
+    if code in ("ExpiredToken", "TokenRefreshRequired") or "TokenRetrieval" in error_name:
         return BadInput(f"The credentials for {url} have expired. Renew them, on any workers too, and try again.")
     if code == "RequestTimeTooSkewed":
         return BadInput(f"This host's clock is too far from that of {url}. Set it right, on any workers too.")
-    if status in (401, 403) or code == "InvalidToken" or "Credential" in type(error).__name__:
-        reason = code or type(error).__name__
-        return BadInput(f"Access to {url} is refused ({reason}). Check the credentials and their rights.")
+    is_denied = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
+    if is_denied or code == "InvalidToken" or "Credential" in error_name:
+        return BadInput(f"Access to {url} is refused ({code or error_name}). Check the credentials and their rights.")
     return None
 
 
-def _attempt(url: str, request: Callable[[], _Result]) -> _Result:
-    """Wait out passing faults. The pauses are random, so that throttled workers do not come back together."""
-    deadline, pause = time.monotonic() + _patience(), 0.1
+def _with_retries(url: str, request: Callable[[], _Result]) -> _Result:
+    """Make a request about `url`, and repeat it after each transient failure until the patience runs out.
+
+    The pauses double, and are random so that throttled workers do not come back together.
+    """
+    deadline = time.monotonic() + _patience_seconds()
+    pause = _FIRST_PAUSE_SECONDS
     while True:
         try:
             return request()
         except BadInput:
             raise
         except Exception as error:
-            if refusal := _refusal(error, url):
+            if refusal := _refusal_for(error, url):
                 raise refusal from None
-            status, code = _answer(error)
+            status, code = _error_response(error)
             if code == "NoSuchKey":
                 raise FileNotFoundError(f"An object that {url} needs is not there") from None
+
             reason = code or str(error) or type(error).__name__
-            if not _is_passing(error, status, code):
-                if status is None and not type(error).__module__.startswith("botocore"):
+            if not _is_worth_retrying(error):
+                is_storage_error = status is not None or type(error).__module__.startswith("botocore")
+                if not is_storage_error:
                     raise
                 raise BadInput(f"The storage rejects {url} ({reason}). Check the URL, region and endpoint.") from None
             if time.monotonic() >= deadline:
-                raise OSError(f"{url} has failed for {_patience():g} seconds ({reason}).") from None
+                raise OSError(f"{url} has failed for {_patience_seconds():g} seconds ({reason}).") from None
+
         time.sleep(random.uniform(pause / 2, pause))
         pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
 
 
-def _patience() -> float:
-    """The seconds for which a failing request is tried again."""
-    text = os.environ.get("RATECUBE_S3_PATIENCE") or _PATIENCE_SECONDS
-    with suppress(ValueError):
-        if float(text) > 0:
-            return float(text)
-    raise BadInput(f"RATECUBE_S3_PATIENCE is '{text}'. Give a number of seconds above 0, such as 120.")
-
-
-def _time_limit() -> float:
-    return min(_REQUEST_SECONDS, _patience())
-
-
-def _is_passing(error: Exception, status: int | None, code: str | None) -> bool:
+def _is_worth_retrying(error: Exception) -> bool:
+    status, code = _error_response(error)
     if status is None:
-        return is_passing(error) or type(error).__name__ in ("ResponseParserError", "FlexibleChecksumError")
-    return code in _PASSING_CODES or status in (408, 429) or (status >= 500 and status != 501)
+        return is_transient(error) or type(error).__name__ in ("ResponseParserError", "FlexibleChecksumError")
+    if code in _TRANSIENT_CODES or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
+        return True
+    return status >= HTTPStatus.INTERNAL_SERVER_ERROR and status != HTTPStatus.NOT_IMPLEMENTED
 
 
-def _answer(error: BaseException) -> tuple[int | None, str | None]:
-    """The HTTP status and S3's error code, which s3fs keeps only in the cause of its own exceptions."""
-    answer = getattr(error.__cause__ or error, "response", None)
-    if not isinstance(answer, dict):
-        return None, None
-    return answer.get("ResponseMetadata", {}).get("HTTPStatusCode"), answer.get("Error", {}).get("Code")
+def _error_response(error: BaseException) -> _ErrorResponse:
+    """Find what S3 answered, which s3fs keeps only in the cause of the exceptions that it raises."""
+    response = getattr(error.__cause__ or error, "response", None)
+    if not isinstance(response, dict):
+        return _ErrorResponse(status=None, code=None)
+    return _ErrorResponse(
+        status=response.get("ResponseMetadata", {}).get("HTTPStatusCode"), code=response.get("Error", {}).get("Code")
+    )
+
+
+def _patience_seconds() -> float:
+    """Return for how long a failing request is tried again, which RATECUBE_S3_PATIENCE can set."""
+    setting = os.environ.get("RATECUBE_S3_PATIENCE")
+    if not setting:
+        return _DEFAULT_PATIENCE_SECONDS
+    with suppress(ValueError):
+        if float(setting) > 0:
+            return float(setting)
+    raise BadInput(f"RATECUBE_S3_PATIENCE is '{setting}'. Give a number of seconds above 0, such as 120.")
+
+
+def _seconds_per_try() -> float:
+    return min(_REQUEST_SECONDS, _patience_seconds())
 
 
 def _call(method: str, size: int = 0, **request: Any) -> dict[str, Any]:
-    """The time limit also ends an upload into a dead link, which the socket's limit on reading does not."""
-    return _connection().call_s3(method, timeout=_time_limit() + size / _SLOWEST_BYTES_A_SECOND, **request)
+    """Call a method of the S3 API once, with a time limit that grows with the `size` in bytes to be moved.
+
+    This limit also ends an upload into a dead link, which the socket's limit on reading does not.
+    """
+    timeout = _seconds_per_try() + size / _SLOWEST_BYTES_PER_SECOND
+    return _connection().call_s3(method, timeout=timeout, **request)
 
 
-def _names(url: str) -> dict[str, str]:
+def _bucket_and_key(url: str) -> dict[str, str]:
+    """Split an s3:// URL into the two arguments by which the S3 API names an object."""
     bucket, _, key = url.partition("://")[2].partition("/")
     return {"Bucket": bucket, "Key": key}
 
 
 @cache
 def _connection() -> Any:
-    """One for the process. The libraries' own retries are off, since they would multiply those here."""
+    """Return the process's one s3fs connection. The libraries' retries are off, since they would multiply ours."""
     from fsspec.config import conf
 
     settings = {
         "max_pool_connections": _CONNECTIONS,
-        "read_timeout": _time_limit(),
+        "read_timeout": _seconds_per_try(),
         "retries": {"total_max_attempts": 1},
     }
     settings |= conf.get("s3", {}).get("config_kwargs", {})

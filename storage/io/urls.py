@@ -9,10 +9,12 @@ from typing import Any, TypeVar
 from irmodels.errors import BadInput
 
 TIMEOUT_SECONDS = 30.0
-RETRY_PAUSES = (0.3, 1.0, 3.0)
-_PASSING_STATUS = {408, 425, 429, 500, 502, 503, 504}
-_LASTING_ERRNO = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.ENAMETOOLONG}
-_LASTING = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
+RETRY_PAUSES = (0.3, 1.0, 3.0)  # seconds before each further try
+_TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
+_PERMANENT_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.ENAMETOOLONG}
+_PERMANENT_ERRORS = (FileNotFoundError, FileExistsError, PermissionError, IsADirectoryError, NotADirectoryError)
+# These are known by name, since botocore is optional.
+_CONNECTION_ERROR_NAMES = {"ClientConnectionError", "ClientPayloadError", "HTTPClientError", "ConnectionError"}
 _Result = TypeVar("_Result")
 
 
@@ -27,7 +29,7 @@ def redact(text: str) -> str:
 
 
 def filesystem(url: str, **options: Any) -> tuple[Any, str]:
-    """The fsspec file system of a URL, and the path within it."""
+    """Return the fsspec file system that serves a URL, and the path within it. `options` go to fsspec."""
     import fsspec
 
     scheme = url.partition("://")[0].lower()
@@ -50,28 +52,30 @@ def filesystem(url: str, **options: Any) -> tuple[Any, str]:
 
 
 def http_status(error: Exception) -> int | None:
-    """Each library has its own name for it: aiohttp's, Azure's and gcsfs's are tried in turn."""
-    found = (getattr(error, name, None) for name in ("status", "status_code", "code"))
-    return next((status for status in found if isinstance(status, int) and 100 <= status < 600), None)
+    """Return the HTTP status that an exception carries, or None if it has none."""
+    for attribute in ("status", "status_code", "code"):  # as aiohttp, Azure and gcsfs name it
+        status = getattr(error, attribute, None)
+        if isinstance(status, int) and 100 <= status < 600:
+            return status
+    return None
 
 
-def is_passing(error: Exception) -> bool:
-    """Whether the same call may work if it is tried again."""
+def is_transient(error: Exception) -> bool:
+    """Return whether the call that raised `error` may work if it is tried again."""
     if status := http_status(error):
-        return status in _PASSING_STATUS
+        return status in _TRANSIENT_STATUSES
     if isinstance(error, OSError):
-        return not isinstance(error, _LASTING) and error.errno not in _LASTING_ERRNO
-    names = {kind.__name__ for kind in type(error).__mro__}  # by name, since botocore is optional
-    return bool(names & {"ClientConnectionError", "ClientPayloadError", "HTTPClientError", "ConnectionError"})
+        return not isinstance(error, _PERMANENT_ERRORS) and error.errno not in _PERMANENT_ERRNOS
+    return any(base.__name__ in _CONNECTION_ERROR_NAMES for base in type(error).__mro__)
 
 
 def patiently(action: Callable[[], _Result]) -> _Result:
-    """Call `action`, and again after a pause if it meets a passing fault."""
+    """Call `action`, and repeat it after each of `RETRY_PAUSES` for as long as it fails with a transient error."""
     for pause in RETRY_PAUSES:
         try:
             return action()
         except Exception as error:
-            if not is_passing(error):
+            if not is_transient(error):
                 raise
         time.sleep(pause)
     return action()

@@ -29,7 +29,7 @@ def reconnect():
 
 @pytest.fixture
 def bucket(monkeypatch):
-    """This process's own S3 client is pointed at it."""
+    """A bucket on a local server, at which this process's S3 client is pointed."""
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
