@@ -1,4 +1,4 @@
-"""The released import path of `irmodels.models.lmm`."""
+"""The public import path for these names, which `irmodels.models.lmm` defines."""
 
 from irmodels.models.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings, gentlest_damping
 

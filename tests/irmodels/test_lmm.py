@@ -12,7 +12,7 @@ from irmodels.errors import BadInput
 from irmodels.estimates import Estimate
 from irmodels.model import StateBlock
 from irmodels.models.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings, gentlest_damping
-from irmodels.models.lmm.moment_kernels import over_earlier_rates
+from irmodels.models.lmm.moment_kernels import lower_triangle_product
 from irmodels.noise import Noise
 from irmodels.scenarios import Grid
 from tests.support import ROOT
@@ -74,7 +74,7 @@ def test_the_full_recursion_matches_the_reference(case):
 @pytest.mark.parametrize("factors", [1, 2, 3, 4])
 def test_running_sums_are_the_product_with_the_lower_triangle(factors):
     exposures, values = (np.random.default_rng(0).normal(size=(6, width)) for width in (factors, 9))
-    assert over_earlier_rates(exposures, values) == pytest.approx(np.tril(exposures @ exposures.T) @ values)
+    assert lower_triangle_product(exposures, values) == pytest.approx(np.tril(exposures @ exposures.T) @ values)
 
 
 def test_the_recursion_is_exact_for_vasicek():

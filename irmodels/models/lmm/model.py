@@ -13,20 +13,23 @@ from irmodels.curves import Curve, from_continuous
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem
 from irmodels.model import Model, StateBlock
-from irmodels.models.lmm.arrays import Rates, SavedBonds
+from irmodels.models.lmm.arrays import ForwardRateArrays, SavedBonds
 from irmodels.models.lmm.volatility import Abcd, Damping, SchoenmakersCoffey
 from irmodels.periods import period_label
 from irmodels.pricing.formulas import black
 from irmodels.scenarios import SAME_TIME, Grid
 
 MOST_RATES = 1200
-_LONGEST_STEP = 0.25
-_MOST_LOG_VARIANCE = 3.0
+_LONGEST_STEP = 0.25  # years
+_LARGEST_TESTABLE_LOG_VARIANCE = 3.0  # of the deflator; past it, a sample understates its standard error
 
 
 @dataclass(frozen=True)
 class Cev:
-    """Each rate is displaced by (1 - gamma) / gamma of its value today, for a skew like that of rate^gamma."""
+    """A displacement of each rate by (1 - gamma) / gamma of its value today.
+
+    It gives a skew like that of the constant elasticity of variance (CEV) model, whose volatility is rate^gamma.
+    """
 
     gamma: float
 
@@ -37,19 +40,20 @@ class Cev:
 
 
 def simple_forwards(curve: Curve, fixings: ArrayLike, accrual: float) -> Array:
+    """Return today's simply compounded forward rates over `accrual` years from each of the times `fixings`."""
     return from_continuous(curve.forward_zero(fixings, accrual), np.array(accrual), "simple")
 
 
 def last_rate_before(maturity: float, accrual: float) -> int:
-    """The number of the last rate that a bond of this maturity depends on."""
+    """Return the number of the last rate that a bond of this maturity depends on."""
     return ceil((maturity - SAME_TIME) / accrual) - 1
 
 
 def locate_in_periods(times: ArrayLike, accrual: float) -> tuple[Indices, Array]:
-    """The accrual period in which each time lies, and the share of it that has passed."""
+    """Return the accrual period in which each time lies, and the share of that period that has passed."""
     periods = np.floor((np.asarray(times) + SAME_TIME) / accrual).astype(np.intp)
-    passed = np.asarray(times) - periods * accrual
-    return periods, np.where(passed > SAME_TIME, passed / accrual, 0.0)
+    years_passed = np.asarray(times) - periods * accrual
+    return periods, np.where(years_passed > SAME_TIME, years_passed / accrual, 0.0)
 
 
 @dataclass(frozen=True)
@@ -66,8 +70,8 @@ class Lmm(Model):
     period, and each step is log-Euler with a predictor-corrector drift. No rate depends on a later one, so the
     model carries as many as a grid needs; those past `correlation.rates` take the last one's loadings.
 
-    A deflated bond that matures inside a period is the two at its ends, mixed linearly in time and scaled to
-    today's price. So it is a martingale like them, and the deflator is the one that matures now.
+    A deflated bond that matures inside a period is a mix of the two that mature at the period's ends, linear in time
+    and scaled to today's price. So it is a martingale like them. The deflator is the deflated bond that matures now.
     """
 
     curve: Curve
@@ -92,7 +96,7 @@ class Lmm(Model):
         return replace(self, volatility=volatility)
 
     def with_trial_volatility(self, volatility: Abcd) -> "Lmm":
-        """For a fit, which may pass through volatilities that turn negative."""
+        """Return a copy with this volatility, unchecked, since a fit may try volatilities that turn negative."""
         trial = copy(self)
         vars(trial)["volatility"] = volatility
         return trial
@@ -100,13 +104,18 @@ class Lmm(Model):
     def with_damping(self, damping: Damping | None) -> "Lmm":
         return self.with_volatility(replace(self.volatility, damping=damping))
 
+    @property
+    def displacement_phrase(self) -> str:
+        """The words by which a refusal names the displacement."""
+        return "gamma" if isinstance(self.displacement, Cev) else f"a displacement of {self.displacement:g}"
+
     def forwards(self, last: int) -> Array:
-        """Today's rates 0 to `last`. Rate 0 has just fixed."""
+        """Return today's forward rates 0 to `last`. Rate 0 has just fixed."""
         require_whole(0, last=last)
         return simple_forwards(self.curve, self.accrual * np.arange(last + 1), self.accrual)
 
     def displacements(self, last: int) -> Array:
-        """Those of rates 0 to `last`. Refuses any that the model cannot start from."""
+        """Return the displacements of rates 0 to `last`, and refuse any that the model cannot start from."""
         forwards = self.forwards(last)
         displacements = self._displacements_of(forwards)
         if displacements.max() * self.accrual > 1 + 1e-12:
@@ -116,42 +125,49 @@ class Lmm(Model):
             )
         if (forwards + displacements)[1:].min(initial=np.inf) <= 0:
             lowest = 1 + int(forwards[1:].argmin())
-            given = "gamma" if isinstance(self.displacement, Cev) else f"a displacement of {self.displacement:g}"
+            suggestion = ceil(1 - 100 * forwards[lowest]) / 100  # in whole percent, with at least one to spare
             raise BadInput(
                 f"today's forward rate that fixes in {period_label(lowest * self.accrual)} is {forwards[lowest]:.3%}, "
-                f"and {given} does not lift it above zero. Set displacement to a number above "
-                f"{abs(forwards[lowest]):.4g}, such as {ceil(1 - 100 * forwards[lowest]) / 100:g}."
+                f"and {self.displacement_phrase} does not lift it above zero. Set displacement to a number above "
+                f"{abs(forwards[lowest]):.4g}, such as {suggestion:g}."
             )
         return displacements
 
     def loadings(self, last: int) -> Array:
-        """[rate, factor] for rates 0 to `last`."""
-        return self.correlation.loadings[np.clip(np.arange(last + 1), 1, self.correlation.rates) - 1]
+        """Return the loadings [rate, factor] of rates 0 to `last` on the drivers. Each row has length 1."""
+        nearest_correlated_rates = np.clip(np.arange(last + 1), 1, self.correlation.rates)
+        return self.correlation.loadings[nearest_correlated_rates - 1]
 
     def log_variances(self, last: int) -> Array:
-        """The variance of ln(rate + displacement) that Black's formula takes, for rates 0 to `last`."""
+        """Return the variance of ln(rate + displacement) that Black's formula takes, for rates 0 to `last`."""
         return self.accrual * np.cumsum([0, *self.volatility.by_period(self.accrual, last) ** 2])
 
     def caplets(self, rates: Indices, strikes: Array) -> Array:
-        """Today's price of a caplet on each of the numbered `rates`, at decimal `strikes`, for a notional of 1."""
-        rates, strikes = np.atleast_1d(rates), as_finite("strikes", strikes)
-        if rates.ndim != 1 or (rates.size and (rates.dtype.kind not in "iu" or rates.min() < 0)):
+        """Return today's prices of caplets on the numbered `rates`, at decimal `strikes`, for a notional of 1."""
+        rates = np.atleast_1d(rates)
+        strikes = as_finite("strikes", strikes)
+        are_rate_numbers = rates.size == 0 or (rates.dtype.kind in "iu" and rates.min() >= 0)
+        if rates.ndim != 1 or not are_rate_numbers:
             raise BadInput("rates must be a list of whole numbers of at least 0: rate i fixes after i periods.")
         if strikes.shape not in ((), rates.shape):
             raise BadInput(f"strikes needs one number, or one for each of the {len(rates)} rates.")
+
         last = int(rates.max(initial=0))
-        shifts, deviations = self.displacements(last)[rates], np.sqrt(self.log_variances(last)[rates])
-        values = list(map(black, self.forwards(last)[rates] + shifts, strikes + shifts, deviations))
-        return self.accrual * self.curve.discount(self.accrual * (rates + 1)) * values
+        displacements = self.displacements(last)[rates]
+        displaced_forwards = self.forwards(last)[rates] + displacements
+        deviations = np.sqrt(self.log_variances(last)[rates])
+        expected_payoffs = list(map(black, displaced_forwards, strikes + displacements, deviations))
+        payment_times = self.accrual * (rates + 1)
+        return self.accrual * self.curve.discount(payment_times) * expected_payoffs
 
     def rate_loadings(self, tenors: Array) -> Array:
-        """How each zero rate moves with each driver today, as [tenor, factor]."""
+        """Return how each zero rate moves with each driver today, as [tenor, factor]."""
         tenors = as_tenors(tenors)
         last = last_rate_before(tenors.max(), self.accrual)
-        volatility = self.volatility(self.accrual * np.arange(last + 1))
-        years_covered = np.clip(tenors[:, None] - self.accrual * np.arange(last + 1), 0, self.accrual)
+        fixing_times = self.accrual * np.arange(last + 1)
+        years_covered = np.clip(tenors[:, None] - fixing_times, 0, self.accrual)  # of each rate's period, by each tenor
         weights = years_covered / tenors[:, None] * self._sensitivities(last) / self.accrual
-        return (weights * volatility) @ self.loadings(last)
+        return (weights * self.volatility(fixing_times)) @ self.loadings(last)
 
     @property
     def steps_per_period(self) -> int:
@@ -174,13 +190,16 @@ class Lmm(Model):
         return self.curve.log_discount(maturities)
 
     def testable_until(self) -> float:
-        """From the variance of the log deflator, with every rate held at its level today."""
+        """Return the maturity from which the log deflator's variance is too large for a martingale test.
+
+        The variance is estimated with every rate held at its level today.
+        """
         volatility = self.volatility.by_period(self.accrual, MOST_RATES)
         exposure = self.loadings(MOST_RATES) * np.maximum(self._sensitivities(MOST_RATES), 0)[:, None]
-        bond_volatility = np.zeros_like(exposure)  # [period, factor] of the bond that ends with `rate`
+        bond_volatility = np.zeros_like(exposure)  # [period, factor] of the bond that matures when `rate` pays
         for rate in range(1, MOST_RATES + 1):
             bond_volatility[:rate] += volatility[:rate][::-1, None] * exposure[rate]
-            if self.accrual * (bond_volatility**2).sum() > _MOST_LOG_VARIANCE:
+            if self.accrual * (bond_volatility**2).sum() > _LARGEST_TESTABLE_LOG_VARIANCE:
                 return rate * self.accrual
         return np.inf
 
@@ -188,23 +207,27 @@ class Lmm(Model):
         maturities = grid.times[:, None] + np.append(0.0, grid.tenors)
         last = last_rate_before(maturities.max(), self.accrual)
         displacements = self.displacements(last)
+        rates = ForwardRateArrays(
+            accrual=float(self.accrual),
+            displaced=self.forwards(last) + displacements,
+            headroom=np.maximum(1 / self.accrual - displacements, 0),
+            volatility=self.volatility.by_period(self.accrual, last),
+            loadings=np.ascontiguousarray(self.loadings(last)),
+        )
+        step_periods, _ = locate_in_periods(grid.steps, self.accrual)
+        return LmmReadout(rates, np.diff(grid.steps), step_periods, self._saved_bonds(grid.tenors, maturities))
+
+    def _saved_bonds(self, tenors: Array, maturities: Array) -> SavedBonds:
+        """Place the `maturities` [time, bond] in their periods, and scale each interpolated bond to today's curve."""
         periods, shares = locate_in_periods(maturities, self.accrual)
-        before, after = (self.curve.discount(self.accrual * (periods + end)) for end in (0, 1))
-        log_scales = self.curve.log_discount(maturities) - np.log((1 - shares) * before + shares * after)
-        rates = Rates(
-            float(self.accrual),
-            self.forwards(last) + displacements,
-            np.maximum(1 / self.accrual - displacements, 0),
-            self.volatility.by_period(self.accrual, last),
-            np.ascontiguousarray(self.loadings(last)),
-        )
-        step_periods = locate_in_periods(grid.steps, self.accrual)[0]
-        return LmmReadout(
-            rates, np.diff(grid.steps), step_periods, SavedBonds(grid.tenors, periods, shares, log_scales)
-        )
+        price_at_start = self.curve.discount(self.accrual * periods)
+        price_at_end = self.curve.discount(self.accrual * (periods + 1))
+        interpolated_price = (1 - shares) * price_at_start + shares * price_at_end
+        log_scales = self.curve.log_discount(maturities) - np.log(interpolated_price)
+        return SavedBonds(tenors, periods, shares, log_scales)
 
     def _sensitivities(self, last: int) -> Array:
-        """p_i today: how ln(1 + accrual F_i) moves with ln(F_i + a_i)."""
+        """Return today's p_i for rates 0 to `last`: how ln(1 + accrual F_i) moves with ln(F_i + a_i)."""
         forwards = self.forwards(last)
         return self.accrual * (forwards + self._displacements_of(forwards)) / (1 + self.accrual * forwards)
 
@@ -216,9 +239,11 @@ class Lmm(Model):
 
 @dataclass(frozen=True)
 class LmmReadout:
-    rates: Rates
+    """A readout that steps the forward rates along the Brownian drivers, and turns them into zero rates."""
+
+    rates: ForwardRateArrays
     step_lengths: Array
-    step_periods: Indices
+    step_periods: Indices  # the accrual period of each time of the grid, sub-steps included
     bonds: SavedBonds
 
     def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:
@@ -226,7 +251,8 @@ class LmmReadout:
 
         shocks = np.diff(states.values, axis=0)
         log_bonds = deflated_bonds(self.rates, self.step_lengths, self.step_periods, shocks, states.saved, self.bonds)
+        log_deflator = log_bonds[:, 0]
         with np.errstate(invalid="ignore", over="ignore"):  # rates that have overflowed are for the checks to report
-            rates[..., states.paths] = (log_bonds[:, :1] - log_bonds[:, 1:]) / self.bonds.tenors[:, None]
+            rates[..., states.paths] = (log_deflator[:, None] - log_bonds[:, 1:]) / self.bonds.tenors[:, None]
         if deflator is not None:
-            deflator[:, states.paths] = np.exp(log_bonds[:, 0])
+            deflator[:, states.paths] = np.exp(log_deflator)

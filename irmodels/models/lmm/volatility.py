@@ -11,15 +11,16 @@ from irmodels.arrays import Array
 from irmodels.errors import BadInput
 from irmodels.stats.pca import principal_components
 
-FEWEST_RATES = 3
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
+FEWEST_RATES = 3  # the formula of the correlation divides by the number of rates less 2
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)  # for Gaussian quadrature from -1 to 1
 
 
 @dataclass(frozen=True)
 class Damping:
-    """A factor on volatility: 1 until `cutoff` years before fixing, then falling along an error function.
+    """A factor that lowers the volatility of rates that are far from their fixing.
 
-    `intensity` is the speed of that fall, a year.
+    It is 1 within `cutoff` years of the fixing, and beyond that falls along an error function. `intensity` is the
+    speed of that fall, a year.
     """
 
     cutoff: float
@@ -31,9 +32,11 @@ class Damping:
             raise BadInput("damping needs a cutoff of 0 years or more, and an intensity above 0.")
 
     def __call__(self, to_fixing: Array) -> Array:
+        """Return the factor at each number of years `to_fixing`."""
         from scipy.special import erf
 
-        return 1 + (erf(2 - self.intensity * np.maximum(to_fixing - self.cutoff, 0)) - erf(2)) / 2
+        years_past_cutoff = np.maximum(to_fixing - self.cutoff, 0)
+        return 1 + (erf(2 - self.intensity * years_past_cutoff) - erf(2)) / 2
 
 
 @dataclass(frozen=True)
@@ -55,24 +58,31 @@ class Abcd:
         require_kind(Damping | None, "a Damping, or None", damping=self.damping)
 
     def __call__(self, to_fixing: ArrayLike) -> Array:
+        """Return the volatility, with any damping, at each number of years `to_fixing`."""
         years = as_times("to_fixing", to_fixing)
         undamped = (self.a + self.b * years) * np.exp(-self.c * years) + self.d
         return undamped * self.damping(years) if self.damping else undamped
 
     def by_period(self, accrual: float, periods: int) -> Array:
-        """The root mean square over each period, counted back from the fixing."""
+        """Return the root mean square volatility over each of the last `periods` before a fixing, the latest first."""
         to_fixing = accrual * (np.arange(periods)[:, None] + (_NODES + 1) / 2)
         return np.sqrt(self(to_fixing) ** 2 @ _WEIGHTS / 2)
 
     @property
     def trough(self) -> float:
         """The lowest undamped volatility. Without decay it is the lowest within a thousand years."""
-        years = [0.0, 1000.0] if self.c == 0 else [0.0, max(1 / self.c - self.a / self.b, 0) if self.b < 0 else 0]
-        lowest = float(replace(self, damping=None)(np.minimum(years, 1e12)).min())
-        return lowest if self.c == 0 else min(lowest, self.d)
+        undamped = replace(self, damping=None)
+        if self.c == 0:
+            return float(undamped([0.0, 1000.0]).min())
+
+        # The lowest point is at the fixing, at the dip that a negative b makes, or in the limit d.
+        years_to_dip = max(1 / self.c - self.a / self.b, 0) if self.b < 0 else 0
+        lowest = float(undamped([0.0, min(years_to_dip, 1e12)]).min())
+        return min(lowest, self.d)
 
     @property
     def turns_negative(self) -> bool:
+        """Whether the volatility is below zero at any time to fixing."""
         return self.trough < 0 or (self.c == 0 and self.b < 0)
 
 
@@ -96,12 +106,15 @@ class SchoenmakersCoffey:
             raise BadInput(f"the correlation needs at least {FEWEST_RATES} rates and 1 factor.")
         if not 0 < self.rho_inf <= 1:
             raise BadInput(f"rho_inf is {self.rho_inf:g}. Give a correlation above 0 and at most 1.")
-        if not 0 <= self.zeta <= (most := abs(np.log(self.rho_inf))) + 1e-12:
+        largest_zeta = abs(np.log(self.rho_inf))
+        if not 0 <= self.zeta <= largest_zeta + 1e-12:
             raise BadInput(
-                f"zeta is {self.zeta:g}, which gives no correlation matrix. Keep it from 0 to -ln rho_inf = {most:.6g}."
+                f"zeta is {self.zeta:g}, which gives no correlation matrix. "
+                f"Keep it from 0 to -ln rho_inf = {largest_zeta:.6g}."
             )
 
     def full_rank(self) -> Array:
+        """Return the correlation matrix [rate, rate] before its reduction to `factors` drivers."""
         count = self.rates
         i, j = np.ogrid[1 : count + 1, 1 : count + 1]
         decay = -np.log(self.rho_inf) + self.zeta * (count - i - j + 1) / (count - 2)
@@ -109,7 +122,7 @@ class SchoenmakersCoffey:
 
     @cached_property
     def loadings(self) -> Array:
-        """The leading principal components as [rate, factor], with every row scaled to length 1."""
+        """The correlation's leading principal components as [rate, factor], with every row scaled to length 1."""
         components = principal_components(self.full_rank())
         leading = components.loadings[: self.factors].T * np.sqrt(components.eigenvalues[: self.factors])
         return leading / np.linalg.norm(leading, axis=1, keepdims=True)
