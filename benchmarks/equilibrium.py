@@ -102,7 +102,8 @@ def importance() -> None:
         (Vasicek2(0.964, 0.065, 0.284, 0.031, 0.132, 0.033, 0.044, -0.049), 0.6),
         (CirDifference(0.049, 0.234, 0.123, 0.037, 0.258, 0.073, 0.163, 0.046), 0.12),
     ):
-        plain, tilted = (option_study(model, 1, strike, 10**6, 1, own).standard_error.item() for own in (False, True))
+        plain = option_study(model, 1, strike, 10**6, seed=1).standard_error.item()
+        tilted = option_study(model, 1, strike, 10**6, seed=1, importance=True).standard_error.item()
         show(
             f"Error cut by importance sampling: {type(model).__name__}, strike {strike}",
             f"{plain / tilted:.0f}x",

@@ -1,4 +1,4 @@
-"""The released import path of `irmodels.models.equilibrium`."""
+"""The public import path for these names, which `irmodels.models.equilibrium` defines."""
 
 from irmodels.models.equilibrium import Cir, Cir2pp, CirDifference, Euler, G2Equilibrium, Vasicek, Vasicek2
 

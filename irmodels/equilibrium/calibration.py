@@ -1,4 +1,4 @@
-"""The released import path of `irmodels.models.equilibrium.calibration`."""
+"""The public import path for these names, which `irmodels.models.equilibrium.calibration` defines."""
 
 from irmodels.models.equilibrium.calibration import CurveFit, fit_curve
 

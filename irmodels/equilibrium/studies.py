@@ -1,4 +1,4 @@
-"""The released import path of `irmodels.models.equilibrium.studies`."""
+"""The public import path for these names, which `irmodels.models.equilibrium.studies` defines."""
 
 from irmodels.models.equilibrium.studies import discount_study, option_study
 

@@ -1,10 +1,16 @@
-"""Whether the data of a least-squares fit determine its parameters."""
+"""Finding which parameters of a least-squares fit the data determine, and which they leave open.
+
+A parameter is a number, or is piecewise constant in time: a mapping from the end of each piece to its value. Each
+parameter has a tolerance, the change in it that would make another model in practice. It counts as undetermined if
+its standard error is larger than that.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
@@ -12,15 +18,16 @@ from irmodels.piecewise import Pieces
 
 Parameters: TypeAlias = Mapping[str, Pieces]
 
-_STEP = 1e-4  # in tolerances, for derivatives
-_FURTHEST = 10.0  # the tolerances by which a parameter may move to make up for another
+_DERIVATIVE_STEP = 1e-4  # in tolerances
+_FURTHEST_MOVE = 10.0  # the tolerances by which a parameter may move to make up for another
 
 
 @dataclass(frozen=True)
 class Identification:
-    """`uncertainty` is each fitted parameter's standard error over its tolerance. Above 1 it is undetermined.
+    """How well the data determine each fitted parameter.
 
-    Fixing the parameters `to_fix` would determine the others.
+    `uncertainty` is each parameter's standard error over its tolerance, so above 1 the parameter is undetermined.
+    Fixing the parameters in `to_fix` would determine all the others.
     """
 
     uncertainty: Mapping[str, float]
@@ -31,91 +38,142 @@ class Identification:
         return [name for name, uncertainty in self.uncertainty.items() if uncertainty > 1]
 
 
+class _FittedScalar(NamedTuple):
+    """One number of a fit: a constant parameter, or the piece of a parameter that ends at the time `until`."""
+
+    name: str
+    until: float | None
+
+
 def is_fixed(fixed: Parameters, name: str, until: float | None = None) -> bool:
-    """Fixed pieces hold up to the last of their times, and leave the piece that ends at a later `until` free."""
-    held = fixed.get(name)
-    return held is not None and not (isinstance(held, Mapping) and until is not None and until > max(held))
+    """Return whether the parameter `name`, or its piece that ends at the time `until`, is among those `fixed`.
+
+    A parameter that is fixed piece by piece is free after the last of those pieces.
+    """
+    fixed_value = fixed.get(name)
+    if isinstance(fixed_value, Mapping) and until is not None:
+        return until <= max(fixed_value)
+    return fixed_value is not None
 
 
 def speed_tolerance(kappa: float) -> float:
-    """A change of 0.02 in a slow speed of reversion moves the 30-year spread of rates by a quarter."""
+    """Return the tolerance of a speed of mean reversion: half of the speed, and at least 0.02.
+
+    A change of 0.02 in a slow speed moves the spread of rates after 30 years by a quarter.
+    """
     return max(0.02, abs(kappa) / 2)
 
 
 def identify(
     errors: Callable[[Parameters], Array], parameters: Parameters, fixed: Parameters, tolerances: Mapping[str, float]
 ) -> Identification:
-    """Standard errors at the fitted `parameters`, from the Jacobian of `errors`, which count in units of the noise.
+    """Judge the fitted `parameters` by their standard errors, which follow from the Jacobian of `errors`.
 
-    A parameter's tolerance is the change in it that would make another model in practice. Bounds and smoothing
-    penalties play no part: they pick one of the parameter sets that fit alike, but are no evidence for it.
+    `errors` gives the fit's residuals at any parameters, each in units of its noise. Bounds and smoothing penalties
+    play no part: they pick one of the parameter sets that fit alike, but are no evidence for it.
     """
-    entries = [(name, until) for name, until in _entries(parameters) if not is_fixed(fixed, name, until)]
-    if not entries:
-        return Identification({}, [])
-    at_fit = errors(parameters)
+    scalars = [scalar for scalar in _scalars_of(parameters) if not is_fixed(fixed, scalar.name, scalar.until)]
+    if not scalars:
+        return Identification(uncertainty={}, to_fix=[])
 
-    def slope(name: str, until: float | None, step: float) -> Array:
-        for signed in (step, -step):
-            try:
-                return (errors(_moved(parameters, name, until, signed * tolerances[name])) - at_fit) / signed
-            except BadInput:  # a step out of the model's domain
-                continue
-        return np.zeros_like(at_fit)
+    names = np.array([scalar.name for scalar in scalars])
+    jacobian = _jacobian(errors, parameters, scalars, tolerances)
+    averaging = _running_mean_weights(parameters, scalars)
+    uncertainty = _standard_errors(jacobian, averaging, names)
 
-    columns = []
-    for name, until in entries:
-        column = slope(name, until, _STEP)
-        # A volatility near zero enters squared, so it has no slope although the data rule out a larger one.
-        columns.append(column if np.linalg.norm(column) > 1 else slope(name, until, 1.0))
-    jacobian, names = np.nan_to_num(np.transpose(columns)), np.array([name for name, _ in entries])
-    averaging = _running_means(parameters, entries)
-    uncertainty = left = _standard_errors(jacobian, averaging, names)
+    # Fix the most uncertain parameter, and then the next, until the rest are determined.
     to_fix: list[str] = []
-    while max(left.values(), default=0) > 1:
-        to_fix.append(max(left, key=left.__getitem__))
-        free = ~np.isin(names, to_fix)
-        left = _standard_errors(jacobian[:, free], averaging[np.ix_(free, free)], names[free])
+    remaining = uncertainty
+    while max(remaining.values(), default=0) > 1:
+        to_fix.append(max(remaining, key=remaining.__getitem__))
+        is_free = ~np.isin(names, to_fix)
+        remaining = _standard_errors(jacobian[:, is_free], averaging[np.ix_(is_free, is_free)], names[is_free])
     return Identification(uncertainty, to_fix)
 
 
 def covariance_errors(model: Array, past: Array, changes: int) -> Array:
-    """How far each entry of a covariance lies from a sample's of that many changes, in about its standard error."""
+    """Return how far a `model` covariance lies from the `past` one, which was estimated from that many `changes`.
+
+    There is one error for each element of the upper triangle, roughly in units of its standard error.
+    """
     volatility = np.sqrt(np.diag(past))
-    volatility = np.where(volatility > 0, volatility, np.inf)
-    return ((model - past) / np.outer(volatility, volatility))[np.triu_indices(len(past))] * np.sqrt(changes)
+    volatility = np.where(volatility > 0, volatility, np.inf)  # a series that never moved is no evidence
+    relative_errors = (model - past) / np.outer(volatility, volatility)
+    return relative_errors[np.triu_indices(len(past))] * np.sqrt(changes)
 
 
-def _running_means(parameters: Parameters, entries: Sequence[tuple[str, float | None]]) -> Array:
-    """The weights [entry, entry] that turn each piece into the mean of its parameter from time 0 to its end.
+def _scalars_of(parameters: Parameters) -> Iterator[_FittedScalar]:
+    for name, pieces in parameters.items():
+        if isinstance(pieces, Mapping):
+            yield from (_FittedScalar(name, until) for until in pieces)
+        else:
+            yield _FittedScalar(name, until=None)
+
+
+def _jacobian(
+    errors: Callable[[Parameters], Array],
+    parameters: Parameters,
+    scalars: Sequence[_FittedScalar],
+    tolerances: Mapping[str, float],
+) -> Array:
+    """Return how much each error changes when each scalar moves by its tolerance, as [error, scalar]."""
+    errors_at_fit = errors(parameters)
+
+    def slope(scalar: _FittedScalar, step: float) -> Array:
+        for signed_step in (step, -step):
+            bumped = _bumped(parameters, scalar, signed_step * tolerances[scalar.name])
+            try:
+                return (errors(bumped) - errors_at_fit) / signed_step
+            except BadInput:  # the step leaves the model's domain
+                continue
+        return np.zeros_like(errors_at_fit)
+
+    columns = []
+    for scalar in scalars:
+        column = slope(scalar, _DERIVATIVE_STEP)
+        # A volatility near zero enters squared, so it has no slope although the data rule out a larger one.
+        # A step of a whole tolerance shows that.
+        is_steep = np.linalg.norm(column) > 1
+        columns.append(column if is_steep else slope(scalar, step=1.0))
+    return np.nan_to_num(np.transpose(columns))
+
+
+def _bumped(parameters: Parameters, scalar: _FittedScalar, bump: float) -> Parameters:
+    """Return a copy of the parameters with `bump` added to one scalar."""
+    name, until = scalar
+    pieces = parameters[name]
+    if isinstance(pieces, Mapping):
+        assert until is not None
+        return {**parameters, name: {**pieces, until: pieces[until] + bump}}
+    return {**parameters, name: pieces + bump}
+
+
+def _running_mean_weights(parameters: Parameters, scalars: Sequence[_FittedScalar]) -> Array:
+    """Return the matrix [scalar, scalar] that turns each piece into its parameter's mean from time 0 to its end.
 
     Scenarios depend on that mean. A short piece late in a bootstrap is uncertain by itself, and hardly matters.
     """
-    weights = np.eye(len(entries))
-    for column, (name, until) in enumerate(entries):
-        if until is not None and isinstance(pieces := parameters[name], Mapping):
-            length = until - max((end for end in pieces if end < until), default=0)
-            weights[:, column] = [length / end if own == name and end and end >= until else 0 for own, end in entries]
+    weights = np.eye(len(scalars))
+    for column, (name, until) in enumerate(scalars):
+        pieces = parameters[name]
+        if until is None or not isinstance(pieces, Mapping):
+            continue
+        piece_start = max((end for end in pieces if end < until), default=0)
+        weights[:, column] = 0
+        for row, (row_name, row_end) in enumerate(scalars):
+            if row_name == name and row_end and row_end >= until:
+                weights[row, column] = (until - piece_start) / row_end
     return weights
 
 
-def _standard_errors(jacobian: Array, averaging: Array, names: np.ndarray) -> dict[str, float]:
-    """The largest among each parameter's rows of `averaging`."""
+def _standard_errors(jacobian: Array, averaging: Array, names: NDArray[np.str_]) -> dict[str, float]:
+    """Return each parameter's standard error, in tolerances. For pieces it is the largest among their running means.
+
+    `names` gives the parameter of each column of `jacobian`, and `averaging` the weights of the running means.
+    """
     if not len(names):
         return {}
-    _, sizes, axes = np.linalg.svd(np.vstack([jacobian, np.eye(len(names)) / _FURTHEST]), full_matrices=False)
-    errors = np.linalg.norm(axes / sizes[:, None] @ averaging.T, axis=0)
+    weak_prior = np.eye(len(names)) / _FURTHEST_MOVE
+    _, singular_values, axes = np.linalg.svd(np.vstack([jacobian, weak_prior]), full_matrices=False)
+    errors = np.linalg.norm(axes / singular_values[:, None] @ averaging.T, axis=0)
     return {name: float(errors[names == name].max()) for name in dict.fromkeys(names.tolist())}
-
-
-def _entries(parameters: Parameters) -> Iterator[tuple[str, float | None]]:
-    for name, value in parameters.items():
-        yield from ((name, until) for until in (value if isinstance(value, Mapping) else [None]))
-
-
-def _moved(parameters: Parameters, name: str, until: float | None, step: float) -> Parameters:
-    value = parameters[name]
-    if isinstance(value, Mapping):
-        assert until is not None
-        return {**parameters, name: {**value, until: value[until] + step}}
-    return {**parameters, name: value + step}

@@ -7,8 +7,8 @@ from scipy.integrate import quad, solve_ivp
 
 from irmodels.errors import BadInput
 from irmodels.models.equilibrium import Cir, Cir2pp, CirDifference, Euler, G2Equilibrium, Vasicek
-from irmodels.models.equilibrium.gaussian import Decay
-from irmodels.models.equilibrium.square_root import bond_exponents
+from irmodels.models.equilibrium.factors import bond_exponents
+from irmodels.models.equilibrium.gaussian import DecayIntegrals
 from tests.equilibrium_cases import CALM, PRINTED
 
 PRICES = {
@@ -49,7 +49,7 @@ def test_slow_reversion_does_not_cancel():
 @pytest.mark.parametrize("a", [1e-9, 3e-6, 1e-4, 9e-4, 0.05, 8])
 @pytest.mark.parametrize("b", [1e-9, 1e-5, 0.3])
 def test_decay_integrals_match_quadrature(a, b):
-    first, second = Decay.of(a, np.array(10.0)), Decay.of(b, np.array(10.0))
+    first, second = DecayIntegrals.of(a, np.array(10.0)), DecayIntegrals.of(b, np.array(10.0))
     overlap = quad(lambda t: np.expm1(-a * t) * np.expm1(-b * t) / (a * b), 0, 10, epsrel=1e-13)[0]
     assert first.twice == pytest.approx(quad(lambda t: -np.expm1(-a * t) / a, 0, 10, epsrel=1e-13)[0], rel=1e-12)
     assert first.overlap(second) == pytest.approx(overlap, rel=1e-9)

@@ -6,8 +6,10 @@ from irmodels.curves import Curve
 from irmodels.curves.history import History
 from irmodels.errors import BadInput
 from irmodels.models.equilibrium import Cir, Cir2pp, Vasicek, Vasicek2
+from irmodels.models.equilibrium.bounds import bounds_met
 from irmodels.models.equilibrium.calibration import fit_curve
 from irmodels.models.equilibrium.misfit import Misfit
+from irmodels.models.equilibrium.search_limits import VolatilityCaps
 from irmodels.models.equilibrium.square_root import SquareRoot
 from tests.equilibrium_cases import CALM, PRINTED, TENORS, curve_of, ecb_curve
 
@@ -132,3 +134,28 @@ def test_what_cannot_be_fitted_is_refused():
         fit_curve(Vasicek, curve, max_sigma=0)
     with pytest.raises(BadInput, match="finite rate"):
         fit_curve(Vasicek, Curve(TENORS, np.full(len(TENORS), np.nan)))
+
+
+@pytest.mark.parametrize(
+    ("model", "fixed", "phrases"),
+    [
+        (Vasicek(10, 0.03, 0.01, 0.02), {}, ["kappa = 10"]),
+        (Vasicek(10, 0.03, 0.01, 0.02), {"kappa": 10}, []),
+        (Vasicek(0.1, 0, 0.02, 0), {}, ["theta = 0", "sigma = 0.02"]),  # r0 may be negative, so 0 is no bound of it
+        (Cir(0.125, 0.01, 0.05, 0.02), {}, ["sigma at Feller's limit"]),
+        (Cir(0.5, 0.04, 0.1, 0.01), {}, ["sigma at the cap of 200 bp a year"]),
+        (Vasicek2(0.3, 0, 0.01, 0.01, 0.3, 0.02, 0.01, 0.01), {}, ["kappa_x = kappa_y"]),
+    ],
+)
+def test_each_bound_is_named_where_it_binds(model, fixed, phrases):
+    assert bounds_met(model, VolatilityCaps(sigma=1, volatility=0.02), fixed) == phrases
+
+
+def test_past_drivers_lift_the_ten_year_rate_and_then_the_short_end_alone():
+    history = history_of(CALM["vasicek2"], 300)
+    drivers = CALM["vasicek2"].driver_series(history).levels
+    key_driver, short_driver = np.diff(drivers, axis=0).T
+    short_rate, ten_year_rate = np.diff(history.rates, axis=0).T[[0, list(TENORS).index(10)]]
+    assert np.corrcoef(key_driver, ten_year_rate)[0, 1] == pytest.approx(1)
+    assert np.corrcoef(short_driver, ten_year_rate)[0, 1] == pytest.approx(0, abs=1e-9)
+    assert np.corrcoef(short_driver, short_rate)[0, 1] > 0

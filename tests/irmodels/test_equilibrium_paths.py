@@ -131,8 +131,8 @@ def test_a_correlation_between_currencies_is_that_of_their_ten_year_rates(model)
 @pytest.mark.parametrize("sampling", ["antithetic", "sobol"])
 def test_variance_reduction_reaches_square_root_models(sampling):
     plain, reduced = (
-        Estimate.of(simulate(CALM["cir"], [0, 4], [1], 4096, Noise(7, own)).deflator[0, 1]).standard_error
-        for own in ("pseudo", sampling)
+        Estimate.of(simulate(CALM["cir"], [0, 4], [1], 4096, Noise(7, method)).deflator[0, 1]).standard_error
+        for method in ("pseudo", sampling)
     )
     assert reduced < plain / 2
 

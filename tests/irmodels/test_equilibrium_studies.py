@@ -38,7 +38,7 @@ def test_simulated_options_agree_with_the_exact_values(name, importance):
 
 @pytest.mark.parametrize(("name", "strike"), [("vasicek2", 0.6), ("cir_difference", 0.1)])
 def test_importance_sampling_cuts_the_error_tenfold_far_out_of_the_money(name, strike):
-    plain, tilted = (option_study(PRINTED[name], 1, strike, 200_000, 2, own) for own in (False, True))
+    plain, tilted = (option_study(PRINTED[name], 1, strike, 200_000, 2, importance) for importance in (False, True))
     assert plain.standard_error > 10 * tilted.standard_error > 0
     assert abs(tilted.mean - tilted.exact) < 4 * tilted.standard_error
 

@@ -50,13 +50,13 @@ def test_all_six_run_together_from_parameters_alone(tmp_path):
 
 
 def test_a_wrong_step_fails_the_checks(tmp_path, monkeypatch):
-    sound = stepping._exact_step
+    sound = stepping._exact_step_coefficients
 
     def drifting(factor, lengths):
         distributions, accruals = sound(factor, lengths)
         return distributions * [1, 1.5, 1], accruals
 
-    monkeypatch.setattr(stepping, "_exact_step", drifting)
+    monkeypatch.setattr(stepping, "_exact_step_coefficients", drifting)
     failed = {check["name"] for check in run(tmp_path, {"EUR": given("cir")}).failures}
     assert failed >= {"mean", "quantiles", "martingale"}
 

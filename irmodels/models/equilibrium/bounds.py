@@ -1,71 +1,99 @@
-"""Which of its bounds and constraints a fitted equilibrium model sits on."""
+"""Finding the bounds and constraints of the search on which a fitted equilibrium model has ended."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from irmodels.models.equilibrium.base import Equilibrium
+from irmodels.models.equilibrium.factors import Factor
 from irmodels.models.equilibrium.gaussian import G2Equilibrium, Vasicek2
-from irmodels.models.equilibrium.search_space import (
+from irmodels.models.equilibrium.search_limits import (
     CAPPED_YEARS,
-    FASTEST,
-    FASTEST_X,
-    FASTEST_Y,
-    NEAR,
-    SLOWEST,
-    SMALLEST_SHARE,
-    Caps,
+    FASTEST_KAPPA,
+    FASTEST_VASICEK2_KAPPA_X,
+    FASTEST_VASICEK2_KAPPA_Y,
+    NEAR_BOUND,
+    SLOWEST_KAPPA,
+    SMALLEST_SIGMA_SHARE,
     Fixed,
-    conventions,
+    VolatilityCaps,
+    fixed_by_convention,
 )
 from irmodels.models.equilibrium.square_root import Cir2pp, SquareRoot
 
+_NEAR_ZERO = 1e-6  # the distance within which a parameter counts as sitting on a bound of zero
 
-def bounds_met(model: Equilibrium, caps: Caps, fixed: Fixed) -> list[str]:
-    """A phrase for each bound or constraint that has set a parameter which is not `fixed`."""
-    values, rooted, met = model.parameters, isinstance(model, SquareRoot), []
-    for name, value in values.items():
-        low, high = _bounds(model, name, caps)
-        if name == "kappa_y" and "kappa_x" in fixed:
-            high = FASTEST
-        for bound in () if name in {**fixed, **conventions(type(model), fixed)} else (low, high):
-            if abs(value - bound) <= NEAR * (abs(bound) or 1e-3):
-                met.append(f"{name} = {bound:.4g}")
-    suffixes = ("_x", "_y") if len(model.factors) == 2 else ("",)
-    for suffix, factor in zip(suffixes, model.factors, strict=True) if rooted else ():
-        if f"sigma{suffix}" in fixed:
-            if f"kappa{suffix}" not in fixed and abs(factor.sigma**2 - 2 * factor.drift) < NEAR * factor.sigma**2:
-                met.append(f"kappa{suffix} and theta{suffix} at Feller's limit")
+
+def bounds_met(model: Equilibrium, caps: VolatilityCaps, fixed: Fixed) -> list[str]:
+    """Return a phrase, such as "kappa = 10", for each bound or constraint that has set a parameter not in `fixed`."""
+    phrases = list(_simple_bounds_met(model, caps, fixed))
+    if isinstance(model, SquareRoot):
+        suffixes = ("_x", "_y") if len(model.factors) == 2 else ("",)
+        for suffix, factor in zip(suffixes, model.factors, strict=True):
+            phrases += _square_root_constraints_met(factor, suffix, caps, fixed)
+    phrases += _factor_orderings_met(model, fixed)
+    return phrases
+
+
+def _simple_bounds_met(model: Equilibrium, caps: VolatilityCaps, fixed: Fixed) -> Iterator[str]:
+    """Yield a phrase for each fitted parameter that sits on its lower or upper bound."""
+    not_fitted = {*fixed, *fixed_by_convention(type(model), fixed)}
+    for name, parameter in model.parameters.items():
+        if name in not_fitted:
             continue
-        if factor.sigma**2 > 2 * factor.drift * (1 - NEAR):
-            met.append(f"sigma{suffix} at Feller's limit")
-        elif factor.sigma < 2 * SMALLEST_SHARE * min(
-            np.sqrt(2 * factor.kappa), factor.kappa if factor.sign < 0 else 1, caps.sigma
-        ):
-            met.append(f"sigma{suffix} next to 0")
-        if factor.sign < 0 and 2 * factor.sigma**2 > factor.kappa**2 * (1 - NEAR):
-            met.append(f"sigma{suffix} at the limit of finite bond prices")
-        if factor.sigma**2 * factor.mean([0, CAPPED_YEARS]).max() > caps.volatility**2 * (1 - NEAR):
-            met.append(f"sigma{suffix} at the cap of {caps.volatility * 1e4:.0f} bp a year")
-    if (
-        isinstance(model, Vasicek2)
-        and not {"kappa_x", "kappa_y"} & set(fixed)
-        and model.kappa_x < model.kappa_y * (1 + 3 * NEAR)
-    ):
-        met.append("kappa_x = kappa_y")
-    if isinstance(model, Cir2pp) and not fixed and model.x0 < model.y0 + model.c + 1e-6:
-        met.append("x0 = y0 + c")
-    return met
+        for bound in _search_range(model, name, caps, fixed):
+            tolerance = NEAR_BOUND * abs(bound) if bound else _NEAR_ZERO
+            if abs(parameter - bound) <= tolerance:
+                yield f"{name} = {bound:.4g}"
 
 
-def _bounds(model: Equilibrium, name: str, caps: Caps) -> tuple[float, float]:
-    rooted = isinstance(model, SquareRoot)
+def _search_range(model: Equilibrium, name: str, caps: VolatilityCaps, fixed: Fixed) -> tuple[float, float]:
+    """Return the lowest and the highest value that the fit may give the parameter `name`."""
+    is_square_root = isinstance(model, SquareRoot)
     if name.startswith("kappa"):
-        return SLOWEST, {"kappa_x": FASTEST_X, "kappa_y": FASTEST_Y}[name] if isinstance(model, Vasicek2) else FASTEST
+        if isinstance(model, Vasicek2) and name == "kappa_x":
+            return SLOWEST_KAPPA, FASTEST_VASICEK2_KAPPA_X
+        if isinstance(model, Vasicek2) and "kappa_x" not in fixed:
+            return SLOWEST_KAPPA, FASTEST_VASICEK2_KAPPA_Y
+        return SLOWEST_KAPPA, FASTEST_KAPPA
     if name.startswith("sigma"):
-        return 0.0, caps.sigma if rooted else caps.gaussian
-    signed = (
-        name == "c"
-        or (name == "theta_x" and not rooted)
-        or isinstance(model, G2Equilibrium)
-        or not (rooted or name.startswith("theta"))
-    )
-    return -1.0 if signed else 0.0, 1.0
+        return 0.0, (caps.sigma if is_square_root else caps.gaussian_sigma)
+
+    if is_square_root:
+        may_be_negative = name == "c"
+    else:
+        may_be_negative = isinstance(model, G2Equilibrium) or name not in ("theta", "theta_y")
+    return (-1.0 if may_be_negative else 0.0), 1.0
+
+
+def _square_root_constraints_met(factor: Factor, suffix: str, caps: VolatilityCaps, fixed: Fixed) -> Iterator[str]:
+    """Yield a phrase for each constraint that binds on a square-root factor, whose parameters end in `suffix`."""
+    variance = factor.sigma**2
+    feller_limit = 2 * factor.drift
+    if f"sigma{suffix}" in fixed:
+        if f"kappa{suffix}" not in fixed and abs(variance - feller_limit) < NEAR_BOUND * variance:
+            yield f"kappa{suffix} and theta{suffix} at Feller's limit"
+        return
+
+    is_subtracted = factor.sign < 0
+    rough_sigma_ceiling = min(np.sqrt(2 * factor.kappa), factor.kappa if is_subtracted else 1, caps.sigma)
+    if variance > feller_limit * (1 - NEAR_BOUND):
+        yield f"sigma{suffix} at Feller's limit"
+    elif factor.sigma < 2 * SMALLEST_SIGMA_SHARE * rough_sigma_ceiling:
+        yield f"sigma{suffix} next to 0"
+
+    if is_subtracted and 2 * variance > factor.kappa**2 * (1 - NEAR_BOUND):
+        yield f"sigma{suffix} at the limit of finite bond prices"
+
+    highest_mean_level = factor.mean([0, CAPPED_YEARS]).max()
+    if variance * highest_mean_level > caps.volatility**2 * (1 - NEAR_BOUND):
+        yield f"sigma{suffix} at the cap of {caps.volatility * 1e4:.0f} bp a year"
+
+
+def _factor_orderings_met(model: Equilibrium, fixed: Fixed) -> Iterator[str]:
+    """Yield a phrase if the inequality that tells a model's two factors apart has become an equality."""
+    has_fixed_speed = "kappa_x" in fixed or "kappa_y" in fixed
+    if isinstance(model, Vasicek2) and not has_fixed_speed and model.kappa_x < model.kappa_y * (1 + 3 * NEAR_BOUND):
+        yield "kappa_x = kappa_y"
+    if isinstance(model, Cir2pp) and not fixed and model.x0 < model.y0 + model.c + _NEAR_ZERO:
+        yield "x0 = y0 + c"

@@ -14,9 +14,9 @@ from irmodels.models.equilibrium.square_root import SquareRoot
 from irmodels.models.equilibrium.stepping import SteppedReadout, stepped_readout
 from irmodels.scenarios import Grid, sub_steps
 
-_EULER_STEP = 1 / 48
-_EULER_DECAY_PER_STEP = 0.05
-_SHORTEST_EULER_STEP = 1 / 1000
+_LONGEST_DEFAULT_STEP = 1 / 48
+_SHORTEST_DEFAULT_STEP = 1 / 1000
+_DECAY_PER_STEP = 0.05  # the most that kappa times the default step should be
 
 
 @dataclass(frozen=True)
@@ -34,16 +34,18 @@ class Euler(Model):
         require_kind(Equilibrium, "an equilibrium model, such as Vasicek(0.1, 0.03, 0.01, 0.02)", model=self.model)
         if self.step is not None:
             require_above_zero(step=self.step)
-        if not 0 < self.longest_step * self._fastest < 1:
+        if not 0 < self.longest_step * self._fastest_kappa < 1:
             raise BadInput(
                 f"an Euler step of {self.longest_step:.3g} years overshoots the mean at a kappa of "
-                f"{self._fastest:g}. Use the exact scheme."
+                f"{self._fastest_kappa:g}. Use the exact scheme."
             )
 
     @property
     def longest_step(self) -> float:
-        default = np.clip(_EULER_DECAY_PER_STEP / self._fastest, _SHORTEST_EULER_STEP, _EULER_STEP)
-        return float(default) if self.step is None else self.step
+        """The longest step that the paths take, in years: `step` if it is given, and else the default."""
+        if self.step is not None:
+            return self.step
+        return float(np.clip(_DECAY_PER_STEP / self._fastest_kappa, _SHORTEST_DEFAULT_STEP, _LONGEST_DEFAULT_STEP))
 
     def system(self) -> LinearSystem:
         return self.model.brownian_system()
@@ -52,9 +54,14 @@ class Euler(Model):
         return sub_steps(times, self.longest_step)
 
     def readout(self, grid: Grid) -> SteppedReadout:
-        rooted = isinstance(self.model, SquareRoot)
-        factors = [[own.kappa, own.drift, own.sigma, own.sign, rooted] for own in self.model.path_factors]
-        return stepped_readout(self.model, grid, True, [(factor,) for factor in np.array(factors, dtype=float)])
+        is_square_root = isinstance(self.model, SquareRoot)
+        kernel_arguments = []
+        for factor in self.model.path_factors:
+            coefficients = np.array(
+                [factor.kappa, factor.drift, factor.sigma, factor.sign, is_square_root], dtype=float
+            )
+            kernel_arguments.append((coefficients,))
+        return stepped_readout(self.model, grid, "euler", kernel_arguments)
 
     def initial_rates(self, tenors: Array) -> Array:
         return self.model.initial_rates(tenors)
@@ -69,5 +76,5 @@ class Euler(Model):
         return self.model.testable_until()
 
     @property
-    def _fastest(self) -> float:
+    def _fastest_kappa(self) -> float:
         return max(factor.kappa for factor in self.model.path_factors)

@@ -1,4 +1,4 @@
-"""Vasicek with one and two factors, and G2++ with a parametric shift. All ride on the linear Gaussian engine."""
+"""The equilibrium models with normal factors: Vasicek with one and with two, and G2++ with a parametric mean path."""
 
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from irmodels.arguments import require_at_least_zero
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem, decay_integral, ou_covariance
-from irmodels.models.equilibrium.base import Equilibrium
+from irmodels.models.equilibrium.base import AffineTerms, Equilibrium
 from irmodels.models.equilibrium.factors import Factor
 from irmodels.short_rate import GaussianShortRate, with_integral
 
@@ -19,67 +19,94 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Decay:
-    """The integrals of exp(-kappa t) that bond prices are made of, accurate as kappa goes to zero."""
+class DecayIntegrals:
+    """The integrals of exp(-kappa t) from 0 to each of `times`, of which Gaussian bond prices are made.
+
+    `once` is B(t) = (1 - exp(-kappa t)) / kappa, and `twice` is the integral of B. The closed forms cancel badly as
+    kappa t goes to zero, so Taylor series take over there.
+    """
 
     kappa: float
     times: Array
-    once: Array  # B
-    twice: Array  # J, the integral of B
+    once: Array
+    twice: Array
 
     @classmethod
-    def of(cls, kappa: float, times: Array) -> "Decay":
-        once, x = decay_integral(kappa, times), kappa * times
-        series = times**2 * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x / 5040)))))
-        return cls(kappa, times, once, np.where(x < 0.01, series, (times - once) / kappa))
+    def of(cls, kappa: float, times: Array) -> "DecayIntegrals":
+        once = decay_integral(kappa, times)
+        kt = kappa * times
+        series = times**2 * (1 / 2 - kt * (1 / 6 - kt * (1 / 24 - kt * (1 / 120 - kt * (1 / 720 - kt / 5040)))))
+        closed_form = (times - once) / kappa
+        return cls(kappa, times, once, twice=np.where(kt < 0.01, series, closed_form))
 
-    def overlap(self, other: "Decay") -> Array:
-        """I, the integral of the product of both B."""
-        a, b, times = self.kappa, other.kappa, self.times
+    def overlap(self, second: "DecayIntegrals") -> Array:
+        """Return the integral of B_a B_b up to each time, where a is this speed and b that of `second`.
+
+        Times the covariance of two factors' shocks, it is the covariance of the factors' integrals.
+        """
+        a, b = self.kappa, second.kappa
+        times = self.times
         series = times**3 * (1 / 3 - times * ((a + b) / 8 - times * (2 * a * a + 3 * a * b + 2 * b * b) / 60))
-        return np.where((a + b) * times < 2e-4, series, (self.twice + other.twice - self.once * other.once) / (a + b))
+        closed_form = (self.twice + second.twice - self.once * second.once) / (a + b)
+        return np.where((a + b) * times < 2e-4, series, closed_form)
 
 
 class GaussianEquilibrium(Equilibrium, GaussianShortRate):
-    """The engine's state is each factor less its risk-neutral mean, then the integral of their sum.
+    """An equilibrium model whose factors are normal, so that the linear Gaussian engine steps it exactly.
 
-    A market price of risk lambda means dW_P = dW_Q + lambda dt, so the long-run mean falls by sigma lambda / kappa.
+    The engine's state is each factor less its risk-neutral mean, and last the integral of their sum. A market price
+    of risk lambda means dW_P = dW_Q + lambda dt, so a factor's long-run mean falls by sigma lambda / kappa.
     """
 
     @property
     def path_factors(self) -> tuple[Factor, ...]:
-        pairs = zip(self.factors, self._prices_of_risk(), strict=True)
-        return tuple(replace(factor, drift=factor.drift - factor.sigma * price) for factor, price in pairs)
+        return tuple(
+            replace(factor, drift=factor.drift - factor.sigma * price_of_risk)
+            for factor, price_of_risk in zip(self.factors, self._prices_of_risk(), strict=True)
+        )
 
-    def bond_terms(self, maturities: ArrayLike, power: float = 1.0) -> tuple[Array, Array]:
+    def bond_terms(self, maturities: ArrayLike, power: float = 1.0) -> AffineTerms:
         times = np.asarray(maturities, dtype=float)
-        decays = [Decay.of(factor.kappa, times) for factor in self.factors]
-        drifted = sum(factor.drift * decay.twice for factor, decay in zip(self.factors, decays, strict=True))
-        variance = sum(shared * decays[i].overlap(decays[j]) for (i, j), shared in np.ndenumerate(self._covariance))
-        offset = np.asarray(power * (power * variance / 2 - drifted))
-        return offset, -power * np.stack([decay.once for decay in decays], axis=-1)
+        decays = [DecayIntegrals.of(factor.kappa, times) for factor in self.factors]
+
+        # The integral of the short rate is normal. These are its moments when all factors start at 0.
+        mean = sum(factor.drift * decay.twice for factor, decay in zip(self.factors, decays, strict=True))
+        variance = sum(
+            covariance * decays[i].overlap(decays[j]) for (i, j), covariance in np.ndenumerate(self._shock_covariance)
+        )
+        return AffineTerms(
+            offset=np.asarray(power * (power * variance / 2 - mean)),
+            loading=-power * np.stack([decay.once for decay in decays], axis=-1),
+        )
 
     def short_rate(self, time: float) -> "NormalRate":
         from irmodels.models.equilibrium.distributions import NormalRate
 
         require_at_least_zero(time=time)
-        variance = ou_covariance(np.array([factor.kappa for factor in self.factors]), self._covariance, time).sum()
-        return NormalRate(float(sum(factor.mean(time) for factor in self.path_factors)), max(float(variance), 0))
+        mean = sum(factor.mean(time) for factor in self.path_factors)
+        kappas = np.array([factor.kappa for factor in self.factors])
+        variance = ou_covariance(kappas, self._shock_covariance, time).sum()
+        return NormalRate(float(mean), max(float(variance), 0))
 
     def pricing_system(self) -> LinearSystem:
-        return self._system(np.zeros(len(self.factors)))
+        """Return the state's dynamics under the risk-neutral measure."""
+        return self._system_with_drift(np.zeros(len(self.factors)))
 
     def system(self) -> LinearSystem:
-        return self._system(-self._shock_sizes() * self._prices_of_risk())
+        """Return the state's dynamics on the paths, with the market price of risk."""
+        return self._system_with_drift(-self._factor_volatilities() * self._prices_of_risk())
 
-    def _system(self, drift: Array) -> LinearSystem:
+    def _system_with_drift(self, drift: Array) -> LinearSystem:
         feedback = np.diag([-factor.kappa for factor in self.factors])
-        piece = with_integral(feedback, self._shock_sizes()[:, None] * self.mixing, 1, drift)
-        return LinearSystem([piece], np.eye(len(drift)))
+        diffusion = self._factor_volatilities()[:, None] * self.mixing
+        coefficients = with_integral(feedback, diffusion, weights=1, drift=drift)
+        return LinearSystem([coefficients], np.eye(len(drift)))
 
     @property
-    def _covariance(self) -> Array:
-        return self.correlation * np.outer(self._shock_sizes(), self._shock_sizes())
+    def _shock_covariance(self) -> Array:
+        """The annual covariance [factor, factor] of the factors' shocks."""
+        volatilities = self._factor_volatilities()
+        return self.correlation * np.outer(volatilities, volatilities)
 
 
 @dataclass(frozen=True)
@@ -87,7 +114,8 @@ class Vasicek(GaussianEquilibrium):
     """The model of Vasicek (1977): dr = kappa (theta - r) dt + sigma dW, from r0.
 
     Each kappa is a speed of mean reversion a year, each sigma a volatility (0.01 is 100 bp a year), and levels are
-    decimal rates. Risk neutral, unless `market_price_of_risk` is given. Stepped exactly, with the bank account.
+    decimal rates. The paths are risk neutral unless `market_price_of_risk` is given. The factors and the bank account
+    are stepped exactly.
     """
 
     kappa: float
@@ -107,7 +135,8 @@ class Vasicek2(GaussianEquilibrium):
         r = x + y,    dx = kappa_x (theta_x - x) dt + sigma_x dW1,    and the like for y
 
     Each kappa is a speed of mean reversion a year, each sigma a volatility (0.01 is 100 bp a year), and levels are
-    decimal rates. Risk neutral, unless `market_price_of_risk` is given. Stepped exactly, with the bank account.
+    decimal rates. The paths are risk neutral unless `market_price_of_risk` is given. The factors and the bank account
+    are stepped exactly.
     """
 
     kappa_x: float
@@ -137,7 +166,8 @@ class G2Equilibrium(GaussianEquilibrium):
     So `theta` is a drift, in rate units a year, and the long-run mean is theta / kappa_x.
 
     Each kappa is a speed of mean reversion a year, each sigma a volatility (0.01 is 100 bp a year), and levels are
-    decimal rates. Risk neutral, unless `market_price_of_risk` is given. Stepped exactly, with the bank account.
+    decimal rates. The paths are risk neutral unless `market_price_of_risk` is given. The factors and the bank account
+    are stepped exactly.
     """
 
     kappa_x: float
@@ -155,7 +185,10 @@ class G2Equilibrium(GaussianEquilibrium):
 
     @property
     def factors(self) -> tuple[Factor, ...]:
-        return Factor(self.kappa_x, self.theta, self.sigma_x, self.r0), Factor(self.kappa_y, 0.0, self.sigma_y, 0.0)
+        # phi reverts at the speed of x, so their sum is one factor.
+        x_plus_phi = Factor(self.kappa_x, drift=self.theta, sigma=self.sigma_x, start=self.r0)
+        y = Factor(self.kappa_y, drift=0.0, sigma=self.sigma_y, start=0.0)
+        return x_plus_phi, y
 
     @property
     def correlation(self) -> Array:

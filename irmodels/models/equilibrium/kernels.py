@@ -1,4 +1,8 @@
-"""Compiled steps of one factor along its Brownian driver."""
+"""Compiled loops that step one factor of an equilibrium model along its Brownian motion.
+
+They read brownian[time, driver, path], and write states[time, row, path]. Each factor has one row of `states`, and the
+last row holds the integral of the factors' signed sum.
+"""
 
 import math
 
@@ -7,101 +11,133 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.compiled import kernel
 
-_FAR_FROM_ZERO = 25.0  # freedom plus noncentrality, from which the quadratic step serves
-_MOST_TERMS = 400
-_MOST_ITERATIONS = 100
+_FAR_FROM_ZERO = 25.0  # the degrees of freedom plus noncentrality from which the quadratic step is accurate
+_MOST_SERIES_TERMS = 400
+_MOST_NEWTON_STEPS = 100
+_NEGLIGIBLE_LOG_LEVEL = -36  # below it, the first term of the series is the whole distribution function
+_LOWEST_LOG_LEVEL = -40.0
 
 
 @kernel
 def step_square_root(
-    brownian: Array, driver: int, lengths: Array, moments: Array, accruals: Array, states: Array, row: int
+    brownian: Array, driver: int, lengths: Array, transitions: Array, accruals: Array, states: Array, row: int
 ) -> None:
-    """Fill states[1:, row], and add the factor's integral over each step to states[1:, -1].
+    """Step a square-root factor through states[:, row], and add its integral over each step to states[1:, -1].
 
-    moments[step] is the scale of the step's chi-square, the mean that the drift builds, and the decay. The new level
-    rises with the step's normal shock, which is what carries correlation, antithetic pairs and Sobol points over.
-    Far from zero it is a quadratic in the shock, as in Andersen's scheme, here with three moments matched. Near
-    zero it is the exact quantile, where Andersen's exponential branch would leave paths at exactly zero.
+    transitions[step] holds the scale of the step's chi-square, the part of its mean that comes from the drift, and
+    the decay of the level before. accruals[step] gives the signed integral as a constant and a weight on each end.
+
+    The new level rises with the step's normal shock, which is what carries correlation, antithetic pairs and Sobol
+    points over. Far from zero it is a quadratic in the shock, as in Andersen's scheme, here with three moments
+    matched. Near zero it is the exact quantile, where Andersen's exponential branch would leave paths at exactly zero.
     """
-    paths = states.shape[2]
-    shocks = np.empty(paths)
+    path_count = states.shape[2]
+    shocks = np.empty(path_count)
     for step in range(len(lengths)):
-        scale, built, decay = moments[step]
-        before, after, integral = states[step, row], states[step + 1, row], states[step + 1, -1]
-        per_motion = 1 / math.sqrt(lengths[step])
-        for path in range(paths):
-            shock = (brownian[step + 1, driver, path] - brownian[step, driver, path]) * per_motion
-            carried = decay * before[path]
-            variance = 2 * scale * (built + 2 * carried)
-            per_variance = 1 / variance if variance > 1e-300 else 0.0
-            skew = 4 / 3 * scale * scale * (built + 3 * carried) * per_variance
-            skew += 2 / 3 * skew * skew * skew * per_variance
+        scale, mean_from_drift, decay = transitions[step]
+        before, after = states[step, row], states[step + 1, row]
+        shock_per_increment = 1 / math.sqrt(lengths[step])
+
+        # Every path takes the quadratic step first, in a loop that vectorises.
+        for path in range(path_count):
+            shock = (brownian[step + 1, driver, path] - brownian[step, driver, path]) * shock_per_increment
+            mean_from_start = decay * before[path]
+            variance = 2 * scale * (mean_from_drift + 2 * mean_from_start)
+            inverse_variance = 1 / variance if variance > 1e-300 else 0.0
+            skew = 4 / 3 * scale * scale * (mean_from_drift + 3 * mean_from_start) * inverse_variance
+            skew += 2 / 3 * skew * skew * skew * inverse_variance
             slope = math.sqrt(max(variance - 2 * skew * skew, 0.0))
-            shocks[path], after[path] = shock, built + carried + slope * shock + skew * (shock * shock - 1)
-        for path in range(paths):
-            carried = decay * before[path]
-            if built + carried < _FAR_FROM_ZERO * scale or after[path] < 2 * scale:
-                unit = 2 * scale
-                after[path] = unit * _exact_quantile(built / unit, carried / unit, shocks[path], after[path] / unit)
+            shocks[path] = shock
+            after[path] = mean_from_drift + mean_from_start + slope * shock + skew * (shock * shock - 1)
+
+        # Paths near zero then take the exact quantile, with the quadratic step as the first guess.
+        unit = 2 * scale
+        for path in range(path_count):
+            mean_from_start = decay * before[path]
+            if mean_from_drift + mean_from_start < _FAR_FROM_ZERO * scale or after[path] < unit:
+                guess = after[path] / unit
+                after[path] = unit * _exact_quantile(
+                    mean_from_drift / unit, mean_from_start / unit, shocks[path], guess
+                )
+
+        integral = states[step + 1, -1]
         constant, on_before, on_after = accruals[step]
-        for path in range(paths):
+        for path in range(path_count):
             integral[path] += constant + on_before * before[path] + on_after * after[path]
 
 
 @kernel
-def _exact_quantile(shape: float, jumps: float, shock: float, guess: float) -> float:
-    """Of a gamma variable whose shape is `shape` plus a Poisson count with mean `jumps`: half a chi-square.
+def _exact_quantile(shape: float, poisson_mean: float, shock: float, guess: float) -> float:
+    """Return the quantile of half a noncentral chi-square variable that matches a standard normal `shock`.
 
-    Newton's method on the log of the distribution function against the log of the level, kept within a bracket.
+    That variable is gamma distributed, with a shape of `shape` plus a Poisson count. Newton's method solves for the
+    log of its distribution function against the log of the level. It bisects where a step would leave the bracket.
     """
-    target = math.log(min(0.5 * math.erfc(-shock / math.sqrt(2.0)), 1 - 1e-13))
-    log_gamma, no_jump = math.lgamma(shape + 1), math.exp(-jumps)
-    near_zero = (target + jumps + log_gamma) / shape  # exact as the level goes to zero
-    if near_zero < -36:
-        return math.exp(near_zero)
-    low, high = -40.0, math.log(4 * (shape + jumps) + 60)
-    position = near_zero if near_zero < -1 else math.log(min(max(guess, 0.2), 3 * (shape + jumps) + 30))
-    for _ in range(_MOST_ITERATIONS):
-        level = math.exp(position)
-        # Ding's series: gamma densities times Poisson probabilities, all positive.
-        term, chance, chances, total, slope = 1.0, no_jump, no_jump, no_jump, shape * no_jump
-        for count in range(1, _MOST_TERMS):
-            term *= level / (shape + count)
-            chance *= jumps / count
-            chances += chance
-            total += term * chances
-            slope += term * chance * (shape + count)
-            if term < 1e-14 * total:
+    log_probability = math.log(min(0.5 * math.erfc(-shock / math.sqrt(2.0)), 1 - 1e-13))
+    log_gamma = math.lgamma(shape + 1)
+    zero_count_mass = math.exp(-poisson_mean)
+    small_log_level = (log_probability + poisson_mean + log_gamma) / shape  # exact as the level goes to zero
+    if small_log_level < _NEGLIGIBLE_LOG_LEVEL:
+        return math.exp(small_log_level)
+
+    mean = shape + poisson_mean
+    low, high = _LOWEST_LOG_LEVEL, math.log(4 * mean + 60)
+    log_level = small_log_level if small_log_level < -1 else math.log(min(max(guess, 0.2), 3 * mean + 30))
+    for _ in range(_MOST_NEWTON_STEPS):
+        level = math.exp(log_level)
+
+        # Ding's series of gamma densities times Poisson probabilities has only positive terms. Up to a common factor,
+        # `cdf` is the distribution function and `cdf_slope` its derivative by the log of the level.
+        gamma_term = 1.0
+        poisson_mass = zero_count_mass
+        poisson_cdf = zero_count_mass
+        cdf = zero_count_mass
+        cdf_slope = shape * zero_count_mass
+        for count in range(1, _MOST_SERIES_TERMS):
+            gamma_term *= level / (shape + count)
+            poisson_mass *= poisson_mean / count
+            poisson_cdf += poisson_mass
+            cdf += gamma_term * poisson_cdf
+            cdf_slope += gamma_term * poisson_mass * (shape + count)
+            if gamma_term < 1e-14 * cdf:
                 break
-        excess = shape * position - level - log_gamma + math.log(total) - target
-        move = -excess * total / slope
-        if abs(move) < 1e-4:
-            return math.exp(position + move)
-        low, high = (position, high) if excess < 0 else (low, position)
-        position = position + move if low < position + move < high else (low + high) / 2
-    return math.exp(position)
+
+        excess = shape * log_level - level - log_gamma + math.log(cdf) - log_probability
+        newton_step = -excess * cdf / cdf_slope
+        proposal = log_level + newton_step
+        if abs(newton_step) < 1e-4:
+            return math.exp(proposal)
+        if excess < 0:
+            low = log_level
+        else:
+            high = log_level
+        log_level = proposal if low < proposal < high else (low + high) / 2
+    return math.exp(log_level)
 
 
 @kernel
 def step_euler(brownian: Array, driver: int, lengths: Array, factor: Array, states: Array, row: int) -> None:
-    """Like `step_square_root`, by Euler's scheme. `factor` is kappa, drift, sigma, sign, and 1 for a square root.
+    """Step a factor through states[:, row] by Euler's scheme, and add its integral over each step to states[1:, -1].
 
-    Full truncation: a square-root factor may go below zero unseen, and counts as zero wherever it is used.
+    `factor` holds kappa, drift, sigma, sign, and 1 for a square-root factor or 0 for a normal one. A square-root
+    factor has full truncation: its running sum may go below zero, and counts as zero wherever it is used.
     """
-    kappa, drift, sigma, sign, rooted = factor
-    unseen = states[0, row].copy()
+    kappa, drift, sigma, sign, is_square_root = factor
+    untruncated = states[0, row].copy()
     for step, length in enumerate(lengths):
         for path in range(states.shape[2]):
-            level = states[step, row, path]
-            motion = brownian[step + 1, driver, path] - brownian[step, driver, path]
-            unseen[path] += (drift - kappa * level) * length + sigma * (math.sqrt(level) if rooted else 1.0) * motion
-            states[step + 1, row, path] = max(unseen[path], 0.0) if rooted else unseen[path]
-            states[step + 1, -1, path] += sign * length * (level + states[step + 1, row, path]) / 2
+            before = states[step, row, path]
+            increment = brownian[step + 1, driver, path] - brownian[step, driver, path]
+            volatility = sigma * (math.sqrt(before) if is_square_root else 1.0)
+            untruncated[path] += (drift - kappa * before) * length + volatility * increment
+            after = max(untruncated[path], 0.0) if is_square_root else untruncated[path]
+            states[step + 1, row, path] = after
+            states[step + 1, -1, path] += sign * length * (before + after) / 2
 
 
 @kernel
-def accumulate(states: Array) -> None:
-    """Turn the integrals over single steps in states[:, -1] into running ones."""
+def accumulate_integral(states: Array) -> None:
+    """Turn the integrals over single steps in states[:, -1] into integrals from time 0."""
     for step in range(1, len(states)):
         for path in range(states.shape[2]):
             states[step, -1, path] += states[step - 1, -1, path]

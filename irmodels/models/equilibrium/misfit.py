@@ -11,8 +11,10 @@ from irmodels.models.equilibrium.base import Equilibrium
 
 @dataclass(frozen=True)
 class Misfit:
+    """A model's errors on a market curve. `rate_errors` are its zero rates less the market's, at each tenor."""
+
     tenors: Array
-    rate_errors: Array  # the model's zero rates less the market's
+    rate_errors: Array
 
     @classmethod
     def of(cls, model: Equilibrium, curve: Curve) -> "Misfit":
@@ -20,17 +22,18 @@ class Misfit:
 
     @property
     def price_errors(self) -> Array:
-        """Market price over model price, less 1."""
+        """The relative error of each bond price: the market's price over the model's, less 1."""
         with np.errstate(over="ignore"):
             return np.expm1(self.rate_errors * self.tenors)
 
     @property
     def objective(self) -> float:
-        """Sum of squared relative bond-price errors (Velasquez 2022)."""
+        """The sum of the squared relative errors of the bond prices, which the fit minimises (Velasquez 2022)."""
         return float((self.price_errors**2).sum())
 
     @property
     def mean_relative_error(self) -> float:
+        """The mean size of the relative errors of the bond prices."""
         return float(np.abs(self.price_errors).mean())
 
     @property
@@ -39,4 +42,5 @@ class Misfit:
 
     @property
     def worst_tenor(self) -> float:
+        """The tenor at which the zero rate is furthest off."""
         return float(self.tenors[np.abs(self.rate_errors).argmax()])

@@ -1,256 +1,392 @@
-"""Where each model's parameters may lie, split into a few that bend the curve and the rest, in which ln P is linear.
+"""How the fit of each equilibrium model splits its parameters into searched ones and linear ones.
 
-The constraints are the thesis's. It leaves the two-factor square-root models without upper bounds; here they have
-those of CIR. A fixed parameter may lie outside them: it takes the place of its coordinate in the search, or of its
-unknown's bounds.
+The log bond price ln P is nonlinear in only a few parameters, such as the speeds of reversion. The fit searches
+those, as a point of the unit cube. At each point, ln P is linear in the remaining unknowns, which makes a
+`LinearProblem` that least squares solves at once.
+
+A fixed parameter takes the place of its coordinate in the search, or of both bounds of its linear unknown.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.models.equilibrium.base import Equilibrium
-from irmodels.models.equilibrium.gaussian import Decay, G2Equilibrium, Vasicek, Vasicek2
-from irmodels.models.equilibrium.square_root import (
-    TYPICAL_YEARS,
-    Cir,
-    Cir2pp,
-    CirDifference,
-    bond_exponents,
+from irmodels.models.equilibrium.factors import bond_exponents
+from irmodels.models.equilibrium.gaussian import DecayIntegrals, G2Equilibrium, Vasicek, Vasicek2
+from irmodels.models.equilibrium.search_limits import (
+    CAPPED_YEARS,
+    FASTEST_KAPPA,
+    FASTEST_VASICEK2_KAPPA_X,
+    FASTEST_VASICEK2_KAPPA_Y,
+    NEAR_BOUND,
+    SLOWEST_KAPPA,
+    SMALLEST_SIGMA_SHARE,
+    Fixed,
+    VolatilityCaps,
+    fixed_by_convention,
 )
+from irmodels.models.equilibrium.square_root import TYPICAL_YEARS, Cir, Cir2pp, CirDifference
 
-Fixed: TypeAlias = Mapping[str, float]
-SLOWEST, FASTEST = 1e-4, 10.0
-FASTEST_X, FASTEST_Y = 20.0, 1.0  # of the two Vasicek factors
-SMALLEST_SHARE = 1e-3  # of a square-root factor's sigma in its ceiling
-CAPPED_YEARS = 30.0  # a square-root factor's volatility is capped along its mean path for this long
-NEAR = 1e-3
-
-
-@dataclass(frozen=True)
-class Caps:
-    """`sigma` caps that parameter. `volatility` caps a factor's volatility in rate units: sigma sqrt(x) for a root."""
-
-    sigma: float
-    volatility: float
-
-    @property
-    def gaussian(self) -> float:
-        return min(self.sigma, self.volatility)
+_KAPPA_KNEE = 0.01  # speeds below it all look alike, and get little of the search
 
 
 @dataclass(frozen=True)
 class LinearUnknown:
-    """One unit of it adds `log_discount` to ln P, and the outer square of `exposure` to the covariance of ln P."""
+    """An unknown in which ln P is linear, such as a factor's start or variance, with its bounds `low` and `high`.
+
+    One unit of it adds `log_discount` [maturity] to ln P. If it bears on volatility, one unit also adds the outer
+    product of `exposure` [maturity] with itself to the annual covariance of ln P.
+    """
 
     log_discount: Array
     low: float
     high: float
     exposure: Array | None = None
 
-    def held_at(self, value: float | None) -> "LinearUnknown":
-        return self if value is None else replace(self, low=value, high=value)
+    def held_at(self, fixed_value: float | None) -> "LinearUnknown":
+        """Return the unknown with both bounds at `fixed_value`, or unchanged if that is None."""
+        if fixed_value is None:
+            return self
+        return replace(self, low=fixed_value, high=fixed_value)
+
+
+class UpperLimit(NamedTuple):
+    """A constraint on several linear unknowns together: coefficients @ unknowns <= most."""
+
+    coefficients: Sequence[float]
+    most: float
 
 
 @dataclass(frozen=True)
-class LinearPart:
-    """Each of `limits` is a row, and the most that its product with the unknowns may be."""
+class LinearProblem:
+    """What is left to solve at one point of the search. `build` makes the model from the unknowns' solution."""
 
     unknowns: Sequence[LinearUnknown]
     build: Callable[[Array], Equilibrium]
-    limits: Sequence[tuple[Sequence[float], float]] = ()
+    limits: Sequence[UpperLimit] = ()
 
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """`at` takes a point of the unit cube, the maturities, the caps and the fixed parameters."""
+    """The unit cube that a fit searches. `problem_at` takes a point, the maturities, the caps and what is fixed."""
 
     dimensions: int
-    at: Callable[[Array, Array, Caps, Fixed], LinearPart]
+    problem_at: Callable[[Array, Array, VolatilityCaps, Fixed], LinearProblem]
 
 
-def _speed(share: float, slowest: float = SLOWEST, fastest: float = FASTEST) -> float:
-    """Nearly even in the log from 0.01 up. Slower speeds all look alike, and get little of the search."""
-    knee = 0.01
-    return float(np.clip((slowest + knee) * ((fastest + knee) / (slowest + knee)) ** share - knee, slowest, fastest))
+class _FixedFactor(NamedTuple):
+    """The fixed parameters of one factor, with None for each that is to be fitted."""
+
+    kappa: float | None
+    theta: float | None
+    sigma: float | None
+    start: float | None
+
+    @classmethod
+    def of(cls, fixed: Fixed, letter: str = "") -> "_FixedFactor":
+        """Pick out the parameters of factor "x" or "y". Without a letter, pick those of a one-factor model."""
+        suffix = f"_{letter}" if letter else ""
+        return cls(
+            kappa=fixed.get(f"kappa{suffix}"),
+            theta=fixed.get(f"theta{suffix}"),
+            sigma=fixed.get(f"sigma{suffix}"),
+            start=fixed.get(f"{letter}0" if letter else "r0"),
+        )
 
 
-def _of_factor(fixed: Fixed, letter: str = "") -> tuple[float | None, ...]:
-    """The fixed kappa, theta, sigma and start of factor x, of factor y, or of the only one."""
-    suffix = f"_{letter}" if letter else ""
-    return tuple(map(fixed.get, (f"kappa{suffix}", f"theta{suffix}", f"sigma{suffix}", f"{letter or 'r'}0")))
+def _kappa_at(coordinate: float, slowest: float = SLOWEST_KAPPA, fastest: float = FASTEST_KAPPA) -> float:
+    """Map a coordinate from 0 to 1 onto a speed of reversion, evenly in the log of the speed plus the knee."""
+    span = (fastest + _KAPPA_KNEE) / (slowest + _KAPPA_KNEE)
+    kappa = (slowest + _KAPPA_KNEE) * span**coordinate - _KAPPA_KNEE
+    return float(np.clip(kappa, slowest, fastest))
 
 
-def _gaussian_factor(decay: Decay, caps: Caps, fixed: Sequence[float | None]) -> list[LinearUnknown]:
-    """Theta, the variance and the start."""
-    _, theta, sigma, start = fixed
-    return [
-        LinearUnknown(-decay.kappa * decay.twice, 0, 1).held_at(theta),
-        LinearUnknown(decay.overlap(decay) / 2, 0, caps.gaussian**2, decay.once).held_at(sigma and sigma**2),
-        LinearUnknown(-decay.once, -1, 1).held_at(start),
-    ]
+def _vasicek_unknowns(decay: DecayIntegrals, caps: VolatilityCaps, fixed: _FixedFactor) -> list[LinearUnknown]:
+    """Return the linear unknowns of one Vasicek factor: its theta, its variance sigma^2 and its start."""
+    theta = LinearUnknown(-decay.kappa * decay.twice, low=0, high=1)
+    variance = LinearUnknown(decay.overlap(decay) / 2, low=0, high=caps.gaussian_sigma**2, exposure=decay.once)
+    start = LinearUnknown(-decay.once, low=-1, high=1)
+    fixed_variance = None if fixed.sigma is None else fixed.sigma**2
+    return [theta.held_at(fixed.theta), variance.held_at(fixed_variance), start.held_at(fixed.start)]
 
 
-def _vasicek(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    kappa = fixed.get("kappa", _speed(point[0]))
-    unknowns = _gaussian_factor(Decay.of(kappa, maturities), caps, _of_factor(fixed))
-    return LinearPart(unknowns, lambda found: Vasicek(kappa, found[0], np.sqrt(found[1]), found[2]))
+def _vasicek_problem(point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed) -> LinearProblem:
+    """Set up Vasicek's model at a point that gives its speed."""
+    kappa = fixed.get("kappa", _kappa_at(point[0]))
+
+    def build(solution: Array) -> Vasicek:
+        theta, variance, r0 = solution
+        return Vasicek(kappa, theta, np.sqrt(variance), r0)
+
+    return LinearProblem(_vasicek_unknowns(DecayIntegrals.of(kappa, maturities), caps, _FixedFactor.of(fixed)), build)
 
 
-def conventions(kind: type[Equilibrium], fixed: Fixed) -> Fixed:
-    """A constant can move between two Vasicek factors unseen, so theta_x is 0 unless a fixed level settles that."""
-    return {"theta_x": 0.0} if kind is Vasicek2 and not {"theta_x", "x0", "theta_y", "y0"} & set(fixed) else {}
+def _vasicek2_problem(point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed) -> LinearProblem:
+    """Set up two Vasicek factors at a point that gives the speeds of y and x.
+
+    x is the faster factor, but a fixed speed leaves the other speed free to lie on either side of it.
+    """
+    fastest_y = FASTEST_KAPPA if "kappa_x" in fixed else FASTEST_VASICEK2_KAPPA_Y
+    kappa_y = fixed.get("kappa_y", _kappa_at(point[0], fastest=fastest_y))
+    slowest_x = SLOWEST_KAPPA if "kappa_y" in fixed else kappa_y * (1 + NEAR_BOUND)
+    kappa_x = fixed.get("kappa_x", _kappa_at(point[1], slowest_x, FASTEST_VASICEK2_KAPPA_X))
+
+    x_unknowns = _vasicek_unknowns(DecayIntegrals.of(kappa_x, maturities), caps, _FixedFactor.of(fixed, "x"))
+    y_unknowns = _vasicek_unknowns(DecayIntegrals.of(kappa_y, maturities), caps, _FixedFactor.of(fixed, "y"))
+    theta_x_is_zero = "theta_x" in fixed_by_convention(Vasicek2, fixed)
+    if theta_x_is_zero:
+        del x_unknowns[0]
+    elif "theta_x" not in fixed:
+        x_unknowns[0] = replace(x_unknowns[0], low=-1)
+
+    def build(solution: Array) -> Vasicek2:
+        if theta_x_is_zero:
+            solution = np.append(0.0, solution)
+        theta_x, variance_x, x0, theta_y, variance_y, y0 = solution
+        return Vasicek2(kappa_x, theta_x, np.sqrt(variance_x), x0, kappa_y, theta_y, np.sqrt(variance_y), y0)
+
+    return LinearProblem([*x_unknowns, *y_unknowns], build)
 
 
-def _vasicek2(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    """x is the faster factor. A fixed speed leaves the other free to lie on either side of it."""
-    slow = fixed.get("kappa_y", _speed(point[0], fastest=FASTEST if "kappa_x" in fixed else FASTEST_Y))
-    fast = fixed.get("kappa_x", _speed(point[1], SLOWEST if "kappa_y" in fixed else slow * (1 + NEAR), FASTEST_X))
-    x = _gaussian_factor(Decay.of(fast, maturities), caps, _of_factor(fixed, "x"))
-    y = _gaussian_factor(Decay.of(slow, maturities), caps, _of_factor(fixed, "y"))
+def _g2_problem(point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed) -> LinearProblem:
+    """Set up G2++ at a point that gives both speeds and the direction of a common shock.
 
-    def build(found: Array) -> Vasicek2:
-        theta_x, variance_x, x0, theta_y, variance_y, y0 = np.append(0.0, found)[-6:]
-        return Vasicek2(fast, theta_x, np.sqrt(variance_x), x0, slow, theta_y, np.sqrt(variance_y), y0)
+    Any covariance of x and y is that of a common shock to both, plus a shock to x alone. Given the direction of the
+    common shock, ln P is linear in the variances of these two.
+    """
+    decay_x, decay_y = _g2_decays(point, maturities, fixed)
+    angle = np.pi * point[2]
+    on_x, on_y = np.cos(angle), np.sin(angle)
+    cap = caps.gaussian_sigma
 
-    if conventions(Vasicek2, fixed):
-        return LinearPart([*x[1:], *y], build)
-    return LinearPart([x[0] if "theta_x" in fixed else replace(x[0], low=-1), *x[1:], *y], build)
+    def build(solution: Array) -> G2Equilibrium:
+        common_variance, x_only_variance, theta, r0 = solution
+        sigma_x = np.sqrt(common_variance * on_x**2 + x_only_variance)
+        sigma_y = np.sqrt(common_variance) * on_y
+        rho = np.clip(np.sqrt(common_variance) * on_x / sigma_x, -1, 1) if sigma_x * sigma_y > 0 else 0.0
+        return G2Equilibrium(decay_x.kappa, min(sigma_x, cap), decay_y.kappa, min(sigma_y, cap), rho, theta, r0)
 
-
-def _g2(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    """Any covariance is one shock to both factors, in a direction that is searched, plus one to x alone."""
-    x, y = _g2_decays(point, maturities, fixed)
-    on_x, on_y, cap = np.cos(np.pi * point[2]), np.sin(np.pi * point[2]), caps.gaussian
-
-    def build(found: Array) -> G2Equilibrium:
-        both, alone, theta, r0 = found
-        sigma_x, sigma_y = np.sqrt(both * on_x**2 + alone), np.sqrt(both) * on_y
-        rho = np.clip(np.sqrt(both) * on_x / sigma_x, -1, 1) if sigma_x * sigma_y > 0 else 0.0
-        return G2Equilibrium(x.kappa, min(sigma_x, cap), y.kappa, min(sigma_y, cap), rho, theta, r0)
-
-    return LinearPart(_g2_unknowns(x, y, on_x, on_y, cap, fixed), build, [([on_x**2 / cap**2, 1 / cap**2, 0, 0], 1.0)])
+    sigma_x_within_cap = UpperLimit([on_x**2 / cap**2, 1 / cap**2, 0, 0], most=1.0)
+    return LinearProblem(_g2_unknowns(decay_x, decay_y, angle, cap, fixed), build, [sigma_x_within_cap])
 
 
-def _g2_by_volatility(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    """With a sigma or rho fixed, ln P is no longer linear in the other two, so they are searched."""
-    x, y = _g2_decays(point, maturities, fixed)
-    shares = iter(point[2:])
-    sigma_x, sigma_y = (
-        fixed[name] if name in fixed else caps.gaussian * next(shares) ** 2 for name in ("sigma_x", "sigma_y")
-    )
-    rho = fixed["rho"] if "rho" in fixed else -np.cos(np.pi * next(shares))
+def _g2_problem_with_fixed_volatility(
+    point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed
+) -> LinearProblem:
+    """Set up G2++ when sigma_x, sigma_y or rho is fixed.
+
+    ln P is then no longer linear in the others of these three, so the point gives them too, after the speeds.
+    """
+    decay_x, decay_y = _g2_decays(point, maturities, fixed)
+    cap = caps.gaussian_sigma
+    coordinates = iter(point[2:])
+    sigma_x = fixed["sigma_x"] if "sigma_x" in fixed else cap * next(coordinates) ** 2
+    sigma_y = fixed["sigma_y"] if "sigma_y" in fixed else cap * next(coordinates) ** 2
+    rho = fixed["rho"] if "rho" in fixed else -np.cos(np.pi * next(coordinates))
+
     angle = np.arctan2(sigma_y, rho * sigma_x)
-    both, alone, *levels = _g2_unknowns(x, y, np.cos(angle), np.sin(angle), caps.gaussian, fixed)
-    return LinearPart(
-        [both.held_at((rho * sigma_x) ** 2 + sigma_y**2), alone.held_at((1 - rho**2) * sigma_x**2), *levels],
-        lambda found: G2Equilibrium(x.kappa, sigma_x, y.kappa, sigma_y, rho, *found[2:]),
-    )
-
-
-def _g2_decays(point: Array, maturities: Array, fixed: Fixed) -> list[Decay]:
-    return [Decay.of(fixed.get(name, _speed(point[k])), maturities) for k, name in enumerate(("kappa_x", "kappa_y"))]
-
-
-def _g2_unknowns(x: Decay, y: Decay, on_x: float, on_y: float, cap: float, fixed: Fixed) -> list[LinearUnknown]:
-    own = x.overlap(x)
-    shared = on_x**2 * own + 2 * on_x * on_y * x.overlap(y) + on_y**2 * y.overlap(y)
-    return [
-        LinearUnknown(shared / 2, 0, cap**2 / max(on_x**2, on_y**2), on_x * x.once + on_y * y.once),
-        LinearUnknown(own / 2, 0, cap**2, x.once),
-        LinearUnknown(-x.twice, -1, 1).held_at(fixed.get("theta")),
-        LinearUnknown(-x.once, -1, 1).held_at(fixed.get("r0")),
+    common_variance, x_only_variance, theta, r0 = _g2_unknowns(decay_x, decay_y, angle, cap, fixed)
+    unknowns = [
+        common_variance.held_at((rho * sigma_x) ** 2 + sigma_y**2),
+        x_only_variance.held_at((1 - rho**2) * sigma_x**2),
+        theta,
+        r0,
     ]
+
+    def build(solution: Array) -> G2Equilibrium:
+        return G2Equilibrium(decay_x.kappa, sigma_x, decay_y.kappa, sigma_y, rho, theta=solution[2], r0=solution[3])
+
+    return LinearProblem(unknowns, build)
+
+
+def _g2_decays(point: Array, maturities: Array, fixed: Fixed) -> tuple[DecayIntegrals, DecayIntegrals]:
+    """Return the decay integrals of x and y, whose speeds are the first two coordinates of the point."""
+    kappa_x = fixed.get("kappa_x", _kappa_at(point[0]))
+    kappa_y = fixed.get("kappa_y", _kappa_at(point[1]))
+    return DecayIntegrals.of(kappa_x, maturities), DecayIntegrals.of(kappa_y, maturities)
+
+
+def _g2_unknowns(
+    decay_x: DecayIntegrals, decay_y: DecayIntegrals, angle: float, sigma_cap: float, fixed: Fixed
+) -> list[LinearUnknown]:
+    """Return the linear unknowns of G2++: the variances of the common shock and of that to x alone, theta and r0.
+
+    The common shock moves x by the cosine of `angle`, and y by its sine.
+    """
+    on_x, on_y = np.cos(angle), np.sin(angle)
+    x_overlap = decay_x.overlap(decay_x)
+    common_overlap = (
+        on_x**2 * x_overlap + 2 * on_x * on_y * decay_x.overlap(decay_y) + on_y**2 * decay_y.overlap(decay_y)
+    )
+    common_variance = LinearUnknown(
+        common_overlap / 2,
+        low=0,
+        high=sigma_cap**2 / max(on_x**2, on_y**2),
+        exposure=on_x * decay_x.once + on_y * decay_y.once,
+    )
+    x_only_variance = LinearUnknown(x_overlap / 2, low=0, high=sigma_cap**2, exposure=decay_x.once)
+    theta = LinearUnknown(-decay_x.twice, low=-1, high=1).held_at(fixed.get("theta"))
+    r0 = LinearUnknown(-decay_x.once, low=-1, high=1).held_at(fixed.get("r0"))
+    return [common_variance, x_only_variance, theta, r0]
 
 
 @dataclass(frozen=True)
-class _Root:
-    """A square-root factor's kappa and sigma, with theta and the start as unknowns."""
+class _TrialSquareRoot:
+    """A square-root factor at one point of the search: kappa and sigma are set, and theta and the start are unknown.
+
+    `cap_usage` @ (theta, start) is the factor's variance at its mean level after `CAPPED_YEARS`, as a share of the
+    cap on it. So that product must not pass 1.
+    """
 
     kappa: float
     sigma: float
     unknowns: list[LinearUnknown]
-    later_variance: list[float]  # per unit of each unknown, as a share of its cap
+    cap_usage: list[float]
 
     @classmethod
-    def at(cls, point: Array, sign: int, maturities: Array, caps: Caps, fixed: Sequence[float | None]) -> "_Root":
-        """Feller's condition must leave room for theta, and a subtracted factor must keep bonds finite."""
-        kappa, fixed_theta, sigma, fixed_start = fixed
-        highest_theta, cap = fixed_theta or 1, caps.volatility
-        if sigma is None:
-            kappa = kappa or _speed(point[0])
-            left = np.exp(-kappa * CAPPED_YEARS)
-            fixed_level = max(fixed_start or 0, (1 - left) * (fixed_theta or 0) + left * (fixed_start or 0))
-            ceiling = min(
-                np.sqrt(2 * kappa * highest_theta),
-                (2 * kappa * cap**2) ** 0.25,
-                kappa / np.sqrt(2) if sign < 0 else 1,
-                cap / np.sqrt(fixed_level) if fixed_level else 1,
-            )
-            sigma = min(ceiling * (1 - 1e-9), caps.sigma) * (SMALLEST_SHARE + (1 - SMALLEST_SHARE) * point[1])
+    def at(
+        cls, point: Array, maturities: Array, caps: VolatilityCaps, fixed: _FixedFactor, sign: int = 1
+    ) -> "_TrialSquareRoot":
+        """Set up the factor at a point that gives its kappa and sigma. It enters the short rate times `sign`."""
+        if fixed.sigma is None:
+            kappa = _kappa_at(point[0]) if fixed.kappa is None else fixed.kappa
+            sigma_share = SMALLEST_SIGMA_SHARE + (1 - SMALLEST_SIGMA_SHARE) * point[1]
+            sigma = _largest_sigma(kappa, sign, caps, fixed) * sigma_share
+            volatility_cap = caps.volatility
         else:
-            slowest = max(SLOWEST, sigma**2 / (2 * highest_theta), np.sqrt(2) * sigma * (1 + 1e-9) if sign < 0 else 0)
-            kappa, cap = kappa or _speed(point[0], min(slowest, FASTEST)), np.inf
+            sigma = fixed.sigma
+            kappa = _kappa_at(point[0], _slowest_kappa(sigma, sign, fixed)) if fixed.kappa is None else fixed.kappa
+            volatility_cap = np.inf
+
+        if fixed.kappa is not None and fixed.sigma is not None:
+            lowest_theta = 0.0  # with both fixed, Feller's condition is not imposed
+        else:
+            feller_theta = sigma**2 / (2 * kappa) * (1 + 1e-12)
+            lowest_theta = min(feller_theta, 1)
+        highest_start = min(1.0, (volatility_cap / sigma) ** 2) if sigma else 1.0
+
+        # The factor's typical variance is sigma^2 times its mean level over TYPICAL_YEARS, a mix of start and theta.
+        start_weight = -np.expm1(-kappa * TYPICAL_YEARS) / (kappa * TYPICAL_YEARS)
         per_drift, per_start = bond_exponents(kappa, sigma, sign, maturities)
-        highest = min(1.0, (cap / sigma) ** 2) if sigma else 1.0
-        remembered = -np.expm1(-kappa * TYPICAL_YEARS) / (kappa * TYPICAL_YEARS)  # the start's share of the mean level
-        feller = sigma**2 / (2 * kappa) * (1 + 1e-12)
-        lowest_theta = 0 if all(own is not None for own in fixed[::2]) else min(feller, 1)
-        theta = LinearUnknown(kappa * per_drift, lowest_theta, 1, sigma * np.sqrt(1 - remembered) * per_start)
-        start = LinearUnknown(per_start, 0, highest, sigma * np.sqrt(remembered) * per_start)
-        left, per_level = np.exp(-kappa * CAPPED_YEARS), (sigma / cap) ** 2
-        unknowns = [theta.held_at(fixed_theta), start.held_at(fixed_start)]
-        return cls(kappa, sigma, unknowns, [(1 - left) * per_level, left * per_level])
+        theta = LinearUnknown(
+            kappa * per_drift, low=lowest_theta, high=1, exposure=sigma * np.sqrt(1 - start_weight) * per_start
+        )
+        start = LinearUnknown(per_start, low=0, high=highest_start, exposure=sigma * np.sqrt(start_weight) * per_start)
 
-    def parameters(self, found: Array) -> tuple[float, float, float, float]:
-        return self.kappa, found[0], self.sigma, found[1]
+        decay = np.exp(-kappa * CAPPED_YEARS)
+        usage_per_level = (sigma / volatility_cap) ** 2
+        return cls(
+            kappa,
+            sigma,
+            unknowns=[theta.held_at(fixed.theta), start.held_at(fixed.start)],
+            cap_usage=[(1 - decay) * usage_per_level, decay * usage_per_level],
+        )
 
-
-def _cir(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    root = _Root.at(point, 1, maturities, caps, _of_factor(fixed))
-    return LinearPart(root.unknowns, lambda found: Cir(*root.parameters(found)), [(root.later_variance, 1.0)])
-
-
-def _cir2pp(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    """The thesis's x0 >= y0 + c tells the factors apart. A fixed parameter does that instead."""
-    x = _Root.at(point[:2], 1, maturities, caps, _of_factor(fixed, "x"))
-    y = _Root.at(point[2:], 1, maturities, caps, _of_factor(fixed, "y"))
-
-    def build(found: Array) -> Cir2pp:
-        c = found[4] if fixed else min(found[4], found[1] - found[3])
-        return Cir2pp(*x.parameters(found), *y.parameters(found[2:]), c)
-
-    limits = [([*x.later_variance, 0, 0, 0], 1.0), ([0, 0, *y.later_variance, 0], 1.0)]
-    limits += [] if fixed else [([0.0, -1, 0, 1, 1], 0.0)]
-    return LinearPart(
-        [*x.unknowns, *y.unknowns, LinearUnknown(-maturities, -1, 1).held_at(fixed.get("c"))], build, limits
-    )
+    def parameters(self, solution: Array) -> tuple[float, float, float, float]:
+        """Return kappa, theta, sigma and the start, given the solution for the factor's two unknowns."""
+        theta, start = solution
+        return self.kappa, theta, self.sigma, start
 
 
-def _cir_difference(point: Array, maturities: Array, caps: Caps, fixed: Fixed) -> LinearPart:
-    x = _Root.at(point[:2], 1, maturities, caps, _of_factor(fixed, "x"))
-    y = _Root.at(point[2:], -1, maturities, caps, _of_factor(fixed, "y"))
-    return LinearPart(
-        [*x.unknowns, *y.unknowns],
-        lambda found: CirDifference(*x.parameters(found), *y.parameters(found[2:])),
-        [([*x.later_variance, 0, 0], 1.0), ([0, 0, *y.later_variance], 1.0)],
-    )
+def _highest_theta(fixed: _FixedFactor) -> float:
+    """Return the theta that Feller's condition, sigma^2 <= 2 kappa theta, can count on.
+
+    With theta fixed at 0 no sigma could meet the condition, so the usual upper bound of 1 stands in.
+    """
+    return fixed.theta if fixed.theta else 1
 
 
-SPACES: dict[type[Equilibrium], SearchSpace] = {
-    Vasicek: SearchSpace(1, _vasicek),
-    Cir: SearchSpace(2, _cir),
-    Vasicek2: SearchSpace(2, _vasicek2),
-    G2Equilibrium: SearchSpace(3, _g2),
-    Cir2pp: SearchSpace(4, _cir2pp),
-    CirDifference: SearchSpace(4, _cir_difference),
+def _largest_sigma(kappa: float, sign: int, caps: VolatilityCaps, fixed: _FixedFactor) -> float:
+    """Return the largest sigma of a square-root factor for which some theta and start meet all constraints."""
+    ceilings = [
+        1,
+        np.sqrt(2 * kappa * _highest_theta(fixed)),  # Feller's condition
+        (2 * kappa * caps.volatility**2) ** 0.25,  # the cap, at the lowest theta that Feller's condition allows
+    ]
+    if sign < 0:
+        ceilings.append(kappa / np.sqrt(2))  # past it, long bonds have an infinite price
+
+    # The cap must also hold at the level to which a fixed start or theta alone takes the factor.
+    lowest_start = fixed.start or 0
+    lowest_theta = fixed.theta or 0
+    decay = np.exp(-kappa * CAPPED_YEARS)
+    level_reached = max(lowest_start, (1 - decay) * lowest_theta + decay * lowest_start)
+    if level_reached:
+        ceilings.append(caps.volatility / np.sqrt(level_reached))
+    return min(min(ceilings) * (1 - 1e-9), caps.sigma)
+
+
+def _slowest_kappa(sigma: float, sign: int, fixed: _FixedFactor) -> float:
+    """Return the slowest speed to search for a square-root factor whose sigma is fixed."""
+    floors = [SLOWEST_KAPPA, sigma**2 / (2 * _highest_theta(fixed))]  # the second is Feller's condition
+    if sign < 0:
+        floors.append(np.sqrt(2) * sigma * (1 + 1e-9))  # below it, long bonds have an infinite price
+    return min(max(floors), FASTEST_KAPPA)
+
+
+def _cir_problem(point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed) -> LinearProblem:
+    """Set up CIR at a point that gives its kappa and sigma."""
+    factor = _TrialSquareRoot.at(point, maturities, caps, _FixedFactor.of(fixed))
+
+    def build(solution: Array) -> Cir:
+        return Cir(*factor.parameters(solution))
+
+    return LinearProblem(factor.unknowns, build, [UpperLimit(factor.cap_usage, most=1.0)])
+
+
+def _cir2pp_problem(point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed) -> LinearProblem:
+    """Set up CIR2++ at a point that gives kappa and sigma of x, and then of y.
+
+    The unknowns are theta_x, x0, theta_y, y0 and c. The constraint x0 >= y0 + c tells the factors apart, unless a
+    fixed parameter does so.
+    """
+    x = _TrialSquareRoot.at(point[:2], maturities, caps, _FixedFactor.of(fixed, "x"))
+    y = _TrialSquareRoot.at(point[2:], maturities, caps, _FixedFactor.of(fixed, "y"))
+    shift = LinearUnknown(-maturities, low=-1, high=1).held_at(fixed.get("c"))
+    limits = [UpperLimit([*x.cap_usage, 0, 0, 0], most=1.0), UpperLimit([0, 0, *y.cap_usage, 0], most=1.0)]
+    if not fixed:
+        limits.append(UpperLimit([0.0, -1, 0, 1, 1], most=0.0))  # y0 + c - x0 <= 0
+
+    def build(solution: Array) -> Cir2pp:
+        _, x0, _, y0, c = solution
+        if not fixed:
+            c = min(c, x0 - y0)  # the solver meets a limit only nearly
+        return Cir2pp(*x.parameters(solution[:2]), *y.parameters(solution[2:4]), c)
+
+    return LinearProblem([*x.unknowns, *y.unknowns, shift], build, limits)
+
+
+def _cir_difference_problem(point: Array, maturities: Array, caps: VolatilityCaps, fixed: Fixed) -> LinearProblem:
+    """Set up the difference of two CIR factors at a point that gives kappa and sigma of x, and then of y."""
+    x = _TrialSquareRoot.at(point[:2], maturities, caps, _FixedFactor.of(fixed, "x"))
+    y = _TrialSquareRoot.at(point[2:], maturities, caps, _FixedFactor.of(fixed, "y"), sign=-1)
+    limits = [UpperLimit([*x.cap_usage, 0, 0], most=1.0), UpperLimit([0, 0, *y.cap_usage], most=1.0)]
+
+    def build(solution: Array) -> CirDifference:
+        return CirDifference(*x.parameters(solution[:2]), *y.parameters(solution[2:]))
+
+    return LinearProblem([*x.unknowns, *y.unknowns], build, limits)
+
+
+SEARCH_SPACES: dict[type[Equilibrium], SearchSpace] = {
+    Vasicek: SearchSpace(1, _vasicek_problem),
+    Cir: SearchSpace(2, _cir_problem),
+    Vasicek2: SearchSpace(2, _vasicek2_problem),
+    G2Equilibrium: SearchSpace(3, _g2_problem),
+    Cir2pp: SearchSpace(4, _cir2pp_problem),
+    CirDifference: SearchSpace(4, _cir_difference_problem),
 }
 
 
-def space_of(kind: type[Equilibrium], fixed: Fixed) -> SearchSpace:
-    if kind is G2Equilibrium and (held := {"sigma_x", "sigma_y", "rho"} & set(fixed)):
-        return SearchSpace(5 - len(held), _g2_by_volatility)
-    return SPACES[kind]
+def search_space_of(kind: type[Equilibrium], fixed: Fixed) -> SearchSpace:
+    """Return the space in which to fit a model of the class `kind`, while the parameters in `fixed` are held."""
+    if kind is G2Equilibrium:
+        volatility_names = {"sigma_x", "sigma_y", "rho"}
+        free_names = volatility_names - set(fixed)
+        if free_names != volatility_names:
+            return SearchSpace(2 + len(free_names), _g2_problem_with_fixed_volatility)
+    return SEARCH_SPACES[kind]

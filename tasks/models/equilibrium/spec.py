@@ -1,7 +1,10 @@
-"""The equilibrium models, which fit today's curve only as well as a few constants can."""
+"""The run file's settings for the six equilibrium models, and how a run calibrates and builds them.
+
+These models fit today's curve only as well as a few constant parameters can.
+"""
 
 from functools import partial
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
@@ -20,18 +23,28 @@ from tasks.models.equilibrium import review
 from tasks.models.spec import Fit, Measure, ModelSpec
 from tasks.settings.base import Settings, refusal, require_decimal
 
+if TYPE_CHECKING:
+    from irmodels.models.equilibrium.calibration import CurveFit
+
+# These cap each factor's volatility in rate units. Without a cap, two factors could be huge and cancel each other.
 _CAP_WITHOUT_HISTORY = 0.02
-_CAP_OVER_HISTORY = 2.0  # or two factors could be huge and cancel each other
+_CAP_AS_MULTIPLE_OF_HISTORY = 2.0
 
 
-# A fit may end on its bound of exactly 1.
-_Level = Annotated[float, AfterValidator(lambda level: level if abs(level) == 1 else require_decimal(level))]
+def _require_decimal_level(level: float) -> float:
+    """Refuse a number that looks like a percentage. Exactly 1 or -1 is allowed, since a fit may end on that bound."""
+    return level if abs(level) == 1 else require_decimal(level)
+
+
+_Level = Annotated[float, AfterValidator(_require_decimal_level)]
 _Speed = Annotated[float, Field(gt=0, le=100)]
 _Sigma = Annotated[_Level, Field(ge=0)]
 _PriceOfRisk = Annotated[float, Field(ge=-100, le=100)]
 
 
 class OneFactorParameters(Settings):
+    """The short rate starts at `r0`, and reverts to `theta` at the speed `kappa`, with the volatility `sigma`."""
+
     kappa: _Speed
     theta: float
     sigma: _Sigma
@@ -39,6 +52,8 @@ class OneFactorParameters(Settings):
 
 
 class TwoFactorParameters(Settings):
+    """Each of the factors x and y has a speed of reversion, a long-run mean, a volatility and a starting level."""
+
     kappa_x: _Speed
     theta_x: float
     sigma_x: _Sigma
@@ -50,10 +65,14 @@ class TwoFactorParameters(Settings):
 
 
 class ShiftedParameters(TwoFactorParameters):
+    """The parameters of two factors, and the constant `c` that the short rate adds to their sum."""
+
     c: _Level
 
 
 class G2EquilibriumParameters(Settings):
+    """Two factors with the correlation `rho` revert to a mean path, which runs from `r0` to `theta` / `kappa_x`."""
+
     kappa_x: _Speed
     sigma_x: _Sigma
     kappa_y: _Speed
@@ -63,11 +82,25 @@ class G2EquilibriumParameters(Settings):
     r0: _Level
 
 
+class _ExplainedFit(NamedTuple):
+    """A fit to the curve, with a sentence on where its volatility comes from, and any warning about that."""
+
+    fit: "CurveFit"
+    volatility_source: str
+    warnings: list[str]
+
+
 class EquilibriumSpec(ModelSpec):
+    """The settings that all equilibrium models share.
+
+    A `market_price_of_risk`, for all factors or for each, makes the run real world. `max_sigma` caps each fitted
+    sigma, and at auto the volatility follows any history. `scheme` chooses exact steps or Euler's.
+    """
+
     calibrates_to = "a curve, better with history"
     has_either_measure = True
     starts_on_market = False
-    kind: ClassVar[type[Equilibrium]]
+    kind: ClassVar[type[Equilibrium]]  # the class of the model that the spec builds
     factor_count: ClassVar[int] = 2
 
     market_price_of_risk: _PriceOfRisk | list[_PriceOfRisk] | None = None
@@ -75,12 +108,13 @@ class EquilibriumSpec(ModelSpec):
     scheme: Literal["exact", "euler"] = "exact"
 
     @model_validator(mode="after")
-    def _is_sound(self) -> Self:
+    def _require_valid_model(self) -> Self:
+        """Refuse given or fixed parameters that the model's class would not accept."""
         if isinstance(self.market_price_of_risk, list) and len(self.market_price_of_risk) != self.factor_count:
             raise refusal("market_price_of_risk", f"give one number, or one for each factor ({self.factor_count}).")
         if self.parameters is not None:
             try:
-                self._model(self.parameters)
+                self._model_from(self.parameters)
             except BadInput as reason:
                 raise refusal("parameters", str(reason)) from None
         try:
@@ -102,69 +136,94 @@ class EquilibriumSpec(ModelSpec):
         return self.parameters is None
 
     def fitted_history(self, market: Market) -> History | None:
-        return market.history if self.max_sigma == "auto" and not self._volatility_is_fixed else None
+        """Return the history that sets the volatility, or None if the run file fixes or caps every sigma instead."""
+        if self.max_sigma != "auto" or self._volatility_is_fixed:
+            return None
+        return market.history
 
     def calibrate(self, market: Market) -> Fit:
-        from irmodels.models.equilibrium.calibration import fit_curve, identification
+        from irmodels.models.equilibrium.calibration import identification
 
-        curve, history, warnings = _target(market), self.fitted_history(market), []
-        fit_with = partial(fit_curve, self.kind, curve, fixed=self.fixed)
-        if self._volatility_is_fixed:
-            fit, basis = fit_with(), "Each sigma is fixed in the run file."
-        elif self.max_sigma != "auto":
-            fit = fit_with(max_sigma=self.max_sigma)
-            basis = f"Volatility comes from the curve alone, with each sigma at most {self.max_sigma:g}."
-        elif history:
-            cap = max(_CAP_OVER_HISTORY * float(history.full.volatility().max()), 1e-12)
-            fit = fit_with(max_volatility=cap, history=history)
-            basis = "Volatility is tied to history: the zero rates' mean variance is that of their past changes."
-        else:
-            fit = fit_with(max_volatility=_CAP_WITHOUT_HISTORY)
-            basis = (
-                f"Volatility comes from the curve alone, with each factor's capped at {_CAP_WITHOUT_HISTORY:.0%} "
-                "a year."
-            )
-            warnings.append(
-                f"{market.currency}: {'there is no' if market.quoted is None else 'too little'} history, and one curve "
-                f"does not settle volatility. {basis} Give history, or fix sigma, for a spread that you can rely on."
-            )
+        curve = _curve_to_fit(market)
+        history = self.fitted_history(market)
+        fit, volatility_source, warnings = self._fit_with_restrained_volatility(market, curve, history)
         if fit.bounds_met:
             warnings.append(
                 f"{market.currency}: the fit of {self.name} sits on a bound ({', '.join(fit.bounds_met)}), so the "
                 "bound, not the data, has set that parameter."
             )
-        parameters = type(self).model_validate({"parameters": fit.model.parameters}).parameters
-        found = identification(fit.model, curve, history, self.fixed)
-        data = "today's curve and the history" if history else "today's curve"
-        more_data = "choose a model with fewer parameters" if self.factor_count > 1 else "give a curve with more tenors"
+        method = review.calibration_exhibit(market, volatility_source, fit)
+
+        identified = identification(fit.model, curve, history, self.fixed)
+        evidence = "today's curve and the history" if history else "today's curve"
+        remedy = "choose a model with fewer parameters" if self.factor_count > 1 else "give a curve with more tenors"
         findings = [
-            Findings(warnings=warnings, exhibits=[review.method(market, basis, fit)]),
-            identification_findings(found, market.currency, data, more_data),
+            Findings(warnings=warnings, exhibits=[method]),
+            identification_findings(identified, market.currency, evidence, remedy),
         ]
-        return Fit(parameters, Findings.join(findings), found.undetermined)
+
+        # Validation turns the numbers into the settings class of this spec's `parameters`.
+        parameters = type(self).model_validate({"parameters": fit.model.parameters}).parameters
+        return Fit(parameters, Findings.join(findings), identified.undetermined)
+
+    def _fit_with_restrained_volatility(self, market: Market, curve: Curve, history: History | None) -> _ExplainedFit:
+        """Fit the curve, with volatility held back by the run file, else by history, and else by a default cap."""
+        from irmodels.models.equilibrium.calibration import fit_curve
+
+        fit_with = partial(fit_curve, self.kind, curve, fixed=self.fixed)
+        if self._volatility_is_fixed:
+            return _ExplainedFit(fit_with(), "Each sigma is fixed in the run file.", warnings=[])
+
+        if self.max_sigma != "auto":
+            source = f"Volatility comes from the curve alone, with each sigma at most {self.max_sigma:g}."
+            return _ExplainedFit(fit_with(max_sigma=self.max_sigma), source, warnings=[])
+
+        if history is not None:
+            largest_past_volatility = float(history.full.volatility().max())
+            cap = max(_CAP_AS_MULTIPLE_OF_HISTORY * largest_past_volatility, 1e-12)
+            source = "Volatility is tied to history: the zero rates' mean variance is that of their past changes."
+            return _ExplainedFit(fit_with(max_volatility=cap, history=history), source, warnings=[])
+
+        source = (
+            f"Volatility comes from the curve alone, with each factor's capped at {_CAP_WITHOUT_HISTORY:.0%} a year."
+        )
+        lack = "there is no history" if market.quoted is None else "too little history"
+        warning = (
+            f"{market.currency}: {lack}, and one curve does not settle volatility. {source} "
+            "Give history, or fix sigma, for a spread that you can rely on."
+        )
+        return _ExplainedFit(fit_with(max_volatility=_CAP_WITHOUT_HISTORY), source, warnings=[warning])
 
     def build(self, parameters: Any, market: Market) -> Model:
-        model = self._model(parameters)
+        model = self._model_from(parameters)
         return Euler(model) if self.scheme == "euler" else model
 
     def driver_series(self, parameters: Any, market: Market) -> ShockSeries:
-        return self._model(parameters).driver_series(market.require_history())
+        return self._model_from(parameters).driver_series(market.require_history())
 
     def review(self, model: Model, market: Market) -> Findings:
         assert isinstance(model, Equilibrium | Euler)
-        return review.before_simulating(self.name, model, market, market.curve and _target(market), self.measure)
+        curve = None if market.curve is None else _curve_to_fit(market)
+        return review.before_simulating(self.name, model, market, curve, self.measure)
 
     @property
     def _volatility_is_fixed(self) -> bool:
-        return sum(name.startswith("sigma") for name in self.fixed) == self.factor_count
+        """Whether the run file fixes the sigma of every factor."""
+        fixed_sigmas = [name for name in self.fixed if name.startswith("sigma")]
+        return len(fixed_sigmas) == self.factor_count
 
-    def _model(self, parameters: Any) -> Equilibrium:
-        price = self.market_price_of_risk or 0.0
-        return self.kind(**dict(parameters), market_price_of_risk=tuple(price) if isinstance(price, list) else price)
+    def _model_from(self, parameters: Any) -> Equilibrium:
+        """Return the model with these parameters and the run file's market price of risk, whatever the scheme."""
+        price_of_risk: float | tuple[float, ...] = 0.0
+        if isinstance(self.market_price_of_risk, list):
+            price_of_risk = tuple(self.market_price_of_risk)
+        elif self.market_price_of_risk:
+            price_of_risk = self.market_price_of_risk
+        return self.kind(**dict(parameters), market_price_of_risk=price_of_risk)
 
 
-def _target(market: Market) -> Curve:
-    """Today's curve at its own tenors and the simulated ones, so that no simulated rate starts unfitted."""
+def _curve_to_fit(market: Market) -> Curve:
+    """Return today's curve at its quoted tenors and the simulated ones, so that no simulated rate starts unfitted."""
     curve = market.require_curve()
     tenors = np.union1d(curve.tenors, market.tenors)
     return Curve(tenors, curve.zero(tenors))
