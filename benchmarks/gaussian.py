@@ -8,12 +8,16 @@ from irmodels import pricing
 from irmodels.engine import Simulator
 from irmodels.noise import Noise, Sampling
 
-SWAPTION_PATHS, SEEDS = 16_384, 32
+SWAPTION_PATHS = 16_384
+SEEDS = 32
 
 
 def swaption_error(sampling: Sampling) -> float:
-    """The root mean square miss of the closed form, over independent runs: 5Y into 5Y, on monthly steps."""
-    tenors, strike, exact = np.arange(1.0, 6), pricing.swap_rate(HULL_WHITE, 5, 10), pricing.swaption(HULL_WHITE, 5, 10)
+    """Return the root mean square relative error of a 5Y into 5Y swaption, over independent runs of monthly steps."""
+    tenors = np.arange(1.0, 6)
+    strike = pricing.swap_rate(HULL_WHITE, start=5, maturity=10)
+    exact = pricing.swaption(HULL_WHITE, expiry=5, maturity=10)
+
     errors = []
     for seed in range(SEEDS):
         paths = Simulator.of([HULL_WHITE], TIMES[:61], tenors, Noise(seed, sampling)).run(0, SWAPTION_PATHS)

@@ -11,6 +11,7 @@ import pytest
 import ratecube
 from tasks.models import MODELS
 from tasks.models.registry import Registry
+from tasks.models.traits import TRAITS, Trait, answers
 from tests.support import ROOT, command, run_directly, write_run_file
 
 SOURCE = re.findall(r"```python\n(.*?)```", (ROOT / "docs/own-models.md").read_text("utf-8"), re.DOTALL)[0]
@@ -55,6 +56,20 @@ def test_an_installed_model_is_listed_runs_and_passes_its_checks(tmp_path, insta
     finished = run_directly(tmp_path, SETTINGS)
     assert finished.summary["verdict"] == finished.check("martingale")["status"] == "pass"
     assert "One driver, felt most at middle tenors" in command("models").out
+
+
+def test_traits_may_be_given_by_their_column_headings(install):
+    install()
+    by_members = command("models").out
+    source, replaced = re.subn(r"traits = Trait.*", 'traits = "tract curve markov neg"', SOURCE)
+    install(source=source)
+    assert replaced == 1 and command("models").out == by_members
+
+
+def test_each_trait_answers_the_question_of_its_name():
+    assert [trait.name.lower() for trait in Trait] == list(TRAITS)
+    for trait in Trait:
+        assert [name for name, has_trait in answers(str(trait)).items() if has_trait] == [trait.name.lower()]
 
 
 @pytest.mark.parametrize("change", [{"source": SOURCE.replace("[[self.sigma]", "[[2 * self.sigma]")}, {"scale": 2}])

@@ -1,4 +1,4 @@
-"""The models that a run file can name. Each family's module lists its own."""
+"""The models that a run file can name. Each family's module lists its specs."""
 
 from collections.abc import Mapping
 
@@ -19,14 +19,21 @@ _BUILT_IN: tuple[type[ModelSpec], ...] = (
     *lmm.SPECS,
 )
 MODELS = Registry(_BUILT_IN)
-DEFAULT_MODEL = "pca_ou"  # of a run file. It stays, since a scheduled run must not change model unasked
+
+# The model of a currency that names none. It must stay the same, so that no scheduled run changes its model unasked.
+DEFAULT_MODEL = "pca_ou"
 
 
 def default_model_note(specs: Mapping[str, ModelSpec]) -> list[str]:
-    """A warning for the currencies whose model the run file does not name."""
-    unnamed = [name for name, own in specs.items() if own.name == DEFAULT_MODEL and "name" not in own.model_fields_set]
-    note = (
+    """Warn of the currencies for which the run file names no model. `specs` has each currency's spec."""
+    unnamed = [
+        currency
+        for currency, spec in specs.items()
+        if spec.name == DEFAULT_MODEL and "name" not in spec.model_fields_set
+    ]
+    if not unnamed:
+        return []
+    return [
         f"{listing(unnamed)}: no model is named, so it is pca_ou, whose bands have been too narrow out of sample. "
         "model: adaptive is recommended; model: pca_ou keeps these scenarios, without this note."
-    )
-    return [note] if unnamed else []
+    ]

@@ -30,36 +30,45 @@ class FittedQuote(Record):
 
 
 class Calibrated(HasFixed):
-    """The part of a model's block that concerns what it is fitted to."""
+    """The hooks by which a model's spec tells which data its calibration depends on."""
 
     def fitted_history(self, market: Market) -> History | None:
-        """The history that `calibrate` reads, whose window the summary reports."""
+        """Return the history that `calibrate` fits, or None if it fits none. The summary reports its window."""
         return market.history
 
     def correlated_history(self, market: Market) -> History | None:
-        """The history that `driver_series` reads the full tenors of."""
+        """Return the history from which `driver_series` infers the drivers. Its short tenors play no part in that."""
         return market.history
 
     def further_inputs(self, market: Market) -> list[object]:
-        """What calibration depends on besides these settings and the market's fingerprint."""
+        """List whatever else calibration depends on, besides these settings and the market, for the fingerprint."""
         return []
 
 
 def identification_findings(found: Identification, currency: str, data: str, more_data: str) -> Findings:
-    """A check, and a warning if `data` leave parameters undetermined. `more_data` says what else would settle them."""
+    """Make the check `identified`, with a warning if the data leave some fitted parameters undetermined.
+
+    The messages take two phrases: `data` names what was fitted, such as "the history", and `more_data` advises what
+    else would settle the parameters, such as "give a longer window". If nothing was fitted, there is no check.
+    """
     if not found.uncertainty:
         return Findings()
-    worst = max(found.uncertainty, key=found.uncertainty.__getitem__)
-    detail, warnings = f"Every fitted parameter is identified by {data}; {worst} least firmly.", []
+    least_certain = max(found.uncertainty, key=lambda name: found.uncertainty[name])
+
     if found.to_fix:
-        others = [name for name in found.undetermined if name not in found.to_fix]
-        along = f", with {listing(others)} moving along" if others else ""
-        names, pronoun = listing(found.to_fix), "it" if len(found.to_fix) == 1 else "them"
+        verb, pronoun = ("is", "it") if len(found.to_fix) == 1 else ("are", "them")
+        dependants = [name for name in found.undetermined if name not in found.to_fix]
+        moving_along = f", with {listing(dependants)} moving along" if dependants else ""
         detail = (
-            f"{names} {'is' if pronoun == 'it' else 'are'} not identified by {data}: quite other values fit as "
-            f"well{along}, and may give other scenarios. Set {pronoun} under fixed, or {more_data}."
+            f"{listing(found.to_fix)} {verb} not identified by {data}: quite other values fit as "
+            f"well{moving_along}, and may give other scenarios. Set {pronoun} under fixed, or {more_data}."
         )
-        warnings.append(f"{currency}: {detail}")
-    value = found.uncertainty[worst]
-    check = Check(name="identified", currency=currency, status=grade(value, 1), value=value, limit=1, detail=detail)
+        warnings = [f"{currency}: {detail}"]
+    else:
+        detail = f"Every fitted parameter is identified by {data}; {least_certain} least firmly."
+        warnings = []
+
+    uncertainty = found.uncertainty[least_certain]
+    status = grade(uncertainty, warn_above=1)
+    check = Check(name="identified", currency=currency, status=status, value=uncertainty, limit=1, detail=detail)
     return Findings(warnings=warnings, checks=[check])

@@ -1,8 +1,8 @@
-"""Options on a cube's paths, for checks to reprice. They pay on its tenors, so nothing is interpolated."""
+"""Options on a cube's paths, which checks reprice. They pay on the cube's tenors, so nothing is interpolated."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,33 +15,42 @@ from irmodels.short_rate import GaussianShortRate
 from tasks.market import Market
 from tasks.models.spec import Probe
 
-SMALLEST_PRICE = 1e-9
-_EXPIRIES = 10
+SMALLEST_PRICE = 1e-9  # an option that is worth no more is not tested
+_MAX_EXPIRIES = 10
+_EXPIRY_SPACING = 1.6  # a power above 1, which puts more of the expiries early
+
+
+class CubeOption(NamedTuple):
+    """An option placed on a cube: it expires at one saved time, and its later amounts fall due at saved tenors."""
+
+    time_index: int
+    tenor_columns: Indices
+    cash_flows: CashFlowOption
 
 
 @dataclass(frozen=True)
-class DeflatedOptions:
-    """Each option's amounts fall due at its date, and then at the tenors in its `columns`."""
+class DeflatedPayoffs:
+    """A probe's payoff function, for `options` in the currency that has the index `currency` in the cube."""
 
     currency: int
-    dates: Sequence[int]
-    columns: Sequence[Indices]
-    options: Sequence[CashFlowOption]
+    options: Sequence[CubeOption]
 
     def __call__(self, scenarios: Scenarios) -> Array:
+        """Return each option's deflated payoff, as [option, path]."""
         assert scenarios.deflator is not None
         payoffs = []
-        for date, columns, option in zip(self.dates, self.columns, self.options, strict=True):
-            tenors = option.dates[1:, None] - option.dates[0]
-            bonds = np.exp(-tenors * scenarios.zero_rate[self.currency, date, columns])
-            value = option.amounts[0] + option.amounts[1:] @ bonds
-            payoffs.append(scenarios.deflator[self.currency, date] * np.maximum(value, 0))
+        for time_index, tenor_columns, cash_flows in self.options:
+            tenors = cash_flows.dates[1:, None] - cash_flows.dates[0]
+            bonds = np.exp(-tenors * scenarios.zero_rate[self.currency, time_index, tenor_columns])
+            exercise_value = cash_flows.amounts[0] + cash_flows.amounts[1:] @ bonds
+            payoffs.append(scenarios.deflator[self.currency, time_index] * np.maximum(exercise_value, 0))
         return np.array(payoffs)
 
 
 def option_dates(times: Array) -> list[int]:
-    """The indices of a few expiries among the times."""
-    return sorted({max(nearest(times, time), 1) for time in times[-1] * np.linspace(0.1, 1, _EXPIRIES) ** 1.6})
+    """Choose up to ten of a cube's `times` as expiries, out to its horizon, and return their indices, never 0."""
+    wanted_times = times[-1] * np.linspace(0.1, 1, _MAX_EXPIRIES) ** _EXPIRY_SPACING
+    return sorted({max(nearest(times, time), 1) for time in wanted_times})
 
 
 def at_the_money_options(
@@ -52,29 +61,48 @@ def at_the_money_options(
     until: float = np.inf,
     payer: bool = True,
 ) -> Probe:
-    """Caplets on the tenor nearest 1Y, and payer swaptions that pay on every tenor from there to 10Y.
+    """Make a probe of at-the-money caplets and payer swaptions or, unless `payer`, of floorlets and receivers.
 
-    Unless `payer`, floorlets and receivers. All end by `until`.
-    Their prices are the closed forms of `priced_by`, or NaN without it.
+    `index` is the currency's place in the cube. Options whose last payment comes after `until` are left out. The exact
+    prices are the closed forms of the model `priced_by`, or NaN without one.
     """
-    tenors = market.tenors
+    options, prices, series = [], [], []
+    for name, tenor_columns in _contracts(market.tenors, payer).items():
+        for time_index in option_dates(market.times):
+            dates = market.times[time_index] + np.append(0.0, market.tenors[tenor_columns])
+            if dates[-1] > until:
+                continue
+
+            discounts = np.exp(log_discount_today(model, dates))
+            par_rate = float((discounts[0] - discounts[-1]) / (np.diff(dates) @ discounts[1:]))
+            cash_flows = CashFlowOption.on_swap(dates, par_rate, payer)
+            price = baskets(priced_by, [cash_flows])[0].option() if priced_by else np.nan
+            if price <= SMALLEST_PRICE:
+                continue
+
+            options.append(CubeOption(time_index, tenor_columns, cash_flows))
+            prices.append(price)
+            series.append(name)
+
+    return Probe(
+        name="options",
+        title="Caplets and swaptions",
+        currency=market.currency,
+        payoff=DeflatedPayoffs(index, options),
+        exact=np.array(prices),
+        times=market.times[[option.time_index for option in options]],
+        series=series,
+    )
+
+
+def _contracts(tenors: Array, payer: bool) -> dict[str, Indices]:
+    """Name the contracts to test, each with the columns of the tenors at which it pays.
+
+    The caplet is on the tenor nearest 1Y. The swap pays on every tenor from that one to the one nearest 10Y.
+    """
     short, long = nearest(tenors, 1), nearest(tenors, 10)
     optionlet, swaption = ("Caplet", "Swaption") if payer else ("Floorlet", "Receiver swaption")
     contracts = {f"{optionlet} on the {tenor_label(tenors[short])} rate": np.array([short])}
     if long > short:
         contracts[f"{swaption} into {tenor_label(tenors[long])}"] = np.arange(short, long + 1)
-    rows: list[tuple[Any, ...]] = []
-    for name, columns in contracts.items():
-        for date in option_dates(market.times):
-            if (schedule := market.times[date] + np.append(0.0, tenors[columns]))[-1] <= until:
-                discounts = np.exp(log_discount_today(model, schedule))
-                strike = float((discounts[0] - discounts[-1]) / (np.diff(schedule) @ discounts[1:]))
-                option = CashFlowOption.on_swap(schedule, strike, payer)
-                price = baskets(priced_by, [option])[0].option() if priced_by else np.nan
-                if not price <= SMALLEST_PRICE:
-                    rows.append((name, date, columns, option, price))
-    names, dates, all_columns, options, prices = ([row[field] for row in rows] for field in range(5))
-    payoff = DeflatedOptions(index, dates, all_columns, options)
-    return Probe(
-        "options", "Caplets and swaptions", market.currency, payoff, np.array(prices), market.times[dates], names
-    )
+    return contracts

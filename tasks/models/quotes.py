@@ -1,75 +1,110 @@
-"""Selecting and weighting option quotes, as the run file asks."""
+"""Reading the swaptions and caps that a model's block of the run file names. Every model reads its quotes here."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from math import isclose
-from typing import TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
-from irmodels.errors import BadInput, listing
-from irmodels.models.gaussian.option_quotes import CapletQuote, SwaptionQuote
+from irmodels.curves import Curve
+from irmodels.errors import BadInput
+from irmodels.models.gaussian.option_quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
 from irmodels.periods import period_label
-from storage.market.caplets import CapletRow
+from storage.io.fetch import File
+from storage.market.caplets import CapletRow, read_caplets, read_caps
 from storage.market.remarks import Remarks
-from tasks.settings.volatility import QuoteWeight, RateOptionSource
+from storage.market.volatilities import read_swaptions
+from tasks.market import Market
+from tasks.models.quote_selection import select_quotes
+from tasks.settings.volatility import CapSource, SwaptionSource
 
-_Quote = TypeVar("_Quote", SwaptionQuote, CapletQuote, CapletRow)
-
-
-def chosen(quotes: Sequence[_Quote], source: RateOptionSource, remarks: Remarks) -> list[_Quote]:
-    """The quotes that the source selects, with its weights. A key that matches no quote is refused."""
-    kept, name = list(quotes), remarks.subject
-    if (end := getattr(source, "coterminal", None)) is not None:
-        kept = _coterminal(kept, end, name)
-    kept = _among(kept, "expiry", source.expiries, period_label, name)
-    kept = _among(kept, "tenor", getattr(source, "tenors", None), period_label, name)
-    strikes = [None if isinstance(strike, str) else strike for strike in source.strikes] if source.strikes else None
-    kept = _among(kept, "strike", strikes, lambda strike: "ATM" if strike is None else f"{strike:g}", name)
-    if len(kept) < len(quotes):
-        remarks.note(f"The run file selects {len(kept)} of them.")
-    for rule in source.weights:
-        if not any(_applies(rule, quote) for quote in kept):
-            terms = (f"{key} {period_label(years)}" for key, years in rule if key != "weight" and years)
-            raise BadInput(f"weights: no selected quote of {name} has {' and '.join(terms)}. Correct or remove it.")
-        kept = [replace(quote, weight=rule.weight) if _applies(rule, quote) else quote for quote in kept]
-    if not any(quote.weight for quote in kept):
-        raise BadInput(f"every quote of {name} has the weight 0. Give some a weight above 0.")
-    return kept
+_USUAL_CAP_PERIOD = 0.25
+_Quote_co = TypeVar("_Quote_co", bound=Quote, covariant=True)
 
 
-def weights_basis(weights: Iterable[float]) -> list[object]:
-    """A part for the fingerprint, where weights have a bearing on the fit."""
-    return [] if all(weight == 1 for weight in weights) else ["weighted"]
+@dataclass(frozen=True)
+class QuoteSet(Generic[_Quote_co]):
+    """The selected quotes of one file, and what its reader noted. All have one instrument and type of volatility."""
+
+    quotes: Sequence[_Quote_co]
+    remarks: Remarks
+
+    def __str__(self) -> str:
+        """Count the quotes that take part in a fit, as in "6 swaptions"."""
+        count = sum(quote.weight > 0 for quote in self.quotes)
+        instrument = self.quotes[0].instrument
+        return f"1 {instrument}" if count == 1 else f"{count} {instrument}s"
 
 
-def _same(first: float | None, second: float | None) -> bool:
-    return first is second if first is None or second is None else isclose(first, second, abs_tol=1e-9)
+def swaption_quotes(source: SwaptionSource, market: Market) -> QuoteSet[SwaptionQuote]:
+    """Read, select and weight the quotes of the file that `swaptions` names."""
+    index = _index_curve(source.index, market)
+    quotes, remarks = read_swaptions(
+        market.files["swaptions"], source.sheet, source.type, source.units, source.shift, source.fixed_leg
+    )
+    if source.index:
+        remarks.note(f"Floating rates are projected on {source.index}, every {period_label(source.float_leg)}.")
+    selected = select_quotes(quotes, source, remarks)
+    return QuoteSet([replace(quote, index=index, float_period=source.float_leg) for quote in selected], remarks)
 
 
-def _applies(rule: QuoteWeight, quote: _Quote) -> bool:
-    return all(own is None or _same(own, its) for own, its in ((rule.expiry, quote.expiry), (rule.tenor, quote.tenor)))
+def cap_quotes(
+    source: CapSource, market: Market, *, model_period: float | None = None, caplets_if_in_doubt: bool = False
+) -> QuoteSet[CapletQuote]:
+    """Read, select and weight the quotes of the file that `caps` names, which holds whole caps or single caplets.
 
+    A caplet's length comes from the file, or else from the run file's `period`. Failing both, it is `model_period`,
+    for a model whose rates have a set length, or three months.
 
-def _among(
-    quotes: list[_Quote], field: str, wanted: Sequence[float | None] | None, label: Callable[[float], str], name: str
-) -> list[_Quote]:
-    if wanted is None:
-        return quotes
-    present = dict.fromkeys(getattr(quote, field) for quote in quotes)
-    for missing in (own for own in wanted if not any(_same(own, its) for its in present)):
-        raise BadInput(
-            f"no selected quote of {name} has the {field} {label(missing)}. "  # type: ignore[arg-type]
-            f"Choose from: {listing(map(label, present), most=20)}."
+    A file that does not make clear whether it holds caps or caplets is refused. With `caplets_if_in_doubt`, one that
+    can be read as caplets is taken for them instead, with a warning if it speaks of caps.
+    """
+    index = _index_curve(source.index, market)
+    rows, are_flat, remarks = _read_cap_file(market.files["caps"], source, caplets_if_in_doubt)
+    if rows[0].tenor is None and source.period is None and model_period is None:
+        remarks.note(f"Each caplet is on the {period_label(_USUAL_CAP_PERIOD)} rate; period changes that.")
+    if source.index:
+        remarks.note(f"Rates are projected on {source.index}.")
+
+    quote_class = CapQuote if are_flat else CapletQuote
+    default_period = source.period or model_period or _USUAL_CAP_PERIOD
+    quotes = []
+    for row in rows:
+        period = row.tenor or default_period
+        if source.period not in (None, period):
+            raise BadInput(f"{row.place}: the tenor is {period_label(period)}, and period differs. Remove one.")
+        quotes.append(
+            quote_class(row.expiry, period, row.volatility, row.shift, row.strike, row.weight, index, row.place)
         )
-    return [quote for quote in quotes if any(_same(getattr(quote, field), own) for own in wanted)]
+
+    quotes.sort(key=lambda quote: (quote.expiry, quote.tenor, quote.strike or 0))
+    return QuoteSet(_without_repeats(select_quotes(quotes, source, remarks)), remarks)
 
 
-def _coterminal(quotes: list[_Quote], end: float, name: str) -> list[_Quote]:
-    ends = [round(quote.expiry + (quote.tenor or 0), 9) for quote in quotes]
-    if not (kept := [quote for quote, own in zip(quotes, ends, strict=True) if _same(own, end)]):
-        commonest = (f"{period_label(own)} ({count})" for own, count in Counter(ends).most_common(5))
-        raise BadInput(
-            f"coterminal: no swaption of {name} has an expiry and a tenor that add up to {period_label(end)}. Those "
-            f"with the most quotes are {listing(commonest)}."
-        )
-    return kept
+def _read_cap_file(file: File, source: CapSource, caplets_if_in_doubt: bool) -> tuple[list[CapletRow], bool, Remarks]:
+    """Return the file's rows, whether their volatilities are the flat ones of whole caps, and the reader's remarks."""
+    try:
+        return read_caps(file, source.sheet, source.type, source.units, source.shift, source.volatilities)
+    except BadInput as refusal:
+        if source.volatilities is not None or not caplets_if_in_doubt:
+            raise
+        try:
+            rows, remarks = read_caplets(file, source.sheet, source.type, source.units, source.shift)
+        except BadInput:
+            raise refusal from None
+        return rows, False, remarks
+
+
+def _without_repeats(quotes: Sequence[CapletQuote]) -> list[CapletQuote]:
+    """Drop a quote that repeats an earlier one exactly. Refuse one that quotes the same contract differently."""
+    by_contract: dict[tuple[float, float, float | None], CapletQuote] = {}
+    for quote in quotes:
+        first = by_contract.setdefault((quote.expiry, quote.tenor, quote.strike), quote)
+        if first != quote:
+            raise BadInput(
+                f"{quote.place}: the {quote.instrument} {quote.name} is already quoted, in {first.place}. Keep one."
+            )
+    return list(by_contract.values())
+
+
+def _index_curve(name: str | None, market: Market) -> Curve | None:
+    """Look up the secondary curve that projects the floating rates, if the run file names one."""
+    return None if name is None else market.require_index(name).curve

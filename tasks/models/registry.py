@@ -1,4 +1,4 @@
-"""The models by name: those built in, and those of users' own packages."""
+"""The registry of models by name: those built in, and those from users' packages."""
 
 import inspect
 from collections.abc import Iterable, Iterator, MutableMapping
@@ -8,25 +8,29 @@ from importlib.metadata import EntryPoint, entry_points
 from irmodels.errors import BadInput, listing
 from tasks.models.spec import ModelSpec
 
-ENTRY_POINTS = "ratecube.models"
+ENTRY_POINT_GROUP = "ratecube.models"
 
 
 class Registry(MutableMapping[str, type[ModelSpec]]):
-    """An installed package's model is imported only when it is asked for."""
+    """A mapping from each model's name to its spec class.
+
+    It also holds the models that installed packages offer as entry points. Each is imported only when it is asked for.
+    """
 
     def __init__(self, built_in: Iterable[type[ModelSpec]]) -> None:
         self._specs = {_name_of(spec): spec for spec in built_in}
         self._built_in = frozenset(self._specs)
 
     def register(self, spec: type[ModelSpec]) -> None:
-        """A model of the same name is replaced, as when a notebook's cell runs again, unless it is built in."""
-        if (name := _name_of(spec)) in self._built_in:
+        """Add a user's model. It replaces any earlier one of that name, as when a notebook's cell runs again."""
+        name = _name_of(spec)
+        if name in self._built_in:
             raise BadInput(f"'{name}' is the name of a built-in model. Give {spec.__name__} a name of its own.")
         self[name] = spec
 
     def __getitem__(self, name: str) -> type[ModelSpec]:
         if name not in self._specs:
-            self._specs[name] = _loaded(self._installed[name])
+            self._specs[name] = _import_spec(name, self._installed[name])
         return self._specs[name]
 
     def __contains__(self, name: object) -> bool:
@@ -46,32 +50,39 @@ class Registry(MutableMapping[str, type[ModelSpec]]):
 
     @cached_property
     def _installed(self) -> dict[str, list[EntryPoint]]:
-        found: dict[str, list[EntryPoint]] = {}
-        for point in entry_points(group=ENTRY_POINTS):
-            found.setdefault(point.name, []).append(point)
-        return found
+        """The entry points of installed packages, by model name. Several packages may offer the same name."""
+        by_name: dict[str, list[EntryPoint]] = {}
+        for entry_point in entry_points(group=ENTRY_POINT_GROUP):
+            by_name.setdefault(entry_point.name, []).append(entry_point)
+        return by_name
 
 
-def _loaded(points: list[EntryPoint]) -> type[ModelSpec]:
-    name, targets = points[0].name, {point.value for point in points}
+def _import_spec(name: str, offers: list[EntryPoint]) -> type[ModelSpec]:
+    """Import the spec that the entry points of this name lead to. Refuse one that is ambiguous, broken or misnamed."""
+    targets = {entry_point.value for entry_point in offers}
     if len(targets) > 1:
         raise BadInput(f"the model '{name}' is offered by {listing(sorted(targets))}. Uninstall or rename all but one.")
+
+    entry_point = offers[0]
     try:
-        spec = points[0].load()
+        spec = entry_point.load()
     except Exception as error:
         raise BadInput(
-            f"the model '{name}' cannot be imported from {points[0].value} ({type(error).__name__}: {error}). Mend or "
-            "uninstall its package."
+            f"the model '{name}' cannot be imported from {entry_point.value} ({type(error).__name__}: {error}). Mend "
+            "or uninstall its package."
         ) from error
+
     if _name_of(spec) != name:
         raise BadInput(f"the entry point '{name}' leads to a model named '{_name_of(spec)}'. Give both one name.")
     return spec
 
 
 def _name_of(spec: type[ModelSpec]) -> str:
+    """Return the name that run files use for a spec class. Refuse a class that is not a complete, named spec."""
     if not (isinstance(spec, type) and issubclass(spec, ModelSpec)):
         raise BadInput(f"{spec!r} is no model. Give a subclass of tasks.models.spec.ModelSpec.")
-    if not isinstance(name := spec.model_fields["name"].default, str):
+    name = spec.model_fields["name"].default
+    if not isinstance(name, str):
         raise BadInput(f'{spec.__name__} has no name. Add a field such as name: Literal["mine"] = "mine".')
     if inspect.isabstract(spec):
         raise BadInput(f"{spec.__name__} lacks {listing(sorted(spec.__abstractmethods__))}. Define them.")

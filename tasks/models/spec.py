@@ -1,4 +1,4 @@
-"""How a model plugs into the pipeline. No step names a model: each asks its spec."""
+"""`ModelSpec`, through which a model plugs into the pipeline, and the values that its hooks take and return."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -15,6 +15,7 @@ from tasks.findings import Findings
 from tasks.market import Market
 from tasks.models.calibrated import Calibrated, FittedQuote
 from tasks.models.source_digest import source_digest
+from tasks.models.traits import Trait
 from tasks.runtime.provenance import add_to_identity
 from tasks.settings.base import Settings
 
@@ -23,128 +24,150 @@ if TYPE_CHECKING:
     from irmodels.stats.histograms import Histogram
 
 Measure: TypeAlias = Literal["real world", "risk neutral"]
-_SOURCE_DIGESTS: WeakKeyDictionary[type, str | None] = WeakKeyDictionary()  # of the specs that are not built in
+
+# The digest of the source of each user's spec class, or None for one that has no source file.
+_SOURCE_DIGESTS: WeakKeyDictionary[type, str | None] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Fit:
-    """`parameters` has the type of the spec's own, so that the summary's copy can be pasted back."""
+    """The result of a calibration: the parameters, and what there is to report about them."""
 
-    parameters: Settings
+    parameters: Settings  # of the same class as the spec's `parameters`, so that the summary's copy can be pasted back
     findings: Findings = field(default_factory=Findings)
     undetermined: list[str] = field(default_factory=list)  # the parameters that the data do not determine
-    quotes: list[FittedQuote] = field(default_factory=list)
+    quotes: list[FittedQuote] = field(default_factory=list)  # the model against each option quote
 
 
 @dataclass(frozen=True)
 class Probe:
-    """Prices that the paths must reproduce. Diagnose turns each probe into a check and a chart.
+    """A set of known prices that the simulated paths must reproduce. Diagnose turns it into a check and charts.
 
-    `payoff` runs on the workers, on each range of paths, and returns [price, path]. It must pickle.
+    `payoff` returns the deflated payoffs as [price, path]. It runs on the workers, on each range of paths, so it must
+    pickle. `exact`, `times` and `series` have an entry for each price.
     """
 
-    name: str  # of the check
+    name: str  # the name of the check
     title: str
     currency: str
     payoff: Callable[[Scenarios], Stored]
-    exact: Array
-    times: Array  # where each price stands on the chart
-    series: list[str]  # the line of the chart that each price belongs to
+    exact: Array  # the price that the mean payoff should equal
+    times: Array  # where the price stands along its chart, in years
+    series: list[str]  # the title of the chart that the price belongs to
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One currency's final zero rates at the diagnosed `times`, over all paths, as [time, tenor]."""
+    """Statistics over all paths of one currency's final zero rates, each as [time, tenor] at the diagnosed `times`."""
 
     times: Array
     mean: "Estimate"
-    sketch: "Histogram"
-    sample: Stored  # [time, tenor, path] for the first few paths
-    counted: int = 0  # the curves that the spec's `counted` picked out
+    sketch: "Histogram"  # gives the quantiles
+    sample: Stored  # the rates themselves on the first few paths, as [time, tenor, path]
+    counted: int = 0  # the number of curves that the spec's `counted` picked out
 
 
 class ModelSpec(Calibrated):
-    """A model's block of the run file: its name, its options, and its `parameters` if they are given."""
+    """A model's block of the run file: its name, its options, and its `parameters` if they are given.
 
-    description: ClassVar[str]  # one line, for lists and the report
+    A run calls `calibrate`, or `given` if the block has parameters. It then calls `build` and `review`, simulates, and
+    checks the paths with `probes` and `appraise`. A subclass must define `description`, `name`, `measure`, `calibrate`
+    and `build`. Every other hook has a default.
+    """
+
+    # What lists of models and the report say of the model.
+    description: ClassVar[str]  # one line
     report_title: ClassVar[str] = "Scenarios"
     calibrates_to: ClassVar[str] = "nothing"
-    traits: ClassVar[str] = ""  # those of tasks.scorecard that it has, by their headings
-    published_traits: ClassVar[str | None] = None  # Kondratyev's answers, for the five models that he rates
-    has_either_measure: ClassVar[bool] = False  # whether an option chooses its measure
-    starts_on_market: ClassVar[bool] = True  # whether time 0 is today's curve exactly
-    imitates_history: ClassVar[bool] = False  # whether being unlike history is a failure, not just a warning
-    starts_from_todays_volatility: ClassVar[bool] = False  # rather than from the window's average
-    makes_forecasts: ClassVar[bool] = True  # under the real-world measure, so that a run backtests it
+    traits: ClassVar[Trait | str] = ""  # such as Trait.MARKOV | Trait.NEGATIVE_RATES, which is also "markov neg"
+    published_traits: ClassVar[Trait | str | None] = None  # Kondratyev's answers, for the five models that he rates
+    has_either_measure: ClassVar[bool] = False  # whether an option in the block chooses the measure
+
+    # What the checks may expect of the model.
+    starts_on_market: ClassVar[bool] = True  # whether its curve at time 0 is today's, exactly
+    imitates_history: ClassVar[bool] = False  # whether paths unlike history are a failure, and not just a warning
+    starts_from_todays_volatility: ClassVar[bool] = False  # rather than from the average over the window
+    makes_forecasts: ClassVar[bool] = True  # whether its real-world paths are forecasts, which a run backtests
 
     name: str
     parameters: Any = None
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Digest the source of a user's spec as it is defined, while its files are still those that were imported."""
         super().__pydantic_init_subclass__(**options)
-        if not cls.__module__.startswith("tasks.models."):  # now, while its files are those that were imported
+        is_built_in = cls.__module__.startswith("tasks.models.")
+        if not is_built_in:
             _SOURCE_DIGESTS[cls] = source_digest(cls.__module__)
             add_to_identity(cls.__module__)
 
     def code_version(self) -> list[object]:
-        """What stands for the model's code in a run's fingerprint.
+        """Return what stands for the model's code in a run's fingerprint.
 
-        For a user's model that is a digest of its source. One without source files, as in a notebook, is new each time.
+        That is nothing for a built-in model, and a digest of the source for a user's. A model without source files, as
+        in a notebook, gets a random version each time, so that its results are never reused.
         """
-        digests = [_SOURCE_DIGESTS[own] for own in type(self).__mro__ if own in _SOURCE_DIGESTS]
-        return [digest or uuid4().hex for digest in digests]
+        digests = [_SOURCE_DIGESTS[spec_class] for spec_class in type(self).__mro__ if spec_class in _SOURCE_DIGESTS]
+        return [uuid4().hex if digest is None else digest for digest in digests]
 
     @property
     @abstractmethod
-    def measure(self) -> Measure: ...
+    def measure(self) -> Measure:
+        """The measure under which the model's paths are drawn."""
 
     @property
     def needs_curve(self) -> bool:
+        """Whether the currency must give a history or today's curve."""
         return True
 
     @property
     def calibration_reads_times(self) -> bool:
-        """Otherwise `calibrate` gets a market without times, and is reused when the grid changes."""
+        """Whether `calibrate` needs `market.times`. If not, it gets none, and its result is reused on other times."""
         return False
 
     @property
     def calibration_is_slow(self) -> bool:
-        """Whether it takes more than some hundredths of a second. A run's own backtest then has fewer dates."""
+        """Whether calibrating takes over a few hundredths of a second. A run's short backtest then has fewer dates."""
         return False
 
     def files(self) -> dict[str, str]:
-        """Further inputs by name, such as option quotes. They arrive in `market.files`."""
+        """Name the locations of further inputs, such as option quotes. Each arrives in `market.files` under its key."""
         return {}
 
     @abstractmethod
     def calibrate(self, market: Market) -> Fit:
-        """Called only if no parameters are given."""
+        """Fit the model's parameters to the market's data. A run calls this only if no parameters are given."""
 
     def given(self, market: Market) -> Fit:
-        """The run file's own parameters, completed from the options where they leave something out."""
+        """Return the run file's parameters as a `Fit`. A spec may complete them, or compare them with its quotes."""
         return Fit(self.parameters)
 
     @abstractmethod
     def build(self, parameters: Any, market: Market) -> Model:
-        """Must be quick: every run calls it."""
+        """Make the model that has these parameters. This must be quick, since its result is never cached."""
 
     def driver_series(self, parameters: Any, market: Market) -> ShockSeries | None:
-        """History as the model's drivers, to correlate them with other currencies. `market` has a history."""
+        """Infer the past course of the model's drivers, from which their correlation with other currencies follows.
+
+        A run calls this only for a market that has a history. None means that the drivers cannot be inferred.
+        """
         return None
 
     def review(self, model: Model, market: Market) -> Findings:
-        """What can be said before simulating, whether the parameters were given or calibrated."""
+        """Report what can be said of the model before simulating, whether its parameters were given or calibrated."""
         return Findings()
 
     def probes(self, model: Model, market: Market, index: int) -> list[Probe]:
-        """Prices of the model's own to test, besides bonds. `index` is the currency's place in the cube."""
+        """List the prices, besides bonds, that the paths must reproduce. `index` is the currency's place in a cube."""
         return []
 
     def counted(self) -> Callable[[Stored], Mask] | None:
-        """Picks curves from rates[time, tenor, path] before the floor, for `appraise` to report. It must pickle."""
+        """Return a function that picks curves out of rates[time, tenor, path], as they stand before the floor.
+
+        `appraise` is told their number, as `outcome.counted`. The function runs on the workers, so it must pickle.
+        """
         return None
 
     def appraise(self, model: Model, market: Market, outcome: Outcome) -> Findings:
-        """What the model has to say of its simulated rates."""
+        """Report what is particular to this model about its simulated rates."""
         return Findings()

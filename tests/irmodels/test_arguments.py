@@ -79,7 +79,9 @@ def test_no_argument_may_be_nan_infinite_text_or_ragged(call):
                 function(*arguments[:index], bad, *arguments[index + 1 :])
 
 
-@pytest.mark.parametrize("model", [MODEL, VASICEK, Cir(0.1, 0.03, 0.01, 0.02), LMM], ids=lambda own: type(own).__name__)
+@pytest.mark.parametrize(
+    "model", [MODEL, VASICEK, Cir(0.1, 0.03, 0.01, 0.02), LMM], ids=lambda model: type(model).__name__
+)
 @pytest.mark.parametrize("tenors", [[0], [np.nan], [-1], [[1, 2]]])
 def test_a_tenor_is_above_zero(model, tenors):
     for method in (model.initial_rates, model.rate_volatility):

@@ -11,7 +11,7 @@ from irmodels.errors import BadInput
 from irmodels.models.gaussian import G2pp, Hjm2, HoLee, HullWhite, Sdv
 from irmodels.models.gaussian import history_calibration as historical
 from irmodels.models.gaussian import option_calibration as swaptions
-from irmodels.models.gaussian.option_calibration import SwaptionQuote, SwaptionTarget, model_volatilities
+from irmodels.models.gaussian.option_quotes import SwaptionQuote, SwaptionTarget, model_volatilities
 from irmodels.noise import Noise
 from irmodels.stats.correlation import to_correlation
 from tests.gaussian import XIAO, daily_history
@@ -100,14 +100,17 @@ def test_implied_drivers_are_the_shocks_that_made_the_history():
 
 def test_quantlibs_hull_white_case():
     volatilities = [0.1148, 0.1108, 0.1070, 0.1021, 0.1000]
-    quotes = [SwaptionQuote(expiry, 6 - expiry, own, shift=0) for expiry, own in enumerate(volatilities, start=1)]
+    quotes = [
+        SwaptionQuote(expiry, 6 - expiry, volatility, shift=0)
+        for expiry, volatility in enumerate(volatilities, start=1)
+    ]
     model = swaptions.fit_hull_white(Curve.flat(0.04875825), quotes)
     reference = replace(model, kappa=0.0476761, sigma=0.00580447)
     assert (model.kappa, model.sigma) == pytest.approx((reference.kappa, reference.sigma), rel=1e-4)
 
-    def cost(own):
-        targets = [SwaptionTarget.of(quote, own.curve) for quote in quotes]
-        return sum((pricing.swaption(own, t.quote.expiry, 6) / (t.annuity * t.premium) - 1) ** 2 for t in targets)
+    def cost(trial):
+        targets = [SwaptionTarget.of(quote, trial.curve) for quote in quotes]
+        return sum((pricing.swaption(trial, t.quote.expiry, 6) / (t.annuity * t.premium) - 1) ** 2 for t in targets)
 
     assert cost(model) <= cost(reference)  # the valley is so flat that the reference's last digits are noise
 
@@ -115,7 +118,7 @@ def test_quantlibs_hull_white_case():
 def quotes_of(model, shift=None, strike=None):
     blank = [SwaptionQuote(e, t, 0.2 if shift else 0.01, shift, strike) for e in (1, 3, 7) for t in (1, 4, 10)]
     volatilities = model_volatilities(model, [SwaptionTarget.of(quote, model.curve) for quote in blank])
-    return [replace(quote, volatility=own) for quote, own in zip(blank, volatilities, strict=True)]
+    return [replace(quote, volatility=volatility) for quote, volatility in zip(blank, volatilities, strict=True)]
 
 
 def test_a_models_volatility_gives_back_its_price():

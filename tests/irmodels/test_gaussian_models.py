@@ -94,8 +94,8 @@ def test_piecewise_sigma_gives_the_variance_of_its_integral():
 def test_sdv_in_fine_pieces_is_hull_white():
     ends = np.arange(1, 81) / 4
     x, y = (
-        dict(zip(ends, own, strict=True))
-        for own in (0.01 * np.exp(0.05 * (ends - 0.125)), np.exp(-0.05 * (ends - 0.125)))
+        dict(zip(ends, levels, strict=True))
+        for levels in (0.01 * np.exp(0.05 * (ends - 0.125)), np.exp(-0.05 * (ends - 0.125)))
     )
     ten = np.array([10.0])
     ours, limit = (

@@ -97,7 +97,7 @@ def test_a_caplet_on_an_index_has_the_price_of_its_simulated_spread_curve():
 
 def quoted_by(model, quotes):
     volatilities = model_volatilities(model, [target_of(quote, model.curve) for quote in quotes])
-    return [replace(quote, volatility=own) for quote, own in zip(quotes, volatilities, strict=True)]
+    return [replace(quote, volatility=volatility) for quote, volatility in zip(quotes, volatilities, strict=True)]
 
 
 def test_caps_give_back_piecewise_sigma_once_kappa_is_fixed():

@@ -25,7 +25,7 @@ def on_quotes(folder, quotes, **model):
 
 def scaled(value, factor):
     if isinstance(value, dict):
-        return {key: own * factor for key, own in value.items()}
+        return {key: piece * factor for key, piece in value.items()}
     return (np.array(value) * factor).tolist()
 
 
@@ -50,7 +50,7 @@ def test_the_coterminal_basket_leaves_kappa_undetermined_until_it_is_fixed(tmp_p
         plan = plan_of(tmp_path, on_quotes(tmp_path, COTERMINALS, piecewise=True, fixed={"kappa": kappa}))
         fit = plan.fit_of(plan.currencies[0])
         assert plan.currencies[0].model.kappa == kappa and not plan.findings.warnings and not fit.undetermined
-        assert [own.model for own in fit.quotes] == pytest.approx([own.quoted for own in fit.quotes], rel=1e-4)
+        assert [quote.model for quote in fit.quotes] == pytest.approx([quote.quoted for quote in fit.quotes], rel=1e-4)
 
 
 def test_coterminals_hardly_determine_kappa_with_one_sigma_either_but_a_grid_does(tmp_path):
@@ -70,7 +70,7 @@ def test_fixed_pieces_hold_and_later_ones_are_fitted(tmp_path):
     plan = plan_of(tmp_path, on_quotes(tmp_path, COTERMINALS, piecewise=True, fixed=fixed))
     sigma, quotes = plan.currencies[0].model.sigma, plan.fit_of(plan.currencies[0]).quotes
     assert list(sigma) == [2, 3, 4, 5, 7] and sigma[2] == 0.007
-    assert [abs(own.model / own.quoted - 1) < 1e-3 for own in quotes] == [False] * 2 + [True] * 4
+    assert [abs(quote.model / quote.quoted - 1) < 1e-3 for quote in quotes] == [False] * 2 + [True] * 4
 
 
 def test_with_kappa_fixed_one_quote_is_enough_and_with_all_fixed_no_data_are_needed(tmp_path):
@@ -119,7 +119,9 @@ def test_pca_ou_measures_its_range_about_a_fixed_mean(tmp_path):
 @pytest.mark.parametrize("name", ["pca_ou", "exp_ou"])
 def test_fixed_tenors_make_the_model_independent_of_those_saved(tmp_path, name):
     model = {"name": name, "fixed": {"tenors": ["1Y", "5Y", "10Y"]}}
-    one, other = (parameters_of(tmp_path, on_history(tmp_path, model, tenors=own)) for own in (["2Y"], ["3M", "30Y"]))
+    one, other = (
+        parameters_of(tmp_path, on_history(tmp_path, model, tenors=tenors)) for tenors in (["2Y"], ["3M", "30Y"])
+    )
     assert one == other and one["tenors"] == ["1Y", "5Y", "10Y"]
 
 
@@ -143,7 +145,7 @@ def test_caplets_say_nothing_of_the_market_models_correlation_unless_it_is_fixed
     model = settings["currencies"]["EUR"]["model"] = {"name": "lmm", "caps": "quotes.csv", "fixed": {"c": 0.4}}
     calibration = plan_of(tmp_path, settings).currencies[0].calibration
     assert {"rho_inf", "zeta"} <= set(calibration.fit.undetermined) and calibration.parameters["c"] == 0.4
-    assert [own.model for own in calibration.fit.quotes] == pytest.approx([0.0074, 0.0085, 0.0089], rel=1e-4)
+    assert [quote.model for quote in calibration.fit.quotes] == pytest.approx([0.0074, 0.0085, 0.0089], rel=1e-4)
     model["fixed"] |= {"rho_inf": 0.7, "zeta": 0.1}
     assert not any("say nothing" in warning for warning in plan_of(tmp_path, settings).findings.warnings)
 

@@ -1,6 +1,7 @@
 import io
 import re
 import subprocess
+from datetime import date
 from unittest import mock
 
 import numpy as np
@@ -15,8 +16,9 @@ from irmodels.errors import BadInput
 from irmodels.models.lmm import kernels
 from irmodels.models.lmm.model import Lmm
 from storage.io.fetch import File
-from storage.market.caplets import read_caplets
-from tasks.models.lmm.caplets import CapletMarket
+from tasks.market import Market
+from tasks.models.lmm.caps import read_lmm_quotes
+from tasks.settings.volatility import CapSource
 from tests.support import RATECUBE, ROOT, made_up_history, run_directly, write_run_file
 
 pytestmark = pytest.mark.system
@@ -208,8 +210,8 @@ def test_two_histories_give_correlated_currencies_and_parameters_that_paste_back
     moves = run.cube.zero_rate.sel(tenor=10).isel(time=1).values
     assert np.corrcoef(moves)[0, 1] > 0.3  # half of each history's variance is common
     assert run.check("cross_currency_correlation")["status"] == "pass"
-    for name, own in given["currencies"].items():
-        own["model"]["parameters"] = run.summary["currencies"][name]["parameters"]
+    for name, currency in given["currencies"].items():
+        currency["model"]["parameters"] = run.summary["currencies"][name]["parameters"]
     assert np.array_equal(run_directly(tmp_path, given, "pasted").cube.zero_rate, run.cube.zero_rate)
 
 
@@ -282,7 +284,9 @@ def test_the_caplet_example_runs(tmp_path):
 
 
 def read(text):
-    return CapletMarket.of(*read_caplets(File("caps.csv", text.encode())), Curve.flat(0.03), 0.25)
+    files = {"caps": File("caps.csv", text.encode())}
+    market = Market("EUR", date(2024, 12, 31), np.ones(1), np.arange(2.0), Curve.flat(0.03), files=files)
+    return read_lmm_quotes(CapSource(path="caps.csv"), market, accrual=0.25)
 
 
 @pytest.mark.parametrize(
@@ -292,12 +296,14 @@ def read(text):
         ("Normal volatilities\nexpiry,strike,vol\n18M,2%,80", 0.02, 0.008, None),
         ("Expiry;Strike (%);Normal vol (bp)\n1,5;2,5;80", 0.025, 0.008, None),
         ("expiry,strike,Black volatility,shift\n1.5,-0.5%,40%,3%", -0.005, 0.4, 0.03),
-        ("expiry,tenor,strike,volatility,type\n18 months,3M,ATM,0.2,Lognormal", 4 * np.expm1(0.0075), 0.2, 0),
+        ("expiry,tenor,strike,volatility,type\n18 months,3M,ATM,0.2,Lognormal", None, 0.2, 0),
     ],
 )
 def test_caplets_are_read_as_people_write_them(text, strike, volatility, shift):
-    [quote] = read(text).quotes
-    assert (quote.rate, quote.strike, quote.volatility, quote.shift) == pytest.approx((6, strike, volatility, shift))
+    [quote] = read(text).quote_set.quotes
+    assert (quote.expiry, quote.strike, quote.volatility, quote.shift) == pytest.approx(
+        (1.5, strike, volatility, shift)
+    )
 
 
 @pytest.mark.parametrize(
@@ -305,14 +311,15 @@ def test_caplets_are_read_as_people_write_them(text, strike, volatility, shift):
     [
         ("expiry,vol\n1Y,0.2", r"caps: \{path: ..., type: normal\}"),
         ("expiry,vol,type\n1Y,0.2,lognormal\n2Y,0.01,normal", "mixes normal and lognormal"),
-        ("expiry,price\n1Y,0.2", "columns expiry, and normal_vol or lognormal_vol"),
+        ("expiry,price\n1Y,0.2", r"expiry \(of caplets\), and normal_vol or lognormal_vol"),
         ("expiry,normal_vol,lognormal_vol\n1Y,0.01,0.2", "two columns for the volatility"),
         ("expiry,normal_vol\n1Y,8", "does not settle its units"),
         ("expiry,lognormal_vol\n1Y,0.008", "does not settle its units"),
         ("expiry,strike,normal_vol\n1Y,ATM,80\n2Y,n/a,80", "row 3 has no strike"),
         ("expiry,normal_vol\n1Y,200\n2Y,200\nTotal,400", "row 4: expiry is 'Total'"),
         ("expiry,normal_vol\n", "no volatilities"),
-        ("expiry,flat_normal_vol\n1Y,80", "Strip them"),
+        ("expiry,flat caplet normal vol\n1Y,80", "does not say whether each volatility"),
+        ("maturity,normal_vol\n7M,80", "the maturity is 7M, and rates fix every 3M"),
         ("expiry,strike,normal_vol\n1Y,3,80bp", "strike is '3'"),
         ("expiry,strike,normal_vol\n1Y,0.15,80bp", "too far from the forward"),
         ("expiry,strike_offset,normal_vol\n1Y,0.01,80bp", "'strike_offset' cannot be used"),
@@ -322,7 +329,7 @@ def test_caplets_are_read_as_people_write_them(text, strike, volatility, shift):
         ("expiry,normal_vol\n1M,0.01", "rates fix every 3M"),
         ("expiry,tenor,normal_vol\n1Y,6M,0.01", "Change accrual"),
         ("expiry,normal_vol\n1Y,-80bp", "no normal volatility"),
-        ("expiry,normal_vol\n1Y,0.01\n12M,0.02", "3 quotes the same caplet"),
+        ("expiry,normal_vol\n1Y,0.01\n12M,0.02", "row 3: the caplet 1Y on 3M is already quoted, in .*row 2"),
     ],
 )
 def test_doubtful_caplets_are_refused(text, message):

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import QuantLib as ql
+from scipy.optimize import brentq
 
 from irmodels.errors import BadInput
 from tests.plans import check_of, plan_of
@@ -36,7 +38,7 @@ def quotes_of(folder, *arguments, **keys):
     ],
 )
 def test_quotes_are_selected(tmp_path, keys, terms):
-    assert [(own.expiry, own.tenor) for own in quotes_of(tmp_path, GRID, **keys)] == terms
+    assert [(quote.expiry, quote.tenor) for quote in quotes_of(tmp_path, GRID, **keys)] == terms
 
 
 def test_weights_come_from_the_file_or_the_run_file_and_the_summary_has_every_quote(tmp_path):
@@ -52,7 +54,7 @@ def test_weights_come_from_the_file_or_the_run_file_and_the_summary_has_every_qu
 
 def test_an_index_projects_the_forwards_and_is_part_of_the_fingerprint(tmp_path):
     settings = [with_quotes(tmp_path, CAPS, "caps", index_rate=rate, index="6M", period="6M") for rate in (0.025, 0.03)]
-    plans = [plan_of(tmp_path, own) for own in settings]
+    plans = [plan_of(tmp_path, variant) for variant in settings]
     assert plans[0].fit_of(plans[0].currencies[0]).quotes[0].forward == pytest.approx(2 * np.expm1(0.025 / 2))
     assert plans[0].fingerprint != plans[1].fingerprint and check_of(plans[0], "cap_fit").status == "pass"
 
@@ -78,8 +80,65 @@ def test_a_file_says_whether_it_holds_caps_or_caplets(tmp_path, header, keys, in
 def test_the_market_model_selects_and_weights_its_caplets(tmp_path):
     rows = "expiry,normal vol (bp)\n1Y,74\n2Y,85\n3Y,88\n4Y,200\n5Y,89\n7Y,300\n"
     keys = {"expiries": [1, 2, 3, 4, 5], "weights": [{"expiry": 4, "weight": 0}]}
-    errors = {own.expiry: abs(own.model / own.quoted - 1) for own in quotes_of(tmp_path, rows, "caps", "lmm", **keys)}
+    errors = {
+        quote.expiry: abs(quote.model / quote.quoted - 1) for quote in quotes_of(tmp_path, rows, "caps", "lmm", **keys)
+    }
     assert errors.pop(4) > 0.5 and list(errors) == [1, 2, 3, 5] and max(errors.values()) < 0.01
+
+
+ABCD = {"a": 0.03, "b": 0.08, "c": 0.6, "d": 0.12}
+
+
+def flat_caps_from_quantlib(displacement):
+    """Return a file of the normal flat volatilities of a market model with ABCD, on a flat curve of 2%."""
+    abcd = ql.AbcdFunction(*ABCD.values())
+    forward = 4 * np.expm1(0.02 / 4)
+
+    def flat_volatility(maturity, strike):
+        fixings = np.arange(1, 4 * maturity) / 4
+        discounts = np.exp(-0.02 * (fixings + 0.25))
+        deviations = [abcd.variance(0, fixing, fixing) ** 0.5 for fixing in fixings]
+        price = discounts @ [ql.blackFormula(ql.Option.Call, strike, forward, s, 1, displacement) for s in deviations]
+
+        def excess(volatility):
+            caplets = [ql.bachelierBlackFormula(ql.Option.Call, strike, forward, volatility * t**0.5) for t in fixings]
+            return discounts @ caplets - price
+
+        return brentq(excess, 1e-5, 0.1, xtol=1e-15)
+
+    contracts = [(1, 0.02), (2, 0.025), (3, 0.015), (5, 0.02), (7, 0.03), (10, 0.02)]
+    rows = [f"{maturity}Y,{strike},{flat_volatility(maturity, strike)}" for maturity, strike in contracts]
+    return "\n".join(["maturity,strike,normal_vol", *rows])
+
+
+@pytest.mark.parametrize("displacement", [0.03, {"gamma": 0.4}], ids=str)
+def test_flat_caps_give_back_the_market_models_volatility(tmp_path, displacement):
+    shift = displacement if isinstance(displacement, float) else 4 * np.expm1(0.02 / 4) * 0.6 / 0.4
+    settings = with_quotes(tmp_path, flat_caps_from_quantlib(shift), "caps", "lmm", units="decimal")
+    settings["currencies"]["EUR"]["model"]["displacement"] = displacement
+    plan = plan_of(tmp_path, settings)
+    fitted = plan.currencies[0].calibration.parameters
+    assert {name: fitted[name] for name in ABCD} == pytest.approx(ABCD, abs=1e-5)
+    assert {quote.instrument for quote in plan.fit_of(plan.currencies[0]).quotes} == {"cap"}
+    assert check_of(plan, "caplet_fit").value < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "check"),
+    [
+        ("ho_lee", {"sigma": 0.008}, "cap_fit"),
+        ("lmm", {"a": 0, "b": 0, "c": 1, "d": 0.002, "rho_inf": 0.4, "zeta": 0.8, "displacement": 4}, "caplet_fit"),
+    ],
+)
+@pytest.mark.parametrize("heading", ["expiry", "maturity"])
+def test_every_model_grades_the_weighted_root_mean_square_error(tmp_path, name, parameters, check, heading):
+    """Both models give every caplet a normal volatility of 80 bp, times one plus a period's interest."""
+    rows = f"{heading},normal vol (bp),weight\n1Y,100,1\n2Y,80.4,3\n3Y,20,0\n"
+    settings = with_quotes(tmp_path, rows, "caps", name)
+    settings["currencies"]["EUR"]["model"]["parameters"] = parameters
+    graded = check_of(plan_of(tmp_path, settings), check)
+    assert graded.value == pytest.approx(0.196 / 2, rel=1e-3) and graded.status == "pass"
+    assert "The worst is 1Y on 3M: 80.4 bp against 100.0 bp" in graded.detail
 
 
 @pytest.mark.parametrize(
@@ -96,6 +155,8 @@ def test_the_market_model_selects_and_weights_its_caplets(tmp_path):
         ("expiry,tenor,normal vol (bp),weight\n1Y,5Y,60,-1\n", {}, "weight of 0 or more"),
         ("expiry,cap normal vol (bp)\n3Y,80\n", {"key": "caps"}, "does not say whether each volatility"),
         ("expiry,flat normal vol (bp)\n3Y,80\n", {"key": "caps", "volatilities": "caplet"}, "speaks of flat"),
+        (CAPS, {"key": "caps", "name": "lmm", "index": "6M"}, "takes no index"),
+        (CAPS, {"key": "caps", "name": "lmm", "period": "6M"}, "period is 6M, and the model's rates are for 3M"),
         (CAPS + "2Y,ATM,81\n", {"key": "caps"}, "already quoted"),
         (CAPS + "3M,ATM,81\n", {"key": "caps"}, "two or more whole periods"),
     ],
@@ -118,7 +179,7 @@ def test_fixed_pieces_of_an_fx_volatility_hold_and_later_options_are_fitted(tmp_
     plan = plan_of(tmp_path, with_fx(options="options.csv", fixed={"spot": 0.9, "sigma": {"1Y": 0.08}}))
     quotes = plan.fit_of(plan.currencies[1]).quotes
     assert plan.joint.fx["USD"]["spot"] == 0.9 and plan.joint.fx["USD"]["sigma"]["1Y"] == 0.08
-    assert [own.weight for own in quotes] == [0, 1, 1] and [own.model for own in quotes[1:]] == pytest.approx(
+    assert [quote.weight for quote in quotes] == [0, 1, 1] and [quote.model for quote in quotes[1:]] == pytest.approx(
         [0.11, 0.12]
     )
 

@@ -131,7 +131,9 @@ def test_the_short_rate_floor_leaves_a_hull_white_curve(tmp_path):
 
 def test_the_forward_floor_changes_no_forward_above_it(tmp_path):
     cube = run_directly(tmp_path, typed(adjust={"floor": 0, "method": "forwards"})).cube.isel(currency=0)
-    raw, final = (np.diff((own * cube.tenor).values, axis=1, prepend=0) for own in (cube.zero_rate_raw, cube.zero_rate))
+    raw, final = (
+        np.diff((rates * cube.tenor).values, axis=1, prepend=0) for rates in (cube.zero_rate_raw, cube.zero_rate)
+    )
     assert np.abs(final - np.maximum(raw, 0)).max() < 2e-7
 
 

@@ -1,4 +1,8 @@
-"""Risk-neutral Gaussian models that start on today's curve. Each is no more than its linear system."""
+"""Risk-neutral Gaussian models that start on today's curve.
+
+Each model only states its factors' equations, as a `LinearSystem`. `GaussianShortRate` derives bond prices, zero rates
+and the deflator from that.
+"""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +12,7 @@ from irmodels.arguments import as_tenors, require_at_least_zero, require_kind, r
 from irmodels.arrays import Array
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.linear import LinearSystem, decay_integral
+from irmodels.linear import Coefficients, LinearSystem, decay_integral
 from irmodels.piecewise import Pieces, Piecewise
 from irmodels.short_rate import GaussianShortRate, with_integral
 from irmodels.stats.correlation import KEY_TENOR, drivers_along
@@ -54,7 +58,10 @@ class HullWhite(CurveFitted):
 
     def pricing_system(self) -> LinearSystem:
         sigma = Piecewise.of(self.sigma)
-        pieces = [with_integral([[-self.kappa]], [[value]], [1]) for value in sigma.values]
+        pieces = [
+            with_integral(feedback=[[-self.kappa]], diffusion=[[volatility]], weights=[1])
+            for volatility in sigma.values
+        ]
         return LinearSystem(pieces, np.eye(1), sigma.knots)
 
 
@@ -97,9 +104,14 @@ class G2pp(CurveFitted):
             raise BadInput(f"rho is a correlation, and must lie between -1 and 1, not at {self.rho:g}.")
 
     def pricing_system(self) -> LinearSystem:
-        kappa, sigma = np.array([self.kappa_x, self.kappa_y]), np.array([self.sigma_x, self.sigma_y])
-        mix = drivers_along(self.rho, sigma * decay_integral(kappa, KEY_TENOR), sigma)
-        return LinearSystem([with_integral(np.diag(-kappa), sigma[:, None] * mix, [1, 1])], np.eye(2))
+        kappa = np.array([self.kappa_x, self.kappa_y])
+        sigma = np.array([self.sigma_x, self.sigma_y])
+
+        # Write W1 and W2 as mixes of two independent drivers, of which the first alone moves the 10Y rate.
+        key_bond_exposure = sigma * decay_integral(kappa, KEY_TENOR)
+        mix = drivers_along(self.rho, key_bond_exposure, sigma)
+        coefficients = with_integral(feedback=np.diag(-kappa), diffusion=sigma[:, None] * mix, weights=[1, 1])
+        return LinearSystem([coefficients], np.eye(2))
 
 
 @dataclass(frozen=True)
@@ -126,9 +138,11 @@ class Hjm2(CurveFitted):
         require_numbers(b=self.b, kappa=self.kappa)
 
     def pricing_system(self) -> LinearSystem:
+        # The rows are the states L, U and Z.
         feedback = np.array([[0, 0, 0], [0, -self.kappa, 0], [0, 1, -self.kappa]])
-        piece = with_integral(feedback, np.array([[self.a, self.b], [0, self.b], [0, 0]]), [1, -2, 2 * self.kappa])
-        return LinearSystem([piece], np.eye(2))
+        diffusion = np.array([[self.a, self.b], [0, self.b], [0, 0]])
+        coefficients = with_integral(feedback, diffusion, weights=[1, -2, 2 * self.kappa])
+        return LinearSystem([coefficients], np.eye(2))
 
 
 @dataclass(frozen=True)
@@ -152,6 +166,8 @@ class Sdv(CurveFitted):
 
     def pricing_system(self) -> LinearSystem:
         x, y = Piecewise.of(self.x), Piecewise.of(self.y)
-        return LinearSystem.piecewise(
-            [*x.knots, *y.knots], lambda time: with_integral([[0]], [[x.at(time)]], [y.at(time)]), np.eye(1)
-        )
+
+        def coefficients_at(time: float) -> Coefficients:
+            return with_integral(feedback=[[0]], diffusion=[[x.at(time)]], weights=[y.at(time)])
+
+        return LinearSystem.piecewise([*x.knots, *y.knots], coefficients_at, np.eye(1))

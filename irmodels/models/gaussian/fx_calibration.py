@@ -1,4 +1,4 @@
-"""Xiao's bootstrap of a piecewise FX volatility from at-the-money options."""
+"""Xiao's bootstrap of a piecewise constant FX volatility from at-the-money options."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,12 +10,12 @@ from irmodels.errors import BadInput
 from irmodels.periods import period_label
 from irmodels.pricing import fx_volatility
 
-_TRIALS = np.array([-0.1, 0.0, 0.1])
+_TRIAL_SIGMAS = np.array([-0.1, 0.0, 0.1])
 
 
 @dataclass(frozen=True)
-class _Trial(ExchangeRate):
-    """An exchange rate whose sigma may be negative, as a point on a parabola."""
+class _UncheckedExchangeRate(ExchangeRate):
+    """An exchange rate that skips validation, so that a trial sigma may be negative."""
 
     def __post_init__(self) -> None:
         pass
@@ -24,28 +24,39 @@ class _Trial(ExchangeRate):
 def fit_fx_volatility(
     economy: Economy, currency: int, quotes: Mapping[float, float], fixed: Mapping[float, float] | None = None
 ) -> dict[float, float]:
-    """The sigma {until: value} at which the economy has the Black volatilities `quotes`, {expiry: volatility}.
+    """Find the exchange rate's sigma, as {until: value}, at which FX options have their quoted Black volatilities.
 
-    It starts with the `fixed` pieces, and fits the quotes that expire after them.
+    `quotes` is {expiry: volatility}. The result starts with the `fixed` pieces, and has one more piece for each quote
+    that expires after them.
     """
     pieces = dict(sorted((fixed or {}).items()))
     for expiry, quote in sorted(quotes.items()):
-        if expiry <= max(pieces, default=0):
-            continue
-        trials = [_with_sigma(economy, currency, {**pieces, expiry: trial}) for trial in _TRIALS]
-        # The option's variance is a quadratic in the newest piece, so three values give it exactly.
-        square, linear, constant = np.polyfit(_TRIALS, [fx_volatility(own, currency, expiry) ** 2 for own in trials], 2)
-        vertex = -linear / (2 * square)
-        least = constant - square * max(vertex, 0) ** 2
-        if quote**2 < least:
-            raise BadInput(
-                f"no FX volatility gives the {period_label(expiry)} option its {quote:.2%}: the two currencies' rates "
-                f"and the earlier expiries already make {np.sqrt(least):.2%}. Check that quote or remove it, or "
-                "lower the rates' volatility."
-            )
-        pieces[expiry] = float(vertex + np.sqrt(vertex**2 + (quote**2 - constant) / square))
+        if expiry > max(pieces, default=0):
+            pieces[expiry] = _next_piece(economy, currency, pieces, expiry, quote)
     return pieces
 
 
-def _with_sigma(economy: Economy, currency: int, sigma: Mapping[float, float]) -> Economy:
-    return replace(economy, fx={**economy.fx, currency: _Trial(economy.fx[currency].spot, sigma)})
+def _next_piece(
+    economy: Economy, currency: int, earlier_pieces: Mapping[float, float], expiry: float, quote: float
+) -> float:
+    """Solve for the sigma, from the end of the earlier pieces up to `expiry`, that gives the option its quote.
+
+    The option's Black variance is a quadratic in that sigma, so three trial values determine it exactly. The answer is
+    the larger root.
+    """
+    variances = []
+    for sigma in _TRIAL_SIGMAS:
+        exchange_rate = _UncheckedExchangeRate(economy.fx[currency].spot, {**earlier_pieces, expiry: sigma})
+        trial_economy = replace(economy, fx={**economy.fx, currency: exchange_rate})
+        variances.append(fx_volatility(trial_economy, currency, expiry) ** 2)
+    quadratic, linear, constant = np.polyfit(_TRIAL_SIGMAS, variances, 2)
+
+    vertex = -linear / (2 * quadratic)
+    least_variance = constant - quadratic * max(vertex, 0) ** 2  # over all sigmas of 0 or more
+    if quote**2 < least_variance:
+        raise BadInput(
+            f"no FX volatility gives the {period_label(expiry)} option its {quote:.2%}: the two currencies' rates "
+            f"and the earlier expiries already make {np.sqrt(least_variance):.2%}. Check that quote or remove it, or "
+            "lower the rates' volatility."
+        )
+    return float(vertex + np.sqrt(vertex**2 + (quote**2 - constant) / quadratic))

@@ -1,4 +1,8 @@
-"""Fitting the Gaussian models to the annualised covariance of changes in zero rates, holding those in `fixed`."""
+"""Fitting the Gaussian models to the history of zero rates.
+
+The data are annualised statistics of absolute changes in the zero rates at `tenors`: either their `volatility`
+[tenor], or their `past_covariance` [tenor, tenor]. Parameters that are given in `fixed` keep their values.
+"""
 
 from collections.abc import Sequence
 from typing import TypeVar
@@ -12,7 +16,7 @@ from irmodels.errors import BadInput
 from irmodels.linear import decay_integral
 from irmodels.models.gaussian import search
 from irmodels.models.gaussian.dynamics import CurveFitted, G2pp, Hjm2, HoLee, HullWhite, Sdv
-from irmodels.models.gaussian.search import LEAST_HJM_KAPPA, NOTHING_FIXED, Search, parameters_of
+from irmodels.models.gaussian.search import MIN_HJM_KAPPA, NOTHING_FIXED, Search, parameters_of
 from irmodels.models.identification import Identification, Parameters, covariance_errors
 from irmodels.periods import tenor_label
 from irmodels.piecewise import Piecewise
@@ -20,171 +24,226 @@ from irmodels.short_rate import GaussianShortRate
 from irmodels.stats.correlation import ShockSeries
 from irmodels.stats.pca import principal_components
 
-MOST_PCA_KAPPA = 1.0
-FEWEST_TENORS = 3  # that tell two factors apart
+MAX_PCA_KAPPA = 1.0
+FEWEST_TENORS = 3  # two factors cannot be told apart on fewer
+_MAX_EXPONENT = 700  # exp overflows soon after
 _Model = TypeVar("_Model", bound=CurveFitted)
 
 
 def fit_ho_lee(curve: Curve, volatility: Array) -> HoLee:
-    """One volatility for all tenors: their mean."""
+    """Give every tenor the mean of the tenors' volatilities."""
     return HoLee(curve, float(volatility.mean()))
 
 
 def two_tenor_kappa(tenors: Array, volatility: Array) -> float:
-    """The kappa at which Hull-White has both volatilities. It is negative where the longer rate moves more."""
+    """Solve for the kappa at which Hull-White can match the volatilities of both of two tenors.
+
+    The result is negative if the longer rate moves more than the shorter.
+    """
     from scipy.optimize import brentq
 
     _require_movement(tenors, volatility)
-    bonds = tenors * volatility
-    if bonds[0] >= bonds[1]:
+    bond_volatility = tenors * volatility
+    if bond_volatility[0] >= bond_volatility[1]:
         raise BadInput(
             f"no Hull-White model has the volatilities of {volatility[0] * 1e4:.0f} bp at {tenor_label(tenors[0])} "
             f"and {volatility[1] * 1e4:.0f} bp at {tenor_label(tenors[1])}: the longer bond would move less than the "
             "shorter. Choose other tenors under model, or g2pp."
         )
 
-    def excess(kappa: float) -> float:
-        return float(np.diff(np.log(decay_integral(kappa, tenors) / bonds))[0])
+    def mismatch(kappa: float) -> float:
+        """Return the log ratio of the sigmas that the two bonds would need at this kappa."""
+        short, long = np.log(decay_integral(kappa, tenors) / bond_volatility)
+        return float(long - short)
 
-    return float(brentq(excess, -700 / tenors[1], 700 / tenors[0], xtol=1e-15))
+    return float(brentq(mismatch, -_MAX_EXPONENT / tenors[1], _MAX_EXPONENT / tenors[0], xtol=1e-15))
 
 
 def fit_hull_white(
     curve: Curve, tenors: Array, volatility: Array, min_kappa: float = 0.0, fixed: Parameters = NOTHING_FIXED
 ) -> HullWhite:
-    """Kondratyev's two-tenor fit. If one parameter is fixed, or kappa held at `min_kappa`, it is by least squares."""
+    """Fit Hull-White to the volatilities of two tenors, as Kondratyev does.
+
+    The fit is exact, unless a parameter is fixed or kappa is held at `min_kappa`. It is then by least squares.
+    """
     if "sigma" in fixed:
         _require_movement(tenors, volatility)
-        return Search(HullWhite, curve, search.hull_white_unknowns(min_kappa), fixed).best(
-            lambda model: (model.rate_volatility(tenors) - volatility) / volatility.mean(), [{"kappa": 0.1}]
-        )
-    kappa = _today(fixed, "kappa") if "kappa" in fixed else max(two_tenor_kappa(tenors, volatility), min_kappa)
-    return HullWhite(curve, kappa, _scale(HullWhite(curve, kappa, 1.0), tenors, volatility))
+
+        def errors(model: HullWhite) -> Array:
+            return (model.rate_volatility(tenors) - volatility) / volatility.mean()
+
+        space = Search(HullWhite, curve, search.hull_white_unknowns(min_kappa), fixed)
+        return space.best_fit(errors, starts=[{"kappa": 0.1}])
+
+    kappa = _value_today(fixed, "kappa") if "kappa" in fixed else max(two_tenor_kappa(tenors, volatility), min_kappa)
+    sigma = _best_scale(HullWhite(curve, kappa, sigma=1.0), tenors, volatility)
+    return HullWhite(curve, kappa, sigma)
 
 
 def fit_sdv(curve: Curve, tenors: Array, volatility: Array, fixed: Parameters = NOTHING_FIXED) -> Sdv:
-    """A constant x, and the y that gives every tenor its volatility today. With y fixed, x is by least squares."""
+    """Fit a constant x, and a piece of y for each tenor, so that every tenor has its volatility today.
+
+    If y is fixed, x is fitted by least squares instead.
+    """
     if "y" in fixed:
-        return Sdv(curve, _scale(Sdv(curve, 1.0, fixed["y"]), tenors, volatility), fixed["y"])
+        x = _best_scale(Sdv(curve, x=1.0, y=fixed["y"]), tenors, volatility)
+        return Sdv(curve, x, fixed["y"])
+
     _require_movement(tenors, volatility)
-    forwards = np.diff(tenors * volatility, prepend=0) / np.diff(tenors, prepend=0)
-    for column in np.flatnonzero(forwards < 0)[:1]:
+    forward_volatility = np.diff(tenors * volatility, prepend=0) / np.diff(tenors, prepend=0)
+    if (forward_volatility < 0).any():
+        column = np.argmax(forward_volatility < 0)
         raise BadInput(
             f"the {tenor_label(tenors[column])} bond moved less than the {tenor_label(tenors[column - 1])} bond, which "
             "one driver cannot do. Leave one of them out of simulation.tenors, give swaptions, or choose g2pp."
         )
-    x = fixed.get("x", float(forwards[0]))
-    if not (first := Piecewise.of(x).at(0.0)) > 0:
+
+    x_pieces = fixed.get("x", float(forward_volatility[0]))
+    x_today = Piecewise.of(x_pieces).at(0.0)
+    if not x_today > 0:
         raise BadInput("fixed: x starts at 0, so no y gives the rates a volatility today. Raise it, or fix y too.")
-    return Sdv(curve, x, dict(zip(tenors.tolist(), (forwards / first).tolist(), strict=True)))
+    y_pieces = dict(zip(tenors.tolist(), (forward_volatility / x_today).tolist(), strict=True))
+    return Sdv(curve, x_pieces, y_pieces)
 
 
-def fit_hjm2_by_pca(curve: Curve, tenors: Array, changes: Array, fixed: Parameters = NOTHING_FIXED) -> Hjm2:
-    """Kondratyev's estimator. It is biased, because principal components are orthogonal and his shapes are not."""
+def fit_hjm2_by_pca(curve: Curve, tenors: Array, past_covariance: Array, fixed: Parameters = NOTHING_FIXED) -> Hjm2:
+    """Fit `Hjm2` by Kondratyev's estimator: a to the first principal component, and b and kappa to the second.
+
+    The estimator is biased, because principal components are orthogonal and the model's two shapes are not.
+    """
     from scipy.optimize import minimize_scalar
 
-    _require_shape(tenors, changes)
-    components = principal_components(changes)
+    _require_two_factor_data(tenors, past_covariance)
+    components = principal_components(past_covariance)
     level, slope = components.loadings[:2] * np.sqrt(components.eigenvalues[:2, None])
-    size = abs(float(level.mean()))
-    a = _today(fixed, "a") if "a" in fixed else size
+    level_volatility = abs(float(level.mean()))
+    a = _value_today(fixed, "a") if "a" in fixed else level_volatility
 
-    def fitted(kappa: float) -> tuple[float, float]:
-        """b, and the squared error that it leaves."""
-        shape = Hjm2(curve, 0.0, 1.0, kappa).rate_exposure(tenors)[:, 1]
-        b = _today(fixed, "b") if "b" in fixed else float(np.clip(shape @ slope / (shape @ shape), -a, a))
-        return b, float(np.sum((b * shape - slope) ** 2) / size**2)
+    def twist_at(kappa: float) -> Array:
+        """Return how each tenor moves with the second driver, for a b of 1."""
+        return Hjm2(curve, a=0.0, b=1.0, kappa=kappa).rate_exposure(tenors)[:, 1]
+
+    def best_b(twist: Array) -> float:
+        if "b" in fixed:
+            return _value_today(fixed, "b")
+        return float(np.clip(twist @ slope / (twist @ twist), -a, a))
+
+    def squared_error(kappa: float) -> float:
+        twist = twist_at(kappa)
+        return float(np.sum((best_b(twist) * twist - slope) ** 2) / level_volatility**2)
 
     if "kappa" in fixed:
-        kappa = _today(fixed, "kappa")
+        kappa = _value_today(fixed, "kappa")
     else:
-        grid = np.geomspace(LEAST_HJM_KAPPA, MOST_PCA_KAPPA, 40)
-        best = int(np.argmin([fitted(kappa)[1] for kappa in grid]))
-        bounds = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-        inside = minimize_scalar(lambda k: fitted(k)[1], bounds=bounds, options={"xatol": 1e-10}).x
-        kappa = float(min(inside, grid[best], key=lambda k: fitted(k)[1]))
-    return Hjm2(curve, a, fitted(kappa)[0], kappa)
+        # Find the best point of a grid, and then search between its neighbours.
+        grid = np.geomspace(MIN_HJM_KAPPA, MAX_PCA_KAPPA, 40)
+        best = int(np.argmin([squared_error(kappa) for kappa in grid]))
+        neighbours = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
+        refined = minimize_scalar(squared_error, bounds=neighbours, options={"xatol": 1e-10}).x
+        kappa = float(min(refined, grid[best], key=squared_error))
+    return Hjm2(curve, a, best_b(twist_at(kappa)), kappa)
 
 
-def fit_hjm2(curve: Curve, tenors: Array, changes: Array, fixed: Parameters = NOTHING_FIXED) -> Hjm2:
-    """The fit to the whole covariance, which recovers the model's own parameters."""
-    first = fit_hjm2_by_pca(curve, tenors, changes)
-    starts = [{**parameters_of(first), "b": abs(first.b)}, *search.hjm2_starts(first.a)]
-    return _fit_covariance(Search(Hjm2, curve, search.HJM2_UNKNOWNS, fixed), starts, tenors, changes)
+def fit_hjm2(curve: Curve, tenors: Array, past_covariance: Array, fixed: Parameters = NOTHING_FIXED) -> Hjm2:
+    """Fit `Hjm2` to the whole covariance. Unlike `fit_hjm2_by_pca`, this recovers a model from its covariance."""
+    by_pca = fit_hjm2_by_pca(curve, tenors, past_covariance)
+    starts = [{**parameters_of(by_pca), "b": abs(by_pca.b)}, *search.hjm2_starts(by_pca.a)]
+    return _fit_covariance(Search(Hjm2, curve, search.HJM2_UNKNOWNS, fixed), starts, tenors, past_covariance)
 
 
 def fit_g2pp(
-    curve: Curve, tenors: Array, changes: Array, min_kappa: float = 0.0, fixed: Parameters = NOTHING_FIXED
+    curve: Curve, tenors: Array, past_covariance: Array, min_kappa: float = 0.0, fixed: Parameters = NOTHING_FIXED
 ) -> G2pp:
-    """The fit to the whole covariance. Variances alone hardly determine five parameters."""
-    _require_shape(tenors, changes)
-    starts = search.g2pp_starts(float(np.sqrt(np.diag(changes)).mean()), min_kappa, fixed)
+    """Fit G2++ to the whole covariance, since the variances alone hardly determine its five parameters."""
+    _require_two_factor_data(tenors, past_covariance)
+    mean_volatility = float(np.sqrt(np.diag(past_covariance)).mean())
+    starts = search.g2pp_starts(mean_volatility, min_kappa, fixed)
     space = Search(G2pp, curve, search.g2pp_unknowns(min_kappa), fixed)
-    return search.fast_factor_first(_fit_covariance(space, starts, tenors, changes), fixed)
+    return search.fast_factor_first(_fit_covariance(space, starts, tenors, past_covariance), fixed)
 
 
 def identification(model: CurveFitted, history: History, fixed: Parameters = NOTHING_FIXED) -> Identification:
-    """Which parameters the covariance of `history` leaves undetermined, given its sampling error."""
-    past, count = history.covariance(), len(complete_rows(history.full.changes()))
-    return search.identification(
-        model, lambda own: covariance_errors(own.rate_covariance(history.tenors), past, count), fixed
-    )
+    """Find which parameters the covariance of `history` leaves undetermined, given its sampling error."""
+    past_covariance = history.covariance()
+    sample_size = len(complete_rows(history.full.changes()))
+
+    def errors(trial: CurveFitted) -> Array:
+        return covariance_errors(trial.rate_covariance(history.tenors), past_covariance, sample_size)
+
+    return search.identification(model, errors, fixed)
 
 
 def implied_drivers(model: GaussianShortRate, history: History) -> ShockSeries | None:
-    """History as the model's drivers, which must be independent, and come out uncorrelated.
+    """Infer the past course of the model's drivers from the history of zero rates. Return None if no rate moves.
 
-    Each rate counts in units of its own volatility, so that the drivers carry over the rates' correlation with
-    other series even where the model misses their size.
+    The model's drivers must be independent, and the series come out uncorrelated. Each rate counts in units of its
+    volatility, so that the drivers inherit the rates' correlation with other series even where the model gets the size
+    of their moves wrong.
     """
     from scipy.linalg import pinvh
 
-    exposure = model.rate_exposure(history.tenors)
-    own, past = model.rate_volatility(history.tenors), history.volatility()
-    moving = (own > 0) & (past > 0)
+    model_volatility = model.rate_volatility(history.tenors)
+    past_volatility = history.volatility()
+    moving = (model_volatility > 0) & (past_volatility > 0)
     if not moving.any():
         return None
-    reading = np.linalg.pinv(exposure[moving] / own[moving, None], rcond=1e-8) / past[moving]
-    whiten = _symmetric_root(pinvh(covariance(history.changes()[:, moving] @ reading.T), rtol=1e-12))
-    return ShockSeries(history.dates, history.rates[:, moving] @ (whiten @ reading).T)
+
+    unit_exposure = model.rate_exposure(history.tenors)[moving] / model_volatility[moving, None]
+    rates_to_drivers = np.linalg.pinv(unit_exposure, rcond=1e-8) / past_volatility[moving]
+    driver_covariance = covariance(history.changes()[:, moving] @ rates_to_drivers.T)
+    whitening = _symmetric_root(pinvh(driver_covariance, rtol=1e-12))
+    return ShockSeries(history.dates, history.rates[:, moving] @ (whitening @ rates_to_drivers).T)
 
 
 def _symmetric_root(matrix: Array) -> Array:
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
+    return (eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))) @ eigenvectors.T
 
 
-def _today(fixed: Parameters, name: str) -> float:
+def _value_today(fixed: Parameters, name: str) -> float:
+    """Return a fixed parameter as one number: its first piece, if it has several."""
     return Piecewise.of(fixed[name]).at(0.0)
 
 
-def _scale(model: CurveFitted, tenors: Array, volatility: Array) -> float:
-    """The factor that brings the model's volatilities nearest to those given."""
-    shape = model.rate_volatility(tenors)
-    if not shape.any():
+def _best_scale(model: CurveFitted, tenors: Array, volatility: Array) -> float:
+    """Return the factor that brings the model's volatilities nearest to those given, by least squares."""
+    unscaled = model.rate_volatility(tenors)
+    if not unscaled.any():
         raise BadInput("with these fixed parameters no rate moves, so there is nothing to fit. Check them.")
-    return float(shape @ volatility / (shape @ shape))
+    return float(unscaled @ volatility / (unscaled @ unscaled))
 
 
-def _fit_covariance(space: Search[_Model], starts: Sequence[Parameters], tenors: Array, changes: Array) -> _Model:
-    """Each entry's error counts relative to the two volatilities, so that no tenor outweighs another."""
-    volatility = np.sqrt(np.diag(changes))
+def _fit_covariance(
+    space: Search[_Model], starts: Sequence[Parameters], tenors: Array, past_covariance: Array
+) -> _Model:
+    """Find the model whose covariance is nearest to history's.
+
+    Each entry's error counts relative to its two volatilities, so that no tenor outweighs another.
+    """
+    volatility = np.sqrt(np.diag(past_covariance))
     scale = np.outer(volatility, volatility)
-    return space.best(lambda model: ((model.rate_covariance(tenors) - changes) / scale).ravel(), starts)
+
+    def errors(model: _Model) -> Array:
+        return ((model.rate_covariance(tenors) - past_covariance) / scale).ravel()
+
+    return space.best_fit(errors, starts)
 
 
-def _require_shape(tenors: Array, changes: Array) -> None:
+def _require_two_factor_data(tenors: Array, past_covariance: Array) -> None:
+    """Refuse a history with too few tenors for two factors, or with a rate that never moves."""
     if len(tenors) < FEWEST_TENORS:
         raise BadInput(
             f"two factors cannot be told apart on {len(tenors)} tenor(s). Add tenors that the history covers to "
             "simulation.tenors, or give the model's parameters."
         )
-    _require_movement(tenors, np.diag(changes))
+    _require_movement(tenors, np.diag(past_covariance))
 
 
-def _require_movement(tenors: Array, spread: Array) -> None:
-    for tenor in tenors[~(spread > 0)][:1]:
+def _require_movement(tenors: Array, dispersion: Array) -> None:
+    """Refuse a tenor whose `dispersion`, a volatility or a variance, is 0 or NaN."""
+    still_tenors = tenors[~(dispersion > 0)]
+    if len(still_tenors):
         raise BadInput(
-            f"the {tenor_label(tenor)} rate never moves in the window, so it has no volatility to fit. Choose "
-            "other tenors or another window, or give the model's parameters."
+            f"the {tenor_label(still_tenors[0])} rate never moves in the window, so it has no volatility to fit. "
+            "Choose other tenors or another window, or give the model's parameters."
         )

@@ -1,9 +1,11 @@
-"""Fitting the Gaussian models to the volatilities of swaptions and caps.
+"""Fitting the Gaussian models to the quoted volatilities of swaptions and caps.
 
-Each fit minimises the weighted squares of price errors over vega, and holds the parameters in `fixed`.
+Each fit minimises the weighted squares of the options' price errors, each divided by the option's vega. Those are
+close to relative errors of volatility. Parameters that are given in `fixed` keep their values.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -18,13 +20,13 @@ from irmodels.models.gaussian.option_quotes import (
     Quote,
     SwaptionQuote,
     SwaptionTarget,
-    model_volatilities,
     premiums,
     target_of,
+    weighted_errors,
 )
 from irmodels.models.gaussian.search import (
-    LEAST_SIGMA,
-    MOST_SIGMA,
+    MAX_SIGMA,
+    MIN_SIGMA,
     NOTHING_FIXED,
     Search,
     SearchParameter,
@@ -32,18 +34,27 @@ from irmodels.models.gaussian.search import (
 )
 from irmodels.models.identification import Identification, Parameters
 
-__all__ = ["SwaptionQuote", "SwaptionTarget", "model_volatilities"]
+__all__ = [
+    "SwaptionQuote",
+    "fit_g2pp",
+    "fit_hjm2",
+    "fit_ho_lee",
+    "fit_hull_white",
+    "fit_sdv",
+    "identification",
+    "quote_noise",
+]
 
-QUOTE_NOISE = 0.01  # the least relative error of a quoted volatility: about its bid-ask spread
-_SMOOTHING = 1e-3  # settles the pieces that the quotes leave free, and hardly moves the others
-_MOST_Y_PIECES = 8
+_MIN_QUOTE_NOISE = 0.01  # the least relative error of a quoted volatility: about its bid-ask spread
+_JUMP_PENALTY = 1e-3  # settles the pieces that the quotes leave free, and hardly moves the others
+_MAX_Y_PIECES = 8
 _Model = TypeVar("_Model", bound=CurveFitted)
 
 
 def fit_ho_lee(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> HoLee:
-    targets = _targets(curve, quotes, 1 - len(fixed))
-    unknowns = [SearchParameter("sigma", LEAST_SIGMA, MOST_SIGMA)]
-    return _fit(Search(HoLee, curve, unknowns, fixed), targets, [{"sigma": _typical(targets)}])
+    targets = _weighted_targets(curve, quotes, free_parameters=1 - len(fixed))
+    space = Search(HoLee, curve, [SearchParameter("sigma", MIN_SIGMA, MAX_SIGMA)], fixed)
+    return _fit(space, targets, starts=[{"sigma": _median_volatility(targets)}])
 
 
 def fit_hull_white(
@@ -53,92 +64,107 @@ def fit_hull_white(
     min_kappa: float = 0.0,
     fixed: Parameters = NOTHING_FIXED,
 ) -> HullWhite:
-    """With `piecewise`, sigma has a piece up to each expiry."""
-    targets = _targets(curve, quotes, 2 - len(fixed))
-    start: Parameters = {"kappa": max(min_kappa, 0) + 0.03, "sigma": _typical(targets)}
-    constant = _fit(Search(HullWhite, curve, search.hull_white_unknowns(min_kappa), fixed), targets, [start])
-    expiries = _expiries(targets)
-    if not piecewise or (len(expiries) == 1 and "sigma" not in fixed):
-        return constant
-    start = start if "sigma" in fixed else parameters_of(constant)
-    return _fit(Search(HullWhite, curve, search.hull_white_unknowns(min_kappa, expiries), fixed), targets, [start])
+    """Fit kappa and a constant sigma or, if `piecewise`, a piece of sigma up to each option's last fixing."""
+    targets = _weighted_targets(curve, quotes, free_parameters=2 - len(fixed))
+    start: Parameters = {"kappa": max(min_kappa, 0) + 0.03, "sigma": _median_volatility(targets)}
+    constant_fit = _fit(Search(HullWhite, curve, search.hull_white_unknowns(min_kappa), fixed), targets, [start])
+
+    piece_ends = _last_fixings(targets)
+    has_one_piece = len(piece_ends) == 1 and "sigma" not in fixed
+    if not piecewise or has_one_piece:
+        return constant_fit
+
+    if "sigma" not in fixed:
+        start = parameters_of(constant_fit)
+    return _fit(Search(HullWhite, curve, search.hull_white_unknowns(min_kappa, piece_ends), fixed), targets, [start])
 
 
 def fit_g2pp(curve: Curve, quotes: Sequence[Quote], min_kappa: float = 0.0, fixed: Parameters = NOTHING_FIXED) -> G2pp:
-    targets = _targets(curve, quotes, 5 - len(fixed))
-    starts = search.g2pp_starts(_typical(targets), min_kappa, fixed)
-    return search.fast_factor_first(
-        _fit(Search(G2pp, curve, search.g2pp_unknowns(min_kappa), fixed), targets, starts), fixed
-    )
+    targets = _weighted_targets(curve, quotes, free_parameters=5 - len(fixed))
+    space = Search(G2pp, curve, search.g2pp_unknowns(min_kappa), fixed)
+    starts = search.g2pp_starts(_median_volatility(targets), min_kappa, fixed)
+    return search.fast_factor_first(_fit(space, targets, starts), fixed)
 
 
 def fit_hjm2(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> Hjm2:
-    targets = _targets(curve, quotes, 3 - len(fixed))
-    return _fit(Search(Hjm2, curve, search.HJM2_UNKNOWNS, fixed), targets, search.hjm2_starts(_typical(targets)))
+    targets = _weighted_targets(curve, quotes, free_parameters=3 - len(fixed))
+    starts = search.hjm2_starts(_median_volatility(targets))
+    return _fit(Search(Hjm2, curve, search.HJM2_UNKNOWNS, fixed), targets, starts)
 
 
 def fit_sdv(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> Sdv:
-    """x has a piece up to each expiry, and y up to the contracts' ends, or a spread of them.
+    """Fit a piece of x up to each option's last fixing, and a piece of y up to each contract's end.
 
-    Only their product matters, so y starts at 1 unless either is fixed.
+    Where the contracts have over eight ends, y takes eight that are spread among them.
     """
-    targets = _targets(curve, quotes, 1)
-    every_end = np.unique([round(own.quote.last_fixing + own.quote.tenor, 9) for own in targets])
-    ends = np.unique(np.quantile(every_end, np.linspace(0, 1, _MOST_Y_PIECES), method="nearest")).tolist()
-    unknowns = [SearchParameter("x", LEAST_SIGMA, MOST_SIGMA, expiry) for expiry in _expiries(targets)]
-    unknowns += [SearchParameter("y", 1e-3, 100.0, end) for end in ends]
-    start = {"x": _typical(targets), "y": 1.0}
-    return _fit(Search(Sdv, curve, unknowns, fixed or {"y": {ends[0]: 1.0}}), targets, [start])
+    targets = _weighted_targets(curve, quotes, free_parameters=1)
+    contract_ends = np.unique([round(target.quote.last_fixing + target.quote.tenor, 9) for target in targets])
+    y_ends = np.unique(np.quantile(contract_ends, np.linspace(0, 1, _MAX_Y_PIECES), method="nearest")).tolist()
+    unknowns = [SearchParameter("x", MIN_SIGMA, MAX_SIGMA, until=end) for end in _last_fixings(targets)]
+    unknowns += [SearchParameter("y", low=1e-3, high=100.0, until=end) for end in y_ends]
+
+    if not fixed:
+        fixed = {"y": {y_ends[0]: 1.0}}  # only the product of x and y matters, so one piece must set their scale
+    start = {"x": _median_volatility(targets), "y": 1.0}
+    return _fit(Search(Sdv, curve, unknowns, fixed), targets, [start])
 
 
 def identification(model: CurveFitted, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> Identification:
-    """Which parameters the quotes leave undetermined, if each is uncertain by QUOTE_NOISE or the fit's own error."""
-    targets = _targets(model.curve, quotes, 1)
-    noise = max(QUOTE_NOISE, float(np.sqrt(np.mean(_errors(model, targets, rough=False) ** 2))))
+    """Find which of a fitted model's parameters the quotes leave undetermined, given their noise."""
+    targets = _weighted_targets(model.curve, quotes, free_parameters=1)
+    noise = quote_noise(_errors(model, targets, approximate=False))
     if isinstance(model, Sdv) and isinstance(model.y, Mapping) and not fixed:
-        fixed = {"y": {min(model.y): 1.0}}
-    return search.identification(model, lambda own: _errors(own, targets, rough=True) / noise, fixed)
+        fixed = {"y": {min(model.y): 1.0}}  # as `fit_sdv` held it
+    return search.identification(model, lambda trial: _errors(trial, targets, approximate=True) / noise, fixed)
 
 
-def _targets(curve: Curve, quotes: Sequence[Quote], parameters: int) -> list[AnyTarget]:
-    """Those that have weight."""
+def quote_noise(errors: Array) -> float:
+    """Return the relative uncertainty of a quote: 1%, or the root mean square of a fit's `errors` if that is more."""
+    return max(_MIN_QUOTE_NOISE, float(np.sqrt(np.mean(errors**2))))
+
+
+def _weighted_targets(curve: Curve, quotes: Sequence[Quote], free_parameters: int) -> list[AnyTarget]:
+    """Price the quotes whose weight is above 0. Refuse them if they are too few to determine the free parameters."""
     weighted = [quote for quote in quotes if quote.weight > 0]
-    if (count := len({(own.instrument, own.expiry, own.tenor) for own in weighted})) < max(parameters, 1):
+    contracts = {(quote.instrument, quote.expiry, quote.tenor) for quote in weighted}
+    if len(contracts) < max(free_parameters, 1):
         raise BadInput(
-            f"{count} pair(s) of expiry and tenor cannot determine {parameters} parameter(s). Add quotes, or give "
-            "some parameters under fixed."
+            f"{len(contracts)} pair(s) of expiry and tenor cannot determine {free_parameters} parameter(s). Add "
+            "quotes, or give some parameters under fixed."
         )
     return [target_of(quote, curve) for quote in weighted]
 
 
-def _expiries(targets: Sequence[AnyTarget]) -> list[float]:
-    return sorted({own.quote.last_fixing for own in targets})
+def _last_fixings(targets: Sequence[AnyTarget]) -> list[float]:
+    return sorted({target.quote.last_fixing for target in targets})
 
 
-def _typical(targets: Sequence[AnyTarget]) -> float:
+def _median_volatility(targets: Sequence[AnyTarget]) -> float:
     return float(np.median([target.normal_volatility for target in targets]))
 
 
-def _errors(model: CurveFitted, targets: Sequence[AnyTarget], rough: bool) -> Array:
-    errors = [own.error(premium) for own, premium in zip(targets, premiums(model, targets, rough), strict=True)]
-    weights = np.array([own.quote.weight for own in targets])
-    return errors * np.sqrt(weights / weights.mean())
+def _errors(model: CurveFitted, targets: Sequence[AnyTarget], approximate: bool) -> Array:
+    """Return the model's weighted price error over vega for each target."""
+    return weighted_errors(targets, premiums(model, targets, approximate))
 
 
-def _roughness(model: CurveFitted) -> Array:
-    """The jumps in the logarithm of each parameter that has pieces."""
-    pieces = (own for own in parameters_of(model).values() if isinstance(own, Mapping))
-    jumps = (np.diff(np.log([max(own[end], LEAST_SIGMA) for end in sorted(own)])) for own in pieces)
-    return np.concatenate([np.empty(0), *jumps])
+def _log_jumps(model: CurveFitted) -> Array:
+    """Return the jumps in the logarithm of each piecewise parameter, from one piece to the next."""
+    jumps = [np.empty(0)]
+    for pieces in parameters_of(model).values():
+        if isinstance(pieces, Mapping):
+            levels = [max(pieces[end], MIN_SIGMA) for end in sorted(pieces)]
+            jumps.append(np.diff(np.log(levels)))
+    return np.concatenate(jumps)
 
 
 def _fit(space: Search[_Model], targets: Sequence[AnyTarget], starts: Sequence[Parameters]) -> _Model:
-    """Search on rough prices, and finish on exact ones."""
+    """Search from every start on approximate prices, which are quick, and refine the best result on exact ones."""
 
-    def residuals(model: _Model, rough: bool) -> Array:
-        return np.append(_errors(model, targets, rough), _SMOOTHING * _roughness(model))
+    def residuals(model: _Model, approximate: bool) -> Array:
+        return np.append(_errors(model, targets, approximate), _JUMP_PENALTY * _log_jumps(model))
 
-    near = space.best(lambda model: residuals(model, True), starts, tolerance=1e-5)
-    if not any(isinstance(own, SwaptionTarget) for own in targets):  # the prices of caps are never rough
-        return near
-    return space.best(lambda model: residuals(model, False), [parameters_of(near)], tolerance=1e-10)
+    first_fit = space.best_fit(partial(residuals, approximate=True), starts, tolerance=1e-5)
+    if not any(isinstance(target, SwaptionTarget) for target in targets):  # the prices of caps are always exact
+        return first_fit
+    return space.best_fit(partial(residuals, approximate=False), [parameters_of(first_fit)], tolerance=1e-10)

@@ -1,7 +1,9 @@
-"""What a Gaussian model shows before it is simulated: where its rates will go."""
+"""What can be said of a Gaussian model before it is simulated: where its rates will go, and how much they move."""
 
 import numpy as np
 
+from irmodels.arrays import Array
+from irmodels.curves import Curve
 from irmodels.errors import BadInput
 from irmodels.models.gaussian import CurveFitted
 from irmodels.periods import period_label, tenor_label
@@ -9,52 +11,77 @@ from tasks.exhibits import percent
 from tasks.findings import INK, Chart, Exhibit, Findings, Line
 from tasks.market import Market
 
-_WIDEST_SPREAD = 0.10  # a standard deviation of the short rate
+_MAX_MEAN_RATE = 100  # 10,000%
+_MAX_PLAUSIBLE_DEVIATION = 0.10  # of the shortest rate
+_CHART_POINTS = 61
 
 
-def dynamics(model: CurveFitted, market: Market) -> Findings:
-    times, shortest = np.linspace(0, market.times[-1], 61), market.tenors[:1]
+def review_dynamics(model: CurveFitted, market: Market) -> Findings:
+    """Show what the parameters imply. Warn of implausible paths, and refuse parameters under which rates explode."""
+    times = np.linspace(0, market.times[-1], _CHART_POINTS)
     with np.errstate(all="ignore"):
-        marginals = model.marginals(times, market.tenors[[0, -1]])
-    mean, spread, label = marginals.mean[:, 0], np.sqrt(marginals.variance[:, 0]), tenor_label(shortest[0])
-    if not np.abs(marginals.mean).max() < 100:
+        end_rates = model.marginals(times, market.tenors[[0, -1]])  # the shortest and the longest
+    if not np.abs(end_rates.mean).max() < _MAX_MEAN_RATE:
         raise BadInput(
             f"with these parameters, mean rates pass 10,000% within {period_label(times[-1])}. Raise a negative "
             "kappa, check that volatilities are decimals, or shorten the horizon."
         )
+
     warnings = []
-    if spread.max() > _WIDEST_SPREAD:
+    shortest = market.tenors[0]
+    deviation = np.sqrt(end_rates.variance[:, 0])
+    if deviation.max() > _MAX_PLAUSIBLE_DEVIATION:
         warnings.append(
-            f"{market.currency}: the {label} rate's standard deviation reaches {spread.max():.0%}, so its paths are "
-            "implausible. Check kappa, and that volatilities are decimals."
+            f"{market.currency}: the {tenor_label(shortest)} rate's standard deviation reaches {deviation.max():.0%}, "
+            "so its paths are implausible. Check kappa, and that volatilities are decimals."
         )
-    curve, reach = model.curve, market.times[-1] + market.tenors[-1]
-    text = f"Today's zero rates are {curve.interpolation} between their tenors, and flat outside them."
-    if reach > curve.tenors[-1] + 1e-9 and np.ptp(curve.rates) > 0:
-        extrapolated = (
-            f"today's curve ends at {tenor_label(curve.tenors[-1])}, and the cube reaches {period_label(reach)}. Its "
-            f"last zero rate, {percent(curve.rates[-1])}, is held flat from there."
-        )
-        warnings.append(f"{market.currency}: {extrapolated}")
-        text = f"{text} {extrapolated[0].upper()}{extrapolated[1:]}"
-    drift = [
-        Line(x=times, y=mean - spread, upper=mean + spread, style="band", colour=0, label="one standard deviation"),
-        Line(x=times, y=mean, colour=0, label="mean"),
-        Line(x=times, y=curve.forward_zero(times, shortest[0]), colour=2, label="today's forward"),
-    ]
-    volatility = [Line(x=market.tenors, y=model.rate_volatility(market.tenors), style="marked", label="model")]
-    if history := market.history:
-        volatility.append(Line(x=history.tenors, y=history.volatility(), style="marked", colour=INK, label="history"))
+
+    text = (
+        "Under the currency's own risk-neutral measure, the mean rate lies above today's forward. That gap is "
+        "convexity, and is what makes the paths reprice the curve. "
+        f"Today's zero rates are {model.curve.interpolation} between their tenors, and flat outside them."
+    )
+    if note := _extrapolation_note(model.curve, market):
+        warnings.append(f"{market.currency}: {note}")
+        text += f" {note[0].upper()}{note[1:]}"
+
     exhibit = Exhibit(
         section="parameters",
         title=f"{market.currency}: what the parameters imply",
-        text=(
-            "Under the currency's own risk-neutral measure, the mean rate lies above today's forward. That gap is "
-            f"convexity, and is what makes the paths reprice the curve. {text}"
-        ),
+        text=text,
         charts=[
-            Chart(title=f"The {label} rate", x_label="years ahead", lines=drift),
-            Chart(title="Volatility of zero rates today", x_label="tenor", x_axis="tenor", unit="bp", lines=volatility),
+            _drift_chart(model.curve, shortest, times, end_rates.mean[:, 0], deviation),
+            _volatility_chart(model, market),
         ],
     )
     return Findings(warnings=warnings, exhibits=[exhibit])
+
+
+def _extrapolation_note(curve: Curve, market: Market) -> str | None:
+    """Tell that the cube reaches past the end of today's curve. Return None if it does not, or the curve is flat."""
+    reach = market.times[-1] + market.tenors[-1]
+    if reach <= curve.tenors[-1] + 1e-9 or np.ptp(curve.rates) == 0:
+        return None
+    return (
+        f"today's curve ends at {tenor_label(curve.tenors[-1])}, and the cube reaches {period_label(reach)}. Its "
+        f"last zero rate, {percent(curve.rates[-1])}, is held flat from there."
+    )
+
+
+def _drift_chart(curve: Curve, tenor: float, times: Array, mean: Array, deviation: Array) -> Chart:
+    """Draw one rate's mean and standard deviation over time, against today's forward rate."""
+    low, high = mean - deviation, mean + deviation
+    lines = [
+        Line(x=times, y=low, upper=high, style="band", colour=0, label="one standard deviation"),
+        Line(x=times, y=mean, colour=0, label="mean"),
+        Line(x=times, y=curve.forward_zero(times, tenor), colour=2, label="today's forward"),
+    ]
+    return Chart(title=f"The {tenor_label(tenor)} rate", x_label="years ahead", lines=lines)
+
+
+def _volatility_chart(model: CurveFitted, market: Market) -> Chart:
+    """Draw each tenor's volatility in the model today, and in history if there is any."""
+    lines = [Line(x=market.tenors, y=model.rate_volatility(market.tenors), style="marked", label="model")]
+    if history := market.history:
+        lines.append(Line(x=history.tenors, y=history.volatility(), style="marked", colour=INK, label="history"))
+    return Chart(title="Volatility of zero rates today", x_label="tenor", x_axis="tenor", unit="bp", lines=lines)
