@@ -1,4 +1,4 @@
-"""What every part of the run file is built from."""
+"""The base class of every block of the run file, and the types of the values that blocks share."""
 
 import os
 from pathlib import Path
@@ -22,19 +22,26 @@ from irmodels.errors import did_you_mean
 from irmodels.periods import parse_period, period_label
 from storage.io.urls import is_url, redact
 
+LONGEST_PERIOD_YEARS = 200
+
 
 def refusal(key: str, reason: str) -> PydanticCustomError:
-    """For a validator to raise about one of its own keys, so that the message can give that key's line."""
+    """Return the error that a validator raises about one key of its block, so that the message can give its line."""
     return PydanticCustomError("refused_key", "{reason}", {"key": key, "reason": reason})
 
 
 class Settings(BaseModel):
+    """A block of the run file. It cannot be changed, and it refuses an unknown key with advice on how to mend it."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
-        for key, value in given.items() if isinstance(given, dict) else ():
+        """Refuse an unknown key, and a true or false that pydantic would silently read as 1 or 0."""
+        if not isinstance(given, dict):
+            return given
+        for key, value in given.items():
             if key not in cls.model_fields:
                 raise refusal(str(key), f"unknown key. {cls._fix_for(str(key))}")
             if isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
@@ -43,61 +50,83 @@ class Settings(BaseModel):
 
     @classmethod
     def _fix_for(cls, key: str) -> str:
-        if key.isdigit():
+        """Return a sentence of advice about an unknown key."""
+        if key.isdigit():  # YAML reads {paths: 10,000} as two keys
             return "Write numbers without commas."
         for name, field in cls.model_fields.items():
-            kinds = field.annotation, *get_args(field.annotation)
-            if any(key in getattr(kind, "model_fields", ()) for kind in kinds if isinstance(kind, type)):
+            if any(key in getattr(block, "model_fields", ()) for block in classes_in(field.annotation)):
                 return f"It belongs under '{name}'."
         return did_you_mean(key, cls.model_fields)
 
 
-def _resolve(location: str, info: ValidationInfo) -> str:
-    """Relative paths are relative to the run file, which may have been written on Windows."""
-    folder = (info.context or {}).get("folder")
-    location = location.removeprefix("file://")
-    if is_url(location) or folder is None:
-        return location
-    location = location.replace("\\", "/")
-    if is_url(folder):
-        from urllib.parse import urljoin, urlsplit
-
-        scheme = urlsplit(folder).scheme  # urljoin knows only the web's schemes
-        return scheme + urljoin("https" + folder.removeprefix(scheme) + "/", location).removeprefix("https")
-    return os.path.normpath(Path(folder).resolve() / Path(location).expanduser())
+def classes_in(annotation: Any) -> list[type]:
+    """Return the class that a type annotation is, or the classes that it has as arguments, as a union does."""
+    return [candidate for candidate in (annotation, *get_args(annotation)) if isinstance(candidate, type)]
 
 
-def _public(location: str, info: SerializationInfo) -> str:
-    """A fingerprint leaves locations out, since the same bytes elsewhere are the same input."""
-    return "" if info.context == "fingerprint" else redact(location)
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if isinstance(value, np.ndarray) else value
-
-
-def _rising(periods: list[float]) -> list[float]:
-    if len(set(periods)) < len(periods):
-        raise ValueError("one period stands twice. Remove the repeat.")
-    return sorted(periods)
+def array_to_list(given: Any) -> Any:
+    """Turn a NumPy array into nested lists, and leave anything else as it is."""
+    return given.tolist() if isinstance(given, np.ndarray) else given
 
 
 def require_decimal(rate: float) -> float:
+    """Refuse a rate of 100% or more in size, which was probably written in percent."""
     if abs(rate) >= 1:
         raise ValueError(f"{rate:g} would be {rate:.0%}. Rates here are decimals: write {rate / 100:g} for {rate:g}%.")
     return rate
 
 
-Location = Annotated[str, Field(min_length=1), AfterValidator(_resolve), PlainSerializer(_public)]
-Period = Annotated[float, BeforeValidator(parse_period), Field(le=200), PlainSerializer(lambda years: _typed(years))]
-Tenor = Annotated[Period, Field(gt=0)]
-Tenors = Annotated[list[Tenor], BeforeValidator(_plain), Field(min_length=1), AfterValidator(_rising)]
-Rate = Annotated[float, AfterValidator(require_decimal)]
-Vector = Annotated[list[float], BeforeValidator(_plain)]
-Matrix = Annotated[list[list[float]], BeforeValidator(_plain)]
+def _resolve_path(path: str, info: ValidationInfo) -> str:
+    """Resolve a relative path against the run file's folder, which may be a URL."""
+    folder = (info.context or {}).get("folder")
+    path = path.removeprefix("file://")
+    if is_url(path) or folder is None:
+        return path
+
+    path = path.replace("\\", "/")  # the run file may have been written on Windows
+    if is_url(folder):
+        return _join_url(folder, path)
+    return os.path.normpath(Path(folder).resolve() / Path(path).expanduser())
 
 
-def _typed(years: float) -> str | float:
-    """The label, if it reads back as the same number."""
+def _join_url(folder: str, path: str) -> str:
+    from urllib.parse import urljoin, urlsplit
+
+    # urljoin knows only the web's schemes, so https stands in for the folder's.
+    scheme = urlsplit(folder).scheme
+    joined = urljoin("https" + folder.removeprefix(scheme) + "/", path)
+    return scheme + joined.removeprefix("https")
+
+
+def _serialise_path(path: str, info: SerializationInfo) -> str:
+    """Return the path without secrets. A fingerprint gets no path: the same bytes elsewhere are the same input."""
+    return "" if info.context == "fingerprint" else redact(path)
+
+
+def _serialise_period(years: float) -> Any:
+    """Return the period's label, such as 3M, if that reads back as the same number, and else the years."""
     label = period_label(years)
     return label if parse_period(label) == years else years
+
+
+def _sorted_without_repeats(periods: list[float]) -> list[float]:
+    if len(set(periods)) < len(periods):
+        raise ValueError("one period stands twice. Remove the repeat.")
+    return sorted(periods)
+
+
+# A file's path or URL.
+InputPath = Annotated[str, Field(min_length=1), AfterValidator(_resolve_path), PlainSerializer(_serialise_path)]
+
+# A length of time, written as 3M or as a number of years, and held in years. A tenor is a period above 0.
+Period = Annotated[
+    float, BeforeValidator(parse_period), Field(le=LONGEST_PERIOD_YEARS), PlainSerializer(_serialise_period)
+]
+Tenor = Annotated[Period, Field(gt=0)]
+Tenors = Annotated[
+    list[Tenor], BeforeValidator(array_to_list), Field(min_length=1), AfterValidator(_sorted_without_repeats)
+]
+
+Rate = Annotated[float, AfterValidator(require_decimal)]
+Vector = Annotated[list[float], BeforeValidator(array_to_list)]
+Matrix = Annotated[list[list[float]], BeforeValidator(array_to_list)]

@@ -1,4 +1,4 @@
-"""The days on which a currency's market is open."""
+"""The `calendar` key: the days on which a currency's market is open."""
 
 from typing import Any
 
@@ -9,9 +9,9 @@ from irmodels.calendars import business_days
 from tasks.settings.base import Settings
 from tasks.settings.sources import Date
 
-# Each bond market's calendar, or else the stock exchange's. With several, it is closed when any is: euro bonds
-# do not trade on 24 and 31 December, though TARGET is open.
-_BY_CURRENCY = {
+# Each bond market's calendar, or else the stock exchange's. A market with several is closed when any of them is:
+# euro bonds do not trade on 24 and 31 December, though TARGET is open.
+_CALENDARS_BY_CURRENCY = {
     "USD": "US", "EUR": "TARGET XETR", "GBP": "UK", "JPY": "JP", "CAD": "XTSE CA", "CHF": "XSWX", "AUD": "XASX",
     "NZD": "XNZE", "SEK": "XSTO", "NOK": "XOSL", "DKK": "XCSE", "PLN": "XWAR", "CZK": "XPRA", "HUF": "XBUD",
     "CNY": "XSHG", "HKD": "XHKG", "SGD": "XSES", "KRW": "XKRX", "INR": "XNSE", "BRL": "BVMF", "MXN": "XMEX",
@@ -20,7 +20,10 @@ _BY_CURRENCY = {
 
 
 class CalendarSettings(Settings):
-    """A named calendar, by default the currency's own, with further `holidays` and without `business_days`."""
+    """A market's calendar: the one called `name`, or by default the currency's.
+
+    The market is also closed on `holidays`, and is open on `business_days` whatever the calendar says.
+    """
 
     name: str | None = None
     holidays: list[Date] = []
@@ -28,24 +31,34 @@ class CalendarSettings(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_name(cls, given: Any) -> Any:
+    def _accept_bare_name(cls, given: Any) -> Any:
         return {"name": given} if isinstance(given, str) else given
 
     @field_validator("name")
     @classmethod
-    def _is_known(cls, name: str | None) -> str | None:
+    def _require_known_calendar(cls, name: str | None) -> str | None:
         if name is not None:
-            business_days(name, 2000, 2000)
+            business_days(name, 2000, 2000)  # refuses an unknown name; any year will do
         return name
 
     def names(self, currency: str) -> list[str]:
-        """Empty if none is named and the currency is not known. USD_OIS counts as USD."""
-        code = "" if currency[3:4].isalpha() else currency[:3].upper()
-        return [self.name] if self.name else _BY_CURRENCY.get(code, "").split()
+        """Return the names of the calendars that apply: none, if none is named and the currency is not known.
+
+        A currency is known by its first three letters, unless a fourth follows. So USD_OIS counts as USD.
+        """
+        if self.name:
+            return [self.name]
+        if currency[3:4].isalpha():
+            return []
+        return _CALENDARS_BY_CURRENCY.get(currency[:3].upper(), "").split()
 
     def is_open(self, currency: str, days: np.ndarray) -> np.ndarray:
-        first, last = (day.item().year for day in (days.min(), days.max()))
+        """Return whether the market is open on each of `days`. Without a calendar, it is open on weekdays."""
+        first_year = days.min().item().year
+        last_year = days.max().item().year
         names = self.names(currency) or ["weekdays"]
-        calendars = [business_days(name, first, last, self.holidays) for name in names]
-        usually = np.all([np.is_busday(days, busdaycal=calendar) for calendar in calendars], axis=0)
-        return usually | np.isin(days, np.array(self.business_days, "datetime64[D]"))
+        calendars = [business_days(name, first_year, last_year, self.holidays) for name in names]
+
+        open_by_calendar = np.all([np.is_busday(days, busdaycal=calendar) for calendar in calendars], axis=0)
+        open_by_exception = np.isin(days, np.array(self.business_days, "datetime64[D]"))
+        return open_by_calendar | open_by_exception

@@ -1,4 +1,4 @@
-"""How today's curve is extended past its liquid maturities."""
+"""The `extrapolation` key: how today's curve is extended past its liquid maturities."""
 
 from abc import abstractmethod
 from typing import Annotated, Any, Literal, Self
@@ -9,31 +9,42 @@ from irmodels.curves.extrapolation import MOST_ALPHA
 from irmodels.errors import did_you_mean
 from tasks.settings.base import Settings, Tenor, refusal
 
-_HIGHEST_UFR, _LARGEST_ADJUSTMENT = 0.2, 0.05
+# A figure beyond these was probably written in percent or in basis points.
+_HIGHEST_UFR = 0.2
+_LARGEST_ADJUSTMENT = 0.05
+
+# EIOPA's rule for Smith-Wilson's convergence point, in years.
+_DEFAULT_CONVERGENCE_PERIOD = 40
+_EARLIEST_DEFAULT_CONVERGENCE_POINT = 60
+
+_WEIGHT_SUM_TOLERANCE = 1e-6
 
 
-def _ufr(rate: float) -> float:
+def _require_decimal_ufr(rate: float) -> float:
     if abs(rate) > _HIGHEST_UFR:
         raise ValueError(f"{rate:g} would be {rate:.0%}. Rates here are decimals: write {rate / 100:g} for {rate:g}%.")
     return rate
 
 
-def _adjustment(rate: float) -> float:
+def _require_decimal_adjustment(rate: float) -> float:
     if abs(rate) > _LARGEST_ADJUSTMENT:
         raise ValueError(f"{rate:g} would be {rate * 1e4:,.0f} bp. Rates here are decimals: write 0.001 for 10 bp.")
     return rate
 
 
-Alpha = Annotated[float, Field(ge=0.001, le=MOST_ALPHA)]
-Adjustment = Annotated[float, AfterValidator(_adjustment)]
+_ConvergenceSpeed = Annotated[float, Field(ge=0.001, le=MOST_ALPHA)]
+_RateAdjustment = Annotated[float, AfterValidator(_require_decimal_adjustment)]
 
 
 class ExtrapolationSettings(Settings):
-    """`ufr` is annually compounded. `credit_risk_adjustment` is taken off the quotes first."""
+    """The keys that all methods of extrapolation share.
+
+    `ufr` is the ultimate forward rate, annually compounded. `credit_risk_adjustment` is taken off the quotes first.
+    """
 
     method: str
-    ufr: Annotated[float, AfterValidator(_ufr)]
-    credit_risk_adjustment: Adjustment = 0.0
+    ufr: Annotated[float, AfterValidator(_require_decimal_ufr)]
+    credit_risk_adjustment: _RateAdjustment = 0.0
 
     @property
     @abstractmethod
@@ -42,13 +53,17 @@ class ExtrapolationSettings(Settings):
 
 
 class SmithWilsonSettings(ExtrapolationSettings):
-    """`convergence` counts from the last liquid point. Without `alpha`, EIOPA's search finds it."""
+    """Smith-Wilson extrapolation, as under Solvency II.
+
+    `convergence` is the period, after the last liquid point, within which forwards must reach the ultimate forward
+    rate. `alpha` is their speed of convergence. If it is not given, EIOPA's search finds it.
+    """
 
     method: Literal["smith_wilson"] = "smith_wilson"
     last_liquid_point: Tenor
     convergence: Tenor | None = None
-    alpha: Alpha | None = None
-    volatility_adjustment: Adjustment = 0.0
+    alpha: _ConvergenceSpeed | None = None
+    volatility_adjustment: _RateAdjustment = 0.0
 
     @property
     def start(self) -> float:
@@ -56,16 +71,21 @@ class SmithWilsonSettings(ExtrapolationSettings):
 
     @property
     def convergence_point(self) -> float:
-        point = self.last_liquid_point
-        return point + self.convergence if self.convergence else max(point + 40, 60)
+        """The maturity at which forwards must have reached the ultimate forward rate."""
+        if self.convergence:
+            return self.last_liquid_point + self.convergence
+        return max(self.last_liquid_point + _DEFAULT_CONVERGENCE_PERIOD, _EARLIEST_DEFAULT_CONVERGENCE_POINT)
 
 
 class Eiopa2027Settings(ExtrapolationSettings):
-    """`weights` share the last liquid forward rate among maturities. By default the first smoothing point has all."""
+    """EIOPA's method from 2027, in which forwards converge from a last liquid forward rate at the speed `alpha`.
+
+    That rate is a mean of forwards, with `weights` by maturity. By default the first smoothing point has all weight.
+    """
 
     method: Literal["eiopa_2027"] = "eiopa_2027"
     first_smoothing_point: Tenor
-    alpha: Alpha = 0.11
+    alpha: _ConvergenceSpeed = 0.11
     weights: dict[Tenor, Annotated[float, Field(ge=0)]] = {}
 
     @property
@@ -73,10 +93,13 @@ class Eiopa2027Settings(ExtrapolationSettings):
         return self.first_smoothing_point
 
     @model_validator(mode="after")
-    def _weights_make_a_mean(self) -> Self:
-        if min(self.weights, default=self.first_smoothing_point) < self.first_smoothing_point:
+    def _require_valid_weights(self) -> Self:
+        if not self.weights:
+            return self
+        if min(self.weights) < self.first_smoothing_point:
             raise refusal("weights", "they belong to the first smoothing point and later maturities. Remove the rest.")
-        if self.weights and abs((total := sum(self.weights.values())) - 1) > 1e-6:
+        total = sum(self.weights.values())
+        if abs(total - 1) > _WEIGHT_SUM_TOLERANCE:
             raise refusal("weights", f"they add up to {total:g}. Make that 1.")
         return self
 
@@ -87,15 +110,19 @@ _METHODS: dict[str, type[ExtrapolationSettings]] = {
 }
 
 
-def _by_method(given: Any) -> Any:
-    given = {"method": given} if isinstance(given, str) else given
+def _parse_extrapolation(given: Any) -> Any:
+    """Validate the block with the class of the method that it names."""
+    if isinstance(given, str):
+        given = {"method": given}
     if not isinstance(given, dict):
         return given
+
     if "method" not in given:
         raise ValueError(f"method is missing. Choose {' or '.join(_METHODS)}.")
-    if (method := str(given["method"])) not in _METHODS:
+    method = str(given["method"])
+    if method not in _METHODS:
         raise refusal("method", f"unknown method '{method}'. {did_you_mean(method, _METHODS)}")
     return _METHODS[method].model_validate(given)
 
 
-AnyExtrapolation = Annotated[SerializeAsAny[ExtrapolationSettings], BeforeValidator(_by_method)]
+AnyExtrapolation = Annotated[SerializeAsAny[ExtrapolationSettings], BeforeValidator(_parse_extrapolation)]

@@ -2,65 +2,70 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, create_model, field_validator, model_validator
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
-from tasks.settings.base import Settings, refusal
+from tasks.settings.base import Settings, array_to_list, classes_in, refusal
 
-_Entries = Annotated[
-    float | list[float | None], BeforeValidator(lambda own: own.tolist() if isinstance(own, np.ndarray) else own)
-]
+# One number for all of a vector's entries, or a list with None where an entry is to be fitted.
+_FixedVector = Annotated[float | list[float | None], BeforeValidator(array_to_list)]
 
 
 class HasFixed(Settings):
-    """Settings with `fixed`: a dict of any of the parameters, each validated as it would be under `parameters`.
+    """A block with the key `fixed`: a dict of any of its parameters, each validated as it would be under `parameters`.
 
     A parameter that is a list of numbers may be one number for all its entries, or have None where an entry is to
-    be fitted: read it with `fixed_entries`.
+    be fitted. Read such a parameter with `fixed_entries`.
     """
 
     fixed: dict[str, Any] = {}
 
     @classmethod
     def parameter_type(cls) -> type[Settings] | None:
-        """The class that has a field for each parameter."""
-        annotation = cls.model_fields["parameters"].annotation
-        kinds = (kind for kind in (annotation, *get_args(annotation)) if isinstance(kind, type))
-        return next((kind for kind in kinds if issubclass(kind, Settings)), None)
+        """Return the class that has a field for each parameter, or None if `parameters` is of no such class."""
+        for candidate in classes_in(cls.model_fields["parameters"].annotation):
+            if issubclass(candidate, Settings):
+                return candidate
+        return None
 
     @field_validator("fixed", mode="before")
     @classmethod
-    def _are_parameters(cls, given: Any) -> Any:
-        if (kind := cls.parameter_type()) is None or given is None:
+    def _validate_fixed_values(cls, given: Any) -> Any:
+        """Validate each value as the parameter of that name, and drop those that are None."""
+        parameter_type = cls.parameter_type()
+        if parameter_type is None or given is None:
             return given or {}
         if not isinstance(given, dict):
-            raise ValueError(
-                f"give a value for each parameter to hold, such as {{{next(iter(kind.model_fields))}: ...}}."
-            )
-        return {
-            name: value for name, value in _partial(kind).model_validate(given) if name in given and value is not None
-        }
+            example = next(iter(parameter_type.model_fields))
+            raise ValueError(f"give a value for each parameter to hold, such as {{{example}: ...}}.")
+
+        validated = _with_optional_fields(parameter_type).model_validate(given)
+        return {name: value for name, value in validated if name in given and value is not None}
 
     @model_validator(mode="after")
     def _agrees_with_parameters(self) -> Self:
-        """Both may stand, so that the summary's parameters can be pasted beside `fixed`."""
-        self.require_agreement(dict(getattr(self, "parameters", None) or {}), "parameters")
+        """Allow `parameters` beside `fixed` if they agree, so that the summary's parameters can be pasted in."""
+        parameters = getattr(self, "parameters", None)
+        self.require_agreement(dict(parameters or {}), "parameters")
         return self
 
     def require_agreement(self, given: Mapping[str, Any], key: str) -> None:
-        """For a validator: refuse a fixed value that differs from the one `given` under `key`."""
-        for name, value in self.fixed.items():
-            if given.get(name) is not None and not _agrees(value, given[name]):
+        """Refuse a fixed value that differs from the one `given` under `key`. Call this from a validator."""
+        for name, fixed_value in self.fixed.items():
+            if given.get(name) is not None and not _agrees(fixed_value, given[name]):
                 raise refusal("fixed", f"{name} stands under both fixed and {key}, with two values. Remove one.")
 
     def fixed_entries(self, name: str, count: int, each: str) -> Array:
-        """The `count` entries of a list, NaN where they are to be fitted. There is one for `each`, such as 'factor'."""
+        """Return the `count` fixed entries of the list parameter `name`, with NaN for those that are to be fitted.
+
+        `each` says what one entry belongs to, such as "factor", for the refusal of a list of the wrong length.
+        """
         entries = np.array(self.fixed.get(name), dtype=float)
-        if entries.ndim and len(entries) != count:
+        if entries.ndim > 0 and len(entries) != count:
             raise BadInput(
                 f"fixed: {name} has {len(entries)} entries. Give one for each {each} ({count}), with null for those "
                 "to fit, or one number for all."
@@ -68,32 +73,31 @@ class HasFixed(Settings):
         return np.broadcast_to(entries, count)
 
     def fixed_or_option(self, name: str) -> Any:
-        """The value of a parameter that is also an option of the same name, such as `shift`."""
+        """Return a parameter's fixed value, or else that of the block's option of the same name, such as `shift`."""
         return self.fixed.get(name, getattr(self, name))
 
     def require_said_once(self, *names: str) -> None:
-        """For a validator: refuse two values for a parameter that is also an option."""
+        """Refuse a parameter that has one value under `fixed` and another as an option. Call this from a validator."""
         for name in names:
-            if getattr(self, name) not in (type(self).model_fields[name].default, self.fixed_or_option(name)):
+            default = type(self).model_fields[name].default
+            if getattr(self, name) not in (default, self.fixed_or_option(name)):
                 raise refusal(name, "it stands both here and under fixed, with two values. Remove one.")
 
 
 @cache
-def _partial(kind: type[Settings]) -> type[Settings]:
-    """`kind` with every field optional, and without its rules that join several fields."""
+def _with_optional_fields(parameter_type: type[Settings]) -> type[Settings]:
+    """Return a copy of the class in which every field is optional, and no rule joins several fields."""
     fields: dict[str, Any] = {}
-    for name, field in kind.model_fields.items():
-        fields[name] = _Entries if _is_vector(field.annotation) else field.rebuild_annotation(), None
-    return create_model(f"Fixed{kind.__name__}", __base__=Settings, **fields)
-
-
-def _is_vector(annotation: Any) -> bool:
-    return bool(annotation == list[float])
+    for name, field in parameter_type.model_fields.items():
+        annotation = _FixedVector if field.annotation == list[float] else field.rebuild_annotation()
+        fields[name] = (annotation, None)
+    return create_model(f"Fixed{parameter_type.__name__}", __base__=Settings, **fields)
 
 
 def _agrees(fixed: Any, given: Any) -> bool:
+    """Return whether a `given` parameter has the `fixed` value in every piece or entry that is fixed."""
     if isinstance(fixed, Mapping):
-        return isinstance(given, Mapping) and all(given.get(until) == value for until, value in fixed.items())
+        return isinstance(given, Mapping) and all(given.get(until) == level for until, level in fixed.items())
     if isinstance(given, list):
         entries = fixed if isinstance(fixed, list) else [fixed] * len(given)
         return len(entries) == len(given) and all(map(_agrees, entries, given))

@@ -1,4 +1,4 @@
-"""The size and grid of the cube."""
+"""The `simulation` key: the cube's paths, times and tenors, and how it is sampled and stored."""
 
 from typing import Annotated, Literal, Self
 
@@ -16,8 +16,16 @@ MOST_TIMES = 20_000
 MOST_TENORS = 1_000
 STANDARD_TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])
 
+_DEFAULT_HORIZON = 30.0
+_DEFAULT_STEP = 1 / 12
+
 
 class SimulationSettings(Settings):
+    """The size and grid of the cube. Its times are either listed in `times`, or run to `horizon` in even steps.
+
+    `chunk_paths` is the number of paths in a stored chunk. `keep_raw` also stores the rates from before a floor.
+    """
+
     paths: int = Field(10_000, gt=0, le=MOST_PATHS)
     seed: int = Field(1, ge=0)
     horizon: Tenor | None = None
@@ -31,9 +39,9 @@ class SimulationSettings(Settings):
     martingale_correction: bool = False
 
     @model_validator(mode="after")
-    def _one_grid(self) -> Self:
+    def _require_one_valid_grid(self) -> Self:
         if self.times is None:
-            horizon, step = self._even_grid
+            horizon, step = self._horizon_and_step
             if horizon / step > MOST_TIMES:
                 raise refusal("step", f"this makes more than {MOST_TIMES:,} times. Choose a longer step.")
         elif self.step is not None or self.horizon not in (None, self.times[-1]):
@@ -44,12 +52,14 @@ class SimulationSettings(Settings):
 
     @property
     def grid(self) -> Array:
-        """The saved times, from 0. A horizon that is no whole number of steps gets a short last one."""
+        """The cube's times in years, from 0. A horizon that is no whole number of steps gets a short last step."""
         if self.times is not None:
             return np.union1d([0.0], self.times)
-        horizon, step = self._even_grid
-        return np.array([*(snap(k * step) for k in range(int(np.ceil(horizon / step - SAME_TIME)))), horizon])
+        horizon, step = self._horizon_and_step
+        step_count = int(np.ceil(horizon / step - SAME_TIME))
+        step_starts = [snap(number * step) for number in range(step_count)]
+        return np.array([*step_starts, horizon])
 
     @property
-    def _even_grid(self) -> tuple[float, float]:
-        return self.horizon or 30.0, self.step or 1 / 12
+    def _horizon_and_step(self) -> tuple[float, float]:
+        return self.horizon or _DEFAULT_HORIZON, self.step or _DEFAULT_STEP

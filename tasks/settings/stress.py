@@ -1,4 +1,4 @@
-"""What `ratecube stress` reads from a run file, besides the currencies."""
+"""The `stress` key: what `ratecube stress` reads from a run file, besides the currencies."""
 
 from typing import Self
 
@@ -10,7 +10,11 @@ from tasks.settings.sources import Date, require_window
 
 
 class StressSettings(Settings):
-    """`start` and `end` replace those of every currency's history."""
+    """How past moves become stress scenarios.
+
+    `returns` says how a move is measured and applied to today's rates. `zero_floor` raises negative rates to 0.
+    `start` and `end` replace those of every currency's history.
+    """
 
     returns: Returns = "absolute"
     zero_floor: bool = False
@@ -18,6 +22,6 @@ class StressSettings(Settings):
     end: Date | None = None
 
     @model_validator(mode="after")
-    def _window_has_length(self) -> Self:
+    def _require_end_after_start(self) -> Self:
         require_window(self.start, self.end)
         return self
