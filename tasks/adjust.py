@@ -1,4 +1,4 @@
-"""Adjust: each currency's floor, and lifting a work unit's forwards to it."""
+"""The adjust step: choose each currency's floor, and lift the simulated curves to it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,17 +19,18 @@ from tasks.exhibits import percent
 from tasks.plan import Currency, Plan
 from tasks.run_file.schema import AdjustSettings, FloorMethod
 
-ONE_BASIS_POINT = 1e-4
-ROUNDING = 1e-12
-_FLOORED = {"least_squares": "forward", "forwards": "forward between tenors", "short_rate": "shortest rate"}
+FLOOR_TOLERANCE = 1e-12  # a rate that is no further than this under a floor is on it, but for rounding
+_ONE_BASIS_POINT = 1e-4
+_LEAST_VOLATILITY_SHARE = 1e-3  # of the highest tenor's volatility
+_FLOORED_RATE_NAMES = {"least_squares": "forward", "forwards": "forward between tenors", "short_rate": "shortest rate"}
 
 
 @dataclass(frozen=True)
 class Rule:
-    """A floor as a worker applies it to rates[time, tenor, path].
+    """All that a worker needs to apply one currency's floor.
 
-    `weights` share a lift among the tenors: their volatilities for least squares, and each time's response to
-    the short rate for that floor.
+    `weights` share a lift among the tenors. For the method `short_rate` they are each rate's response to the short
+    rate, as [time, tenor]. Otherwise they are the tenors' volatilities, which only `least_squares` uses.
     """
 
     method: FloorMethod
@@ -38,29 +39,36 @@ class Rule:
     weights: Array
 
     def apply(self, rates: Stored) -> None:
-        from irmodels.curves.forward_floor import floor_in_place
+        """Floor rates[time, tenor, path] in place, except at time 0, which is today's market."""
+        from irmodels.curves.forward_floor import floor_in_place  # loads Numba
 
-        later = rates[1:]  # time 0 is today's market
+        future_rates = rates[1:]
         if self.method == "least_squares":
-            floor_in_place(later, self.tenors, self.weights, self.level)
+            floor_in_place(future_rates, self.tenors, self.weights, self.level)
         elif self.method == "forwards":
-            floor_period_forwards(later, self.tenors, self.level)
+            floor_period_forwards(future_rates, self.tenors, self.level)
         else:
-            floor_short_rate(later, self.weights[1:], self.level)
+            floor_short_rate(future_rates, self.weights[1:], self.level)
 
 
-def lowest_floored(method: FloorMethod, rates: Stored, tenors: Array) -> float:
-    """The lowest in rates[time, tenor, path] of what the method holds to its floor."""
-    from irmodels.curves.forward_floor import lowest_forwards
+def lowest_floored_rate(method: FloorMethod, rates: Stored, tenors: Array) -> float:
+    """Return the lowest forward or shortest rate in rates[time, tenor, path], whichever kind the method floors."""
+    from irmodels.curves.forward_floor import lowest_forwards  # loads Numba
 
     if method == "short_rate":
         return float(rates[:, 0].min())
-    return float((lowest_forwards if method == "least_squares" else lowest_period_forwards)(rates, tenors).min())
+    if method == "least_squares":
+        return float(lowest_forwards(rates, tenors).min())
+    return float(lowest_period_forwards(rates, tenors).min())
 
 
 @dataclass(frozen=True)
 class Floor:
-    """`setting` says where the level comes from. Fingerprints rest on it, since the level may be computed."""
+    """One currency's floor: the `level` under which its rates may not fall, and the `method` that lifts them.
+
+    `setting` stands for the floor in fingerprints. It is what the run file says, since the level may be computed, and
+    a computed number can differ between hosts.
+    """
 
     setting: object
     level: float
@@ -68,52 +76,72 @@ class Floor:
     method: FloorMethod = "least_squares"
 
     @property
-    def subject(self) -> str:
-        """What it holds up, in words."""
-        return _FLOORED[self.method]
+    def floored_rate_name(self) -> str:
+        """The kind of rate that is floored, in words for a message, such as "forward"."""
+        return _FLOORED_RATE_NAMES[self.method]
 
     def warnings(self) -> list[str]:
+        """Return a warning if today's curve is already under the floor."""
         tenors = self.currency.market.tenors
-        today = lowest_floored(self.method, self.currency.model.initial_rates(tenors)[None, :, None], tenors)
-        warning = (
-            f"{self.currency.name}: today's curve has a {self.subject} of {percent(today, 3)}, under the floor of "
-            f"{percent(self.level, 3)}. Time 0 is left as it is, and the first step jumps to the floor. To avoid "
-            "that, lower adjust.floor or set it to none."
-        )
-        return [warning] if today < self.level - ROUNDING else []
+        rates_today = self.currency.model.initial_rates(tenors)
+        lowest_today = lowest_floored_rate(self.method, rates_today[None, :, None], tenors)
+        if lowest_today < self.level - FLOOR_TOLERANCE:
+            return [
+                f"{self.currency.name}: today's curve has a {self.floored_rate_name} of {percent(lowest_today, 3)}, "
+                f"under the floor of {percent(self.level, 3)}. Time 0 is left as it is, and the first step jumps to "
+                "the floor. To avoid that, lower adjust.floor or set it to none."
+            ]
+        return []
 
     def rule(self) -> Rule:
-        market, model = self.currency.market, self.currency.model
+        """Return the floor in the form that is sent to workers, without the currency's model and history."""
+        market = self.currency.market
         if self.method == "short_rate":
-            response = model.short_rate_response(market.times, market.tenors)
-            assert response is not None
-            return Rule(self.method, self.level, market.tenors, response)
+            weights = self.currency.model.short_rate_response(market.times, market.tenors)
+            assert weights is not None
+        else:
+            weights = self._volatility_weights()
+        return Rule(self.method, self.level, market.tenors, weights)
+
+    def _volatility_weights(self) -> Array:
+        """Return each tenor's volatility, so that a tenor that moves more takes more of a lift."""
+        market = self.currency.market
         if market.history:
             volatility = np.interp(market.tenors, market.history.tenors, market.history.volatility())
         else:
-            volatility = model.rate_volatility(market.tenors)
-        # A tenor that moves more takes more of a correction. One that never moves would have infinite weight.
-        weights = np.maximum(volatility, 1e-3 * volatility.max()) if volatility.any() else np.ones(len(volatility))
-        return Rule(self.method, self.level, market.tenors, weights)
+            volatility = self.currency.model.rate_volatility(market.tenors)
+
+        if not volatility.any():
+            return np.ones(len(volatility))
+        # Least squares divides by the volatilities, so none may be 0.
+        return np.maximum(volatility, _LEAST_VOLATILITY_SHARE * volatility.max())
 
 
 def floors_of(plan: Plan) -> list[Floor | None]:
+    """Return each currency's floor in the cube's order, with None for a currency that has none."""
     return [floor_of(plan.run.currencies[currency.name].adjust, currency) for currency in plan.currencies]
 
 
 def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
-    """A model with a deflator has no floor unless asked, because a floor breaks its repricing."""
-    method, model, market = settings.method, currency.model, currency.market
-    setting: object = settings.floor if method == "least_squares" else (settings.floor, method)
+    """Return the floor that a currency's `adjust` block asks for, or None if it is to have none.
+
+    Unless the block gives a number, a model with a deflator has no floor, because a floor breaks its repricing.
+    Any other model is floored at its lower bound if it has one, and else at a level taken from the market.
+    """
     if settings.floor == "none":
         return None
+    method = settings.method
+    model = currency.model
     if method == "short_rate" and not model.is_gaussian_short_rate:
         raise BadInput(
             f"{currency.name}: method: short_rate rebuilds each curve from its short rate, which needs a Gaussian "
             f"short-rate model, and {currency.spec.name} is none. Choose least_squares or forwards."
         )
+
+    setting = settings.floor if method == "least_squares" else (settings.floor, method)
     if not isinstance(settings.floor, str):
         return Floor(setting, settings.floor, currency, method)
+
     if model.has_deflator:
         if method != "least_squares":
             raise BadInput(
@@ -121,37 +149,59 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
                 "one. Add a number, such as floor: 0."
             )
         return None
-    if (bound := model.lowest_rate()) is not None:
-        return Floor(setting, bound, currency, method)
-    today = float(model.initial_rates(market.tenors).min())
-    lowest = float(np.nanmin(market.history.rates)) if market.history else today
-    if today < min(lowest, 0) - ROUNDING:  # a window that ends earlier may know no rate as low as today's
-        lowest, setting = today, (setting, "today")
-    return Floor(setting, lowest if lowest < 0 else ONE_BASIS_POINT, currency, method)
+
+    lower_bound = model.lowest_rate()
+    if lower_bound is not None:
+        return Floor(setting, lower_bound, currency, method)
+    return _floor_from_market(setting, currency, method)
+
+
+def _floor_from_market(setting: object, currency: Currency, method: FloorMethod) -> Floor:
+    """Return a floor at the lowest zero rate of the history or of today if that is negative, and else at 1 bp."""
+    market = currency.market
+    lowest_today = float(currency.model.initial_rates(market.tenors).min())
+    lowest = float(np.nanmin(market.history.rates)) if market.history else lowest_today
+
+    # A window that ends before today may have no rate as low as today's.
+    if lowest_today < min(lowest, 0) - FLOOR_TOLERANCE:
+        lowest = lowest_today
+        setting = (setting, "today")
+
+    level = lowest if lowest < 0 else _ONE_BASIS_POINT
+    return Floor(setting, level, currency, method)
 
 
 @dataclass(frozen=True)
 class Adjust:
-    final: ChunkedArray
+    """A worker's part of the adjust step. `rules` has each currency's floor, or None for a currency without one."""
+
+    final_rates: ChunkedArray
     rules: Sequence[Rule | None]
 
-    def __call__(self, unit: int, raw: Stored, lacking: set[str]) -> Stored:
-        """The unit's final rates: floored and stored if it lacks any, and else read."""
+    def __call__(self, unit: int, raw_rates: Stored, missing_keys: set[str]) -> Stored:
+        """Return a work unit's final rates. If chunks of them are missing they are made and stored, and else read."""
         if not any(self.rules):
-            return raw
-        return self.final.completed(unit, self.floored(raw), lacking) if lacking else self.final.read(unit)
+            return raw_rates
+        if not missing_keys:
+            return self.final_rates.read(unit)
+        return self.final_rates.completed(unit, self.floored(raw_rates), missing_keys)
 
-    def floored(self, raw: Stored) -> Stored:
-        rates = raw.copy()
-        for curves, rule in zip(rates, self.rules, strict=True):
+    def floored(self, raw_rates: Stored) -> Stored:
+        """Return a copy of raw_rates[currency, time, tenor, path] with each currency's floor applied."""
+        rates = raw_rates.copy()
+        for currency_rates, rule in zip(rates, self.rules, strict=True):
             if rule is not None:
-                rule.apply(curves)
+                rule.apply(currency_rates)
         return rates
 
 
 class AdjustedPaths(NamedTuple):
-    """Those from `first` on, as they are stored. Without a floor, `final` is `raw.zero_rate` itself."""
+    """A range of the cube's paths, from `first_path` on, with the bits that are stored.
 
-    first: int
+    `raw` has all arrays before the floor, and `final` has the zero rates after it. In a work unit of a run without
+    floors, `final` is the very same object as `raw.zero_rate`.
+    """
+
+    first_path: int
     raw: Scenarios
     final: Stored

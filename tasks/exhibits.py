@@ -1,4 +1,4 @@
-"""Small helpers for building exhibits."""
+"""Formatting and selection that the report's charts and tables share."""
 
 import numpy as np
 
@@ -8,32 +8,45 @@ from irmodels.periods import DAYS_PER_CALENDAR_YEAR, period_label, snap
 from tasks.findings import Line
 
 _KEY_TENORS = (0.0, 2.0, 10.0, np.inf)
-_MOST_POINTS = 500
+_MOST_HISTORY_POINTS = 500
 
 
 def percent(value: float, digits: int = 2) -> str:
-    return f"{value:.{digits}%}".replace("-", "−") if np.isfinite(value) else "–"
+    """Format a decimal as a percentage with a true minus sign, or as a dash if it is not finite."""
+    if not np.isfinite(value):
+        return "–"
+    return f"{value:.{digits}%}".replace("-", "−")
 
 
 def time_text(years: float) -> str:
-    """Such as 2W, 18M or 28Y 8M. Unlike a period's label, it need not read back."""
-    whole, months = divmod(round(years * 12), 12)
+    """Format a time for people, as in 2W, 18M or 28Y 8M. Unlike a period's label, the text need not parse."""
     if years < 2:
         return period_label(years)
-    return f"{whole}Y {months}M".removesuffix(" 0M") if snap(years) == (12 * whole + months) / 12 else f"{years:.4g}Y"
+
+    total_months = round(years * 12)
+    if snap(years) != total_months / 12:
+        return f"{years:.4g}Y"
+    whole_years, months = divmod(total_months, 12)
+    return f"{whole_years}Y {months}M" if months else f"{whole_years}Y"
 
 
 def key_columns(tenors: Array) -> list[int]:
-    """The places of the shortest and longest tenors, and of those nearest 2Y and 10Y."""
-    return sorted({nearest(tenors, wanted) for wanted in _KEY_TENORS})
+    """Return the indices of the shortest and longest tenors, and of those nearest 2Y and 10Y, without repeats."""
+    return sorted({nearest(tenors, key_tenor) for key_tenor in _KEY_TENORS})
 
 
 def calendar_years(dates: Dates | np.datetime64) -> Array:
-    return 1970 + np.asarray(dates, dtype="datetime64[D]").astype(float) / DAYS_PER_CALENDAR_YEAR
+    """Return dates as years with a fraction, such as 2024.5, for a chart's axis."""
+    days_since_1970 = np.asarray(dates, dtype="datetime64[D]").astype(float)
+    return 1970 + days_since_1970 / DAYS_PER_CALENDAR_YEAR
 
 
 def history_line(history: History, column: int, label: str, colour: int | None = None) -> Line:
-    """Thinned to what a chart can show, and always ending on the last date."""
-    rows = np.arange(len(history.dates) - 1, -1, -(len(history.dates) // _MOST_POINTS + 1))[::-1]
-    x, y = calendar_years(history.dates[rows]).round(3), history.rates[rows, column].round(6)
-    return Line(x=x, y=y, label=label, colour=colour)
+    """Return one tenor's history as a line, thinned to what a chart can show but always ending on the last date."""
+    date_count = len(history.dates)
+    stride = date_count // _MOST_HISTORY_POINTS + 1
+    rows = np.arange(date_count - 1, -1, -stride)[::-1]
+
+    years = calendar_years(history.dates[rows]).round(3)
+    rates = history.rates[rows, column].round(6)
+    return Line(x=years, y=rates, label=label, colour=colour)

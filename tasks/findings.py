@@ -1,8 +1,8 @@
-"""What steps have to tell: warnings, checks, and exhibits that the report draws without knowing their source."""
+"""What a step reports: warnings, checks, and exhibits that the report draws without knowing their source."""
 
 import json
 from collections.abc import Iterable, Sequence
-from math import nan
+from math import inf, nan
 from typing import Literal, Self, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
@@ -15,11 +15,12 @@ Section: TypeAlias = Literal[
     "backtest", "data", "pca", "parameters", "scenarios", "realism", "pricing", "adjustment", "results"
 ]
 Unit: TypeAlias = Literal["plain", "percent", "bp"]
-INK = -1  # the colour of data, as opposed to the palette's colours for models
+
+INK = -1  # the colour of observed data in a chart. A model's lines take the palette's colours, from 0
 
 
 class Record(BaseModel):
-    """A small result that is kept with the output."""
+    """A small result that is stored with the output, as JSON."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
@@ -32,17 +33,21 @@ class Record(BaseModel):
 
 
 class Check(Record):
-    """One test of a run. One that could not be made has no value, and no say in the verdict."""
+    """One test of a run, in which a measured `value` is compared with a `limit`.
+
+    `currency` is None for a check of the run as a whole. `detail` tells people what was compared, and what came out.
+    """
 
     name: str
     currency: str | None
     status: CheckStatus
     value: float
     limit: float
-    detail: str  # one sentence for people: what was compared, and what came out
+    detail: str
 
     @classmethod
     def not_made(cls, name: str, currency: str | None, reason: str) -> Self:
+        """Return a check that applies to the run but could not be made. It has no value, and no say in the verdict."""
         return cls(name=name, currency=currency, status="not made", value=nan, limit=nan, detail=reason)
 
     @property
@@ -51,23 +56,34 @@ class Check(Record):
 
     @property
     def rank(self) -> int:
-        """For sorting, what needs a look most coming first."""
+        """A sort key that puts failures first and passes last."""
         return ("fail", "warn", "not made", "pass").index(self.status)
 
 
-def grade(value: float, warn_above: float, fail_above: float = float("inf")) -> Status:
-    """NaN fails."""
-    return "pass" if value <= warn_above else "warn" if value <= fail_above else "fail"
+def grade(value: float, warn_above: float, fail_above: float = inf) -> Status:
+    """Return the status of a check's value. A value of NaN fails."""
+    if value <= warn_above:
+        return "pass"
+    if value <= fail_above:
+        return "warn"
+    return "fail"
 
 
 def verdict(checks: Iterable[Check]) -> Status:
-    """The worst status."""
+    """Return the worst status among the checks that were made."""
     statuses = {check.status for check in checks}
-    return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
+    if "fail" in statuses:
+        return "fail"
+    if "warn" in statuses:
+        return "warn"
+    return "pass"
 
 
 class Line(Record):
-    """A band lies between `y` and `upper`. Lines of one `colour`, an index into the palette, belong together."""
+    """One series of a chart. With the style "band", it fills the area between `y` and `upper`.
+
+    `colour` is an index into the palette, or `INK`. Lines that belong together share one.
+    """
 
     x: Vector
     y: Vector
@@ -78,7 +94,7 @@ class Line(Record):
 
 
 class Heatmap(Record):
-    """values[row][column], with columns centred on `x`."""
+    """A grid of coloured cells, values[row][column]. `rows` has the rows' labels, and `x` the columns' centres."""
 
     x: Vector
     rows: list[str]
@@ -86,7 +102,10 @@ class Heatmap(Record):
 
 
 class Chart(Record):
-    """Values are decimals; `unit` says how they are shown. A tenor axis is stretched at the short end."""
+    """A chart of lines, or of a heatmap.
+
+    Its values are decimals, and `unit` says how they are shown. An `x_axis` of tenors is stretched at the short end.
+    """
 
     title: str
     x_label: str
@@ -99,12 +118,16 @@ class Chart(Record):
 
 
 class Table(Record):
+    """A table of text. `columns` has the headings, and marks[row][column] colours a cell as a check of that status."""
+
     columns: list[str]
     rows: list[list[str]]
-    marks: Sequence[Sequence[CheckStatus | None]] = []  # colours the cells, like a traffic light
+    marks: Sequence[Sequence[CheckStatus | None]] = []
 
 
 class Exhibit(Record):
+    """A titled block in one section of the report: a paragraph, with charts and tables."""
+
     section: Section
     title: str
     text: str = ""
@@ -113,15 +136,20 @@ class Exhibit(Record):
 
 
 class Findings(Record):
+    """All that a step, or a part of one, has to report."""
+
     warnings: list[str] = []
     checks: list[Check] = []
     exhibits: list[Exhibit] = []
 
     @classmethod
     def join(cls, parts: Iterable["Findings"]) -> "Findings":
-        parts = list(parts)
-        return cls(
-            warnings=list(dict.fromkeys(warning for part in parts for warning in part.warnings)),
-            checks=[check for part in parts for check in part.checks],
-            exhibits=[exhibit for part in parts for exhibit in part.exhibits],
-        )
+        """Concatenate findings in order. A warning that comes several times is kept once."""
+        warnings: list[str] = []
+        checks: list[Check] = []
+        exhibits: list[Exhibit] = []
+        for findings in parts:
+            warnings += findings.warnings
+            checks += findings.checks
+            exhibits += findings.exhibits
+        return cls(warnings=list(dict.fromkeys(warnings)), checks=checks, exhibits=exhibits)

@@ -1,4 +1,4 @@
-"""One currency's data, as a model sees it."""
+"""One currency's market data, as a model sees it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,22 +14,32 @@ from irmodels.curves.secondary import Mode
 from irmodels.errors import BadInput, did_you_mean
 from storage.io.fetch import File
 
-FEWEST_CHANGES = 24
-_FEWEST_SHORT_CHANGES = 10  # that tie a tenor with a short history to the others
+FEWEST_CHANGES = 24  # from one date to the next, to estimate a volatility or a correlation
+_FEWEST_SHORT_TENOR_CHANGES = 10  # to regress a tenor with a short history on the others
 
 
 def usable_history(window: History, tenors: Array) -> History | None:
-    """The window at those tenors that it covers, if that is enough to calibrate on."""
-    if len(window.dates) <= FEWEST_CHANGES or not (covered := window.at(tenors).covered).any():
+    """Return the window at those of the `tenors` that it covers, or None if that is too little to calibrate on."""
+    if len(window.dates) <= FEWEST_CHANGES:
         return None
-    history = window.at(tenors[covered])
+    is_covered = window.at(tenors).covered
+    if not is_covered.any():
+        return None
+    history = window.at(tenors[is_covered])
     return history if has_enough_changes(history) else None
 
 
 def has_enough_changes(history: History) -> bool:
-    present = np.isfinite(history.changes())
-    whole = present[:, ~history.short].all(axis=1)
-    return bool(whole.sum() >= FEWEST_CHANGES and present[whole].sum(axis=0).min() >= _FEWEST_SHORT_CHANGES)
+    """Return whether enough dates have a change in every tenor with a full history.
+
+    Each tenor with a short history must also have a change on some of those dates.
+    """
+    has_change = np.isfinite(history.changes())
+    is_complete_date = has_change[:, ~history.short].all(axis=1)
+    if is_complete_date.sum() < FEWEST_CHANGES:
+        return False
+    changes_per_tenor = has_change[is_complete_date].sum(axis=0)
+    return bool(changes_per_tenor.min() >= _FEWEST_SHORT_TENOR_CHANGES)
 
 
 class IndexCurve(Protocol):
@@ -47,10 +57,12 @@ class IndexCurve(Protocol):
 
 @dataclass(frozen=True)
 class Market:
-    """Nothing here is later than `as_of`.
+    """All that a model may know of one currency. Nothing in it is later than `as_of`.
 
-    `history` is the window at those simulated `tenors` that it covers, or None if there is too little.
-    `quoted` is the same window at the publisher's tenors. `files` are those that the model asked for.
+    `tenors` and `times` are the cube's, in years, and `curve` is today's zero curve. `history` is the calibration
+    window at those of the cube's tenors that it covers, or None if there is too little. `quoted` is the same window at
+    the publisher's tenors. `files` has the further inputs that the model asked for, and `secondary` the currency's
+    secondary curves, both by name.
     """
 
     currency: str
@@ -65,11 +77,13 @@ class Market:
     secondary: Mapping[str, IndexCurve] = field(default_factory=dict)
 
     def require_curve(self) -> Curve:
+        """Return today's curve, or refuse the run if there is none."""
         if self.curve is None:
             raise BadInput("the model needs today's curve. Give history or curve.")
         return self.curve
 
     def require_index(self, name: str) -> IndexCurve:
+        """Return the secondary curve `name`, or refuse the run if there is no spread curve of that name."""
         if name not in self.secondary:
             fix = did_you_mean(name, self.secondary) if self.secondary else "Add it under secondary."
             raise BadInput(f"index is '{name}', which is no secondary curve of this currency. {fix}")
@@ -78,14 +92,18 @@ class Market:
         return self.secondary[name]
 
     def require_history(self) -> History:
+        """Return the history, or refuse the run if there is none or too little."""
         if self.history is not None:
             return self.history
         if self.quoted is None:
             raise BadInput("there is no history to calibrate on. Give history, or the model's parameters.")
-        raise BadInput(
-            f"too little history to calibrate: the window has {len(self.quoted.dates)} date(s), and at least "
+
+        date_count = len(self.quoted.dates)
+        message = (
+            f"too little history to calibrate: the window has {date_count} date(s), and at least "
             f"{FEWEST_CHANGES + 1} are needed that cover the simulated tenors. Widen start and end, give a "
             "longer file, choose tenors that it quotes, or give the model's parameters."
-            + " A single day's file belongs under curve."
-            * (len(self.quoted.dates) == 1)
         )
+        if date_count == 1:
+            message += " A single day's file belongs under curve."
+        raise BadInput(message)

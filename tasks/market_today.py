@@ -4,24 +4,32 @@ from typing import Any
 
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.curves import Curve
 from tasks.plan import Plan
 
-_SAMPLED = np.concatenate([np.arange(1, 12 * 60) / 12, np.arange(4 * 60, 4 * 200 + 1) / 4])
+_MONTHS_TO_60Y = np.arange(1, 12 * 60) / 12
+_QUARTERS_FROM_60Y_TO_200Y = np.arange(4 * 60, 4 * 200 + 1) / 4
 
 
 def market_today(plan: Plan) -> dict[str, Any]:
-    """Each currency's curve, if it has one, the secondary curves, and exchange rates in base units."""
+    """Return today's curves, secondary curves and exchange rates, fit for JSON. Exchange rates are in base units."""
+    cube_tenors = plan.data.tenors
+    curves = {name: market.curve for name, market in plan.data.markets.items() if market.curve}
+    secondary_curves = {name: secondary.curve for name, secondary in plan.data.secondary.items()}
     return {
-        "curves": {name: _nodes(market.curve, plan) for name, market in plan.data.markets.items() if market.curve},
-        "secondary": {name: _nodes(own.curve, plan) for name, own in plan.data.secondary.items()},
-        "fx": {name: own["spot"] for name, own in plan.joint.fx.items()},
+        "curves": {name: _curve_nodes(curve, cube_tenors) for name, curve in curves.items()},
+        "secondary": {name: _curve_nodes(curve, cube_tenors) for name, curve in secondary_curves.items()},
+        "fx": {name: parameters["spot"] for name, parameters in plan.joint.fx.items()},
     }
 
 
-def _nodes(curve: Curve, plan: Plan) -> dict[str, Any]:
-    """A curve that its nodes do not define, such as an extrapolated one, is sampled finely."""
+def _curve_nodes(curve: Curve, cube_tenors: Array) -> dict[str, Any]:
+    """Return the tenors, zero rates and interpolation from which a reader can rebuild the curve.
+
+    A subclass of `Curve`, such as an extrapolated curve, is not defined by its nodes, so it is sampled finely.
+    """
     if type(curve) is not Curve:
-        tenors = np.unique(np.concatenate([curve.tenors, plan.data.tenors, _SAMPLED]))
+        tenors = np.unique(np.concatenate([curve.tenors, cube_tenors, _MONTHS_TO_60Y, _QUARTERS_FROM_60Y_TO_200Y]))
         curve = Curve(tenors, curve.zero(tenors))
     return {"tenors": curve.tenors.tolist(), "rates": curve.rates.tolist(), "interpolation": curve.interpolation}

@@ -1,4 +1,4 @@
-"""PCA: the principal components of each currency's zero-rate changes."""
+"""The PCA step: the principal components of each currency's zero-rate changes, for the summary and the report."""
 
 import numpy as np
 
@@ -10,11 +10,16 @@ from tasks.findings import Chart, Exhibit, Findings, Line, Record, Table
 from tasks.market import Market
 from tasks.settings.base import Matrix, Vector
 
-_SHOWN = 3
+_MOST_COMPONENTS_SHOWN = 3
+_MOST_VARIANCE_BARS = 8
 
 
 class Pca(Record):
-    """Annualised, largest first. `loadings` has a row for each component."""
+    """The principal components of zero-rate changes over a `window` of history, largest first.
+
+    `eigenvalues` are the components' annual variances, and `explained` their shares of the total. `loadings` is
+    [component, tenor], with rows of unit length.
+    """
 
     tenors: Vector
     eigenvalues: Vector
@@ -24,17 +29,24 @@ class Pca(Record):
 
 
 class PcaResult(Record):
+    """The PCA step's result for one currency. `pca` is None if there is no history, or its rates never move."""
+
     pca: Pca | None
     findings: Findings
 
 
 def analyse(market: Market) -> PcaResult:
-    changes = market.history.covariance() if market.history else np.zeros(0)
-    if market.history is None or not changes.any():
-        return PcaResult(pca=None, findings=Findings())
-    components, tenors = principal_components(changes), market.history.tenors
+    """Return the principal components of the market's history, with their exhibit."""
+    no_result = PcaResult(pca=None, findings=Findings())
+    if market.history is None:
+        return no_result
+    covariance = market.history.covariance()
+    if not covariance.any():
+        return no_result
+
+    components = principal_components(covariance)
     pca = Pca(
-        tenors=tenors,
+        tenors=market.history.tenors,
         eigenvalues=components.eigenvalues,
         explained=components.explained,
         loadings=components.loadings,
@@ -44,36 +56,45 @@ def analyse(market: Market) -> PcaResult:
 
 
 def _exhibit(currency: str, pca: Pca) -> Exhibit:
-    shown = range(min(_SHOWN, len(pca.tenors)))
-    loadings = [Line(x=pca.tenors, y=pca.loadings[k], label=f"PC{k + 1}", style="marked") for k in shown]
-    explained = pca.explained[:8]
-    ranks = np.arange(1.0, len(explained) + 1)
-    shares = [
-        Line(x=ranks, y=explained, style="bars", label="each"),
-        Line(x=ranks, y=np.cumsum(explained), style="marked", label="cumulative"),
-    ]
-    rows = [
-        [
-            f"PC{k + 1}",
-            percent(pca.explained[k], 1),
-            f"{np.sqrt(pca.eigenvalues[k]) * 1e4:.0f} bp",
-            *(f"{x:.2f}" for x in pca.loadings[k]),
-        ]
-        for k in shown
-    ]
+    shown_count = min(_MOST_COMPONENTS_SHOWN, len(pca.tenors))
     text = (
-        f"The first {len(shown)} explain {sum(pca.explained[:_SHOWN]):.1%} of the variance of zero-rate changes, "
+        f"The first {shown_count} explain {sum(pca.explained[:shown_count]):.1%} of the variance of zero-rate changes, "
         f"over {pca.window}."
     )
     if pca.window and pca.window.short_tenors:
-        text += f" With a shorter history, and tied to the others by regression: {pca.window.short_listing}."
+        text += f" With a shorter history, and tied to the others by regression: {pca.window.short_tenors_text}."
     return Exhibit(
         section="pca",
         title=currency,
         text=text,
-        charts=[
-            Chart(title="Loadings", x_label="tenor", x_axis="tenor", unit="plain", lines=loadings),
-            Chart(title="Explained variance", x_label="component", lines=shares),
-        ],
-        tables=[Table(columns=["", "Explained", "Volatility", *map(tenor_label, pca.tenors)], rows=rows)],
+        charts=[_loadings_chart(pca, shown_count), _explained_variance_chart(pca)],
+        tables=[_components_table(pca, shown_count)],
     )
+
+
+def _loadings_chart(pca: Pca, component_count: int) -> Chart:
+    lines = [
+        Line(x=pca.tenors, y=pca.loadings[component], label=f"PC{component + 1}", style="marked")
+        for component in range(component_count)
+    ]
+    return Chart(title="Loadings", x_label="tenor", x_axis="tenor", unit="plain", lines=lines)
+
+
+def _explained_variance_chart(pca: Pca) -> Chart:
+    shares = pca.explained[:_MOST_VARIANCE_BARS]
+    ranks = np.arange(1.0, len(shares) + 1)
+    lines = [
+        Line(x=ranks, y=shares, style="bars", label="each"),
+        Line(x=ranks, y=np.cumsum(shares), style="marked", label="cumulative"),
+    ]
+    return Chart(title="Explained variance", x_label="component", lines=lines)
+
+
+def _components_table(pca: Pca, component_count: int) -> Table:
+    rows = []
+    for component in range(component_count):
+        share = percent(pca.explained[component], 1)
+        volatility = f"{np.sqrt(pca.eigenvalues[component]) * 1e4:.0f} bp"
+        loadings = [f"{loading:.2f}" for loading in pca.loadings[component]]
+        rows.append([f"PC{component + 1}", share, volatility, *loadings])
+    return Table(columns=["", "Explained", "Volatility", *map(tenor_label, pca.tenors)], rows=rows)

@@ -1,4 +1,4 @@
-"""The steps that come before anything is written: ingest, PCA and calibration."""
+"""The steps that come before anything is written: ingest, PCA and calibration. Their result is a `Plan`."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,11 +13,11 @@ from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.stats.correlation import KEY_TENOR, ShockSeries
 from tasks.calibrate import fx
-from tasks.calibrate.correlation import Correlation, CorrelationResult, correlate
-from tasks.calibrate.overrides import Drivers
+from tasks.calibrate.correlation import Correlation, correlate
+from tasks.calibrate.overrides import DriverGroup
 from tasks.calibrate.step import Calibration, FitSummary, calibrate, calibration_fingerprint, typed_parameters
-from tasks.calibrate.window import short_history_basis
-from tasks.findings import Findings
+from tasks.calibrate.window import short_history_marker
+from tasks.findings import Findings, Record
 from tasks.ingest.reading import read_currency
 from tasks.ingest.step import Ingested, ingest
 from tasks.market import Market
@@ -30,12 +30,14 @@ from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.runner import Steps, about
 from tasks.settings.fx import FxParameters
 
-# Raise this when the steps here have more to tell of the same numbers. They run again, and the cube is kept.
+# Raise this when the findings of these steps change but their numbers do not. They run again, and the cube is kept.
 _FINDINGS_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Currency:
+    """One calibrated currency. `spec` is its model's block of the run file. `fingerprint` covers its calibration."""
+
     spec: ModelSpec
     market: Market
     pca: PcaResult
@@ -48,6 +50,7 @@ class Currency:
 
     @cached_property
     def parameters(self) -> Any:
+        """The calibrated or given parameters, as an instance of the model's parameter class."""
         return typed_parameters(self.spec, self.calibration)
 
     @cached_property
@@ -56,142 +59,218 @@ class Currency:
             return self.spec.build(self.parameters, self.market)
 
 
-class Joint(CorrelationResult):
-    """What joins the currencies. `fx` has each exchange rate's parameters as they would stand in a run file."""
+class JointCalibration(Record):
+    """What joins the currencies: the correlation of their drivers, and their exchange rates.
 
+    `fx` has each exchange rate's parameters as they would stand in a run file, and `fx_quotes` has the fit to each of
+    its options. Both are keyed by currency.
+    """
+
+    correlation: Correlation
+    findings: Findings
     fx: dict[str, dict[str, Any]] = {}
     fx_quotes: dict[str, list[FittedQuote]] = {}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """All that is known of a run before it simulates. `fingerprint` covers the models and what joins them."""
+    """All that is known of a run before it simulates: its run file, its market `data`, and its calibrated models.
+
+    `currencies` are in the cube's order. `fingerprint` covers their models and what joins them.
+    """
 
     run: RunFile
     data: Ingested
     currencies: list[Currency]
-    joint: Joint
+    joint: JointCalibration
     fingerprint: str
 
     @cached_property
     def economy(self) -> Economy:
-        typed = {name: FxParameters(spot=own["spot"], sigma=own["sigma"]) for name, own in self.joint.fx.items()}
-        rates = {name: ExchangeRate(own.spot, own.sigma) for name, own in typed.items()}
-        return _economy(self.run, self.currencies, self.joint.correlation, rates)
+        """All currencies' models and exchange rates, correlated and under the run's measure."""
+        exchange_rates = {}
+        for name, keys in self.joint.fx.items():
+            parameters = FxParameters(spot=keys["spot"], sigma=keys["sigma"])
+            exchange_rates[name] = ExchangeRate(parameters.spot, parameters.sigma)
+        return _build_economy(self.run, self.currencies, self.joint.correlation, exchange_rates)
 
     @cached_property
     def secondary(self) -> dict[str, Secondary]:
-        curves, names = {}, list(self.data.markets)
-        for name, own in self.data.secondary.items():
-            primary = names.index(own.currency)
-            model, times = self.currencies[primary].model, self.run.simulation.grid
-            with about(f"{own.currency}: {name}"):
-                curves[name] = Secondary.of(own.curve, own.mode, primary, model, times, self.data.tenors)
+        """The secondary curves by name, each set up to follow its currency's simulated rates."""
+        currency_names = list(self.data.markets)
+        times = self.run.simulation.grid
+        curves = {}
+        for name, ingested in self.data.secondary.items():
+            primary = currency_names.index(ingested.currency)
+            model = self.currencies[primary].model
+            with about(f"{ingested.currency}: {name}"):
+                curves[name] = Secondary.of(ingested.curve, ingested.mode, primary, model, times, self.data.tenors)
         return curves
 
     def fit_of(self, currency: Currency) -> FitSummary:
-        """With the options on its exchange rate among the quotes."""
+        """Return the summary of a currency's fit, with any options on its exchange rate added to the quotes."""
         fit = currency.calibration.fit
-        return fit.model_copy(update={"quotes": [*fit.quotes, *self.joint.fx_quotes.get(currency.name, [])]})
+        fx_quotes = self.joint.fx_quotes.get(currency.name, [])
+        return fit.model_copy(update={"quotes": [*fit.quotes, *fx_quotes]})
 
     @property
     def findings(self) -> Findings:
-        own = [part.findings for currency in self.currencies for part in (currency.pca, currency.calibration)]
-        advice = Findings(warnings=default_model_note({currency.name: currency.spec for currency in self.currencies}))
-        return Findings.join([self.data.findings, *own, self.joint.findings, advice])
+        """The findings of ingest, PCA and calibration."""
+        findings = [self.data.findings]
+        for currency in self.currencies:
+            findings += [currency.pca.findings, currency.calibration.findings]
+        findings.append(self.joint.findings)
+
+        specs = {currency.name: currency.spec for currency in self.currencies}
+        findings.append(Findings(warnings=default_model_note(specs)))
+        return Findings.join(findings)
 
 
 def ingest_all(run: RunFile, steps: Steps) -> Ingested:
-    readings = {
-        name: steps.run("ingest", name, partial(read_currency, own, run.base_currency, steps.cache, run.as_of))
-        for name, own in run.currencies.items()
-    }
-    data = steps.run("ingest", None, lambda: (ingest(run, readings), True))
+    """Run the ingest step: read each currency's files, and make the run's market data from them."""
+    readings = {}
+    for name, settings in run.currencies.items():
+        read = partial(read_currency, settings, run.base_currency, steps.cache, run.as_of)
+        readings[name] = steps.run("ingest", name, read)
+
+    # This part is never cached. It reports itself as reused, so that the step counts as reused if all readings were.
+    ingested = steps.run("ingest", None, lambda: (ingest(run, readings), True))
     steps.finish("ingest")
-    return data
+    return ingested
 
 
 def calibrate_all(run: RunFile, data: Ingested, steps: Steps) -> Plan:
-    components = {}
+    """Run the PCA and calibrate steps, reusing each cached result whose inputs have not changed."""
+    pca_results = {}
     for name, market in data.markets.items():
-        key = fingerprint("pca", market.fingerprint, _FINDINGS_VERSION)
-        components[name] = steps.remembered("pca", name, key, PcaResult, partial(analyse, market))
+        cache_key = fingerprint("pca", market.fingerprint, _FINDINGS_VERSION)
+        pca_results[name] = steps.remembered("pca", name, cache_key, PcaResult, partial(analyse, market))
     steps.finish("pca")
-    currencies = []
-    for name, market in data.markets.items():
-        spec = run.currencies[name].model
-        market = replace(market, secondary={key: own for key, own in data.secondary.items() if own.currency == name})
-        with about(name):
-            key = calibration_fingerprint(spec, market)
-        indices = [own.fingerprint for own in market.secondary.values() if spec.files()]
-        cached = fingerprint("calibrate", key, indices, _FINDINGS_VERSION)  # quotes beside given parameters use them
-        calibration = steps.remembered("calibrate", name, cached, Calibration, partial(calibrate, spec, market))
-        currencies.append(Currency(spec, market, components[name], calibration, key))
-    histories = [own.spec.correlated_history(own.market) for own in currencies if len(currencies) > 1]
-    key = fingerprint(
-        "calibrate", [own.fingerprint for own in currencies], run.correlation, *short_history_basis(*histories)
-    )
-    if data.fx or run.numeraire != "bank_account":
-        key = fingerprint("calibrate", key, run.numeraire, {name: own.fingerprint for name, own in data.fx.items()})
-    reviewed = fingerprint("calibrate", key, run.simulation.grid, _FINDINGS_VERSION)
-    joint, _ = steps.recall_or_make(reviewed, Joint, partial(_join, run, data, currencies))
+
+    currencies = [_calibrate_currency(name, run, data, pca_results[name], steps) for name in data.markets]
+
+    plan_fingerprint = _plan_fingerprint(run, data, currencies)
+    cache_key = fingerprint("calibrate", plan_fingerprint, run.simulation.grid, _FINDINGS_VERSION)
+    joint, _ = steps.recall_or_make(cache_key, JointCalibration, partial(_calibrate_jointly, run, data, currencies))
     steps.finish("calibrate")
-    return Plan(run, data, currencies, joint, key)
+    return Plan(run, data, currencies, joint, plan_fingerprint)
 
 
-def _join(run: RunFile, data: Ingested, currencies: list[Currency]) -> Joint:
-    """Correlate the currencies, fit their exchange rates, and let each model say what it can before simulating."""
-    groups, reviews = [], []
+def _calibrate_currency(name: str, run: RunFile, ingested: Ingested, pca: PcaResult, steps: Steps) -> Currency:
+    spec = run.currencies[name].model
+    secondary = {label: curve for label, curve in ingested.secondary.items() if curve.currency == name}
+    market = replace(ingested.markets[name], secondary=secondary)
+    with about(name):
+        model_fingerprint = calibration_fingerprint(spec, market)
+
+    # Option quotes are priced on the secondary curves even where the parameters are given, for the findings.
+    index_fingerprints = [curve.fingerprint for curve in secondary.values() if spec.files()]
+    cache_key = fingerprint("calibrate", model_fingerprint, index_fingerprints, _FINDINGS_VERSION)
+    calibration = steps.remembered("calibrate", name, cache_key, Calibration, partial(calibrate, spec, market))
+    return Currency(spec, market, pca, calibration, model_fingerprint)
+
+
+def _plan_fingerprint(run: RunFile, ingested: Ingested, currencies: list[Currency]) -> str:
+    """Return the fingerprint of the currencies' calibrations, their correlation, exchange rates and numeraire."""
+    correlated_histories = []
+    if len(currencies) > 1:
+        correlated_histories = [currency.spec.correlated_history(currency.market) for currency in currencies]
+    rates_fingerprint = fingerprint(
+        "calibrate",
+        [currency.fingerprint for currency in currencies],
+        run.correlation,
+        *short_history_marker(*correlated_histories),
+    )
+    if not ingested.fx and run.numeraire == "bank_account":
+        return rates_fingerprint
+
+    fx_fingerprints = {name: fx_market.fingerprint for name, fx_market in ingested.fx.items()}
+    return fingerprint("calibrate", rates_fingerprint, run.numeraire, fx_fingerprints)
+
+
+def _calibrate_jointly(run: RunFile, ingested: Ingested, currencies: list[Currency]) -> JointCalibration:
+    """Have each model review itself, correlate all drivers, and then fit the exchange rates."""
+    findings = []
+    driver_groups = []
     for currency in currencies:
-        spec, market, model = currency.spec, currency.market, currency.model
+        model = currency.model  # outside the block below, since its refusals name the currency already
         with about(currency.name):
-            _require_change_of_measure(run, currency)
-            model.marginals(market.times[:1], market.tenors)  # refuses a curve that the model cannot start from
-            history = _driver_series(currency) if len(currencies) > 1 else None
-            reviews.append(spec.review(model, market))
-        key_tenor = float(market.tenors[nearest(market.tenors, KEY_TENOR)])
-        groups.append(Drivers(currency.name, model.system().correlation, history, model, key_tenor))
-    groups += [Drivers(f"{name}.fx", np.eye(1), own.driver_series) for name, own in data.fx.items()]
-    joint = correlate(groups, run.correlation)
+            _require_usable_model(run, currency)
+            driver_groups.append(_driver_group(currency, with_history=len(currencies) > 1))
+            findings.append(currency.spec.review(model, currency.market))
+    for name, fx_market in ingested.fx.items():
+        driver_groups.append(DriverGroup(f"{name}.fx", np.eye(1), fx_market.driver_series))
+    correlation, correlation_findings = correlate(driver_groups, run.correlation)
 
-    settings = {name: own.fx for name, own in run.currencies.items() if own.fx}
-    rates = {name: fx.first_guess(settings[name], own) for name, own in data.fx.items()}
-    parameters, quotes = {}, {}
-    for name, own in data.fx.items():
-        index = list(data.markets).index(name)
+    fx_settings = {name: settings.fx for name, settings in run.currencies.items() if settings.fx}
+    exchange_rates = {name: fx.first_guess(fx_settings[name], fx_market) for name, fx_market in ingested.fx.items()}
+    fx_keys = {}
+    fx_quotes = {}
+    for name, fx_market in ingested.fx.items():
+        index = list(ingested.markets).index(name)
+        settings = fx_settings[name]
         with about(name):
-            fitted = fx.fitted(_economy(run, currencies, joint.correlation, rates), index, settings[name], own)
-        parameters[name], rates[name] = fx.as_settings(fitted, settings[name]), ExchangeRate(fitted.spot, fitted.sigma)
-        economy = _economy(run, currencies, joint.correlation, rates)
-        quotes[name] = fx.fitted_quotes(economy, index, settings[name], own)
-        reviews.append(fx.describe(economy, index, run, own))
-    findings = Findings.join([*reviews, joint.findings])
-    return Joint(correlation=joint.correlation, findings=findings, fx=parameters, fx_quotes=quotes)
+            economy = _build_economy(run, currencies, correlation, exchange_rates)
+            parameters = fx.fit_parameters(economy, index, settings, fx_market)
+        fx_keys[name] = fx.as_run_file_keys(parameters, settings)
+        exchange_rates[name] = ExchangeRate(parameters.spot, parameters.sigma)
+
+        fitted_economy = _build_economy(run, currencies, correlation, exchange_rates)
+        fx_quotes[name] = fx.fitted_quotes(fitted_economy, index, settings, fx_market)
+        findings.append(fx.describe(fitted_economy, index, run, fx_market))
+
+    findings.append(correlation_findings)
+    return JointCalibration(correlation=correlation, findings=Findings.join(findings), fx=fx_keys, fx_quotes=fx_quotes)
 
 
-def _driver_series(currency: Currency) -> ShockSeries | None:
-    """From the tenors with a full history, so that no other shortens the window of the correlations."""
-    if (history := currency.market.history) is None:
-        return None
-    return currency.spec.driver_series(currency.parameters, replace(currency.market, history=history.full))
-
-
-def _require_change_of_measure(run: RunFile, currency: Currency) -> None:
-    """Refuse a model that would have to leave its own measure, and cannot."""
+def _require_usable_model(run: RunFile, currency: Currency) -> None:
+    """Refuse a model that cannot be simulated under the run's measure, or cannot start from today's curve."""
+    # Only a Gaussian short-rate model can leave its currency's bank-account measure.
     if run.measure == "risk neutral" and not currency.model.is_gaussian_short_rate:
         if run.currencies[currency.name].fx:
             raise BadInput(f"{currency.spec.name} cannot have fx: {NO_QUANTO}")
         if run.numeraire != "bank_account":
             raise BadInput(f"{currency.spec.name} cannot have numeraire: {run.numeraire}: {NO_FORWARD_MEASURE}")
 
+    # Asking for the distribution at time 0 makes the model refuse a curve that it cannot start from.
+    market = currency.market
+    currency.model.marginals(market.times[:1], market.tenors)
 
-def _economy(
-    run: RunFile, currencies: list[Currency], correlation: Correlation, rates: dict[str, ExchangeRate]
+
+def _driver_group(currency: Currency, with_history: bool) -> DriverGroup:
+    tenors = currency.market.tenors
+    return DriverGroup(
+        name=currency.name,
+        correlation=currency.model.system().correlation,
+        history=_driver_history(currency) if with_history else None,
+        model=currency.model,
+        key_tenor=float(tenors[nearest(tenors, KEY_TENOR)]),
+    )
+
+
+def _driver_history(currency: Currency) -> ShockSeries | None:
+    """Return the past values of the model's drivers, for correlating them with those of other currencies.
+
+    Only the tenors with a full history are used, so that no other tenor shortens the window of the correlations.
+    """
+    history = currency.market.history
+    if history is None:
+        return None
+    return currency.spec.driver_series(currency.parameters, replace(currency.market, history=history.full))
+
+
+def _build_economy(
+    run: RunFile, currencies: list[Currency], correlation: Correlation, exchange_rates: dict[str, ExchangeRate]
 ) -> Economy:
+    exchange_rates_by_index = {
+        index: exchange_rates[currency.name]
+        for index, currency in enumerate(currencies)
+        if currency.name in exchange_rates
+    }
     return Economy(
         [currency.model for currency in currencies],
         np.array(correlation.matrix),
-        {index: rates[currency.name] for index, currency in enumerate(currencies) if currency.name in rates},
+        exchange_rates_by_index,
         risk_neutral=run.measure == "risk neutral",
         horizon=float(run.simulation.grid[-1]) if run.numeraire == "horizon_bond" else None,
     )

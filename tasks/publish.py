@@ -1,4 +1,4 @@
-"""Showing a finished run: the cube and history with their attributes."""
+"""The publish step: write the coordinates and attributes that make a finished cube and its history readable."""
 
 import json
 from typing import TYPE_CHECKING, Any
@@ -18,44 +18,59 @@ if TYPE_CHECKING:
 
 
 def resolved_run_file(plan: Plan) -> dict[str, Any]:
-    """The run file with every default filled in, and without secrets."""
+    """Return the run file with every default filled in, and without secrets."""
     simulation = plan.run.simulation.model_copy(update={"tenors": plan.data.tenors.tolist()})
     resolved = plan.run.model_copy(update={"as_of": plan.data.as_of, "simulation": simulation})
     return resolved.model_dump(mode="json", exclude_none=True)
 
 
 def provenance_fingerprint(plan: Plan, schema: CubeSchema) -> str:
-    """Changes with what the attributes say, but not with where the inputs happen to lie."""
-    return fingerprint("report", schema.fingerprint, plan.run, list(plan.data.hashes.values()), ratecube_version())
+    """Return a fingerprint of the cube, run file, input files and version. Where the files lie does not count."""
+    input_hashes = list(plan.data.hashes.values())
+    return fingerprint("report", schema.fingerprint, plan.run, input_hashes, ratecube_version())
 
 
 def cube_frame(plan: Plan, schema: CubeSchema) -> "xr.Dataset":
-    """A cube without its variables: the coordinates and attributes. It touches no storage."""
+    """Return a dataset with the cube's coordinates and attributes, but no variables. No storage is touched."""
     import xarray as xr
 
     from storage.store.metadata import Axes, cube_coordinates
 
-    data, settings = plan.data, plan.run.simulation
-    axes = Axes(data.as_of, list(data.markets), settings.paths, data.tenors, settings.grid, list(data.secondary))
+    ingested = plan.data
+    settings = plan.run.simulation
+    currency_names = list(ingested.markets)
+    secondary_names = list(ingested.secondary)
+    axes = Axes(ingested.as_of, currency_names, settings.paths, ingested.tenors, settings.grid, secondary_names)
     return xr.Dataset(coords=cube_coordinates(axes), attrs=_cube_attributes(plan, schema))
 
 
 def publish(plan: Plan, arrays: Arrays, force: bool) -> None:
-    """Make the cube and history visible, unless they already are. With `force`, their small files are rewritten."""
-    schema, output = arrays.schema, arrays.output
-    is_moved = all(array.location == output.location / CUBE / name for name, array in arrays.published.items())
-    is_current = output.attributes().get("provenance_fingerprint") == provenance_fingerprint(plan, schema)
-    if is_moved and is_current and (output.location / HISTORY / METADATA).read() and not force:
+    """Make the cube and history visible to readers. If they already are, only `force` has their metadata rewritten."""
+    if _is_published(plan, arrays) and not force:
         return
-    from storage.store.metadata import cube_documents, history_documents
+    from storage.store.metadata import cube_documents, history_documents  # slow to import, and a rerun needs neither
 
     histories = {name: market.history for name, market in plan.data.markets.items()}
-    history = history_documents(histories, plan.data.tenors, _common_attributes(plan))
-    variables = {name: (array, schema.published[name][1]) for name, array in arrays.published.items()}
-    output.publish(cube_documents(cube_frame(plan, schema), variables, history), arrays.published, history)
+    history_files = history_documents(histories, plan.data.tenors, _common_attributes(plan))
+
+    schema = arrays.schema
+    variables = {name: (array, schema.published[name].fingerprint) for name, array in arrays.published.items()}
+    cube_files = cube_documents(cube_frame(plan, schema), variables, history_files)
+    arrays.output.publish(cube_files, arrays.published, history_files)
+
+
+def _is_published(plan: Plan, arrays: Arrays) -> bool:
+    """Return whether every array is in its final place, with this run's attributes and a history beside it."""
+    output = arrays.output
+    if any(array.location != output.location / CUBE / name for name, array in arrays.published.items()):
+        return False
+    if output.attributes().get("provenance_fingerprint") != provenance_fingerprint(plan, arrays.schema):
+        return False
+    return bool((output.location / HISTORY / METADATA).read())
 
 
 def _common_attributes(plan: Plan) -> dict[str, Any]:
+    """Return the attributes that both the cube and the history have."""
     return {
         "format_version": FORMAT_VERSION,
         "as_of": str(plan.data.as_of),
@@ -64,7 +79,8 @@ def _common_attributes(plan: Plan) -> dict[str, Any]:
 
 
 def _cube_attributes(plan: Plan, schema: CubeSchema) -> dict[str, Any]:
-    data, settings = plan.data, plan.run.simulation
+    ingested = plan.data
+    settings = plan.run.simulation
     # Nested values are JSON text, so that the cube can be saved again in formats with flat attributes.
     attributes = {
         **_common_attributes(plan),
@@ -72,26 +88,32 @@ def _cube_attributes(plan: Plan, schema: CubeSchema) -> dict[str, Any]:
         "seed": settings.seed,
         "sampling": settings.sampling,
         "run_file": json.dumps(resolved_run_file(plan)),
-        "curves_today": json.dumps({own.name: _curve_today(own) for own in plan.currencies}),
+        "curves_today": json.dumps({currency.name: _starting_curve(currency) for currency in plan.currencies}),
         "market_today": json.dumps(market_today(plan)),
-        "input_hashes": json.dumps(data.hashes),
+        "input_hashes": json.dumps(ingested.hashes),
         "versions": json.dumps(versions()),
         "run_fingerprint": schema.fingerprint,
         "provenance_fingerprint": provenance_fingerprint(plan, schema),
     }
     if plan.run.measure == "risk neutral":
         attributes["numeraire"] = plan.run.numeraire
-    if data.fx:
+    if ingested.fx:
         attributes["base_currency"] = plan.run.base_currency
-    if data.secondary:
-        attributes["primary_currencies"] = json.dumps({name: own.currency for name, own in data.secondary.items()})
+    if ingested.secondary:
+        primary_currencies = {name: curve.currency for name, curve in ingested.secondary.items()}
+        attributes["primary_currencies"] = json.dumps(primary_currencies)
     return attributes
 
 
-def _curve_today(currency: Currency) -> dict[str, list[float]]:
-    """At the quoted tenors, the simulated ones and whole years."""
-    market, curve = currency.market, currency.market.curve
-    tenors = np.union1d(market.tenors, curve.tenors if curve else [])
+def _starting_curve(currency: Currency) -> dict[str, list[float]]:
+    """Return the zero curve on which the paths start, at the quoted tenors, the cube's tenors and whole years."""
+    market_curve = currency.market.curve
+    quoted_tenors = market_curve.tenors if market_curve else np.empty(0)
+    tenors = np.union1d(currency.market.tenors, quoted_tenors)
     tenors = np.union1d(tenors, np.arange(1.0, tenors[-1]))
-    rates = curve.zero(tenors) if curve and currency.spec.starts_on_market else currency.model.initial_rates(tenors)
+
+    if market_curve and currency.spec.starts_on_market:
+        rates = market_curve.zero(tenors)
+    else:
+        rates = currency.model.initial_rates(tenors)
     return {"tenors": tenors.tolist(), "rates": rates.tolist()}

@@ -1,4 +1,4 @@
-"""The distribution of a run's market-model rates, by the moment recursion alone."""
+"""The work of `ratecube quantiles`: the distribution of a market model's forward rates, found without simulating."""
 
 from irmodels.errors import BadInput, listing
 from irmodels.models.lmm.moments import Fixings
@@ -11,21 +11,33 @@ from tasks.runtime.runner import Runner, Steps, about
 
 
 def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, Fixings], list[str]]:
-    """For each currency that has a market model; and warnings."""
-    specs = {name: own.model for name, own in run.currencies.items() if isinstance(own.model, LmmSpec)}
-    others = listing(f"{name} ({own.model.name})" for name, own in run.currencies.items() if name not in specs)
-    if not specs:
-        raise BadInput(f"quantiles are for the market model, and the run has only {others}. Set model: {{name: lmm}}.")
-    data = ingest_all(run, Steps(Runner(), StepCache()))
-    distributions, warnings = {}, list(data.findings.warnings)
-    if others:
-        warnings.append(f"Left out, having no market model: {others}.")
-    for name, spec in specs.items():
-        market = data.markets[name]
+    """Return the distribution of the forwards at their fixings for each currency with a market model, and warnings.
+
+    The distributions come from the recursion of the forwards' moments. With `fast` it carries only their variances,
+    which is quicker and a little rougher.
+    """
+    specs = {name: settings.model for name, settings in run.currencies.items()}
+    market_models = {name: spec for name, spec in specs.items() if isinstance(spec, LmmSpec)}
+    left_out = listing(f"{name} ({spec.name})" for name, spec in specs.items() if name not in market_models)
+    if not market_models:
+        raise BadInput(
+            f"quantiles are for the market model, and the run has only {left_out}. Set model: {{name: lmm}}."
+        )
+
+    ingested = ingest_all(run, Steps(Runner(), StepCache()))
+    warnings = list(ingested.findings.warnings)
+    if left_out:
+        warnings.append(f"Left out, having no market model: {left_out}.")
+
+    distributions = {}
+    for name, spec in market_models.items():
+        market = ingested.markets[name]
         with about(name):
             calibration = calibrate(spec, market)
             model = spec.build(typed_parameters(spec, calibration), market)
             alarm = spec.alarm(model, market, to_last_fixing=True, fast=fast)
             distributions[name] = alarm.distribution.first(alarm.realised)
-            warnings += calibration.findings.warnings + spec.assumptions(model, market, alarm.last) + alarm.warnings
+            warnings += calibration.findings.warnings
+            warnings += spec.assumptions(model, market, alarm.last)
+            warnings += alarm.warnings
     return distributions, warnings

@@ -1,4 +1,4 @@
-"""summary.json: a run's result for machines."""
+"""The contents of summary.json: a run's result, for programs to read."""
 
 from typing import Any
 
@@ -13,27 +13,39 @@ from tasks.runtime.runner import StepTally
 
 
 class Adjustment(Record):
+    """What one currency's floor did.
+
+    `floor` is its level, or None if there is no floor. `share` is the share of the curves after time 0 that it changed,
+    and `max_change` is the most that it moved any zero rate.
+    """
+
     floor: float | None
-    share: float  # of the simulated curves, which leaves out time 0
+    share: float
     max_change: float
 
 
 class CurrencySummary(Record):
+    """One currency's model and results. `parameters` and `fx` are as they would stand in a run file."""
+
     model: str
     parameters: dict[str, Any]
     pca: Pca | None
     adjustment: Adjustment
-    fx: dict[str, Any] | None = None  # as it would stand in a run file
+    fx: dict[str, Any] | None = None
     fit: FitSummary | None = None
 
 
 class NotMade(Record):
+    """A check that applies to the run but could not be made."""
+
     name: str
     currency: str | None
     reason: str
 
 
 class Summary(Record):
+    """The whole of summary.json. `output` is the output's folder or URL, and `verdict` the worst status in `checks`."""
+
     format_version: int = FORMAT_VERSION
     as_of: str
     output: str
@@ -49,16 +61,19 @@ class Summary(Record):
     @model_validator(mode="before")
     @classmethod
     def _set_apart_checks_not_made(cls, given: Any) -> Any:
-        """So that programs find only pass, warn and fail under `checks`."""
-        skipped = [check for check in given.get("checks", []) if isinstance(check, Check) and not check.is_made]
-        if not skipped:
+        """Move the checks that were not made out of `checks`, so that programs find only pass, warn and fail there."""
+        checks = given.get("checks", [])
+        not_made = [
+            NotMade(name=check.name, currency=check.currency, reason=check.detail)
+            for check in checks
+            if isinstance(check, Check) and not check.is_made
+        ]
+        if not not_made:
             return given
-        return {
-            **given,
-            "checks": [check for check in given["checks"] if check.is_made],
-            "checks_not_made": [NotMade(name=own.name, currency=own.currency, reason=own.detail) for own in skipped],
-        }
+        return {**given, "checks": [check for check in checks if check.is_made], "checks_not_made": not_made}
 
     @property
     def all_checks(self) -> list[Check]:
-        return [*self.checks, *(Check.not_made(own.name, own.currency, own.reason) for own in self.checks_not_made)]
+        """The checks that were made, followed by those that were not."""
+        not_made = [Check.not_made(check.name, check.currency, check.reason) for check in self.checks_not_made]
+        return [*self.checks, *not_made]

@@ -8,7 +8,8 @@ from tests.support import made_up_history, write_run_file
 
 
 def plan_of(folder, settings):
-    run, steps = load_run_file(str(write_run_file(folder, settings))), Steps(Runner(), StepCache())
+    run = load_run_file(str(write_run_file(folder, settings)))
+    steps = Steps(Runner(), StepCache())
     return calibrate_all(run, ingest_all(run, steps), steps)
 
 
@@ -26,5 +27,5 @@ def parameters_of(folder, settings):
 
 
 def check_of(plan, name):
-    [found] = [check for check in plan.findings.checks if check.name == name]
-    return found
+    [check] = [check for check in plan.findings.checks if check.name == name]
+    return check

@@ -1,8 +1,13 @@
-"""The correlations that a run file asks for, between drivers or between rates, and what the rates got."""
+"""The correlations that a run file asks for, and the check that the rates got them.
+
+Each row under the run file's `correlation` names two shocks. A shock is a driver (USD or USD.1 for a model's first,
+USD.2 for its second, USD.fx for the exchange rate's), or the change in a zero rate (USD.10Y).
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,18 +18,21 @@ from irmodels.periods import parse_period, tenor_label
 from irmodels.rate_loadings import rate_loadings
 from irmodels.stats.correlation import KEY_TENOR, ShockSeries
 from tasks.findings import Check, Exhibit, Findings, Record, Table, grade
+from tasks.settings.base import LONGEST_PERIOD_YEARS
 
-Override = tuple[str, str, float]
-_WIDEST_GAP = 0.05
-_LEAST_VOLATILITY = 1e-9
-_LONGEST_TENOR = 200
+CorrelationRow: TypeAlias = tuple[str, str, float]  # the names of two shocks, and their correlation
+
+_WIDEST_ACCEPTED_GAP = 0.05  # between the correlation that was asked for and the one that the rates get
+_LEAST_VOLATILITY = 1e-9  # under this, a rate counts as not moving
+_TENOR_PATTERN = r"\d+(\.\d+)?[DWMY]"
 
 
 @dataclass(frozen=True)
-class Drivers:
-    """Drivers whose correlation among themselves is their model's. `name` stands for the first.
+class DriverGroup:
+    """The drivers of one currency's model, or the single driver of an exchange rate, which has no `model`.
 
-    An exchange rate has no `model`. A currency's rates are judged by the one of `key_tenor`.
+    `correlation` is their correlation among themselves, and `history` has their past values, if these are known.
+    `key_tenor` is the tenor of the rate that is measured when the run file names just the currency.
     """
 
     name: str
@@ -34,13 +42,22 @@ class Drivers:
     key_tenor: float = KEY_TENOR
 
     @property
-    def names(self) -> list[str]:
-        return [self.name, *(f"{self.name}.{number}" for number in range(2, len(self.correlation) + 1))]
+    def size(self) -> int:
+        """The number of drivers."""
+        return len(self.correlation)
+
+    @property
+    def driver_names(self) -> list[str]:
+        """The drivers' names, as in USD, USD.2, USD.3."""
+        return [self.name, *(f"{self.name}.{number}" for number in range(2, self.size + 1))]
 
 
 @dataclass(frozen=True)
 class Shock:
-    """A driver or a zero rate's change, as `weights` on all drivers of the run that give it a variance of 1."""
+    """A driver or the change in a zero rate, as `weights` on all drivers of the run that give it a variance of 1.
+
+    `group` is the index of its driver group. `driver` is its row in the correlation matrix, or None for a rate.
+    """
 
     name: str
     group: int
@@ -50,20 +67,25 @@ class Shock:
 
 @dataclass(frozen=True)
 class CorrelationRequest:
+    """The correlation that the run file asks for between two shocks."""
+
     first: Shock
     second: Shock
-    value: float
+    correlation: float
 
     @property
-    def entry(self) -> tuple[int, int] | None:
-        """Its row and column in the matrix, if it is between two drivers."""
+    def matrix_entry(self) -> tuple[int, int] | None:
+        """The request's row and column in the upper triangle of the matrix, or None unless both shocks are drivers."""
         if self.first.driver is None or self.second.driver is None:
             return None
         return min(self.first.driver, self.second.driver), max(self.first.driver, self.second.driver)
 
 
 class AskedCorrelation(Record):
-    """`got` is the correlation today of the changes of `measured`, which has a rate where `pair` has a currency."""
+    """The correlation that was `asked` for a `pair` of shocks, beside the one that the `measured` pair `got` today.
+
+    The two pairs are the same, except that where `pair` names just a currency, `measured` names one of its rates.
+    """
 
     pair: tuple[str, str]
     asked: float
@@ -71,101 +93,177 @@ class AskedCorrelation(Record):
     got: float
 
 
-def requests_of(groups: Sequence[Drivers], overrides: Sequence[Override]) -> list[CorrelationRequest]:
-    requests: dict[object, CorrelationRequest] = {}
-    for *pair, value in overrides:
-        first, second = (_shock(groups, str(name)) for name in pair)
+def driver_names(groups: Sequence[DriverGroup]) -> list[str]:
+    """Return the names of all the run's drivers, in the order of the correlation matrix."""
+    return [name for group in groups for name in group.driver_names]
+
+
+def parse_requests(groups: Sequence[DriverGroup], rows: Sequence[CorrelationRow]) -> list[CorrelationRequest]:
+    """Return one request for each pair of shocks in the run file's rows. Rows that repeat a pair must agree."""
+    requests_by_pair: dict[object, CorrelationRequest] = {}
+    for first_name, second_name, correlation in rows:
+        first = _parse_shock(groups, str(first_name))
+        second = _parse_shock(groups, str(second_name))
         if first.group == second.group:
             raise BadInput(
                 f"correlation pairs {first.name} with {second.name}, which are drivers of one model or its rates. Set "
                 "that in its parameters."
             )
-        request = CorrelationRequest(first, second, float(value))
-        if requests.setdefault(request.entry or frozenset([first.name, second.name]), request).value != value:
+
+        request = CorrelationRequest(first, second, float(correlation))
+        pair = request.matrix_entry or frozenset([first.name, second.name])  # USD and USD.1 share an entry
+        if pair not in requests_by_pair:
+            requests_by_pair[pair] = request
+        elif requests_by_pair[pair].correlation != correlation:
             raise BadInput(f"correlation gives {first.name} and {second.name} two values. Remove one.")
-    return list(requests.values())
+    return list(requests_by_pair.values())
 
 
-def compare(
-    groups: Sequence[Drivers], requests: Sequence[CorrelationRequest], matrix: Array
-) -> tuple[list[AskedCorrelation], Findings]:
-    """Each request against the final `matrix`. Whoever names a currency means its rates, so these are measured."""
-    if not requests:
-        return [], Findings()
-    currencies = {own.name: own.group for request in requests for own in (request.first, request.second)}
-    key_rates = {
-        name: _rate(groups, group, groups[group].key_tenor)
-        for name, group in currencies.items()
-        if name == groups[group].name
-    }
-    asked = []
+def measure_requests(
+    groups: Sequence[DriverGroup], requests: Sequence[CorrelationRequest], matrix: Array
+) -> list[AskedCorrelation]:
+    """Return each request beside the correlation that the drivers' final `matrix` gives it.
+
+    A user who names just a currency means its rates, so its key rate is measured in place of its first driver.
+    """
+    shocks_by_name = {shock.name: shock for request in requests for shock in (request.first, request.second)}
+    measured_shocks = {name: _shock_to_measure(groups, shock) for name, shock in shocks_by_name.items()}
+
+    measurements = []
     for request in requests:
-        first, second = (key_rates.get(own.name) or own for own in (request.first, request.second))
-        pair, got = (request.first.name, request.second.name), float(first.weights @ matrix @ second.weights)
-        asked.append(AskedCorrelation(pair=pair, asked=request.value, measured=(first.name, second.name), got=got))
-    gaps = [abs(own.got - own.asked) for own in asked]
+        first = measured_shocks[request.first.name]
+        second = measured_shocks[request.second.name]
+        measurement = AskedCorrelation(
+            pair=(request.first.name, request.second.name),
+            asked=request.correlation,
+            measured=(first.name, second.name),
+            got=float(first.weights @ matrix @ second.weights),
+        )
+        measurements.append(measurement)
+    return measurements
+
+
+def judge_requests(measurements: Sequence[AskedCorrelation]) -> Findings:
+    """Return the check `asked_correlation` and its exhibit, with a warning for each request that was missed."""
+    if not measurements:
+        return Findings()
+
+    gaps = [abs(measurement.got - measurement.asked) for measurement in measurements]
+    worst = measurements[int(np.argmax(gaps))]
     check = Check(
         name="asked_correlation",
         currency=None,
-        status=grade(max(gaps), _WIDEST_GAP),
+        status=grade(max(gaps), warn_above=_WIDEST_ACCEPTED_GAP),
         value=max(gaps),
-        limit=_WIDEST_GAP,
-        detail=_sentence(asked[int(np.argmax(gaps))]),
+        limit=_WIDEST_ACCEPTED_GAP,
+        detail=_outcome_text(worst),
     )
-    warnings = [f"{_sentence(own)} {_advice(own)}" for own, gap in zip(asked, gaps, strict=True) if gap > _WIDEST_GAP]
-    rows = [
-        [" with ".join(own.pair), f"{own.asked:.2f}", " with ".join(own.measured), f"{own.got:.2f}"] for own in asked
+    warnings = [
+        f"{_outcome_text(measurement)} {_advice_text(measurement)}"
+        for measurement, gap in zip(measurements, gaps, strict=True)
+        if gap > _WIDEST_ACCEPTED_GAP
     ]
     exhibit = Exhibit(
         section="parameters",
         title="Correlations that the run file asks for",
         text="Each against the correlation of changes that the models and the final matrix give today.",
-        tables=[Table(columns=["", "Asked", "Measured between", "Got"], rows=rows)],
+        tables=[Table(columns=["", "Asked", "Measured between", "Got"], rows=list(map(_table_row, measurements)))],
     )
-    return asked, Findings(warnings=warnings, checks=[check], exhibits=[exhibit])
+    return Findings(warnings=warnings, checks=[check], exhibits=[exhibit])
 
 
-def _sentence(own: AskedCorrelation) -> str:
-    got = "they get" if own.measured == own.pair else f"changes of {' and '.join(own.measured)} get"
+def _table_row(measurement: AskedCorrelation) -> list[str]:
+    return [
+        " with ".join(measurement.pair),
+        f"{measurement.asked:.2f}",
+        " with ".join(measurement.measured),
+        f"{measurement.got:.2f}",
+    ]
+
+
+def _outcome_text(measurement: AskedCorrelation) -> str:
+    """Say what the run file asked for, and what came of it."""
+    is_measured_as_named = measurement.measured == measurement.pair
+    subject = "they" if is_measured_as_named else f"changes of {' and '.join(measurement.measured)}"
     return (
-        f"The run file asks for a correlation of {own.asked:g} between {' and '.join(own.pair)}; {got} {own.got:.2f}."
+        f"The run file asks for a correlation of {measurement.asked:g} between {' and '.join(measurement.pair)}; "
+        f"{subject} get {measurement.got:.2f}."
     )
 
 
-def _advice(own: AskedCorrelation) -> str:
-    if own.measured == own.pair:
+def _advice_text(measurement: AskedCorrelation) -> str:
+    """Say how to mend a request that was missed."""
+    if measurement.measured == measurement.pair:
         return "The models cannot give all the asked correlations at once. Ask for fewer, or move them towards 0."
-    drivers = (name if name == measured else f"{name}.1" for name, measured in zip(own.pair, own.measured, strict=True))
+
+    numbered_drivers = [
+        name if name == measured_name else f"{name}.1"
+        for name, measured_name in zip(measurement.pair, measurement.measured, strict=True)
+    ]
+    row_of_rates = f"[{', '.join(measurement.measured)}, {measurement.asked:g}]"
+    row_of_drivers = f"[{', '.join(numbered_drivers)}, {measurement.asked:g}]"
     return (
-        f"A currency's name sets its model's first driver. To ask it of the rates, write [{', '.join(own.measured)}, "
-        f"{own.asked:g}]; if the drivers are meant, [{', '.join(drivers)}, {own.asked:g}]."
+        f"A currency's name sets its model's first driver. To ask it of the rates, write {row_of_rates}; "
+        f"if the drivers are meant, {row_of_drivers}."
     )
 
 
-def _shock(groups: Sequence[Drivers], name: str) -> Shock:
-    names = [own for group in groups for own in group.names]
-    if (driver := name.removesuffix(".1")) in names and (driver == name or "." not in driver):
-        group = next(index for index, own in enumerate(groups) if driver in own.names)
-        return Shock(name, group, np.eye(len(names))[names.index(driver)], names.index(driver))
+def _parse_shock(groups: Sequence[DriverGroup], name: str) -> Shock:
+    """Return the driver or rate that the run file calls `name`, or refuse the name."""
+    driver_shock = _driver_shock(groups, name)
+    if driver_shock is not None:
+        return driver_shock
+
     currency, _, period = name.partition(".")
-    currencies = {own.name: index for index, own in enumerate(groups) if own.model}
-    if currency in currencies and re.fullmatch(r"\d+(\.\d+)?[DWMY]", period, re.IGNORECASE):
-        if not 0 < (tenor := parse_period(period)) <= _LONGEST_TENOR:
-            raise BadInput(f"correlation names {name}. Give a tenor above 0 and up to {_LONGEST_TENOR}Y.")
-        if (rate := _rate(groups, currencies[currency], tenor)) is None:
-            raise BadInput(f"correlation names {name}, a rate that has no volatility today. Remove that row.")
-        return rate
-    hint = did_you_mean(name, [*names, *(f"{own}.10Y" for own in currencies)])
-    raise BadInput(f"correlation names '{name}', which is no driver of this run, nor a rate such as USD.10Y. {hint}")
+    group_by_currency = {group.name: index for index, group in enumerate(groups) if group.model}
+    if currency not in group_by_currency or not re.fullmatch(_TENOR_PATTERN, period, re.IGNORECASE):
+        example_rates = [f"{known_currency}.10Y" for known_currency in group_by_currency]
+        hint = did_you_mean(name, [*driver_names(groups), *example_rates])
+        raise BadInput(
+            f"correlation names '{name}', which is no driver of this run, nor a rate such as USD.10Y. {hint}"
+        )
+
+    tenor = parse_period(period)
+    if not 0 < tenor <= LONGEST_PERIOD_YEARS:
+        raise BadInput(f"correlation names {name}. Give a tenor above 0 and up to {LONGEST_PERIOD_YEARS}Y.")
+    rate_shock = _rate_shock(groups, group_by_currency[currency], tenor)
+    if rate_shock is None:
+        raise BadInput(f"correlation names {name}, a rate that has no volatility today. Remove that row.")
+    return rate_shock
 
 
-def _rate(groups: Sequence[Drivers], group: int, tenor: float) -> Shock | None:
-    """None for an exchange rate's group, and for a rate that does not move."""
-    if (model := groups[group].model) is None:
+def _driver_shock(groups: Sequence[DriverGroup], name: str) -> Shock | None:
+    """Return the driver called `name`, or None if there is none. USD.1 is another name for the driver USD."""
+    stem, _, suffix = name.partition(".")
+    driver_name = stem if suffix == "1" else name
+    all_names = driver_names(groups)
+    if driver_name not in all_names:
         return None
-    [loadings] = rate_loadings(model, np.array([tenor]))
-    if not (variance := loadings @ groups[group].correlation @ loadings) > _LEAST_VOLATILITY**2:
+
+    driver = all_names.index(driver_name)
+    group_index = next(index for index, group in enumerate(groups) if driver_name in group.driver_names)
+    return Shock(name, group_index, weights=np.eye(len(all_names))[driver], driver=driver)
+
+
+def _rate_shock(groups: Sequence[DriverGroup], group_index: int, tenor: float) -> Shock | None:
+    """Return the change in a group's zero rate of this tenor, or None if it has no rates or that rate does not move."""
+    group = groups[group_index]
+    if group.model is None:
         return None
-    weights = [np.zeros(len(own.correlation)) for own in groups]
-    weights[group] = loadings / np.sqrt(variance)
-    return Shock(f"{groups[group].name}.{tenor_label(tenor)}", group, np.concatenate(weights))
+    [loadings] = rate_loadings(group.model, np.array([tenor]))
+    variance = loadings @ group.correlation @ loadings
+    if np.isnan(variance) or variance <= _LEAST_VOLATILITY**2:
+        return None
+
+    weights_by_group = [np.zeros(each_group.size) for each_group in groups]
+    weights_by_group[group_index] = loadings / np.sqrt(variance)
+    return Shock(f"{group.name}.{tenor_label(tenor)}", group_index, np.concatenate(weights_by_group))
+
+
+def _shock_to_measure(groups: Sequence[DriverGroup], shock: Shock) -> Shock:
+    """Return the key rate of a shock that is named by its currency alone, if that rate moves, and else the shock."""
+    group = groups[shock.group]
+    if shock.name != group.name:
+        return shock
+    key_rate = _rate_shock(groups, shock.group, group.key_tenor)
+    return shock if key_rate is None else key_rate

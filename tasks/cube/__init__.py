@@ -1,1 +1,4 @@
-"""Filling the cube: its schema, its work units, and which of them are still to do."""
+"""Filling the cube: its schema, its arrays, and the work units that are still to do.
+
+A work unit is a range of paths of all currencies, in whole chunks. One worker makes it in one go.
+"""

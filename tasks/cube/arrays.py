@@ -3,31 +3,41 @@
 from irmodels.errors import BadInput, Option
 from storage.io.limits import size_text
 from storage.store.chunks import ChunkedArray
-from storage.store.layout import Layout
 from storage.store.output import Output
-from tasks.cube.schema import CubeSchema
+from tasks.cube.schema import ArraySchema, CubeSchema
 
 
 class Arrays:
-    """`simulated` and `published` are the schema's arrays, and `kept` names the simulated ones that are stored.
+    """The arrays of a cube's schema, each at its place in an output.
 
-    Raw rates that will not be published are read if they happen to be there.
+    `published` has the arrays that readers get. `simulated` has those that the models make, by their names in
+    `Scenarios`, and `stored_simulated` names the ones among them that are published too. The only other one is the
+    raw rates under `keep_raw: false`. Those are never written, but are read if they happen to be there.
     """
 
     def __init__(self, schema: CubeSchema, output: Output, repair: bool = False) -> None:
-        self.schema, self.output, self._repair = schema, output, repair
-        self.published = {name: self._array(name, *own) for name, own in schema.published.items()}
-        self.kept = [name for name in schema.simulated if schema.stored_name(name) in self.published]
-        self.simulated = {
-            name: self.published.get(schema.stored_name(name)) or self._array(schema.stored_name(name), *own)
-            for name, own in schema.simulated.items()
-        }
+        self.schema = schema
+        self.output = output
+        self._repair = repair
+
+        self.published = {name: self._locate(name, array) for name, array in schema.published.items()}
+        self.simulated: dict[str, ChunkedArray] = {}
+        self.stored_simulated: list[str] = []
+        for name, array in schema.simulated.items():
+            stored_name = schema.stored_name(name)
+            if stored_name in self.published:
+                self.simulated[name] = self.published[stored_name]
+                self.stored_simulated.append(name)
+            else:
+                self.simulated[name] = self._locate(stored_name, array)
 
     def require_room(self) -> None:
         """Refuse a cube that the disk cannot hold."""
-        if (free := self.output.location.free_bytes()) is None:
+        free = self.output.location.free_bytes()
+        if free is None:
             return
-        if (needed := sum(map(_bytes_to_write, self.published.values()))) > free:
+        needed = sum(_bytes_to_write(array) for array in self.published.values())
+        if needed > free:
             raise BadInput(
                 f"The cube needs {size_text(needed)} more, but the disk of {self.output.location} has "
                 f"{size_text(free)} free. Free some space, ask for fewer paths, times or tenors, or choose another ",
@@ -36,16 +46,21 @@ class Arrays:
             )
 
     def require_stored(self) -> None:
-        """See that every chunk to be published is in the storage."""
+        """Raise an error unless every chunk that is to be published is in the storage."""
         for array in self.published.values():
             self.output.bulk.require_stored(array)
 
-    def _array(self, name: str, layout: Layout, fingerprint: str) -> ChunkedArray:
-        is_raw = fingerprint == self.schema.simulated["zero_rate"][1]  # which is renamed as a floor comes or goes
-        other_names = ("zero_rate", "zero_rate_raw") if is_raw else ()
-        return self.output.array(name, layout, fingerprint, other_names, self._repair)
+    def _locate(self, name: str, array: ArraySchema) -> ChunkedArray:
+        """Return the array in the output that has this schema, whether or not any of its chunks are there yet."""
+        # The raw rates change their name as a floor is added or removed, so they may be found under either.
+        is_raw_rates = array.fingerprint == self.schema.simulated["zero_rate"].fingerprint
+        other_names = ("zero_rate", "zero_rate_raw") if is_raw_rates else ()
+        return self.output.array(name, array.layout, array.fingerprint, other_names, self._repair)
 
 
 def _bytes_to_write(array: ChunkedArray) -> int:
-    units, begun = len(array.layout.units), len((array.location / "c/0").children())
-    return array.layout.stored_bytes // units * max(units - begun, 0)
+    """Estimate the size of the array's work units that have not been begun."""
+    unit_count = len(array.layout.units)
+    begun_count = len((array.location / "c/0").children())  # the first series has a folder for each unit
+    bytes_per_unit = array.layout.stored_bytes // unit_count
+    return bytes_per_unit * max(unit_count - begun_count, 0)

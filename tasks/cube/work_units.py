@@ -14,7 +14,10 @@ from tasks.simulate import Simulate
 
 @dataclass(frozen=True)
 class FusedPass:
-    """`survey` is given a batch's units, each as its number and its paths."""
+    """The job that is sent to the workers. It stores the chunks that a batch of work units lacks.
+
+    If there is a `survey`, it is given the batch's units, each as its number and its paths, and gathers statistics.
+    """
 
     backlog: Backlog
     simulate: Simulate
@@ -22,20 +25,21 @@ class FusedPass:
     survey: Callable[[Iterable[tuple[int, AdjustedPaths]]], Any] | None = None
 
     def __call__(self, units: Sequence[int]) -> Any:
-        """The survey's statistics of these units, or without one, their number. Either merges by `+`."""
+        """Complete the units, and return their statistics, or without a survey their count. Either merges by `+`."""
         if self.survey:
-            return self.survey((unit, self.completed(unit)) for unit in units)
+            return self.survey((unit, self.complete(unit)) for unit in units)
         for unit in units:
-            self.completed(unit)
+            self.complete(unit)
         return len(units)
 
     def preview(self, first_unit: int) -> AdjustedPaths:
-        """The first block of paths. Nothing is stored."""
-        raw = self.simulate.first_block(self.backlog.unsimulated(first_unit))
-        return AdjustedPaths(0, raw, self.adjust.floored(raw.zero_rate))
+        """Return the cube's first block of paths, without storing anything."""
+        raw = self.simulate.first_block(self.backlog.missing_simulated(first_unit))
+        return AdjustedPaths(first_path=0, raw=raw, final=self.adjust.floored(raw.zero_rate))
 
-    def completed(self, unit: int) -> AdjustedPaths:
-        """The unit's paths, once all its chunks are stored."""
-        raw = self.simulate(unit, self.backlog.unsimulated(unit))
-        first = self.adjust.final.layout.unit_paths(unit).start
-        return AdjustedPaths(first, raw, self.adjust(unit, raw.zero_rate, self.backlog.floored.keys(unit)))
+    def complete(self, unit: int) -> AdjustedPaths:
+        """Make and store the chunks that one work unit lacks, and return all its paths."""
+        raw = self.simulate(unit, self.backlog.missing_simulated(unit))
+        final = self.adjust(unit, raw.zero_rate, self.backlog.floored.missing_keys(unit))
+        first_path = self.adjust.final_rates.layout.unit_paths(unit).start
+        return AdjustedPaths(first_path, raw, final)

@@ -1,15 +1,20 @@
-"""Checks on a martingale correction: that it worked, and what it could not put right."""
+"""Checks on a martingale correction: that it worked, and what it could not put right.
 
-from collections.abc import Iterator, Sequence
+The correction rescales the paths so that their means give today's prices of cash and bonds. In each function, `index`
+is a currency's place in the cube.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from irmodels.curves import Curve
 from irmodels.martingale import Correction, PriceErrors, PriceSums
 from irmodels.periods import tenor_label
 from tasks.adjust import floors_of
 from tasks.diagnose import exchange
 from tasks.diagnose.correction_exhibits import OptionPrices, correction_exhibits
-from tasks.diagnose.probes import restated
+from tasks.diagnose.probes import under_run_measure
 from tasks.exhibits import percent, time_text
 from tasks.findings import Check, Findings, grade
 from tasks.models.options import at_the_money_options
@@ -17,111 +22,164 @@ from tasks.models.repricing import price_name
 from tasks.models.spec import Probe
 from tasks.plan import Currency, Plan
 
-_OPTION_TOLERANCE = (
-    0.10  # the limit that the Society of Actuaries' guide to scenario generators (2016) gives as example
-)
+# The relative error that the Society of Actuaries' guide to scenario generators (2016) gives as an example of a limit.
+_OPTION_TOLERANCE = 0.10
 _CURVE_TOLERANCE = 1e-5
-_ROUNDING_UNITS = 128  # a stored rate's rounding grows by rate times tenor in a bond's price
+
+# A price may be off by this many epsilons of the stored type, since a bond magnifies its rate's rounding by the rate
+# times the tenor.
+_ROUNDING_EPSILONS = 128
+_LEAST_PRICE_TOLERANCE = 1e-10
 
 
-def options_of(plan: Plan) -> list[Probe]:
-    """Options out to the horizon, whether or not their means can be tested there."""
-    options, economy = [], plan.economy
+def options_to_show(plan: Plan) -> list[Probe]:
+    """Return the options whose prices show the correction's side effects.
+
+    They run out to the horizon, even where their means vary too much for a statistical test.
+    """
+    economy = plan.economy
+    options = []
     for index, currency in enumerate(plan.currencies):
-        model, market = currency.model, currency.market
-        priced_by = economy.gaussian(index) if model.is_gaussian_short_rate else None
-        own = [at_the_money_options(model, market, index, priced_by, payer=payer) for payer in (True, False)]
-        own += [] if priced_by else currency.spec.probes(model, market, index)
-        options += [restated(probe, economy, index, testable_only=False) for probe in own]
+        model = currency.model
+        gaussian_model = economy.gaussian(index) if model.is_gaussian_short_rate else None
+        rate_options = [
+            at_the_money_options(model, currency.market, index, gaussian_model, payer=payer) for payer in (True, False)
+        ]
+        if gaussian_model is None:
+            rate_options += currency.spec.probes(model, currency.market, index)
+        options += [under_run_measure(probe, economy, index, testable_only=False) for probe in rate_options]
+
         if index in economy.fx:
             options.append(exchange.fx_options(plan, index))
     return [probe for probe in options if len(probe.exact)]
 
 
-def judge(
+def check_correction(
     plan: Plan, correction: Correction, corrected: PriceSums, floored: PriceSums | None, options: Sequence[OptionPrices]
 ) -> Findings:
-    """`corrected` and `floored` are sums over the stored paths, before and after any floor."""
-    against = plan.economy.models, plan.run.simulation.grid, plan.data.tenors
-    after = PriceErrors.of(corrected, *against)
-    checks, exhibits = [], []
+    """Return each currency's checks and exhibits of the correction.
+
+    `corrected` and `floored` are sums of deflated cash and bonds over the stored paths, before and after any floor.
+    """
+    corrected_errors = _price_errors(plan, corrected)
+    checks = []
+    exhibits = []
     for index, (currency, floor) in enumerate(zip(plan.currencies, floors_of(plan), strict=True)):
-        own = [prices for prices in options if prices.probe.currency == currency.name]
-        final = PriceErrors.of(floored, *against) if floor and floored else None
-        checks += [_repriced(plan, index, correction.errors, after), _options(plan, currency, own)]
-        checks += [*_market_curve(currency), *([_floored(plan, index, final)] if final else [])]
-        exhibits += correction_exhibits(plan, index, correction, after, final, own)
+        currency_options = [prices for prices in options if prices.probe.currency == currency.name]
+        floored_errors = _price_errors(plan, floored) if floor and floored else None
+
+        checks.append(_check_repricing(plan, index, before=correction.errors, after=corrected_errors))
+        checks.append(_check_options(plan, currency, currency_options))
+        if currency.market.curve is not None and not currency.spec.starts_on_market:
+            checks.append(_check_market_curve(currency, currency.market.curve))
+        if floored_errors:
+            checks.append(_check_floored_repricing(plan, index, floored_errors))
+        exhibits += correction_exhibits(plan, index, correction, corrected_errors, floored_errors, currency_options)
     return Findings(checks=checks, exhibits=exhibits)
 
 
-def _rounding(plan: Plan) -> float:
-    return max(_ROUNDING_UNITS * float(np.finfo(plan.run.simulation.dtype).eps), 1e-10)
+def _price_errors(plan: Plan, sums: PriceSums) -> PriceErrors:
+    return PriceErrors.of(sums, plan.economy.models, plan.run.simulation.grid, plan.data.tenors)
 
 
-def _repriced(plan: Plan, index: int, before: PriceErrors, after: PriceErrors) -> Check:
-    error, limit, date = float(after.largest[index].max()), _rounding(plan), before.largest[index].argmax()
-    detail = (
-        f"On every date, the corrected paths price cash and bonds of every tenor to within {error:.1e}. The largest "
-        f"error that it removed was {percent(before.largest[index, date])}, at "
-        f"{time_text(plan.run.simulation.grid[date])}."
+def _price_tolerance(plan: Plan) -> float:
+    """Return the relative error in a price that the rounding of stored values can explain."""
+    epsilon = float(np.finfo(plan.run.simulation.dtype).eps)
+    return max(_ROUNDING_EPSILONS * epsilon, _LEAST_PRICE_TOLERANCE)
+
+
+def _check_repricing(plan: Plan, index: int, before: PriceErrors, after: PriceErrors) -> Check:
+    """Check that the corrected paths give today's prices of cash and bonds, to within rounding."""
+    error = float(after.largest[index].max())
+    tolerance = _price_tolerance(plan)
+    worst_date = before.largest[index].argmax()
+    return Check(
+        name="martingale_correction",
+        currency=plan.currencies[index].name,
+        status=grade(error, warn_above=tolerance, fail_above=tolerance),
+        value=error,
+        limit=tolerance,
+        detail=(
+            f"On every date, the corrected paths price cash and bonds of every tenor to within {error:.1e}. The "
+            f"largest error that it removed was {percent(before.largest[index, worst_date])}, at "
+            f"{time_text(plan.run.simulation.grid[worst_date])}."
+        ),
     )
-    name, status = plan.currencies[index].name, grade(error, limit, limit)
-    return Check(name="martingale_correction", currency=name, status=status, value=error, limit=limit, detail=detail)
 
 
-def _floored(plan: Plan, index: int, final: PriceErrors) -> Check:
-    error, limit = float(final.largest[index].max()), _rounding(plan)
+def _check_floored_repricing(plan: Plan, index: int, floored: PriceErrors) -> Check:
+    """Warn if the floor, which comes after the correction, takes the bonds off today's prices again."""
+    error = float(floored.largest[index].max())
+    tolerance = _price_tolerance(plan)
     detail = f"The floor comes after the correction, and leaves the stored bonds up to {percent(error)} off today's."
-    if error > limit:
+    if error > tolerance:
         detail += " For curves that reprice, remove adjust.floor or read zero_rate_raw."
-    name, status = plan.currencies[index].name, grade(error, limit)
-    return Check(name="floored_martingale", currency=name, status=status, value=error, limit=limit, detail=detail)
+    return Check(
+        name="floored_martingale",
+        currency=plan.currencies[index].name,
+        status=grade(error, warn_above=tolerance),
+        value=error,
+        limit=tolerance,
+        detail=detail,
+    )
 
 
-def _options(plan: Plan, currency: Currency, options: Sequence[OptionPrices]) -> Check:
-    """A correction moves means only. Where few paths carry the weight, option prices stay wrong."""
+def _check_options(plan: Plan, currency: Currency, options: Sequence[OptionPrices]) -> Check:
+    """Warn if an option is far from its closed form on the corrected paths.
+
+    A correction moves only means. Where a few paths carry most of the deflator's weight, option prices stay wrong.
+    """
     name = "corrected_options"
-    if not (priced := [prices for prices in options if prices.has_closed_form]):
+    comparable = [prices for prices in options if prices.has_closed_form]
+    if not comparable:
         return Check.not_made(name, currency.name, "No option on these paths has a price in closed form, above 0.")
-    worst = max(priced, key=lambda prices: np.abs(prices.errors_after).max())
-    row = int(np.abs(worst.errors_after).argmax())
-    error = abs(float(worst.errors_after[row]))
+
+    worst = max(comparable, key=lambda prices: np.abs(prices.errors_after).max())
+    worst_row = int(np.abs(worst.errors_after).argmax())
+    error = abs(float(worst.errors_after[worst_row]))
     detail = (
         f"After the correction, the worst option is {percent(error, 1)} off its closed form, at "
-        f"{price_name(worst.probe, row)}."
+        f"{price_name(worst.probe, worst_row)}."
     )
     if error > _OPTION_TOLERANCE:
         detail += f" Do not value such guarantees on these paths; try {' or '.join(_remedies(plan))}."
-    status = grade(error, _OPTION_TOLERANCE)
+    status = grade(error, warn_above=_OPTION_TOLERANCE)
     return Check(name=name, currency=currency.name, status=status, value=error, limit=_OPTION_TOLERANCE, detail=detail)
 
 
-def _remedies(plan: Plan) -> Iterator[str]:
+def _remedies(plan: Plan) -> list[str]:
+    """Return the changes to the run file that are open to this run and would make its option prices more accurate."""
     economy = plan.economy
-    is_one_economy = len(economy.models) == len(economy.fx) + 1
-    if not economy.horizon and is_one_economy and economy.models[economy.base].is_gaussian_short_rate:
-        yield "numeraire: horizon_bond"
+    all_joined_by_fx = len(economy.models) == len(economy.fx) + 1
+    can_use_horizon_bond = all_joined_by_fx and economy.models[economy.base].is_gaussian_short_rate
+
+    remedies = []
+    if can_use_horizon_bond and not economy.horizon:
+        remedies.append("numeraire: horizon_bond")
     if plan.run.simulation.sampling != "sobol":
-        yield "sampling: sobol"
-    yield "more paths"
+        remedies.append("sampling: sobol")
+    return [*remedies, "more paths"]
 
 
-def _market_curve(currency: Currency) -> list[Check]:
-    """Moving a model that starts off the market onto it would hide its misfit, so it keeps its own curve."""
-    if currency.spec.starts_on_market or (curve := currency.market.curve) is None:
-        return []
-    tenors = curve.tenors[curve.tenors > 0]
-    gaps = np.abs(currency.model.initial_rates(tenors) - curve.zero(tenors))
-    gap = float(gaps.max())
+def _check_market_curve(currency: Currency, market_curve: Curve) -> Check:
+    """Warn if the curve that the model starts from, and is corrected to, is not the market's.
+
+    Correcting such a model to the market's curve instead would hide its misfit.
+    """
+    tenors = market_curve.tenors[market_curve.tenors > 0]
+    gaps = np.abs(currency.model.initial_rates(tenors) - market_curve.zero(tenors))
+    widest_gap = float(gaps.max())
     detail = (
-        f"The paths are corrected to {currency.spec.name}'s own curve, which is {gap * 1e4:.1f} bp off the market's "
-        f"at {tenor_label(tenors[gaps.argmax()])}."
+        f"The paths are corrected to {currency.spec.name}'s own curve, which is {widest_gap * 1e4:.1f} bp off the "
+        f"market's at {tenor_label(tenors[gaps.argmax()])}."
     )
-    if gap > _CURVE_TOLERANCE:
+    if widest_gap > _CURVE_TOLERANCE:
         detail += " To reprice the market, choose a model that starts on its curve; ratecube models lists them."
-    status = grade(gap, _CURVE_TOLERANCE)
-    return [
-        Check(
-            name="market_curve", currency=currency.name, status=status, value=gap, limit=_CURVE_TOLERANCE, detail=detail
-        )
-    ]
+    return Check(
+        name="market_curve",
+        currency=currency.name,
+        status=grade(widest_gap, warn_above=_CURVE_TOLERANCE),
+        value=widest_gap,
+        limit=_CURVE_TOLERANCE,
+        detail=detail,
+    )

@@ -5,28 +5,32 @@ from dataclasses import dataclass
 from irmodels.arrays import Array
 from irmodels.model import Marginals
 from tasks.adjust import Floor
-from tasks.diagnose.tally import Tally
+from tasks.diagnose.tally import CurrencyTally
 from tasks.models.spec import Outcome
 from tasks.plan import Currency, Plan
 
 
 @dataclass(frozen=True)
 class CurrencyStatistics:
-    """One currency, and what the survey found of it."""
+    """One currency of a plan, with what the workers gathered from its simulated rates.
+
+    `marginals` is the exact distribution of its rates at the diagnosed times, if the model has a closed form. `outcome`
+    has the simulated means, histograms and sample paths at those times, and `tally` has all sums and extremes.
+    """
 
     plan: Plan
     currency: Currency
     floor: Floor | None
     marginals: Marginals | None
     outcome: Outcome
-    tally: Tally
+    tally: CurrencyTally
 
     @property
     def name(self) -> str:
         return self.currency.name
 
     @property
-    def paths(self) -> int:
+    def path_count(self) -> int:
         return self.plan.run.simulation.paths
 
     @property

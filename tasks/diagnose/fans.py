@@ -1,4 +1,7 @@
-"""Fan charts that continue the history, and sample curves."""
+"""The report's picture of one currency's scenarios: fan charts that continue the history, and sample curves.
+
+In each function, `date` is an index of the diagnosed times, and `column` is an index of the cube's tenors.
+"""
 
 from collections.abc import Callable
 
@@ -11,91 +14,127 @@ from tasks.exhibits import calendar_years, history_line, key_columns, percent, t
 from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 
 _BANDS = ((0.01, 0.99), (0.05, 0.95), (0.25, 0.75))
-_TABULATED = (0.01, 0.05, 0.5, 0.95, 0.99)
-_SAMPLE_PATHS = 12
+_TABULATED_PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
+_ALL_PROBABILITIES = (*_TABULATED_PROBABILITIES, 0.25, 0.75)
+_SHOWN_HORIZONS = (1, 10, np.inf)
+_SAMPLE_PATH_COUNT = 12
+_HORIZONS_OF_HISTORY = 20  # how much history stands beside a run of under a year, in multiples of its horizon
 
 
 def describe(stats: CurrencyStatistics) -> Findings:
-    outcome, columns = stats.outcome, key_columns(stats.tenors)
-    quantiles = {probability: outcome.sketch.quantile(probability) for probability in (*_TABULATED, 0.25, 0.75)}
-    values = {probability: value for probability, (value, _) in quantiles.items()}
-    error = max(np.nanmax(width[:, columns], initial=0) for _, width in quantiles.values())
-    horizons = sorted({max(nearest(outcome.times, time), 1) for time in (1, 10, np.inf)})
-    rows = [
-        [
-            f"{tenor_label(stats.tenors[column])} rate after {time_text(outcome.times[row])}",
-            *(percent(values[probability][row, column]) for probability in _TABULATED),
-            percent(outcome.mean.mean[row, column]),
-            f"{outcome.mean.standard_error[row, column] * 1e4:.1f} bp",
-        ]
-        for column in columns
-        for row in horizons
-    ]
-    fanned = columns if len(outcome.times) > 2 else []  # a single step makes no fan
-    fans = Exhibit(
-        section="scenarios",
-        title=f"{stats.name}: {'fan charts' if fanned else 'quantiles'}",
-        text=(
-            f"Quantiles come from histograms over all {stats.paths:,} paths. Each lies within "
-            f"{error * 1e4:.1f} bp of the quantile of the sorted paths; sampling error comes on top. "
-            + _extremes(stats)
-        ),
-        charts=[_fan(stats, column, values) for column in fanned],
-        tables=[Table(columns=["", *(f"{p:.0%}" for p in _TABULATED), "Mean", "Its standard error"], rows=rows)],
-    )
-    samples = Exhibit(
-        section="scenarios",
-        title=f"{stats.name}: sample curves",
-        text="The first paths of the cube, as they came.",
-        charts=[_sample_curves(stats, row) for row in horizons],
-    )
-    return Findings(exhibits=[fans, samples] if len(stats.tenors) > 1 else [fans])
+    """Return the exhibit of a currency's quantiles, and one of sample curves if the cube has several tenors."""
+    dates = sorted({max(nearest(stats.outcome.times, horizon), 1) for horizon in _SHOWN_HORIZONS})  # never time 0
+    exhibits = [_quantiles_exhibit(stats, dates)]
+    if len(stats.tenors) > 1:
+        samples = Exhibit(
+            section="scenarios",
+            title=f"{stats.name}: sample curves",
+            text="The first paths of the cube, as they came.",
+            charts=[_sample_curves_chart(stats, date) for date in dates],
+        )
+        exhibits.append(samples)
+    return Findings(exhibits=exhibits)
 
 
-def bands(x: Array, quantile: Callable[[float], Array]) -> list[Line]:
-    lines = [
-        Line(x=x, y=quantile(low), upper=quantile(high), style="band", colour=0, label=f"{low:.0%} to {high:.0%}")
+def fan_lines(years: Array, quantile: Callable[[float], Array]) -> list[Line]:
+    """Return a fan's bands and median. `quantile` takes a probability, and gives that quantile at each of `years`."""
+    bands = [
+        Line(x=years, y=quantile(low), upper=quantile(high), style="band", colour=0, label=f"{low:.0%} to {high:.0%}")
         for low, high in _BANDS
     ]
-    return [*lines, Line(x=x, y=quantile(0.5), label="median", colour=0)]
+    return [*bands, Line(x=years, y=quantile(0.5), label="median", colour=0)]
 
 
-def _extremes(stats: CurrencyStatistics) -> str:
-    """Quantiles hide the few paths that can break a system downstream."""
-    maxima, history = stats.tally.maxima, stats.currency.market.history
-    text = (
-        f"Over all paths, times and tenors, rates run from {percent(-maxima['depth'])} to {percent(maxima['highest'])}"
+def _quantiles_exhibit(stats: CurrencyStatistics, tabulated_dates: list[int]) -> Exhibit:
+    columns = key_columns(stats.tenors)
+    quantiles = {}
+    largest_error = 0.0
+    for probability in _ALL_PROBABILITIES:
+        quantiles[probability], error_bounds = stats.outcome.sketch.quantile(probability)
+        largest_error = max(largest_error, np.nanmax(error_bounds[:, columns], initial=0))
+
+    has_several_steps = len(stats.outcome.times) > 2  # a single step makes no fan
+    charts = [_fan_chart(stats, column, quantiles) for column in columns] if has_several_steps else []
+    headings = ["", *(f"{probability:.0%}" for probability in _TABULATED_PROBABILITIES), "Mean", "Its standard error"]
+    rows = [_table_row(stats, quantiles, date, column) for column in columns for date in tabulated_dates]
+    return Exhibit(
+        section="scenarios",
+        title=f"{stats.name}: {'fan charts' if charts else 'quantiles'}",
+        text=(
+            f"Quantiles come from histograms over all {stats.path_count:,} paths. Each lies within "
+            f"{largest_error * 1e4:.1f} bp of the quantile of the sorted paths; sampling error comes on top. "
+            f"{_range_text(stats)}"
+        ),
+        charts=charts,
+        tables=[Table(columns=headings, rows=rows)],
     )
+
+
+def _table_row(stats: CurrencyStatistics, quantiles: dict[float, Array], date: int, column: int) -> list[str]:
+    estimate = stats.outcome.mean
+    return [
+        f"{tenor_label(stats.tenors[column])} rate after {time_text(stats.outcome.times[date])}",
+        *(percent(quantiles[probability][date, column]) for probability in _TABULATED_PROBABILITIES),
+        percent(estimate.mean[date, column]),
+        f"{estimate.standard_error[date, column] * 1e4:.1f} bp",
+    ]
+
+
+def _range_text(stats: CurrencyStatistics) -> str:
+    """State the lowest and highest of all rates. Quantiles hide the few paths that can break a system downstream."""
+    tally = stats.tally
+    text = f"Over all paths, times and tenors, rates run from {percent(tally.lowest)} to {percent(tally.highest)}"
+    history = stats.currency.market.history
     if history:
         text += f"; in the window, from {percent(np.nanmin(history.rates))} to {percent(np.nanmax(history.rates))}"
     return f"{text}."
 
 
-def _fan(stats: CurrencyStatistics, column: int, quantiles: dict[float, np.ndarray]) -> Chart:
-    market, tenor, times = stats.currency.market, stats.tenors[column], stats.outcome.times
+def _fan_chart(stats: CurrencyStatistics, column: int, quantiles: dict[float, Array]) -> Chart:
+    """Chart one tenor's fan, from `quantiles` [date, tenor] by probability."""
+    market = stats.currency.market
+    tenor = stats.tenors[column]
+    times = stats.outcome.times
     years = calendar_years(np.datetime64(market.as_of)) + times
-    lines = bands(years, lambda probability: quantiles[probability][:, column])
+
+    lines = fan_lines(years, lambda probability: quantiles[probability][:, column])
     if stats.plan.run.measure == "risk neutral" and market.curve:
         # The gap between these two is convexity, not an error.
         lines.append(Line(x=years, y=stats.outcome.mean.mean[:, column], label="mean", style="dashed", colour=0))
         lines.append(Line(x=years, y=market.curve.forward_zero(times, tenor), label="today's forward", colour=2))
-    # Beside a short run, decades of history would leave no room for the fan.
-    span = np.timedelta64(int(max(20 * times[-1], 1) * 365), "D")
-    since = np.datetime64(market.as_of) - span if times[-1] < 1 else None
-    if market.history and tenor in market.history.tenors and len((shown := market.history.between(since, None)).dates):
-        own = int(np.searchsorted(market.history.tenors, tenor))
-        past = history_line(shown, own, "history", INK)
-        levels = np.nanquantile(market.history.rates[:, own], [0.05, 0.95])
-        marks = [
-            Line(x=[past.x[0], years[-1]], y=[level, level], style="dashed", colour=1, label="history's 5% and 95%")
-            for level in levels
-        ]
-        lines += [past, *marks]
+    lines += _history_lines(stats, tenor, last_year=years[-1])
     return Chart(title=f"{stats.name} {tenor_label(tenor)} zero rate", x_label="", lines=lines)
 
 
-def _sample_curves(stats: CurrencyStatistics, row: int) -> Chart:
-    sample, tenors = stats.outcome.sample.astype(float), stats.tenors
-    lines = [Line(x=tenors, y=curve, style="faint", colour=0, label="paths") for curve in sample[row].T[:_SAMPLE_PATHS]]
-    lines.append(Line(x=tenors, y=sample[0, :, 0], label="today", style="marked", colour=INK))
-    return Chart(title=f"After {time_text(stats.outcome.times[row])}", x_label="tenor", x_axis="tenor", lines=lines)
+def _history_lines(stats: CurrencyStatistics, tenor: float, last_year: float) -> list[Line]:
+    """Return the lines of a tenor's history, and of its 5% and 95% levels drawn on to the chart's `last_year`."""
+    market = stats.currency.market
+    history = market.history
+    if history is None or tenor not in history.tenors:
+        return []
+
+    # Beside a short run, decades of history would leave no room for the fan.
+    first_date = None
+    horizon = stats.outcome.times[-1]
+    if horizon < 1:
+        years_shown = max(_HORIZONS_OF_HISTORY * horizon, 1)
+        first_date = np.datetime64(market.as_of) - np.timedelta64(int(years_shown * 365), "D")
+    shown_history = history.between(first_date, None)
+    if not len(shown_history.dates):
+        return []
+
+    history_column = int(np.searchsorted(history.tenors, tenor))
+    past_rates = history_line(shown_history, history_column, label="history", colour=INK)
+    level_lines = [
+        Line(x=[past_rates.x[0], last_year], y=[level, level], style="dashed", colour=1, label="history's 5% and 95%")
+        for level in np.nanquantile(history.rates[:, history_column], [0.05, 0.95])
+    ]
+    return [past_rates, *level_lines]
+
+
+def _sample_curves_chart(stats: CurrencyStatistics, date: int) -> Chart:
+    sample = stats.outcome.sample.astype(float)  # [date, tenor, path]
+    curves = sample[date].T[:_SAMPLE_PATH_COUNT]
+    lines = [Line(x=stats.tenors, y=curve, style="faint", colour=0, label="paths") for curve in curves]
+    lines.append(Line(x=stats.tenors, y=sample[0, :, 0], label="today", style="marked", colour=INK))
+    return Chart(title=f"After {time_text(stats.outcome.times[date])}", x_label="tenor", x_axis="tenor", lines=lines)

@@ -1,8 +1,11 @@
-"""Checks that the paths reproduce today's prices: the martingale test, and each model's own probes."""
+"""Checks that the paths reproduce today's prices: the martingale test, and the prices that each model adds to it.
 
-from collections.abc import Iterator, Mapping, Sequence
+A probe is a set of payoffs whose exact prices are known. Each becomes one check.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,10 +15,11 @@ from irmodels.estimates import Estimate
 from irmodels.martingale import Correction, PriceSums
 from irmodels.scenarios import Scenarios
 from tasks.adjust import AdjustedPaths, floors_of
-from tasks.diagnose import correction as correction_review
+from tasks.diagnose.correction import check_correction, options_to_show
 from tasks.diagnose.correction_exhibits import OptionPrices
 from tasks.diagnose.probes import probes_of
 from tasks.diagnose.repricing_exhibits import Repricing, repricing_exhibits
+from tasks.diagnose.tally import PriceTally, SimulatedPrices
 from tasks.exhibits import time_text
 from tasks.findings import Check, Findings
 from tasks.models.repricing import price_name
@@ -23,14 +27,17 @@ from tasks.models.spec import Probe
 from tasks.plan import Plan
 from tasks.significance import Scorer
 
-_ROUNDING_UNITS = 8
+# An error of up to this many epsilons of the stored type is put down to rounding, and is not held against a price.
+_ROUNDING_EPSILONS = 8
+_LEAST_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True)
 class PriceTests:
-    """What the workers sum over the paths to test prices, and the verdict on those sums.
+    """A run's tests of prices. The workers call `tally` on their paths, and the client calls `judge` on the totals.
 
-    `probes` are judged by their standard errors. `options` only show what a martingale `correction` did.
+    `probes` are judged by their standard errors. `options` only show what a martingale `correction` did. The
+    `secondary` curves are needed to undo that correction.
     """
 
     probes: Sequence[Probe]
@@ -40,105 +47,141 @@ class PriceTests:
 
     @classmethod
     def of(cls, plan: Plan, dates: Indices, correction: Correction | None) -> Self:
+        """Return the plan's tests. Cash and bonds are tested at `dates`, which index the cube's times."""
+        probes = probes_of(plan, dates)
         if correction is None:
-            return cls(probes_of(plan, dates))
-        return cls(probes_of(plan, dates), correction_review.options_of(plan), correction, [*plan.secondary.values()])
+            return cls(probes)
+        return cls(probes, options_to_show(plan), correction, list(plan.secondary.values()))
 
     @property
-    def count(self) -> int:
-        """Of the prices that are tested, for Bonferroni's rule."""
+    def price_count(self) -> int:
+        """The number of prices that are tested."""
         return sum(len(probe.exact) for probe in self.probes)
 
+    @property
+    def _testable_probes(self) -> list[Probe]:
+        """The probes that have at least one price. A probe has none if no date of the run suits it."""
+        return [probe for probe in self.probes if len(probe.exact)]
+
     def uncorrected(self, stored: Scenarios) -> Scenarios:
-        """The model's own paths. Statistical checks read these, so that a correction cannot hide a wrong model."""
+        """Return the paths with any correction undone, so that it cannot hide a wrong model from the checks."""
         return stored if self.correction is None else self.correction.undone(stored, self.secondary)
 
-    def sums(self, paths: AdjustedPaths, uncorrected: Scenarios) -> dict[str, Any]:
-        """Figures that add up over ranges of paths."""
-        stages = {"raw": uncorrected}
+    def tally(self, paths: AdjustedPaths, uncorrected: Scenarios) -> PriceTally:
+        """Price the payoffs on one range of paths: `uncorrected`, after any correction, and after any floor."""
+        first_path = paths.first_path
+        corrected_prices = None
         if self.correction:
-            stages["corrected"] = paths.raw
-        if paths.final is not paths.raw.zero_rate:
-            stages["final"] = replace(paths.raw, zero_rate=paths.final)
-        sums: dict[str, Any] = {}
-        for stage, scenarios in stages.items():
-            for index, probe in enumerate([*self.probes, *self.options]):
-                if len(probe.exact):
-                    sums[f"{stage} {index}"] = Estimate.of(probe.payoff(scenarios), paths.first)
-            if self.correction and stage != "raw":
-                sums[f"{stage} prices"] = PriceSums.of(scenarios, self.correction.tenors, self.correction.base)
-        return sums
+            corrected_prices = self._price(paths.raw, first_path, self.correction)
 
-    def judge(self, plan: Plan, sums: Mapping[str, Any], scorer: Scorer) -> Findings:
-        """The checks are on the model's own paths. What a correction or a floor does is shown beside them."""
+        floored_prices = None
+        has_floor = paths.final is not paths.raw.zero_rate
+        if has_floor:
+            floored_prices = self._price(replace(paths.raw, zero_rate=paths.final), first_path, self.correction)
+        return PriceTally(self._price(uncorrected, first_path, correction=None), corrected_prices, floored_prices)
 
-        def stages(index: int) -> tuple[Any, Any, Any]:
-            return sums[f"raw {index}"], sums.get(f"corrected {index}"), sums.get(f"final {index}")
-
-        tests = [_test(plan, probe, scorer, *stages(k)) for k, probe in enumerate(self.probes) if len(probe.exact)]
-        checks = [*(test.check for test in tests), *_not_made(plan, self.probes)]
-        parts = [_horizons(plan, self.probes), Findings(checks=checks, exhibits=repricing_exhibits(plan, tests))]
-        if self.correction:
-            options = [
-                OptionPrices(probe, *stages(index)[:2])
-                for index, probe in enumerate(self.options, start=len(self.probes))
-            ]
-            after = sums["corrected prices"], sums.get("final prices")
-            parts.append(correction_review.judge(plan, self.correction, *after, options))
-        return Findings.join(parts)
-
-
-def _test(
-    plan: Plan, probe: Probe, scorer: Scorer, raw: Estimate, corrected: Estimate | None, final: Estimate | None
-) -> Repricing:
-    precision = max(_ROUNDING_UNITS * np.finfo(plan.run.simulation.dtype).eps, 1e-11)
-    z_scores = raw.z_scores(probe.exact, precision * np.maximum(np.abs(probe.exact), 1))
-    worst = int(np.argmax(z_scores))
-    compared = f"{probe.title} against today's prices" + (", before the correction" if corrected else "")
-    check = scorer.check(probe.name, probe.currency, z_scores, compared, price_name(probe, worst))
-    return Repricing(probe, raw, corrected, final, worst, check)
-
-
-def _not_made(plan: Plan, probes: Sequence[Probe]) -> Iterator[Check]:
-    for probe in (probe for probe in probes if not len(probe.exact)):
-        reason = "no saved date has a price in closed form, above 0, whose standard error could be trusted."
-        yield Check.not_made(probe.name, probe.currency, f"{probe.title}: {reason}")
-    floored = {floor.currency.name for floor in floors_of(plan) if floor}
-    for name, own in plan.data.secondary.items() if plan.economy.risk_neutral else ():
-        if own.mode == "spread" and own.currency in floored:
-            reason = f"{name} follows floored rates, so its bonds have no price to match."
-            yield Check.not_made("secondary_martingale", own.currency, reason)
-
-
-def _horizons(plan: Plan, probes: Sequence[Probe]) -> Findings:
-    """What a reader might take for proved, and is not."""
-    if not plan.economy.risk_neutral:
-        return Findings()
-    warnings, checks, horizon = [], [], float(plan.run.simulation.grid[-1])
-    for currency in plan.currencies:
-        own = (probe for probe in probes if probe.currency == currency.name)
-        reach = {probe.name: float(probe.times.max(initial=0)) for probe in own}
-        if (reached := reach.get("log_martingale", reach.get("martingale", 0.0))) == horizon:
-            continue
-        warnings.append(
-            f"{currency.name}: repricing is tested only up to {time_text(reached)}. After that the deflator varies so "
-            "much that averages rest on a few paths, and their standard errors cannot be trusted."
+    def _price(self, scenarios: Scenarios, first_path: int, correction: Correction | None) -> SimulatedPrices:
+        """Price the probes and options on some paths, and all cash and bonds too if those have had a `correction`."""
+        return SimulatedPrices(
+            probes=[Estimate.of(probe.payoff(scenarios), first_path) for probe in self._testable_probes],
+            options=[Estimate.of(option.payoff(scenarios), first_path) for option in self.options],
+            cash_and_bonds=PriceSums.of(scenarios, correction.tenors, correction.base) if correction else None,
         )
-        name, years = "martingale_horizon", f"from {time_text(reached)} to {time_text(horizon)}"
-        if plan.run.simulation.martingale_correction:
-            reason = f"The paths reprice {years} by the correction alone: the model's own drift cannot be tested there."
-            checks.append(Check.not_made(name, currency.name, reason))
-        else:
-            detail = (
-                f"Prices {years} could not be tested, and can be far from today's. Set "
-                "simulation.martingale_correction: true, or shorten the horizon."
-            )
-            checks.append(
-                Check(name=name, currency=currency.name, status="warn", value=reached, limit=horizon, detail=detail)
-            )
-    warnings += [
-        f"{own.currency}: {name} is a ratio curve, whose bonds do not reprice today's forwards. A spread curve's do."
-        for name, own in plan.data.secondary.items()
-        if own.mode == "ratio"
+
+    def judge(self, plan: Plan, tally: PriceTally, scorer: Scorer) -> Findings:
+        """Return the checks of the uncorrected prices, and exhibits that also show what a correction or floor did."""
+        repricings = [
+            self._judge_probe(plan, position, tally, scorer) for position in range(len(self._testable_probes))
+        ]
+        checks = [repricing.check for repricing in repricings] + _checks_not_made(plan, self.probes)
+
+        findings = []
+        if plan.economy.risk_neutral:
+            findings += [_untested_horizon(plan, currency.name, self.probes) for currency in plan.currencies]
+            findings.append(Findings(warnings=_ratio_curve_warnings(plan)))
+        findings.append(Findings(checks=checks, exhibits=repricing_exhibits(plan, repricings)))
+        if self.correction:
+            findings.append(self._judge_correction(plan, self.correction, tally))
+        return Findings.join(findings)
+
+    def _judge_probe(self, plan: Plan, position: int, tally: PriceTally, scorer: Scorer) -> Repricing:
+        """Compare the simulated and exact prices of the testable probe at `position`."""
+        probe = self._testable_probes[position]
+        uncorrected = tally.uncorrected.probes[position]
+        relative_rounding = max(_ROUNDING_EPSILONS * np.finfo(plan.run.simulation.dtype).eps, _LEAST_ROUNDING)
+        z_scores = uncorrected.z_scores(probe.exact, relative_rounding * np.maximum(np.abs(probe.exact), 1))
+        worst = int(np.argmax(z_scores))
+
+        compared = f"{probe.title} against today's prices"
+        if tally.corrected:
+            compared += ", before the correction"
+        return Repricing(
+            probe=probe,
+            uncorrected=uncorrected,
+            corrected=tally.corrected.probes[position] if tally.corrected else None,
+            floored=tally.floored.probes[position] if tally.floored else None,
+            worst=worst,
+            check=scorer.check(probe.name, probe.currency, z_scores, compared, where=price_name(probe, worst)),
+        )
+
+    def _judge_correction(self, plan: Plan, correction: Correction, tally: PriceTally) -> Findings:
+        corrected = tally.corrected
+        assert corrected is not None and corrected.cash_and_bonds is not None
+        options = [
+            OptionPrices(option, before, after)
+            for option, before, after in zip(self.options, tally.uncorrected.options, corrected.options, strict=True)
+        ]
+        floored_sums = tally.floored.cash_and_bonds if tally.floored else None
+        return check_correction(plan, correction, corrected.cash_and_bonds, floored_sums, options)
+
+
+def _checks_not_made(plan: Plan, probes: Sequence[Probe]) -> list[Check]:
+    """List the probes that have no prices, and the spread curves that a floor keeps from being tested."""
+    checks = []
+    for probe in probes:
+        if not len(probe.exact):
+            reason = "no saved date has a price in closed form, above 0, whose standard error could be trusted."
+            checks.append(Check.not_made(probe.name, probe.currency, f"{probe.title}: {reason}"))
+
+    if plan.economy.risk_neutral:
+        floored_currencies = {floor.currency.name for floor in floors_of(plan) if floor}
+        for name, curve in plan.data.secondary.items():
+            if curve.mode == "spread" and curve.currency in floored_currencies:
+                reason = f"{name} follows floored rates, so its bonds have no price to match."
+                checks.append(Check.not_made("secondary_martingale", curve.currency, reason))
+    return checks
+
+
+def _untested_horizon(plan: Plan, currency: str, probes: Sequence[Probe]) -> Findings:
+    """Warn if a currency's martingale test stops short of the horizon, so that the later dates are unproved."""
+    last_times = {probe.name: float(probe.times.max(initial=0)) for probe in probes if probe.currency == currency}
+    # Where there is a test of logarithms, it takes over from the plain test and reaches further.
+    tested_until = last_times.get("log_martingale", last_times.get("martingale", 0.0))
+    horizon = float(plan.run.simulation.grid[-1])
+    if tested_until == horizon:
+        return Findings()
+
+    warning = (
+        f"{currency}: repricing is tested only up to {time_text(tested_until)}. After that the deflator varies so "
+        "much that averages rest on a few paths, and their standard errors cannot be trusted."
+    )
+    name = "martingale_horizon"
+    untested = f"from {time_text(tested_until)} to {time_text(horizon)}"
+    if plan.run.simulation.martingale_correction:
+        reason = f"The paths reprice {untested} by the correction alone: the model's own drift cannot be tested there."
+        check = Check.not_made(name, currency, reason)
+    else:
+        detail = (
+            f"Prices {untested} could not be tested, and can be far from today's. Set "
+            "simulation.martingale_correction: true, or shorten the horizon."
+        )
+        check = Check(name=name, currency=currency, status="warn", value=tested_until, limit=horizon, detail=detail)
+    return Findings(warnings=[warning], checks=[check])
+
+
+def _ratio_curve_warnings(plan: Plan) -> list[str]:
+    return [
+        f"{curve.currency}: {name} is a ratio curve, whose bonds do not reprice today's forwards. A spread curve's do."
+        for name, curve in plan.data.secondary.items()
+        if curve.mode == "ratio"
     ]
-    return Findings(warnings=warnings, checks=checks)

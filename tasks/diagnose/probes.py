@@ -1,4 +1,8 @@
-"""The payoffs whose deflated means must equal today's prices, and the dates on which that can be tested."""
+"""The payoffs whose deflated means must equal today's prices, and the dates on which that can be tested.
+
+A probe pairs such payoffs with their exact prices. Each payoff gives its values as [price, path]. `index`, `currency`
+and `base` are currencies' places in the cube, `dates` are indices of its times, and `columns` of its tenors.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,13 +20,19 @@ from tasks.diagnose import exchange
 from tasks.models.spec import Probe
 from tasks.plan import Plan
 
+# The cube's tenors nearest to these are tested.
 _BOND_TENORS = (1.0, 10.0, np.inf)
-_STORABLE_VARIANCE = 50.0  # of a log deflator. Past it, some paths underflow in float32
+_SECONDARY_BOND_TENOR = 10
+
+_HIGHEST_STORABLE_VARIANCE = 50.0  # of a log deflator. Past it, some paths underflow in float32
 
 
 @dataclass(frozen=True)
 class DeflatedBonds:
-    """The deflator times the price of a bond, at each pair of a date and a tenor. Tenor 0 is cash."""
+    """The deflator times the price of a zero-coupon bond, for each date with its column and tenor.
+
+    A tenor of 0 gives cash, whatever its column.
+    """
 
     currency: int
     dates: Indices
@@ -36,10 +46,10 @@ class DeflatedBonds:
 
 
 @dataclass(frozen=True)
-class Restated:
-    """Some `rows` of a payoff that was written for its currency's own measure, under the run's measure.
+class DeflatedInBase:
+    """Some `rows` of a payoff that is written with its currency's deflator, priced in the base currency instead.
 
-    There, a currency's cash is priced by changing it into the base currency and deflating that.
+    The deflator is replaced by the base currency's, times the exchange rate over today's `spot`.
     """
 
     payoff: Callable[[Scenarios], Stored]
@@ -57,8 +67,8 @@ class Restated:
 
 
 @dataclass(frozen=True)
-class DeflatedSecondary:
-    """Bonds on a secondary curve."""
+class DeflatedSecondaryBonds:
+    """Deflated `bonds` that are priced on the secondary curve with the index `curve`, in place of the zero rates."""
 
     curve: int
     bonds: DeflatedBonds
@@ -71,10 +81,14 @@ class DeflatedSecondary:
 
 @dataclass(frozen=True)
 class LognormalMean:
-    """Estimates the mean of a lognormal `payoff` from its logarithm, which has no heavy tail.
+    """A stand-in for a lognormal `payoff` that is built from its logarithm, and so has no heavy tail.
 
     A normal x = ln(payoff / price) has ln E[exp x] = E[x] + Var[x] / 2. That is 0 if the payoff is worth its price,
-    and then x has the mean -`variances` / 2.
+    and then x has the mean -v / 2, where v is its exact variance. The stand-in is
+
+        price (1 + x + (x + v / 2)^2 / 2)
+
+    whose mean is then the price.
     """
 
     payoff: Callable[[Scenarios], Stored]
@@ -83,95 +97,160 @@ class LognormalMean:
 
     def __call__(self, scenarios: Scenarios) -> Array:
         logs = np.log(self.payoff(scenarios) / self.prices[:, None])
-        return self.prices[:, None] * (1 + logs + (logs + self.variances[:, None] / 2) ** 2 / 2)
+        deviations = logs + self.variances[:, None] / 2
+        return self.prices[:, None] * (1 + logs + deviations**2 / 2)
 
 
 def probes_of(plan: Plan, dates: Indices) -> list[Probe]:
-    """All that the run should test at the diagnosed `dates`. A probe that no date suits has no prices."""
-    probes, economy, floors = [], plan.economy, floors_of(plan)
-    for index, currency in enumerate(plan.currencies):
-        own = [_martingale(plan, index, dates[1:])] if economy.risk_neutral else []
-        if economy.risk_neutral and not floors[index]:
-            own += _spread_curves(plan, index, dates[1:])
-        own += currency.spec.probes(currency.model, currency.market, index)
-        own = [restated(probe, economy, index) for probe in own]
-        if index in economy.fx:
-            in_base = exchange.probes_of(plan, index, dates[1:])
-            own += [restated(probe, economy, index, convert=False) for probe in in_base]
-        if plan.run.simulation.martingale_correction and currency.model.is_gaussian_short_rate:
-            own += _log_martingale(plan, index, dates[1:], own[0].times.max(initial=0))
-        probes += own
+    """Return all probes that the run should test, given its diagnosed dates. One that no date suits has no prices."""
+    future_dates = dates[1:]
+    probes = []
+    for index, floor in enumerate(floors_of(plan)):
+        probes += _currency_probes(plan, index, future_dates, is_floored=floor is not None)
     return probes
 
 
-def restated(probe: Probe, economy: Economy, index: int, convert: bool = True, testable_only: bool = True) -> Probe:
-    """A currency's probe under the run's measure. Unless `convert`, its payoff is in the base currency already.
+def _currency_probes(plan: Plan, index: int, dates: Indices, is_floored: bool) -> list[Probe]:
+    """Return one currency's probes under the run's measure. In a risk-neutral run, the martingale test is the first."""
+    economy = plan.economy
+    currency = plan.currencies[index]
 
-    With `testable_only` it loses the dates by which the exchange rate or the numeraire varies too much.
+    rate_probes = []
+    if economy.risk_neutral:
+        rate_probes.append(_martingale_probe(plan, index, dates))
+        if not is_floored:  # spread curves follow the floored rates, which do not reprice
+            rate_probes += _spread_curve_probes(plan, index, dates)
+    rate_probes += currency.spec.probes(currency.model, currency.market, index)
+    probes = [under_run_measure(probe, economy, index) for probe in rate_probes]
+
+    if index in economy.fx:
+        fx_probes = exchange.fx_probes(plan, index, dates)
+        probes += [under_run_measure(probe, economy, index, pays_in_base=True) for probe in fx_probes]
+
+    if plan.run.simulation.martingale_correction and currency.model.is_gaussian_short_rate:
+        martingale = probes[0]
+        log_martingale = _log_martingale_probe(plan, index, dates, tested_until=martingale.times.max(initial=0))
+        if log_martingale is not None:
+            probes.append(log_martingale)
+    return probes
+
+
+def under_run_measure(
+    probe: Probe, economy: Economy, index: int, pays_in_base: bool = False, testable_only: bool = True
+) -> Probe:
+    """Return a probe that was written for its currency's bank-account measure, adapted to the run's measure.
+
+    A foreign currency's payoff is changed into the base currency and deflated there, unless it `pays_in_base` already.
+    With `testable_only`, the probe loses the dates by which the exchange rate or the numeraire varies too much.
     """
-    if not len(probe.exact) or not (economy.horizon or (economy.is_quanto and index in economy.fx)):
+    is_foreign = economy.is_quanto and index in economy.fx
+    measure_differs = is_foreign or bool(economy.horizon)
+    if not measure_differs or not len(probe.exact):
         return probe
-    limit = TESTABLE_VARIANCE if testable_only else np.inf
-    rows = np.flatnonzero(economy.deflator_variance(index, probe.times) <= limit)
-    converted = index if convert else economy.base
-    payoff = Restated(probe.payoff, rows, converted, economy.base, economy.spot(converted))
-    series = [probe.series[row] for row in rows]
-    return replace(probe, payoff=payoff, exact=probe.exact[rows], times=probe.times[rows], series=series)
+
+    highest_variance = TESTABLE_VARIANCE if testable_only else np.inf
+    rows = np.flatnonzero(economy.deflator_variance(index, probe.times) <= highest_variance)
+    payoff_currency = economy.base if pays_in_base else index
+    return replace(
+        probe,
+        payoff=DeflatedInBase(probe.payoff, rows, payoff_currency, economy.base, economy.spot(payoff_currency)),
+        exact=probe.exact[rows],
+        times=probe.times[rows],
+        series=[probe.series[row] for row in rows],
+    )
 
 
-def _testable(plan: Plan, index: int, dates: Indices, tenor: float) -> Indices:
-    """The dates on which a deflated bond's mean has a standard error that can be trusted."""
+def _testable_dates(plan: Plan, index: int, dates: Indices, tenor: float) -> Indices:
+    """Return the dates on which the mean of a deflated bond of this tenor has a standard error that can be trusted."""
     times = plan.run.simulation.grid[dates]
     if plan.economy.horizon:
         return dates[plan.economy.deflator_variance(index, times, tenor) <= TESTABLE_VARIANCE]
     return dates[times + tenor <= plan.currencies[index].model.testable_until()]
 
 
-def _martingale(plan: Plan, index: int, dates: Indices) -> Probe:
-    currency, times, grid = plan.currencies[index], plan.run.simulation.grid, plan.data.tenors
-    bonds = sorted({nearest(grid, tenor) for tenor in _BOND_TENORS})
-    kept = [_testable(plan, index, dates, tenor) for tenor in (0.0, *grid[bonds])]
-    counts, dates = list(map(len, kept)), np.concatenate(kept)
-    columns, tenors = np.repeat([0, *bonds], counts), np.repeat([0.0, *grid[bonds]], counts)
-    log_prices = currency.model.log_discount(times[dates] + tenors)
+def _martingale_probe(plan: Plan, index: int, dates: Indices) -> Probe:
+    """Return the martingale test: deflated cash and a few bonds must average to today's discount factors."""
+    currency = plan.currencies[index]
+    cube_tenors = plan.data.tenors
+    bond_columns = sorted({nearest(cube_tenors, tenor) for tenor in _BOND_TENORS})
+    instrument_columns = [0, *bond_columns]
+    instrument_tenors = [0.0, *cube_tenors[bond_columns]]  # cash comes first
+
+    # There is one price for each instrument on each date that suits it.
+    dates_by_instrument = [_testable_dates(plan, index, dates, tenor) for tenor in instrument_tenors]
+    date_counts = [len(instrument_dates) for instrument_dates in dates_by_instrument]
+    price_dates = np.concatenate(dates_by_instrument)
+    columns = np.repeat(instrument_columns, date_counts)
+    tenors = np.repeat(instrument_tenors, date_counts)
+
+    times = plan.run.simulation.grid[price_dates]
+    log_prices = currency.model.log_discount(times + tenors)
     assert log_prices is not None
-    series = [f"{tenor_label(tenor)} bond" if tenor else "Bank account" for tenor in tenors]
-    payoff = DeflatedBonds(index, dates, columns, tenors)
     return Probe(
-        "martingale", "Deflated cash and bonds", currency.name, payoff, np.exp(log_prices), times[dates], series
+        name="martingale",
+        title="Deflated cash and bonds",
+        currency=currency.name,
+        payoff=DeflatedBonds(index, price_dates, columns, tenors),
+        exact=np.exp(log_prices),
+        times=times,
+        series=[f"{tenor_label(tenor)} bond" if tenor else "Bank account" for tenor in tenors],
     )
 
 
-def _log_martingale(plan: Plan, index: int, dates: Indices, tested_until: float) -> list[Probe]:
-    """Where a plain mean proves nothing, a correction could hide a wrong drift. A Gaussian model's logs show it."""
-    currency, grid = plan.currencies[index], plan.run.simulation.grid
+def _log_martingale_probe(plan: Plan, index: int, dates: Indices, tested_until: float) -> Probe | None:
+    """Return a test of a Gaussian model's deflated cash on the dates after the plain test ends, if there are any.
+
+    There a plain mean proves nothing, so a martingale correction could hide a wrong drift. The logarithms show it.
+    """
+    currency = plan.currencies[index]
+    grid = plan.run.simulation.grid
     variances = plan.economy.deflator_variance(index, grid[dates])
-    kept = (grid[dates] > tested_until) & (variances <= _STORABLE_VARIANCE)
-    if not len(dates := dates[kept]):
-        return []
-    times, nothing = grid[dates], np.zeros(len(dates), int)
-    prices = np.exp(log_discount_today(currency.model, times))
-    cash = DeflatedBonds(index, dates, nothing, nothing.astype(float))
-    series = ["Bank account, from the moments of its logarithm"] * len(dates)
-    probe = Probe("log_martingale", "Lognormal estimates of late cash", currency.name, cash, prices, times, series)
-    probe = restated(probe, plan.economy, index, testable_only=False)
-    return [replace(probe, payoff=LognormalMean(probe.payoff, prices, variances[kept]))]
+    is_tested = (grid[dates] > tested_until) & (variances <= _HIGHEST_STORABLE_VARIANCE)
+    if not is_tested.any():
+        return None
+
+    late_dates = dates[is_tested]
+    count = len(late_dates)
+    prices = np.exp(log_discount_today(currency.model, grid[late_dates]))
+    cash = Probe(
+        name="log_martingale",
+        title="Lognormal estimates of late cash",
+        currency=currency.name,
+        payoff=DeflatedBonds(index, late_dates, columns=np.zeros(count, int), tenors=np.zeros(count)),
+        exact=prices,
+        times=grid[late_dates],
+        series=["Bank account, from the moments of its logarithm"] * count,
+    )
+    cash = under_run_measure(cash, plan.economy, index, testable_only=False)
+    return replace(cash, payoff=LognormalMean(cash.payoff, prices, variances[is_tested]))
 
 
-def _spread_curves(plan: Plan, index: int, dates: Indices) -> list[Probe]:
-    """A spread curve's bond, bought at a later date, is worth today's forward price of it. A ratio curve's is not."""
-    currency, probes = plan.currencies[index], []
-    column = nearest(plan.data.tenors, 10)
-    tenor, times = plan.data.tenors[column], currency.market.times
-    for curve, (name, own) in enumerate(plan.data.secondary.items()):
-        if own.currency == currency.name and own.mode == "spread":
-            kept = _testable(plan, index, dates, tenor)
-            bonds, starts = (
-                DeflatedBonds(index, kept, np.full(len(kept), column), np.full(len(kept), tenor)),
-                times[kept],
-            )
-            prices = np.exp(log_discount_today(currency.model, starts) - tenor * own.curve.forward_zero(starts, tenor))
-            payoff, series = DeflatedSecondary(curve, bonds), [f"{name}: {tenor_label(tenor)} bond"] * len(kept)
-            title = f"Deflated {name} bonds"
-            probes.append(Probe("secondary_martingale", title, currency.name, payoff, prices, starts, series))
+def _spread_curve_probes(plan: Plan, index: int, dates: Indices) -> list[Probe]:
+    """Return a test of each of the currency's spread curves.
+
+    A spread curve's bond, bought at a later date, is worth today's forward price of it. A ratio curve's bond is not.
+    """
+    currency = plan.currencies[index]
+    column = nearest(plan.data.tenors, _SECONDARY_BOND_TENOR)
+    tenor = plan.data.tenors[column]
+
+    probes = []
+    for curve_index, (name, secondary) in enumerate(plan.data.secondary.items()):
+        if secondary.currency != currency.name or secondary.mode != "spread":
+            continue
+        tested_dates = _testable_dates(plan, index, dates, tenor)
+        count = len(tested_dates)
+        times = currency.market.times[tested_dates]
+        bonds = DeflatedBonds(index, tested_dates, columns=np.full(count, column), tenors=np.full(count, tenor))
+        log_prices = log_discount_today(currency.model, times) - tenor * secondary.curve.forward_zero(times, tenor)
+        probe = Probe(
+            name="secondary_martingale",
+            title=f"Deflated {name} bonds",
+            currency=currency.name,
+            payoff=DeflatedSecondaryBonds(curve_index, bonds),
+            exact=np.exp(log_prices),
+            times=times,
+            series=[f"{name}: {tenor_label(tenor)} bond"] * count,
+        )
+        probes.append(probe)
     return probes

@@ -1,215 +1,228 @@
-"""Checks that the scenarios resemble history. They judge the model, not the arithmetic."""
+"""Checks that one currency's scenarios resemble its history. They judge the model, not the arithmetic."""
 
 from collections.abc import Iterable
-from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arrays import Array, nearest
 from irmodels.curves.history import History, complete_rows
 from irmodels.periods import period_label, tenor_label
-from irmodels.stats.correlation import ShockSeries, cross_correlation, to_correlation
+from irmodels.stats.correlation import to_correlation
 from tasks.diagnose.currency_statistics import CurrencyStatistics
-from tasks.diagnose.extremes import check_extremes
-from tasks.diagnose.survey import pooled_covariance, slope_tenors
-from tasks.diagnose.tally import Tally
+from tasks.diagnose.survey import slope_tenors
 from tasks.exhibits import percent
-from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Table, grade
+from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Unit, grade
 from tasks.market import FEWEST_CHANGES
-from tasks.plan import Plan
-from tasks.significance import FEWEST_PATHS
-
-# Where each check warns, and where it fails.
-_LIMITS = {"volatility": (1.5, 5.0), "correlation": (0.25, 0.9), "slope": (1.0, 4.0), "inverted_share": (0.08, 0.5)}
-_CROSS_CURRENCY_LIMIT = 0.15
-_SHORTEST_YEARS, _LONG_RUN_YEARS = 1, 5  # from which the curves' shape is drawn, and from which it is checked
-_RECENT_YEARS, _FEWEST_RECENT_CHANGES = 0.5, 12
-_IN_SAMPLE = (
-    " None of this tests a forecast: a model can resemble its window, and still have bands that are too narrow."
-)
+from tasks.significance import FEWEST_PATHS_TO_FAIL
 
 
-def compare(stats: CurrencyStatistics) -> Findings:
-    return Findings.join([_against_own_history(stats), check_extremes(stats)])
+class _CheckLimits(NamedTuple):
+    warn_above: float
+    fail_above: float
 
 
-def _against_own_history(stats: CurrencyStatistics) -> Findings:
-    """A currency's volatility, correlation and curve shapes against its history."""
-    forecasts = stats.plan.run.measure == "real world" and stats.currency.spec.makes_forecasts
-    names = ["volatility", "correlation", *(["slope", "inverted_share"] if forecasts else [])]
+_LIMITS = {
+    "volatility": _CheckLimits(1.5, 5.0),
+    "correlation": _CheckLimits(0.25, 0.9),
+    "slope": _CheckLimits(1.0, 4.0),
+    "inverted_share": _CheckLimits(0.08, 0.5),
+}
+_SHAPE_CHECKS = ("slope", "inverted_share")
 
-    def not_made(names: Iterable[str], reason: str) -> list[Check]:
-        return [Check.not_made(name, stats.name, reason) for name in names]
+# The horizons, in years, from which the curves' shape is charted, and from which it is checked.
+_SHORTEST_CHARTED_HORIZON = 1
+_SHORTEST_CHECKED_HORIZON = 5
 
-    if (history := stats.currency.market.history) is None:
-        return Findings(checks=not_made(names, "There is no history, or too little, to compare with."))
-    if stats.paths < 2:
-        return Findings(checks=not_made(names, "It needs more than one path."))
+_RECENT_YEARS = 0.5
+_FEWEST_RECENT_CHANGES = 12
+_CHARTED_CORRELATION_TENOR = 10
+_NEGLIGIBLE_RATE = 1e-6  # a hundredth of a basis point, which keeps a ratio finite where a rate never moves
+
+
+def compare_with_history(stats: CurrencyStatistics) -> Findings:
+    """Compare a currency's volatility and correlation with its history's, and in a forecast its curves' shape too."""
+    is_forecast = stats.plan.run.measure == "real world" and stats.currency.spec.makes_forecasts
+    shape_checks = _SHAPE_CHECKS if is_forecast else ()
+    all_checks = ("volatility", "correlation", *shape_checks)
+
+    history = stats.currency.market.history
+    if history is None:
+        return Findings(checks=_not_made(stats, all_checks, "There is no history, or too little, to compare with."))
+    if stats.path_count < 2:
+        return Findings(checks=_not_made(stats, all_checks, "It needs more than one path."))
+
     columns = np.searchsorted(stats.tenors, history.tenors)
-    simulated = pooled_covariance(stats.tally, stats.paths)[np.ix_(columns, columns)]
-    parts: list[tuple[Check | None, Chart]] = [_volatility(stats, history, simulated)]
-    shapes = complete_rows(history.at(slope_tenors(stats.tenors)).rates)
-    lacking = f"It needs a horizon of {_LONG_RUN_YEARS} years, by which today's shape is forgotten."
-    if len(columns) == 1:
-        lacking = "It needs two tenors that the history covers."
+    covariance = stats.tally.moves.covariance(stats.path_count)[np.ix_(columns, columns)]
+    volatility_check, volatility_chart = _compare_volatility(stats, history, covariance)
+    checks = [volatility_check]
+    charts = [volatility_chart]
+
+    if len(history.tenors) == 1:
+        checks += _not_made(stats, ("correlation", *shape_checks), "It needs two tenors that the history covers.")
     else:
-        parts.append(_correlation(stats, history, simulated))
-        if len(shapes) <= FEWEST_CHANGES:
-            lacking = "Too few dates of the history have both ends of the slope."
-        elif forecasts and stats.outcome.times[-1] >= _SHORTEST_YEARS:
-            parts += _shape(stats, history, np.diff(shapes)[:, 0])
-    checks = [check for check, _ in parts if check]
-    exhibit = Exhibit(
-        section="realism",
-        title=stats.name,
-        text=" ".join(check.detail for check in checks) + _IN_SAMPLE * forecasts,
-        charts=[chart for _, chart in parts],
-    )
-    return Findings(checks=checks + not_made(names[len(checks) :], lacking), exhibits=[exhibit])
+        correlation_check, correlation_chart = _compare_correlation(stats, history, covariance)
+        checks.append(correlation_check)
+        charts.append(correlation_chart)
+        if is_forecast:
+            checks_of_shape, charts_of_shape = _compare_shape(stats, history)
+            checks += checks_of_shape
+            charts += charts_of_shape
+
+    text = " ".join(check.detail for check in checks if check.is_made)
+    if is_forecast:
+        text += (
+            " None of this tests a forecast: a model can resemble its window, and still have bands that are too narrow."
+        )
+    return Findings(checks=checks, exhibits=[Exhibit(section="realism", title=stats.name, text=text, charts=charts)])
 
 
-def compare_currencies(plan: Plan, whole: Tally) -> Findings:
-    tenor = slope_tenors(plan.data.tenors)[1:]
-    simulated = to_correlation(pooled_covariance(whole, plan.run.simulation.paths))
-    histories = {index: own.market.history.at(tenor) for index, own in enumerate(plan.currencies) if own.market.history}
-    asked = [{name.partition(".")[0] for name in row[:2]} for row in plan.run.correlation]
-    pairs = {}
-    for (i, first), (j, second) in combinations(histories.items(), 2):
-        past, count = cross_correlation(ShockSeries(first.dates, first.rates), ShockSeries(second.dates, second.rates))
-        names = plan.currencies[i].name, plan.currencies[j].name
-        if count >= FEWEST_CHANGES and set(names) not in asked:
-            pairs[" and ".join(names)] = simulated[i, j], past.item()
-    if not pairs:
-        reason = "No two currencies have enough history in common, and take their correlation from it."
-        return Findings(checks=[Check.not_made("cross_currency_correlation", None, reason)] * (len(simulated) > 1))
-    worst = max(pairs, key=lambda pair: np.ptp(pairs[pair]))
-    gap, label = float(np.ptp(pairs[worst])), tenor_label(tenor[0])
-    detail = (
-        f"Changes of the {label} rate in {worst} have correlation {pairs[worst][0]:.2f}, against "
-        f"{pairs[worst][1]:.2f} in history: the widest gap."
-    )
-    rows = [[pair, f"{now:.2f}", f"{past:.2f}"] for pair, (now, past) in pairs.items()]
-    return Findings(
-        checks=[
-            Check(
-                name="cross_currency_correlation",
-                currency=None,
-                status=grade(gap, _CROSS_CURRENCY_LIMIT),
-                value=gap,
-                limit=_CROSS_CURRENCY_LIMIT,
-                detail=detail,
-            )
-        ],
-        exhibits=[
-            Exhibit(
-                section="realism",
-                title="Between currencies",
-                text=f"Correlation of changes in the {label} rate.",
-                tables=[Table(columns=["", "Simulated", "History"], rows=rows)],
-            )
-        ],
-    )
+def _not_made(stats: CurrencyStatistics, names: Iterable[str], reason: str) -> list[Check]:
+    return [Check.not_made(name, stats.name, reason) for name in names]
 
 
-def _check(stats: CurrencyStatistics, name: str, value: float, detail: str) -> Check:
-    """Only a real-world model that was calibrated to this history can fail for being unlike it."""
-    warn, fail = _LIMITS[name]
+def _graded_check(stats: CurrencyStatistics, name: str, value: float, detail: str) -> Check:
+    """Return a check graded by its limits. Only a model that was calibrated to imitate this history can fail it."""
+    limits = _LIMITS[name]
+    status = grade(value, limits.warn_above, limits.fail_above)
+
     spec = stats.currency.spec
-    claims_likeness = spec.imitates_history and spec.parameters is None and stats.paths >= FEWEST_PATHS
-    status = grade(value, warn, fail)
-    status = "warn" if status == "fail" and not claims_likeness else status
-    return Check(name=name, currency=stats.name, status=status, value=value, limit=warn, detail=detail)
+    can_fail = spec.imitates_history and spec.parameters is None and stats.path_count >= FEWEST_PATHS_TO_FAIL
+    if status == "fail" and not can_fail:
+        status = "warn"
+    return Check(name=name, currency=stats.name, status=status, value=value, limit=limits.warn_above, detail=detail)
 
 
-def _against_history(title: str, tenors: Array, simulated: Array, past: Array) -> Chart:
+def _chart_by_tenor(title: str, tenors: Array, simulated: Array, historical: Array, unit: Unit) -> Chart:
     lines = [
         Line(x=tenors, y=simulated, label="simulated", style="marked"),
-        Line(x=tenors, y=past, label="history", style="marked", colour=INK),
+        Line(x=tenors, y=historical, label="history", style="marked", colour=INK),
     ]
-    return Chart(title=title, x_label="tenor", x_axis="tenor", lines=lines)
+    return Chart(title=title, x_label="tenor", x_axis="tenor", unit=unit, lines=lines)
 
 
-def _volatility(stats: CurrencyStatistics, history: History, simulated: Array) -> tuple[Check, Chart]:
-    now, past = np.sqrt(np.maximum(np.diag(simulated), 0)), history.volatility()
-    spec, expected = stats.currency.spec, past
+def _compare_volatility(stats: CurrencyStatistics, history: History, covariance: Array) -> tuple[Check, Chart]:
+    """Check the factor, at least 1, between simulated and historical volatility at the worst tenor.
+
+    `covariance` is the annual covariance of the simulated moves, at the history's tenors.
+    """
+    spec = stats.currency.spec
+    simulated = np.sqrt(np.maximum(np.diag(covariance), 0))
+    historical = history.volatility()
+    expected = historical
     if spec.starts_from_todays_volatility:  # anything from the recent figure to the window's will do
         recent = _recent_volatility(history)
-        expected = np.clip(now, np.fmin(past, recent), np.fmax(past, recent))
-    # Both are lifted by a hundredth of a basis point, so that a rate that never moves has a ratio.
-    factors = np.exp(np.abs(np.log((now + 1e-6) / (expected + 1e-6))))
-    worst = int(np.lexsort([np.abs(now - past), np.nan_to_num(factors, nan=np.inf)])[-1])
+        expected = np.clip(simulated, np.fmin(historical, recent), np.fmax(historical, recent))
+
+    ratios = (simulated + _NEGLIGIBLE_RATE) / (expected + _NEGLIGIBLE_RATE)
+    factors = np.exp(np.abs(np.log(ratios)))
+    # The worst tenor has the largest factor, or a NaN. Among equal factors, it has the widest gap.
+    best_to_worst = np.lexsort([np.abs(simulated - historical), np.nan_to_num(factors, nan=np.inf)])
+    worst = int(best_to_worst[-1])
+
     detail = (
-        f"Volatility is furthest from history's at {tenor_label(history.tenors[worst])}: {now[worst] * 1e4:.0f} "
-        f"bp a year against {past[worst] * 1e4:.0f} bp"
+        f"Volatility is furthest from history's at {tenor_label(history.tenors[worst])}: {simulated[worst] * 1e4:.0f} "
+        f"bp a year against {historical[worst] * 1e4:.0f} bp"
     )
     if spec.starts_from_todays_volatility:
         detail += f" over the window, and {recent[worst] * 1e4:.0f} bp of late"
     detail += "."
-    if factors[worst] > _LIMITS["volatility"][0] and spec.imitates_history:
+    if factors[worst] > _LIMITS["volatility"].warn_above and spec.imitates_history:
         detail += (
             " The model's follows the level of rates, while history's is an average over the window. A window more "
             "like today, or a larger shift, narrows the gap."
         )
-    chart = _against_history("Volatility a year", history.tenors, now, past).model_copy(update={"unit": "bp"})
-    return _check(stats, "volatility", factors[worst], detail), chart
+    chart = _chart_by_tenor("Volatility a year", history.tenors, simulated, historical, unit="bp")
+    return _graded_check(stats, "volatility", factors[worst], detail), chart
 
 
 def _recent_volatility(history: History) -> Array:
-    """NaN for a tenor that was not quoted of late."""
-    changes = history.changes()[-max(round(_RECENT_YEARS * history.periods_per_year), _FEWEST_RECENT_CHANGES) :]
+    """Return each tenor's annual volatility over the last half year, or NaN if it was not quoted then."""
+    change_count = max(round(_RECENT_YEARS * history.periods_per_year), _FEWEST_RECENT_CHANGES)
+    changes = history.changes()[-change_count:]
     with np.errstate(invalid="ignore"):
         return np.sqrt(np.nansum(changes**2, axis=0) / np.isfinite(changes).sum(axis=0))
 
 
-def _correlation(stats: CurrencyStatistics, history: History, simulated: Array) -> tuple[Check, Chart]:
-    now, past, tenors = (to_correlation(simulated), to_correlation(history.covariance()), history.tenors)
-    gaps = np.abs(now - past)
-    i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+def _compare_correlation(stats: CurrencyStatistics, history: History, covariance: Array) -> tuple[Check, Chart]:
+    """Check the widest gap between the simulated and historical correlation of two tenors' changes."""
+    tenors = history.tenors
+    simulated = to_correlation(covariance)
+    historical = to_correlation(history.covariance())
+    gaps = np.abs(simulated - historical)
+    first, second = np.unravel_index(gaps.argmax(), gaps.shape)
     detail = (
-        f"Correlation is furthest from history's between {tenor_label(tenors[i])} and {tenor_label(tenors[j])}: "
-        f"{now[i, j]:.2f} against {past[i, j]:.2f}."
+        f"Correlation is furthest from history's between {tenor_label(tenors[first])} and "
+        f"{tenor_label(tenors[second])}: {simulated[first, second]:.2f} against {historical[first, second]:.2f}."
     )
-    row = nearest(tenors, 10)
-    chart = _against_history(f"Correlation of changes with {tenor_label(tenors[row])}", tenors, now[row], past[row])
-    return _check(stats, "correlation", gaps[i, j], detail), chart.model_copy(update={"unit": "plain"})
+
+    row = nearest(tenors, _CHARTED_CORRELATION_TENOR)
+    title = f"Correlation of changes with {tenor_label(tenors[row])}"
+    chart = _chart_by_tenor(title, tenors, simulated[row], historical[row], unit="plain")
+    return _graded_check(stats, "correlation", gaps[first, second], detail), chart
 
 
-def _shape(stats: CurrencyStatistics, history: History, slopes: Array) -> list[tuple[Check | None, Chart]]:
-    """Checked only at a horizon long enough for today's shape to be forgotten."""
-    times, means = stats.outcome.times, stats.outcome.mean.mean[-1]
-    ends = slope_tenors(stats.tenors)
-    short, long, horizon = *map(tenor_label, ends), period_label(times[-1])
-    slope = float(np.diff(np.interp(ends, stats.tenors, means))[0])
-    inverted, past = stats.tally.sums["inverted"] / stats.paths, float((slopes < 0).mean())
-    checks = [
-        _check(
-            stats,
-            "slope",
-            abs(slope - slopes.mean()) / max(slopes.std(), 1e-6),
-            f"After {horizon}, {long} less {short} averages {slope * 1e4:.0f} bp; in history, "
-            f"{slopes.mean() * 1e4:.0f} bp with a standard deviation of {slopes.std() * 1e4:.0f} bp.",
-        ),
-        _check(
-            stats,
-            "inverted_share",
-            abs(inverted[-1] - past),
-            f"After {horizon}, {percent(inverted[-1], 1)} of curves have {long} under {short}; in history, "
-            f"{percent(past, 1)}.",
-        ),
+def _compare_shape(stats: CurrencyStatistics, history: History) -> tuple[list[Check], list[Chart]]:
+    """Compare the slope of the curves at the horizon with history's, if today's shape is forgotten by then."""
+    short_and_long_rates = complete_rows(history.at(slope_tenors(stats.tenors)).rates)
+    if len(short_and_long_rates) <= FEWEST_CHANGES:
+        return _not_made(stats, _SHAPE_CHECKS, "Too few dates of the history have both ends of the slope."), []
+    past_slopes = short_and_long_rates[:, 1] - short_and_long_rates[:, 0]
+
+    horizon = stats.outcome.times[-1]
+    if horizon >= _SHORTEST_CHECKED_HORIZON:
+        checks = [_check_slope(stats, past_slopes), _check_inverted_share(stats, past_slopes)]
+    else:
+        reason = f"It needs a horizon of {_SHORTEST_CHECKED_HORIZON} years, by which today's shape is forgotten."
+        checks = _not_made(stats, _SHAPE_CHECKS, reason)
+    charts = _shape_charts(stats, history, past_slopes) if horizon >= _SHORTEST_CHARTED_HORIZON else []
+    return checks, charts
+
+
+def _check_slope(stats: CurrencyStatistics, past_slopes: Array) -> Check:
+    """Check the gap between the mean slope at the horizon and history's, in history's standard deviations."""
+    short_tenor, long_tenor = slope_tenors(stats.tenors)
+    mean_curve = stats.outcome.mean.mean[-1]
+    short_rate, long_rate = np.interp([short_tenor, long_tenor], stats.tenors, mean_curve)
+    slope = float(long_rate - short_rate)
+
+    gap = abs(slope - past_slopes.mean()) / max(past_slopes.std(), _NEGLIGIBLE_RATE)
+    detail = (
+        f"After {period_label(stats.outcome.times[-1])}, {tenor_label(long_tenor)} less {tenor_label(short_tenor)} "
+        f"averages {slope * 1e4:.0f} bp; in history, {past_slopes.mean() * 1e4:.0f} bp with a standard deviation of "
+        f"{past_slopes.std() * 1e4:.0f} bp."
+    )
+    return _graded_check(stats, "slope", gap, detail)
+
+
+def _check_inverted_share(stats: CurrencyStatistics, past_slopes: Array) -> Check:
+    """Check the gap between the share of inverted curves at the horizon and their share in history."""
+    short_label, long_label = map(tenor_label, slope_tenors(stats.tenors))
+    simulated_share = stats.tally.inverted_count[-1] / stats.path_count
+    past_share = float((past_slopes < 0).mean())
+    detail = (
+        f"After {period_label(stats.outcome.times[-1])}, {percent(simulated_share, 1)} of curves have {long_label} "
+        f"under {short_label}; in history, {percent(past_share, 1)}."
+    )
+    return _graded_check(stats, "inverted_share", abs(simulated_share - past_share), detail)
+
+
+def _shape_charts(stats: CurrencyStatistics, history: History, past_slopes: Array) -> list[Chart]:
+    """Chart the mean curve at the horizon, and the share of inverted curves over time, each against history's."""
+    times = stats.outcome.times
+    mean_curve_chart = _chart_by_tenor(
+        f"Mean curve after {period_label(times[-1])}",
+        history.tenors,
+        simulated=np.interp(history.tenors, stats.tenors, stats.outcome.mean.mean[-1]),
+        historical=np.nanmean(history.rates, axis=0),
+        unit="percent",
+    )
+
+    short_label, long_label = map(tenor_label, slope_tenors(stats.tenors))
+    past_share = float((past_slopes < 0).mean())
+    lines = [
+        Line(x=times, y=stats.tally.inverted_count / stats.path_count, label="simulated"),
+        Line(x=times[[0, -1]], y=[past_share, past_share], label="history", colour=INK),
     ]
-    shares = [
-        Line(x=times, y=inverted, label="simulated"),
-        Line(x=times[[0, -1]], y=[past, past], label="history", colour=INK),
-    ]
-    charts = [
-        _against_history(
-            f"Mean curve after {horizon}",
-            history.tenors,
-            np.interp(history.tenors, stats.tenors, means),
-            np.nanmean(history.rates, axis=0),
-        ),
-        Chart(title=f"Share with {long} under {short}", x_label="years ahead", lines=shares),
-    ]
-    return [
-        (check if times[-1] >= _LONG_RUN_YEARS else None, chart) for check, chart in zip(checks, charts, strict=True)
-    ]
+    inverted_chart = Chart(title=f"Share with {long_label} under {short_label}", x_label="years ahead", lines=lines)
+    return [mean_curve_chart, inverted_chart]

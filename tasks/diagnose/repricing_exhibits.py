@@ -1,4 +1,4 @@
-"""The report's account of repricing: one table for the run, and each currency's errors within their bands."""
+"""The report's account of repricing: one table for the run, and charts of each currency's errors within their bands."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,93 +7,131 @@ import numpy as np
 
 from irmodels.estimates import Estimate
 from tasks.exhibits import percent
-from tasks.findings import Check, Exhibit, Status, Table
+from tasks.findings import Check, CheckStatus, Exhibit, Table
 from tasks.models.repricing import price_chart, price_name
 from tasks.models.spec import Probe
 from tasks.plan import Plan
 
+_OVERVIEW_COLUMNS = ["Test", "Prices", "Worst at", "Today", "Simulated", "Standard error", "z-score"]
+
 
 @dataclass(frozen=True)
 class Repricing:
-    """A probe's prices on the model's `raw` paths, after any correction, and after any floor.
+    """The outcome of one test of prices, whose payoffs and exact prices are in `probe`.
 
-    `worst` is the index of the raw price with the highest z-score.
+    The estimates are on the paths as the model made them, after any martingale correction, and then after any floor.
+    `check` judges the first of these, and `worst` is the index of its price with the highest z-score.
     """
 
     probe: Probe
-    raw: Estimate
+    uncorrected: Estimate
     corrected: Estimate | None
-    final: Estimate | None
+    floored: Estimate | None
     worst: int
     check: Check
 
     @property
-    def unfloored(self) -> Estimate:
-        return self.corrected or self.raw
+    def before_floor(self) -> Estimate:
+        """The estimate after any correction, but before any floor."""
+        return self.uncorrected if self.corrected is None else self.corrected
 
     def largest_error(self, estimate: Estimate) -> float:
+        """Return the size of the estimate's largest relative error against the probe's exact prices."""
         return float(np.nanmax(np.abs(estimate.mean / self.probe.exact - 1)))
 
 
-def repricing_exhibits(plan: Plan, tests: Sequence[Repricing]) -> list[Exhibit]:
-    if not tests:
+def repricing_exhibits(plan: Plan, repricings: Sequence[Repricing]) -> list[Exhibit]:
+    """Return an overview of all tests, followed by an exhibit for each currency that has any."""
+    if not repricings:
         return []
-    exhibits = [_overview(plan, tests)]
+    exhibits = [_overview(plan, repricings)]
     for index, currency in enumerate(plan.currencies):
-        if own := [test for test in tests if test.probe.currency == currency.name]:
-            charts = [
-                price_chart(test.probe, series, test.raw, test.final, test.corrected)
-                for test in own
-                for series in dict.fromkeys(test.probe.series)
-            ]
-            text = " ".join(_remarks(plan, index, own))
-            title = f"{currency.name}: errors against today's prices"
-            exhibits.append(Exhibit(section="pricing", title=title, text=text, charts=charts))
+        currency_repricings = [repricing for repricing in repricings if repricing.probe.currency == currency.name]
+        if currency_repricings:
+            exhibits.append(_currency_exhibit(plan, index, currency_repricings))
     return exhibits
 
 
-def _overview(plan: Plan, tests: Sequence[Repricing]) -> Exhibit:
-    columns = ["Test", "Prices", "Worst at", "Today", "Simulated", "Standard error", "z-score"]
-    rows, marks = [], []
-    for test in tests:
-        probe, worst = test.probe, test.worst
-        prices = f"{probe.exact[worst]:.6f}", f"{test.raw.mean[worst]:.6f}", f"{test.raw.standard_error[worst]:.6f}"
-        title = probe.title if probe.title[1].isupper() else probe.title[0].lower() + probe.title[1:]  # keeps "FX"
-        name, count = f"{probe.currency}: {title}", str(len(probe.exact))
-        rows.append([name, count, price_name(probe, worst), *prices, f"{test.check.value:.1f}"])
-        plain: list[Status | None] = [None] * (len(columns) - 1)
-        marks.append([*plain, test.check.status])
-    purpose = (
-        "If the paths are free of arbitrage, a deflated payoff averages to its price today, whenever it is paid."
-        if plan.economy.risk_neutral
-        else "These paths price nothing, but each exchange rate should average to today's forward."
-    )
+def _overview(plan: Plan, repricings: Sequence[Repricing]) -> Exhibit:
+    """Tabulate the worst price of each test, with its z-score coloured by the test's status."""
+    if plan.economy.risk_neutral:
+        purpose = (
+            "If the paths are free of arbitrage, a deflated payoff averages to its price today, whenever it is paid."
+        )
+    else:
+        purpose = "These paths price nothing, but each exchange rate should average to today's forward."
     text = (
         f"{purpose} Sampling alone puts one price in twenty outside a band of two standard errors, and neighbouring "
-        f"dates stray together. The z-score is the error in standard errors, allowing for rounding and for their "
-        f"own uncertainty. With this many prices, it warns above {tests[0].check.limit:.1f}. "
+        "dates stray together. The z-score is the error in standard errors, allowing for rounding and for their "
+        f"own uncertainty. With this many prices, it warns above {repricings[0].check.limit:.1f}. "
         "A line stops early where its payoff varies too much to have a reliable standard error."
     )
     if plan.run.simulation.martingale_correction:
         text += " These tests judge the paths before the martingale correction, so that it cannot hide a wrong model."
-    table = Table(columns=columns, rows=rows, marks=marks)
+
+    unmarked_cells: list[CheckStatus | None] = [None] * (len(_OVERVIEW_COLUMNS) - 1)
+    table = Table(
+        columns=_OVERVIEW_COLUMNS,
+        rows=[_overview_row(repricing) for repricing in repricings],
+        marks=[[*unmarked_cells, repricing.check.status] for repricing in repricings],
+    )
     return Exhibit(section="pricing", title="The worst error of each test", text=text, tables=[table])
 
 
-def _remarks(plan: Plan, index: int, tests: Sequence[Repricing]) -> list[str]:
-    remarks, economy, name = [], plan.economy, plan.currencies[index].name
-    if economy.is_quanto and index in economy.fx:
+def _overview_row(repricing: Repricing) -> list[str]:
+    probe = repricing.probe
+    worst = repricing.worst
+    return [
+        f"{probe.currency}: {_uncapitalised(probe.title)}",
+        str(len(probe.exact)),
+        price_name(probe, worst),
+        f"{probe.exact[worst]:.6f}",
+        f"{repricing.uncorrected.mean[worst]:.6f}",
+        f"{repricing.uncorrected.standard_error[worst]:.6f}",
+        f"{repricing.check.value:.1f}",
+    ]
+
+
+def _uncapitalised(title: str) -> str:
+    """Put a title's first letter in lower case, unless it starts an abbreviation such as FX."""
+    if title[1:2].isupper():
+        return title
+    return title[:1].lower() + title[1:]
+
+
+def _currency_exhibit(plan: Plan, index: int, repricings: Sequence[Repricing]) -> Exhibit:
+    """Chart the errors of each series of prices, for the currency at `index` in the cube."""
+    currency = plan.currencies[index].name
+    charts = [
+        price_chart(repricing.probe, series, repricing.uncorrected, repricing.floored, repricing.corrected)
+        for repricing in repricings
+        for series in dict.fromkeys(repricing.probe.series)
+    ]
+
+    remarks = []
+    if plan.economy.is_quanto and index in plan.economy.fx:
+        base = plan.run.base_currency
         remarks.append(
-            f"Payoffs are changed into {plan.run.base_currency} on each path and deflated there, so they test the "
-            f"quanto drift too. Savings are one {plan.run.base_currency}, kept in the {name} bank account and changed "
-            "back."
+            f"Payoffs are changed into {base} on each path and deflated there, so they test the quanto drift too. "
+            f"Savings are one {base}, kept in the {currency} bank account and changed back."
         )
-    floored = [(test, test.final) for test in tests if test.final and (test.final.mean != test.unfloored.mean).any()]
-    if floored:
-        before = max(test.largest_error(test.unfloored) for test, _ in floored)
-        after = max(test.largest_error(final) for test, final in floored)
-        remarks.append(
-            f"The largest repricing error is {percent(before)} before the floor, and {percent(after)} after it. The "
-            "floor lifts the stored curves only: deflators and exchange rates keep the unfloored short rate."
-        )
-    return remarks
+    remarks += _floor_remarks(repricings)
+    title = f"{currency}: errors against today's prices"
+    return Exhibit(section="pricing", title=title, text=" ".join(remarks), charts=charts)
+
+
+def _floor_remarks(repricings: Sequence[Repricing]) -> list[str]:
+    """Say how much the floor added to the errors, among the tests in which it changed any price."""
+    errors_before = []
+    errors_after = []
+    for repricing in repricings:
+        if repricing.floored and (repricing.floored.mean != repricing.before_floor.mean).any():
+            errors_before.append(repricing.largest_error(repricing.before_floor))
+            errors_after.append(repricing.largest_error(repricing.floored))
+    if not errors_before:
+        return []
+    return [
+        f"The largest repricing error is {percent(max(errors_before))} before the floor, and "
+        f"{percent(max(errors_after))} after it. The floor lifts the stored curves only: deflators and exchange rates "
+        "keep the unfloored short rate."
+    ]

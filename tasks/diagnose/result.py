@@ -1,9 +1,11 @@
-"""What diagnose hands on."""
+"""The diagnose step's result. It stands apart from the step, so that reading a cached one does not load Numba."""
 
 from tasks.findings import Findings, Record
 from tasks.summary import Adjustment
 
 
 class Diagnosis(Record):
+    """The checks and exhibits of a finished cube, and what each currency's floor did to it."""
+
     findings: Findings
     adjustments: dict[str, Adjustment]

@@ -1,4 +1,4 @@
-"""The diagnose step: set up the survey, and judge the statistics that it gathers."""
+"""The diagnose step on the client: set up the workers' survey of the cube, and judge the statistics that it gathers."""
 
 from collections.abc import Sequence
 
@@ -8,103 +8,156 @@ from irmodels.arrays import Array, Indices, nearest
 from irmodels.martingale import Correction
 from irmodels.stats.histograms import Binning, Histogram
 from tasks.adjust import AdjustedPaths, Floor
-from tasks.diagnose import adjustment, comovement, exchange, fans, integrity, pricing, realism
+from tasks.diagnose import adjustment, comovement, cross_currency, exchange, extremes, fans, integrity, realism
 from tasks.diagnose.currency_statistics import CurrencyStatistics
+from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.result import Diagnosis
-from tasks.diagnose.survey import PROBABILITIES, CurrencyInputs, Survey, log_fx
-from tasks.diagnose.tally import Statistics, Tally
+from tasks.diagnose.survey import TESTED_PROBABILITIES, Survey, SurveyedCurrency, log_fx
+from tasks.diagnose.tally import CurrencyTally, Statistics
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
 from tasks.plan import Plan
 from tasks.significance import Scorer
 
+_FEWEST_DATES = 6
 _MOST_DATES = 40
-_MOST_CELLS = 20_000
-_LONGEST_MEASURED_STEP = 0.26
+_MOST_HISTOGRAMS = 20_000  # there is one for each date, currency and tenor
+_EARLY_DATE_BIAS = 1.6  # the power of an even grid that crowds the dates towards today
+_ROUND_HORIZONS = (1, 5, 10)
+_LONGEST_MEASURED_STEP = 0.26  # a quarter, with some room for the calendar
 
 
 class Diagnostics:
-    """`preview` is the first few paths, for charts and for placing histogram bins."""
+    """The `survey` that the workers are to run on a plan's cube, and the judge of its statistics.
+
+    `preview` has the cube's first few paths. They are drawn as samples, and they place the histograms' bins.
+    """
 
     def __init__(
         self, plan: Plan, floors: Sequence[Floor | None], preview: AdjustedPaths, correction: Correction | None
     ) -> None:
-        times, tenors = plan.run.simulation.grid, plan.data.tenors
-        dates = diagnosed_dates(times, len(plan.currencies) * len(tenors))
-        self._plan, self._floors, self._times = plan, floors, times[dates]
-        self._samples, self._marginals = preview.final[:, dates], plan.economy.marginals(times[dates], tenors)
-        currencies = [
-            CurrencyInputs(
-                currency.model.initial_rates(tenors),
-                np.array([marginal.quantile(float(probability)) for probability in PROBABILITIES])
-                if marginal
-                else None,
-                Binning.around(sample),
-                floor.method if floor else None,
-                currency.spec.counted(),
-            )
-            for currency, marginal, sample, floor in zip(
-                plan.currencies, self._marginals, self._samples, floors, strict=True
-            )
-        ]
-        moves = _measured_steps(times, dates)
-        self._together = comovement.comovement_of(plan, moves)
-        with np.errstate(all="ignore"):
-            fx_binning = None if preview.raw.fx is None else Binning.around(log_fx(preview.raw.fx[:, dates]))
-        prices = pricing.PriceTests.of(plan, dates, correction)
-        self.survey = Survey(times, tenors, dates, moves, currencies, prices, self._together, fx_binning)
+        times = plan.run.simulation.grid
+        tenors = plan.data.tenors
+        dates = _diagnosed_dates(times, series_count=len(plan.currencies) * len(tenors))
+        step_ends = _measured_step_ends(times, dates)
 
-    @np.errstate(all="ignore")
+        self._plan = plan
+        self._floors = floors
+        self._diagnosed_times = times[dates]
+        self._sample_rates = preview.final[:, dates]
+        self._marginals = plan.economy.marginals(times[dates], tenors)
+        self._comovement = comovement.comovement_of(plan, step_ends)
+
+        log_fx_binning = None
+        if preview.raw.fx is not None:
+            with np.errstate(all="ignore"):
+                log_fx_binning = Binning.around(log_fx(preview.raw.fx[:, dates]))
+        self.survey = Survey(
+            times=times,
+            tenors=tenors,
+            dates=dates,
+            step_ends=step_ends,
+            currencies=[self._surveyed_currency(index) for index in range(len(plan.currencies))],
+            price_tests=PriceTests.of(plan, dates, correction),
+            comovement=self._comovement,
+            log_fx_binning=log_fx_binning,
+        )
+
+    @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
     def judge(self, statistics: Statistics) -> Diagnosis:
-        plan, prices, together = self._plan, self.survey.prices, self._together
-        (*tallies, whole), (*histograms, fx_histogram) = statistics.tallies.total, statistics.histograms
-        tests = sum(marginal.mean.size * (1 + len(PROBABILITIES)) for marginal in self._marginals if marginal)
-        tests += prices.count + (len(together.pairs[0]) if together else 0)
-        scorer = Scorer(tests, plan.run.simulation.paths)
-        stats = list(map(self._statistics_of, range(len(tallies)), tallies, histograms))
-        parts = [
-            part
-            for own in stats
-            for part in (
-                integrity.check(own, scorer),
-                adjustment.describe(own),
-                fans.describe(own),
-                realism.compare(own),
-                own.currency.spec.appraise(own.currency.model, own.currency.market, own.outcome),
-            )
-        ]
-        parts += [
-            integrity.check_others(whole),
-            realism.compare_currencies(plan, whole),
-            prices.judge(plan, whole.sums, scorer),
-        ]
-        if together:
-            parts.append(comovement.judge(plan, together, whole.sums["comovement"], scorer))
-        if fx_histogram:
-            parts.append(exchange.describe(plan, self._times, fx_histogram))
-        adjustments = {own.name: adjustment.summarise(own) for own in stats}
-        return Diagnosis(findings=Findings.join(parts), adjustments=adjustments)
-
-    def _statistics_of(self, index: int, tally: Tally, histogram: Histogram | None) -> CurrencyStatistics:
+        """Return the checks and exhibits that follow from the survey's statistics of the whole cube."""
         plan = self._plan
-        assert histogram is not None
-        outcome = Outcome(self._times, tally.sums["mean"], histogram, self._samples[index], tally.sums["counted"])
+        tally = statistics.tallies.total
+        histograms = statistics.histograms
+        scorer = Scorer(self._test_count(), plan.run.simulation.paths)
+
+        findings = []
+        adjustments = {}
+        for index, currency in enumerate(plan.currencies):
+            stats = self._currency_statistics(index, tally.currencies[index], histograms.rates[index])
+            findings += [
+                integrity.check_rates(stats, scorer),
+                adjustment.check_floor(stats),
+                fans.describe(stats),
+                realism.compare_with_history(stats),
+                extremes.check_extremes(stats),
+                currency.spec.appraise(currency.model, currency.market, stats.outcome),
+            ]
+            adjustments[currency.name] = adjustment.summarise(stats)
+
+        findings += [
+            integrity.check_other_variables(tally.not_finite_counts),
+            cross_currency.compare_with_history(plan, tally.long_rate_moves),
+            self.survey.price_tests.judge(plan, tally.prices, scorer),
+        ]
+        if self._comovement and tally.move_products:
+            findings.append(comovement.judge(plan, self._comovement, tally.move_products, scorer))
+        if histograms.log_fx:
+            findings.append(exchange.describe(plan, self._diagnosed_times, histograms.log_fx))
+        return Diagnosis(findings=Findings.join(findings), adjustments=adjustments)
+
+    def _surveyed_currency(self, index: int) -> SurveyedCurrency:
+        currency = self._plan.currencies[index]
+        floor = self._floors[index]
+        marginals = self._marginals[index]
+        exact_quantiles = None
+        if marginals:
+            exact_quantiles = np.array([marginals.quantile(float(probability)) for probability in TESTED_PROBABILITIES])
+        return SurveyedCurrency(
+            initial_rates=currency.model.initial_rates(self._plan.data.tenors),
+            exact_quantiles=exact_quantiles,
+            binning=Binning.around(self._sample_rates[index]),
+            floor_method=floor.method if floor else None,
+            pick_counted=currency.spec.counted(),
+        )
+
+    def _test_count(self) -> int:
+        """Return the number of z-scores in all of the run's statistical checks, for Bonferroni's rule."""
+        tests_per_rate = 1 + len(TESTED_PROBABILITIES)  # the mean, and each quantile
+        count = sum(marginals.mean.size * tests_per_rate for marginals in self._marginals if marginals)
+        count += self.survey.price_tests.price_count
+        if self._comovement:
+            count += self._comovement.pair_count
+        return count
+
+    def _currency_statistics(self, index: int, tally: CurrencyTally, histogram: Histogram) -> CurrencyStatistics:
+        outcome = Outcome(
+            times=self._diagnosed_times,
+            mean=tally.mean,
+            sketch=histogram,
+            sample=self._sample_rates[index],
+            counted=tally.counted_by_model,
+        )
         return CurrencyStatistics(
-            plan, plan.currencies[index], self._floors[index], self._marginals[index], outcome, tally
+            plan=self._plan,
+            currency=self._plan.currencies[index],
+            floor=self._floors[index],
+            marginals=self._marginals[index],
+            outcome=outcome,
+            tally=tally,
         )
 
 
-def diagnosed_dates(times: Array, series: int) -> Indices:
-    """The times at which distributions are kept: closer together early on, when they change fastest."""
-    most = int(np.clip(_MOST_CELLS // series, 6, _MOST_DATES))
-    if len(times) <= most:
+def _diagnosed_dates(times: Array, series_count: int) -> Indices:
+    """Return the indices of the times at which distributions are kept, given the number of rates at each.
+
+    If there are too many times to keep all, the dates lie closer together early on, when distributions change fastest.
+    """
+    most_dates = int(np.clip(_MOST_HISTOGRAMS // series_count, _FEWEST_DATES, _MOST_DATES))
+    if len(times) <= most_dates:
         return np.arange(len(times))
-    wanted = [*times[-1] * np.linspace(0, 1, most - 4) ** 1.6, times[1], 1, 5, 10]
-    return np.unique([nearest(times, time) for time in wanted])
+
+    landmarks = [times[1], *_ROUND_HORIZONS]
+    graded_times = times[-1] * np.linspace(0, 1, most_dates - len(landmarks)) ** _EARLY_DATE_BIAS
+    return np.unique([nearest(times, time) for time in [*graded_times, *landmarks]])
 
 
-def _measured_steps(times: Array, dates: Indices) -> Indices:
-    """Short steps only: over a long one, mean reversion hides volatility."""
-    ends = dates[1:]
-    short = ends[np.diff(times)[ends - 1] <= _LONGEST_MEASURED_STEP]
-    return short if len(short) else np.array([1])
+def _measured_step_ends(times: Array, dates: Indices) -> Indices:
+    """Return the diagnosed dates that end a short step, or else the end of the first step.
+
+    Volatility is measured over these steps. Over a long step, mean reversion would hide it.
+    """
+    step_ends = dates[1:]
+    step_lengths = np.diff(times)[step_ends - 1]
+    short_step_ends = step_ends[step_lengths <= _LONGEST_MEASURED_STEP]
+    return short_step_ends if len(short_step_ends) else np.array([1])

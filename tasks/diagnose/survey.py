@@ -1,4 +1,4 @@
-"""The survey: the sums, extremes and histograms that the workers gather from every path."""
+"""The survey: the pass in which the workers gather sums, extremes and histograms from every path."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -14,138 +14,184 @@ from irmodels.scenarios import Scenarios
 from irmodels.stats.histograms import Binning, Histogram
 from irmodels.stats.kernels import changes_made, count_below, scaled_moves
 from irmodels.stats.pairwise import PairwiseSum
-from tasks.adjust import AdjustedPaths, lowest_floored
+from tasks.adjust import AdjustedPaths, lowest_floored_rate
 from tasks.diagnose.pricing import PriceTests
-from tasks.diagnose.tally import Example, Statistics, Tally, add_tallies
+from tasks.diagnose.tally import (
+    ClosedFormTally,
+    CubeHistograms,
+    CubeTally,
+    CurrencyTally,
+    FlooredCurve,
+    FloorTally,
+    MoveMoments,
+    Statistics,
+    add_tallies,
+)
 from tasks.run_file.schema import FloorMethod
 
-PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
+TESTED_PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])  # of the quantiles that are compared with closed forms
 
 
 @dataclass(frozen=True)
-class CurrencyInputs:
-    """What the survey needs to know of one currency. `quantiles` [probability, time, tenor] are exact."""
+class SurveyedCurrency:
+    """What the survey needs to know of one currency."""
 
-    initial: Array
-    quantiles: Array | None
+    initial_rates: Array
+    exact_quantiles: Array | None  # [tested probability, diagnosed date, tenor], if the model has a closed form
     binning: Binning
-    floor: FloorMethod | None
-    counted: Callable[[Stored], Mask] | None
+    floor_method: FloorMethod | None
+    pick_counted: Callable[[Stored], Mask] | None  # picks out the curves that the model wants counted
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`dates` are the indices of the diagnosed times, and `moves` of the times that end a measured step."""
+    """The job that gathers the statistics of work units. It is sent to the workers.
+
+    Both `dates` and `step_ends` are indices of the cube's `times`. Distributions are kept at `dates`, and moves are
+    measured over the steps that end at `step_ends`.
+    """
 
     times: Array
     tenors: Array
     dates: Indices
-    moves: Indices
-    currencies: Sequence[CurrencyInputs]
-    prices: PriceTests
+    step_ends: Indices
+    currencies: Sequence[SurveyedCurrency]
+    price_tests: PriceTests
     comovement: Callable[[Scenarios], Array] | None = None
-    fx_binning: Binning | None = None  # of the logarithms
+    log_fx_binning: Binning | None = None
 
     def __call__(self, units: Iterable[tuple[int, AdjustedPaths]]) -> Statistics:
-        """The statistics of consecutive work units, each given as its number and its paths."""
-        binnings = [*(currency.binning for currency in self.currencies), self.fx_binning]
-        histograms = [Histogram.empty(binning) if binning else None for binning in binnings]
-        # A loop variable would keep each unit's paths in memory while the next are made.
-        tallies = starmap(lambda unit, paths: (unit, self._tallies(histograms, paths)), units)
-        return Statistics(PairwiseSum.of(tallies, add_tallies), histograms)
+        """Return the statistics of consecutive work units, each given as its number and its paths."""
+        histograms = CubeHistograms(
+            rates=[Histogram.empty(currency.binning) for currency in self.currencies],
+            log_fx=Histogram.empty(self.log_fx_binning) if self.log_fx_binning else None,
+        )
+
+        def tally_unit(unit: int, paths: AdjustedPaths) -> tuple[int, CubeTally]:
+            return unit, self._tally(paths, histograms)
+
+        # In place of starmap, a loop's variable would keep each unit's paths in memory while the next are made.
+        tallies = PairwiseSum.of(starmap(tally_unit, units), add_tallies)
+        return Statistics(tallies, histograms)
 
     @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
-    def _tallies(self, histograms: Sequence[Histogram | None], paths: AdjustedPaths) -> list[Tally]:
-        first, raw, final = paths
-        tallies, long_moves = [Tally() for _ in self.currencies], []
-        uncorrected = self.prices.uncorrected(raw)
-        for currency, tally, histogram, modelled, before, rates in zip(
-            self.currencies, tallies, histograms, uncorrected.zero_rate, raw.zero_rate, final, strict=False
-        ):
-            assert histogram is not None
-            self._integrity(currency, rates, tally)
-            self._distribution(currency, modelled, rates, first, tally, histogram)
-            moves = scaled_moves(rates, self.moves, self._root_steps)
-            tally.add(**_moments(moves), counted=int(currency.counted(before).sum()) if currency.counted else 0)
-            long_moves.append(slope_weights(self.tenors)[1] @ moves)
-            if currency.floor:
-                self._floor(currency.floor, before, rates, first, tally)
-        if histograms[-1] and raw.fx is not None:
-            histograms[-1].add(log_fx(raw.fx[:, self.dates]))
-        return [*tallies, self._whole(paths, uncorrected, np.stack(long_moves, axis=1))]
+    def _tally(self, paths: AdjustedPaths, histograms: CubeHistograms) -> CubeTally:
+        """Return the tally of one work unit's paths, and add them to the histograms."""
+        uncorrected = self.price_tests.uncorrected(paths.raw)
+        root_step_lengths = np.sqrt(np.diff(self.times)[self.step_ends - 1])
+        _, long_rate_weights = _slope_weights(self.tenors)
 
-    def _whole(self, paths: AdjustedPaths, uncorrected: Scenarios, long_moves: Array) -> Tally:
-        (first, raw, _), whole = paths, Tally(_moments(long_moves))
-        whole.add(
-            **{f"bad {name}": _not_finite(values) for name, values in raw.arrays().items() if name != "zero_rate"}
+        currency_tallies = []
+        long_rate_moves = []
+        for index, histogram in enumerate(histograms.rates):
+            moves = scaled_moves(paths.final[index], self.step_ends, root_step_lengths)
+            long_rate_moves.append(long_rate_weights @ moves)
+            currency_tallies.append(self._tally_currency(index, paths, uncorrected, moves, histogram))
+
+        if histograms.log_fx and paths.raw.fx is not None:
+            histograms.log_fx.add(log_fx(paths.raw.fx[:, self.dates]))
+
+        other_variables = {name: array for name, array in paths.raw.arrays().items() if name != "zero_rate"}
+        return CubeTally(
+            currencies=currency_tallies,
+            long_rate_moves=MoveMoments.of(np.stack(long_rate_moves, axis=1)),
+            not_finite_counts={name: _count_not_finite(array) for name, array in other_variables.items()},
+            move_products=Estimate.of(self.comovement(uncorrected), paths.first_path) if self.comovement else None,
+            prices=self.price_tests.tally(paths, uncorrected),
         )
-        if self.comovement:
-            whole.add(comovement=Estimate.of(self.comovement(uncorrected), first))
-        whole.add(**self.prices.sums(paths, uncorrected))
-        return whole
 
-    @property
-    def _root_steps(self) -> Array:
-        return np.sqrt(np.diff(self.times)[self.moves - 1])
+    def _tally_currency(
+        self, index: int, paths: AdjustedPaths, uncorrected: Scenarios, moves: Array, histogram: Histogram
+    ) -> CurrencyTally:
+        """Return the tally of one currency's rates, and add them to its histogram. `moves` is [step, tenor, path]."""
+        currency = self.currencies[index]
+        raw_rates = paths.raw.zero_rate[index]
+        final_rates = paths.final[index]
+        final_at_dates = final_rates[self.dates]
+        histogram.add(final_at_dates)
 
-    def _integrity(self, currency: CurrencyInputs, rates: Stored, tally: Tally) -> None:
-        highest, lowest = rates.max(), rates.min()
-        tally.add(bad=0 if np.isfinite([highest, lowest]).all() else _not_finite(rates))
-        tally.raise_to(highest=highest, depth=-lowest, start_error=np.abs(rates[0] - currency.initial[:, None]).max())
+        closed_form = None
+        if currency.exact_quantiles is not None:
+            are_rates_altered = currency.floor_method is not None or self.price_tests.correction is not None
+            model_at_dates = uncorrected.zero_rate[index][self.dates] if are_rates_altered else final_at_dates
+            closed_form = _tally_closed_form(model_at_dates, currency.exact_quantiles, paths.first_path)
 
-    def _distribution(
-        self, currency: CurrencyInputs, raw: Stored, final: Stored, first: int, tally: Tally, histogram: Histogram
-    ) -> None:
-        shown = final[self.dates]
-        histogram.add(shown)
-        short, long = slope_weights(self.tenors)
-        tally.add(mean=Estimate.of(shown, first), inverted=((long - short) @ shown < 0).sum(axis=-1))
-        if currency.quantiles is not None:
-            unfloored = raw[self.dates] if currency.floor or self.prices.correction else shown
-            slack = rounding_of(currency.quantiles, raw.dtype)
-            # Counting on both sides of the rounding lets a rate that has no variance pass.
-            low, high = ((currency.quantiles + side * slack).astype(raw.dtype) for side in (-1, 1))
-            surely, maybe = count_below(unfloored, low, high)
-            tally.add(raw_mean=Estimate.of(unfloored, first), surely_below=surely, maybe_below=maybe)
+        floor = None
+        if currency.floor_method:
+            floor = self._tally_floor(currency.floor_method, raw_rates, final_rates, paths.first_path)
 
-    def _floor(self, method: FloorMethod, raw: Stored, final: Stored, first: int, tally: Tally) -> None:
-        rates, curves, largest = changes_made(raw, final)
-        tally.add(changed_rates=rates, changed_curves=curves)
-        tally.raise_to(forward_depth=-lowest_floored(method, final[1:], self.tenors))
-        if largest[time := int(largest.argmax())] > 0:
-            path = int(np.nanargmax(np.abs(final[time] - raw[time]).max(axis=0)))
-            before, after = raw[time, :, path].astype(float), final[time, :, path].astype(float)
-            tally.offer(Example(float(largest[time]), first + path, time, before, after))
+        highest = final_rates.max()
+        lowest = final_rates.min()
+        are_all_finite = np.isfinite(highest) and np.isfinite(lowest)  # which saves a pass over the rates
+        short_rate_weights, long_rate_weights = _slope_weights(self.tenors)
+        slopes = (long_rate_weights - short_rate_weights) @ final_at_dates
+        return CurrencyTally(
+            not_finite_count=0 if are_all_finite else _count_not_finite(final_rates),
+            highest=highest,
+            lowest=lowest,
+            start_error=np.abs(final_rates[0] - currency.initial_rates[:, None]).max(),
+            mean=Estimate.of(final_at_dates, paths.first_path),
+            inverted_count=(slopes < 0).sum(axis=-1),
+            moves=MoveMoments.of(moves),
+            counted_by_model=int(currency.pick_counted(raw_rates).sum()) if currency.pick_counted else 0,
+            closed_form=closed_form,
+            floor=floor,
+        )
+
+    def _tally_floor(self, method: FloorMethod, raw_rates: Stored, final_rates: Stored, first_path: int) -> FloorTally:
+        """Compare one currency's rates [time, tenor, path] before and after its floor."""
+        changed_rates, changed_curves, largest_change_by_date = changes_made(raw_rates, final_rates)
+
+        most_changed = None
+        date = int(largest_change_by_date.argmax())
+        if largest_change_by_date[date] > 0:
+            largest_change_by_path = np.abs(final_rates[date] - raw_rates[date]).max(axis=0)
+            path = int(np.nanargmax(largest_change_by_path))
+            most_changed = FlooredCurve(
+                change=float(largest_change_by_date[date]),
+                path=first_path + path,
+                date=date,
+                before=raw_rates[date, :, path].astype(float),
+                after=final_rates[date, :, path].astype(float),
+            )
+
+        lowest = lowest_floored_rate(method, final_rates[1:], self.tenors)
+        return FloorTally(changed_rates, changed_curves, lowest, most_changed)
+
+
+def _tally_closed_form(rates: Stored, exact_quantiles: Array, first_path: int) -> ClosedFormTally:
+    """Sum rates[date, tenor, path], and count those under each exact quantile."""
+    # Counting on both sides of the rounding lets a rate that has no variance pass.
+    tolerance = rounding_tolerance(exact_quantiles, rates.dtype)
+    just_under = (exact_quantiles - tolerance).astype(rates.dtype)
+    just_over = (exact_quantiles + tolerance).astype(rates.dtype)
+    surely_below, maybe_below = count_below(rates, just_under, just_over)
+    return ClosedFormTally(Estimate.of(rates, first_path), surely_below, maybe_below)
 
 
 def log_fx(fx: Stored) -> Stored:
-    """As [time, currency, path], the shape that a histogram takes."""
+    """Return the logarithms of fx[currency, time, path] as [time, currency, path], the shape that a histogram takes."""
     return np.ascontiguousarray(np.log(fx).transpose(1, 0, 2))
 
 
 def slope_tenors(tenors: Array) -> Array:
-    """2Y and 10Y where the tenors span them, and else the two ends."""
-    return np.array([2.0, 10.0]) if tenors[0] <= 2 and tenors[-1] >= 10 else tenors[[0, -1]]
+    """Return the short and long tenor that measure a curve's slope: 2Y and 10Y if `tenors` span them, else its ends."""
+    if tenors[0] <= 2 and tenors[-1] >= 10:
+        return np.array([2.0, 10.0])
+    return tenors[[0, -1]]
 
 
-def slope_weights(tenors: Array) -> Array:
+def rounding_tolerance(values: Array, dtype: Any) -> Array:
+    """Return how far storage as `dtype`, and arithmetic, can move values that are otherwise exact."""
+    storage_error = 2 * np.finfo(dtype).eps * np.abs(values)
+    arithmetic_error = 1e-12 * np.maximum(np.abs(values), 1)
+    return storage_error + arithmetic_error
+
+
+def _slope_weights(tenors: Array) -> Array:
+    """Return two rows of weights on the tenors, which interpolate the slope's short rate and its long rate."""
     return interpolation_weights(tenors, slope_tenors(tenors))
 
 
-def rounding_of(values: Array, dtype: Any) -> Array:
-    """How far storage and arithmetic can move a value that is otherwise exact."""
-    return 2 * np.finfo(dtype).eps * np.abs(values) + 1e-12 * np.maximum(np.abs(values), 1)
-
-
-def pooled_covariance(tally: Tally, paths: int) -> Array:
-    """Of the measured steps, each about its own mean and scaled to a year."""
-    sums = tally.sums["move_sums"]
-    return (tally.sums["move_products"] - sums.T @ sums / paths) / (len(sums) * max(paths - 1, 1))
-
-
-def _moments(moves: Array) -> dict[str, Array]:
-    return {"move_sums": moves.sum(axis=-1), "move_products": (moves @ moves.transpose(0, 2, 1)).sum(axis=0)}
-
-
-def _not_finite(values: Stored) -> int:
+def _count_not_finite(values: Stored) -> int:
     return values.size - int(np.count_nonzero(np.isfinite(values)))

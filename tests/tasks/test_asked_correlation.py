@@ -52,7 +52,7 @@ def test_a_currencys_name_is_checked_against_its_ten_year_rate_and_a_drivers_is_
         asked.got == pytest.approx(correlation[1, 1], abs=error)
         and check_of(plan, "asked_correlation").status == "warn"
     )
-    [warning] = [own for own in plan.findings.warnings if "asks for" in own]
+    [warning] = [warning for warning in plan.findings.warnings if "asks for" in warning]
     assert "of -0.5 between EUR and USD" in warning and f"get {asked.got:.2f}" in warning
     assert "[EUR.10Y, USD.10Y, -0.5]" in warning
     drivers = two_currencies(tmp_path, "exp_ou", "exp_ou", ["EUR.1", "USD.1", -0.5])
@@ -70,7 +70,7 @@ def test_a_request_survives_the_repair_of_the_matrix(tmp_path):
 
 def test_what_one_driver_cannot_give_is_said(tmp_path):
     plan = two_currencies(tmp_path, "ho_lee", "ho_lee", ["EUR.2Y", "USD.2Y", 0.2], ["EUR.10Y", "USD.10Y", 0.6])
-    assert [own.got for own in plan.joint.correlation.asked] == pytest.approx([0.4, 0.4])
+    assert [request.got for request in plan.joint.correlation.asked] == pytest.approx([0.4, 0.4])
     assert sum("cannot give all" in warning for warning in plan.findings.warnings) == 2
 
 

@@ -32,8 +32,8 @@ def with_history(folder, model):
     quotes = (1.1 * np.exp(-(0.1 / np.sqrt(261) * shocks).cumsum())).round(6)
     pd.DataFrame({"GBP": 0.85, "USD": quotes}).to_csv(folder / "fx.csv")
     settings["currencies"]["USD"]["fx"] = {"path": "fx.csv", "column": "USD", "quote": "per_base"}
-    for own in settings["currencies"].values():
-        own["model"] = model
+    for currency in settings["currencies"].values():
+        currency["model"] = model
     return settings, quotes
 
 
@@ -42,7 +42,8 @@ def test_the_base_deflator_prices_foreign_cash_under_either_numeraire(tmp_path, 
     finished = run_directly(tmp_path, two_currencies({"sampling": "sobol"}, numeraire=numeraire))
     cube = finished.cube
     assert finished.summary["verdict"] == "pass"
-    assert {"fx_martingale", "fx_options", "target_correlation"} <= {own["name"] for own in finished.summary["checks"]}
+    check_names = {check["name"] for check in finished.summary["checks"]}
+    assert {"fx_martingale", "fx_options", "target_correlation"} <= check_names
     assert (cube.attrs["base_currency"], cube.attrs["numeraire"]) == ("EUR", numeraire)
     assert (cube.fx.sel(currency="EUR") == 1).all() and (cube.fx.sel(currency="USD", time=0) == np.float32(0.9)).all()
     dollars = (cube.deflator.sel(currency="EUR") * cube.fx.sel(currency="USD")).values.T[1:]

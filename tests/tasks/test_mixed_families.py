@@ -45,10 +45,10 @@ def test_a_foreign_model_without_a_quanto_drift_is_refused(tmp_path, foreign):
         run(tmp_path, {"A": given("vasicek"), "B": foreign | FX}, **JOINED)
 
 
-@pytest.mark.parametrize("own", [LMM, given("cir")], ids=["lmm", "cir"])
-def test_the_forward_measure_is_refused(tmp_path, own):
+@pytest.mark.parametrize("currency", [LMM, given("cir")], ids=["lmm", "cir"])
+def test_the_forward_measure_is_refused(tmp_path, currency):
     with pytest.raises(BadInput, match="keep the bank account"):
-        run(tmp_path, {"A": own}, numeraire="horizon_bond")
+        run(tmp_path, {"A": currency}, numeraire="horizon_bond")
 
 
 def test_real_world_paths_need_no_quanto_drift(tmp_path):
