@@ -28,7 +28,7 @@ _LIMITS = {
     "slope": _CheckLimits(1.0, 4.0),
     "inverted_share": _CheckLimits(0.08, 0.5),
 }
-_SHAPE_CHECKS = ("slope", "inverted_share")
+_SHAPE_CHECK_NAMES = ("slope", "inverted_share")
 
 # The horizons, in years, from which the curves' shape is charted, and from which it is checked.
 _SHORTEST_CHARTED_HORIZON = 1
@@ -43,14 +43,14 @@ _NEGLIGIBLE_RATE = 1e-6  # a hundredth of a basis point, which keeps a ratio fin
 def compare_with_history(stats: CurrencyStatistics) -> Findings:
     """Compare a currency's volatility and correlation with its history's, and in a forecast its curves' shape too."""
     is_forecast = stats.plan.run.measure == "real world" and stats.currency.spec.makes_forecasts
-    shape_checks = _SHAPE_CHECKS if is_forecast else ()
-    all_checks = ("volatility", "correlation", *shape_checks)
+    shape_names = _SHAPE_CHECK_NAMES if is_forecast else ()
+    all_names = ("volatility", "correlation", *shape_names)
 
     history = stats.currency.market.history
     if history is None:
-        return Findings(checks=_not_made(stats, all_checks, "There is no history, or too little, to compare with."))
+        return Findings(checks=_not_made(stats, all_names, "There is no history, or too little, to compare with."))
     if stats.path_count < 2:
-        return Findings(checks=_not_made(stats, all_checks, "It needs more than one path."))
+        return Findings(checks=_not_made(stats, all_names, "It needs more than one path."))
 
     columns = np.searchsorted(stats.tenors, history.tenors)
     covariance = stats.tally.moves.covariance(stats.path_count)[np.ix_(columns, columns)]
@@ -59,15 +59,15 @@ def compare_with_history(stats: CurrencyStatistics) -> Findings:
     charts = [volatility_chart]
 
     if len(history.tenors) == 1:
-        checks += _not_made(stats, ("correlation", *shape_checks), "It needs two tenors that the history covers.")
+        checks += _not_made(stats, ("correlation", *shape_names), "It needs two tenors that the history covers.")
     else:
         correlation_check, correlation_chart = _compare_correlation(stats, history, covariance)
         checks.append(correlation_check)
         charts.append(correlation_chart)
         if is_forecast:
-            checks_of_shape, charts_of_shape = _compare_shape(stats, history)
-            checks += checks_of_shape
-            charts += charts_of_shape
+            shape_checks, shape_charts = _compare_shape(stats, history)
+            checks += shape_checks
+            charts += shape_charts
 
     text = " ".join(check.detail for check in checks if check.is_made)
     if is_forecast:
@@ -166,7 +166,7 @@ def _compare_shape(stats: CurrencyStatistics, history: History) -> tuple[list[Ch
     """Compare the slope of the curves at the horizon with history's, if today's shape is forgotten by then."""
     short_and_long_rates = complete_rows(history.at(slope_tenors(stats.tenors)).rates)
     if len(short_and_long_rates) <= FEWEST_CHANGES:
-        return _not_made(stats, _SHAPE_CHECKS, "Too few dates of the history have both ends of the slope."), []
+        return _not_made(stats, _SHAPE_CHECK_NAMES, "Too few dates of the history have both ends of the slope."), []
     past_slopes = short_and_long_rates[:, 1] - short_and_long_rates[:, 0]
 
     horizon = stats.outcome.times[-1]
@@ -174,7 +174,7 @@ def _compare_shape(stats: CurrencyStatistics, history: History) -> tuple[list[Ch
         checks = [_check_slope(stats, past_slopes), _check_inverted_share(stats, past_slopes)]
     else:
         reason = f"It needs a horizon of {_SHORTEST_CHECKED_HORIZON} years, by which today's shape is forgotten."
-        checks = _not_made(stats, _SHAPE_CHECKS, reason)
+        checks = _not_made(stats, _SHAPE_CHECK_NAMES, reason)
     charts = _shape_charts(stats, history, past_slopes) if horizon >= _SHORTEST_CHARTED_HORIZON else []
     return checks, charts
 

@@ -1,1 +1,1 @@
-"""The blocks that a run file is made of. A model's own block is in `tasks.models`."""
+"""The blocks that a run file is made of. Each model's block is in `tasks.models`."""

@@ -98,7 +98,7 @@ def test_extremes_is_the_largest_ratio_of_a_tail_to_its_limit(real_world):
 
 
 def test_the_report_gives_the_range_of_all_rates(real_world):
-    rates = rates_of(real_world, "EUR")
+    rates = rates_of(real_world, "USD")
     assert f"rates run from {rates.min():.2%} to {rates.max():.2%}" in real_world.report
 
 
