@@ -1,1 +1,1 @@
-"""Every byte in and out: market files, the cube store and exports."""
+"""Everything that reads or writes bytes: market files, the stored cube and exports."""

@@ -1,13 +1,17 @@
-"""The `.ratecube` accessor of a cube. Those from ratecube have it; `import storage.accessor` gives it to all."""
+"""The `.ratecube` accessor, which gives rates and prices on a cube's curves.
+
+Cubes that ratecube returns have it. `import storage.accessor` gives it to those that xarray opened too.
+"""
 
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import xarray as xr
 
 from irmodels.arguments import require_whole
+from irmodels.arrays import Array
 from irmodels.curves import Compounding, from_continuous, interpolation_weights, payment_times
 from irmodels.errors import BadInput, did_you_mean
 from irmodels.periods import parse_period, tenor_label
@@ -18,70 +22,78 @@ if TYPE_CHECKING:
 
 Period = str | float
 
+_SAME_TENOR = 1e-9  # years
+
 
 @xr.register_dataset_accessor("ratecube")
 class Curves:
-    """Lazy rates and prices on a cube's curves. Tenors are labels such as "18M", or years, from each simulated time.
+    """Rates and prices on a cube's curves, computed lazily.
 
-    Zero rates are linear between the cube's tenors and flat before the first. Past the last they are flat too,
-    with a warning.
+    A tenor is a label such as "18M" or a number of years, and counts from each simulated time. Zero rates are linear
+    between the cube's tenors and flat before the first. Past the last they are flat too, with a warning.
     """
 
     def __init__(self, cube: xr.Dataset) -> None:
         self._cube = cube
 
     def zero(self, tenor: Period | Sequence[Period]) -> xr.DataArray:
-        """Continuously compounded zero rates. Several tenors give a `tenor` dimension."""
+        """Return continuously compounded zero rates. Several tenors give a `tenor` dimension."""
         rates = self._cube["zero_rate"].drop_vars("tenor_label", errors="ignore")
         if "tenor" not in rates.dims:
             raise BadInput(
                 "This selection has no tenor dimension to interpolate along. Keep it, and select afterwards."
             )
-        rates = rates if rates.indexes["tenor"].is_monotonic_increasing else rates.sortby("tenor")
-        nodes, single = rates["tenor"].values, np.ndim(tenor) == 0
-        years = np.array([parse_period(one) for one in ([tenor] if single else tenor)])  # type: ignore[arg-type,union-attr]
-        if years.max() > nodes[-1] + 1e-9:
-            last = tenor_label(nodes[-1])
-            warnings.warn(f"The cube ends at the {last} tenor; longer rates are extrapolated flat.", stacklevel=2)
-        weights = interpolation_weights(nodes, years)
-        # Each point has at most two neighbours, so only those tenors are touched.
-        below = (weights > 0).argmax(axis=1)
-        above = np.minimum(below + 1, len(nodes) - 1)
-        share = xr.DataArray(1 - weights[np.arange(len(years)), below], dims="tenor")
-        low, high = (rates.isel(tenor=side).drop_vars("tenor").astype(float) for side in (below, above))
-        zero = (low + share * (high - low).where(share > 0, 0)).assign_coords(tenor=years)
-        return _named(zero.isel(tenor=0) if single else zero, "zero_rate")
+        if not rates.indexes["tenor"].is_monotonic_increasing:
+            rates = rates.sortby("tenor")
+
+        is_single = np.ndim(tenor) == 0
+        periods: Any = [tenor] if is_single else tenor
+        years = np.array([parse_period(period) for period in periods])
+        longest_tenor = rates["tenor"].values[-1]
+        if years.max() > longest_tenor + _SAME_TENOR:
+            message = f"The cube ends at the {tenor_label(longest_tenor)} tenor; longer rates are extrapolated flat."
+            warnings.warn(message, stacklevel=2)
+
+        zero_rates = _interpolated(rates, years)
+        if is_single:
+            zero_rates = zero_rates.isel(tenor=0)
+        return _named(zero_rates, "zero_rate")
 
     def discount(self, tenor: Period | Sequence[Period]) -> xr.DataArray:
-        """The price at each time of a bond that pays 1 a tenor later."""
-        zero = self.zero(tenor)
-        return _named(xr.ufuncs.exp(-zero * zero["tenor"]), "discount_factor")
+        """Return the price at each time of a bond that pays 1 a tenor later."""
+        zero_rates = self.zero(tenor)
+        return _named(xr.ufuncs.exp(-zero_rates * zero_rates["tenor"]), "discount_factor")
 
     def forward(self, start: Period, end: Period, compounding: Compounding = "continuous") -> xr.DataArray:
-        """The rate for the period from `start` to `end` after each time."""
-        if compounding not in get_args(Compounding):
-            raise BadInput(
-                f"There is no compounding '{compounding}'. {did_you_mean(compounding, get_args(Compounding))}"
-            )
-        first, last = _ordered(start, end)
-        growth = self.zero(last).drop_vars("tenor") * last - self.zero(first).drop_vars("tenor") * first
-        rate = xr.apply_ufunc(
-            from_continuous,
-            growth / (last - first),
-            last - first,
-            compounding,
-            dask="parallelized",
-            output_dtypes=[float],
+        """Return the forward rate for the period from `start` to `end` after each time."""
+        known_compoundings = get_args(Compounding)
+        if compounding not in known_compoundings:
+            raise BadInput(f"There is no compounding '{compounding}'. {did_you_mean(compounding, known_compoundings)}")
+        start_years, end_years = _period_in_years(start, end)
+        length = end_years - start_years
+
+        log_growth_to_end = self.zero(end_years).drop_vars("tenor") * end_years
+        log_growth_to_start = self.zero(start_years).drop_vars("tenor") * start_years
+        continuous_rates = (log_growth_to_end - log_growth_to_start) / length
+        forward_rates = xr.apply_ufunc(
+            from_continuous, continuous_rates, length, compounding, dask="parallelized", output_dtypes=[float]
         )
-        return _named(rate, "forward_rate")
+        return _named(forward_rates, "forward_rate")
 
     def par_rate(self, maturity: Period, frequency: Period = "1Y", start: Period = 0) -> xr.DataArray:
-        """The fixed rate of a swap worth nothing. Payments count back from `maturity`; a short period comes first."""
-        first, last = _ordered(start, maturity)
-        times = np.append(first, payment_times(first, last, _ordered(0, frequency)[1]))
+        """Return the fixed rate at which a swap is worth nothing.
+
+        Payments count back from `maturity`, so any short period comes first.
+        """
+        start_years, maturity_years = _period_in_years(start, maturity)
+        _, years_between_payments = _period_in_years(0, frequency)
+        times = np.append(start_years, payment_times(start_years, maturity_years, years_between_payments))
+
         bonds = self.discount(times.tolist())
-        annuity = (bonds * xr.DataArray(np.diff(times, prepend=first), dims="tenor")).sum("tenor", skipna=False)
-        return _named((bonds.isel(tenor=0, drop=True) - bonds.isel(tenor=-1, drop=True)) / annuity, "par_rate")
+        accruals = xr.DataArray(np.diff(times, prepend=start_years), dims="tenor")
+        annuity = (bonds * accruals).sum("tenor", skipna=False)
+        floating_leg = bonds.isel(tenor=0, drop=True) - bonds.isel(tenor=-1, drop=True)
+        return _named(floating_leg / annuity, "par_rate")
 
     def fan_chart(
         self, tenor: Period = "10Y", currency: str | None = None, *, paths: int = 20_000, ax: "Axes | None" = None
@@ -91,26 +103,55 @@ class Curves:
         Only the first `paths` paths are read, and the title says how many. `currency` is needed if there are several.
         """
         require_whole(1, paths=paths)
-        rates = self.zero(parse_period(tenor))
-        names = [str(name) for name in np.atleast_1d(rates["currency"].values)]
-        if (name := currency or names[0]) not in names or (currency is None and len(names) > 1):
-            raise BadInput(
-                f"Name one of the cube's currencies, as in currency='{names[0]}'. It has {', '.join(names)}."
-            )
-        rates = rates.sel(currency=name) if "currency" in rates.dims else rates
+        years = parse_period(tenor)
+        rates = self.zero(years)
+
+        currency = _chosen_currency(rates, currency)
+        if "currency" in rates.dims:
+            rates = rates.sel(currency=currency)
         if set(rates.dims) != {"path", "time"}:
             raise BadInput("A fan chart needs the cube's paths and times. Select neither away.")
+
         rates = rates.isel(path=slice(paths))
-        title = f"{name} {tenor_label(parse_period(tenor))} zero rate, on {rates.sizes['path']:,} paths"
+        title = f"{currency} {tenor_label(years)} zero rate, on {rates.sizes['path']:,} paths"
         return draw_fan(rates, title, ax)
 
 
-def _ordered(start: Period, end: Period) -> tuple[float, float]:
-    first, last = parse_period(start), parse_period(end)
-    if last <= first:
+def _interpolated(rates: xr.DataArray, years: Array) -> xr.DataArray:
+    """Interpolate rates with rising tenors at `years`, reading only the two tenors on either side of each."""
+    tenors = rates["tenor"].values
+    weights = interpolation_weights(tenors, years)
+    below = (weights > 0).argmax(axis=1)
+    above = np.minimum(below + 1, len(tenors) - 1)
+    weight_above = xr.DataArray(1 - weights[np.arange(len(years)), below], dims="tenor")
+
+    rates_below = rates.isel(tenor=below).drop_vars("tenor").astype(float)
+    rates_above = rates.isel(tenor=above).drop_vars("tenor").astype(float)
+    rise = (rates_above - rates_below).where(weight_above > 0, 0)  # a NaN without weight must not spread
+    return (rates_below + weight_above * rise).assign_coords(tenor=years)
+
+
+def _chosen_currency(rates: xr.DataArray, wanted: str | None) -> str:
+    """Return the currency that was asked for, which may be left unsaid if the cube has only one."""
+    currencies = [str(name) for name in np.atleast_1d(rates["currency"].values)]
+    chosen = wanted or currencies[0]
+    is_ambiguous = wanted is None and len(currencies) > 1
+    if is_ambiguous or chosen not in currencies:
+        raise BadInput(
+            f"Name one of the cube's currencies, as in currency='{currencies[0]}'. It has {', '.join(currencies)}."
+        )
+    return chosen
+
+
+def _period_in_years(start: Period, end: Period) -> tuple[float, float]:
+    """Return a period's start and end in years, and refuse one that does not end after it starts."""
+    start_years = parse_period(start)
+    end_years = parse_period(end)
+    if end_years <= start_years:
         raise BadInput(f"A period must end after it starts, but {end} is not after {start}.")
-    return first, last
+    return start_years, end_years
 
 
-def _named(values: xr.DataArray, name: str) -> xr.DataArray:
-    return values.drop_attrs(deep=False).rename(name)
+def _named(result: xr.DataArray, name: str) -> xr.DataArray:
+    """Name a result, and drop the attributes that it inherited from the cube's zero rates."""
+    return result.drop_attrs(deep=False).rename(name)

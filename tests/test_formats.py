@@ -23,7 +23,8 @@ V1_TOTALS = {
 def test_version_1_opens_whole_in_plain_xarray():
     with warnings.catch_warnings(action="error"):
         cube, history = Finished(V1).cube.load(), xr.open_zarr(V1 / "history.zarr").load()
-    assert {name: float(own.astype(float).sum(skipna=False)) for name, own in cube.items()} == pytest.approx(V1_TOTALS)
+    totals = {name: float(array.astype(float).sum(skipna=False)) for name, array in cube.items()}
+    assert totals == pytest.approx(V1_TOTALS)
     assert cube.zero_rate.sel(currency="EUR", path=2, tenor=10).values == pytest.approx([0.0264642, 0.02615856, 0.02])
     assert float(history.zero_rate.sum()) == pytest.approx(3.3007045)
     assert cube.attrs["format_version"] == Finished(V1).summary["format_version"] == 1
@@ -55,7 +56,7 @@ def without_manifests(cube):
     for file in cube.rglob("zarr.json"):
         kept = json.loads(
             file.read_text(),
-            object_hook=lambda node: {key: own for key, own in node.items() if key not in ("manifests", "checksums")},
+            object_hook=lambda node: {key: node[key] for key in node if key not in ("manifests", "checksums")},
         )
         file.write_text(json.dumps(kept))
 

@@ -1,4 +1,4 @@
-"""Checking, copying and deleting whole variables. Large ones are shared among the workers, by work units."""
+"""Checking, copying and deleting whole variables. The workers share a large one, by work units."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -7,102 +7,130 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from storage.batches import batches, ceil_div
 from storage.io.locations import PARTIAL, Location
 from storage.store.chunks import ChunkedArray
 from storage.store.layout import MANIFESTS, METADATA
 
-MOST_LOCAL_ITEMS = 256  # fewer are done sooner than a cluster starts
+MOST_LOCAL_ITEMS = 256  # this many work units or folders are done here sooner than a cluster starts
 _ITEMS_PER_TASK = 32
-_THREADS = 8
-_OURS = re.compile(rf"({re.escape(METADATA)}|c(/\d+)+|{MANIFESTS}/\d+)({PARTIAL})?")
+_OBJECT_STORAGE_THREADS = 8
+_BATCHES_PER_THREAD = 4
+_ARRAY_FILE = re.compile(rf"({re.escape(METADATA)}|c(/\d+)+|{MANIFESTS}/\d+)({PARTIAL})?")
+_FOLDER_OF_MANY_UNITS = re.compile(rf"c/(\d+/)?|{MANIFESTS}/")
 
-Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+WorkerMap = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # like the built-in map, on a cluster
+_BatchJob = Callable[[Sequence[Any]], bool | None]
 
 
-def is_ours(file: str) -> bool:
-    """Whether ratecube writes a file of this name within an array."""
-    return bool(_OURS.fullmatch(file))
+def is_array_file(file: str) -> bool:
+    """Say whether ratecube writes a file of this name within an array: metadata, a chunk or a manifest."""
+    return bool(_ARRAY_FILE.fullmatch(file))
 
 
 @dataclass(frozen=True)
-class Bulk:
-    """`on_workers` maps a job over items on the cluster. `guard` raises once this run no longer holds the output."""
+class BulkOperations:
+    """The operations that touch every file of a variable.
 
-    on_workers: Map
+    `on_workers` maps a job over items on the cluster. `guard` raises once this run no longer holds the output.
+    """
+
+    on_workers: WorkerMap
     guard: Callable[[], None]
 
     def require_stored(self, array: ChunkedArray) -> None:
-        for folder in (array.location, array.location / MANIFESTS):
-            folder.remove_partials()
-        self._share(partial(_require_stored, array), array.layout.units, array.location)
+        """Raise unless every file of an array is there in full, and delete any that were left half written."""
+        array.location.remove_partials()
+        (array.location / MANIFESTS).remove_partials()
+        self._share_out(partial(_require_units_stored, array), array.layout.units, array.location)
 
     def copy(self, array: ChunkedArray, target: Location) -> None:
-        """Copy all but the metadata to a location that holds no chunks, and see that it has arrived."""
-        self._share(partial(_copy, array, target, self.guard), array.layout.units, target)
+        """Copy an array's chunks and manifests to a location that holds none, and check that they have arrived."""
+        self._share_out(partial(_copy_units, array, target, self.guard), array.layout.units, target)
 
-    def holds_other_files(self, array: Location) -> bool:
-        """Whether anything lies in an array's folder that ratecube did not write."""
-        return any(self._share(partial(_holds_other_files, array), _parts(array), array))
+    def holds_other_files(self, folder: Location) -> bool:
+        """Say whether an array's folder holds anything that ratecube did not write."""
+        return self._share_out(partial(_holds_other_files, folder), _unit_sized_entries(folder), folder)
 
-    def delete(self, array: Location) -> None:
+    def delete(self, folder: Location) -> None:
         """Delete the files that ratecube wrote in an array's folder: first the metadata, which marks it as whole."""
-        if parts := _parts(array):
-            _delete(array, self.guard, [METADATA])
-            self._share(partial(_delete, array, self.guard), [part for part in parts if part != METADATA], array)
+        entries = _unit_sized_entries(folder)
+        if not entries:
+            return
+        _delete_entries(folder, self.guard, [METADATA])
+        remaining = [name for name in entries if name != METADATA]
+        self._share_out(partial(_delete_entries, folder, self.guard), remaining, folder)
 
-    def _share(self, job: Callable[[Sequence[Any]], Any], items: Sequence[Any], location: Location) -> list[Any]:
-        task = partial(_in_threads, job, 1 if location.is_disk else _THREADS)
+    def _share_out(self, job: _BatchJob, items: Sequence[Any], location: Location) -> bool:
+        """Run a job on batches of the items, on the workers if they are many. Say whether any batch gave True."""
+        threads = 1 if location.is_disk else _OBJECT_STORAGE_THREADS
+        task = partial(_run_in_threads, job, threads)
         if len(items) <= MOST_LOCAL_ITEMS:
-            return [task(items)]
-        return list(self.on_workers(task, _batches(items, _ITEMS_PER_TASK)))
+            return task(items)
+        answers = list(self.on_workers(task, batches(items, _ITEMS_PER_TASK)))
+        return any(answers)
 
 
-def _batches(items: Sequence[Any], size: int) -> list[Sequence[Any]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
-
-
-def _in_threads(job: Callable[[Sequence[Any]], Any], threads: int, items: Sequence[Any]) -> bool:
-    """Whether the job answered yes for any of the items. After a failure, no further items are begun."""
+def _run_in_threads(job: _BatchJob, threads: int, items: Sequence[Any]) -> bool:
+    """Run a job on batches of the items, and say whether any gave True. After a failure, no further batch is begun."""
     if threads == 1 or not items:
         return bool(job(items))
+
+    batch_size = ceil_div(len(items), _BATCHES_PER_THREAD * threads)
     pool = ThreadPoolExecutor(threads)
     try:
-        return any(list(pool.map(job, _batches(items, -(-len(items) // (4 * threads))))))
+        answers = list(pool.map(job, batches(items, batch_size)))
     finally:
         pool.shutdown(cancel_futures=True)
+    return any(answers)
 
 
-def _parts(array: Location, folder: str = "") -> list[str]:
-    """An array of any layout, in parts no larger than a work unit: files, and folders that end in a slash."""
-    parts = []
-    for child in (array / folder[:-1] if folder else array).children():
-        is_large = re.fullmatch(rf"c/(\d+/)?|{MANIFESTS}/", folder + child)
-        parts += _parts(array, folder + child) if is_large else [folder + child]
-    return parts
+def _unit_sized_entries(folder: Location, subfolder: str = "") -> list[str]:
+    """List an array's folder, whatever its layout, as files and subfolders that each hold at most one work unit.
+
+    The names are relative to `folder`, and those of subfolders end in a slash.
+    """
+    listed = folder / subfolder.removesuffix("/") if subfolder else folder
+    entries = []
+    for child in listed.children():
+        name = subfolder + child
+        if _FOLDER_OF_MANY_UNITS.fullmatch(name):
+            entries += _unit_sized_entries(folder, name)
+        else:
+            entries.append(name)
+    return entries
 
 
-def _files(array: Location, parts: Sequence[str]) -> list[str]:
-    return [part + name for part in parts for name in ((array / part[:-1]).files() if part[-1] == "/" else [""])]
+def _files_among(folder: Location, entries: Sequence[str]) -> list[str]:
+    """Expand the names of files and subfolders into those of files alone, relative to `folder`."""
+    files = []
+    for name in entries:
+        if name.endswith("/"):
+            files += [name + file for file in (folder / name.removesuffix("/")).files()]
+        else:
+            files.append(name)
+    return files
 
 
-def _holds_other_files(array: Location, parts: Sequence[str]) -> bool:
-    return not all(map(is_ours, _files(array, parts)))
+def _holds_other_files(folder: Location, entries: Sequence[str]) -> bool:
+    return not all(is_array_file(file) for file in _files_among(folder, entries))
 
 
-def _delete(array: Location, guard: Callable[[], None], parts: Sequence[str]) -> None:
-    files = [f"{array.name}/{file}" for file in _files(array, parts) if is_ours(file)]
+def _delete_entries(folder: Location, guard: Callable[[], None], entries: Sequence[str]) -> None:
+    files = [f"{folder.name}/{file}" for file in _files_among(folder, entries) if is_array_file(file)]
     guard()
-    array.parent.remove(files)  # from the parent, so that the array's own folder goes too
+    folder.parent.remove(files)  # from the parent, so that the array's folder goes too
 
 
-def _require_stored(array: ChunkedArray, units: Sequence[int]) -> None:
+def _require_units_stored(array: ChunkedArray, units: Sequence[int]) -> None:
     for unit in units:
         array.require_stored(unit)
 
 
-def _copy(array: ChunkedArray, target: Location, guard: Callable[[], None], units: Sequence[int]) -> None:
+def _copy_units(array: ChunkedArray, target: Location, guard: Callable[[], None], units: Sequence[int]) -> None:
+    copied = replace(array, location=target)
     for unit in units:
         guard()
         for file in array.files(unit):
             array.location.copy(file, target, array.layout.chunk_bytes)
-        replace(array, location=target).require_stored(unit)
+        copied.require_stored(unit)

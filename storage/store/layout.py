@@ -1,4 +1,4 @@
-"""The stored format: its names, its variables and their chunks."""
+"""The stored format: the names of its files, its variables, and how they are cut into chunks."""
 
 import json
 from dataclasses import dataclass
@@ -8,45 +8,70 @@ import numpy as np
 
 from irmodels.errors import BadInput
 from irmodels.noise import BLOCK_PATHS
+from storage.batches import ceil_div
 from storage.io.locations import Location
 
 FORMAT_VERSION = 1
-CUBE, HISTORY, SUMMARY, REPORT, STATE = ("scenarios.zarr", "history.zarr", "summary.json", "report.html", ".ratecube")
-METADATA, RUN_RECORD = "zarr.json", "run.json"
+
+# What an output folder holds.
+CUBE = "scenarios.zarr"
+HISTORY = "history.zarr"
+SUMMARY = "summary.json"
+REPORT = "report.html"
+STATE = ".ratecube"  # the hidden folder from which a run resumes
+
+RUN_RECORD = "run.json"  # the file in STATE that says which run last started here
+METADATA = "zarr.json"  # Zarr's file in each store and each array
 MANIFESTS = "manifests"  # a folder in each variable, and the attribute that says it is there
 CHECKSUMS = "checksums"  # the cube's attribute that lists the chunks of the coordinates and the history
 
-_UNIT_BYTES = 48 * 2**20
-_MOST_BLOCKS = 64
-_TIME_CHUNKS = 16
+_WORK_UNIT_BYTES = 48 * 2**20
+_MOST_BLOCKS_PER_UNIT = 64
+_MOST_TIME_CHUNKS = 16
 _SMALLEST_CHUNK_BYTES = 256 * 2**10
 
 
 @dataclass(frozen=True)
 class Variable:
+    """One of the arrays that a cube may hold, as readers see it."""
+
     dimensions: tuple[str, ...]
     long_name: str
     units: str
 
+    @property
+    def series_axis(self) -> str:
+        """The dimension that tells the variable's series apart: "currency", or "curve" for secondary curves."""
+        return self.dimensions[0]
+
+    @property
+    def has_tenors(self) -> bool:
+        return "tenor" in self.dimensions
+
 
 _RATE_UNITS = "continuously compounded, decimal a year"
-_CURVES, _SCALARS = ("currency", "path", "tenor", "time"), ("currency", "path", "time")
+_CURVE_AXES = ("currency", "path", "tenor", "time")
+_SCALAR_AXES = ("currency", "path", "time")
 VARIABLES = {
-    "zero_rate": Variable(_CURVES, "zero rate", _RATE_UNITS),
-    "zero_rate_raw": Variable(_CURVES, "zero rate before the forward floor", _RATE_UNITS),
-    "deflator": Variable(_SCALARS, "one over the numeraire, which is 1 today", "1"),
-    "fx": Variable(_SCALARS, "exchange rate", "base currency per unit of the currency"),
-    "secondary_rate": Variable(("curve", *_CURVES[1:]), "zero rate of a secondary curve", _RATE_UNITS),
+    "zero_rate": Variable(_CURVE_AXES, "zero rate", _RATE_UNITS),
+    "zero_rate_raw": Variable(_CURVE_AXES, "zero rate before the forward floor", _RATE_UNITS),
+    "deflator": Variable(_SCALAR_AXES, "one over the numeraire, which is 1 today", "1"),
+    "fx": Variable(_SCALAR_AXES, "exchange rate", "base currency per unit of the currency"),
+    "secondary_rate": Variable(("curve", "path", "tenor", "time"), "zero rate of a secondary curve", _RATE_UNITS),
 }
 COORDINATES = ("currency", "curve", "path", "tenor", "tenor_label", "time", "date")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """One variable's sizes. `tenors` is None for a variable without them.
+    """The sizes of one variable and of its chunks.
 
-    In memory and within a chunk the axes run [series, time, tenor, path], where a series is a currency or a
-    curve. Zarr's transpose codec shows them to readers in the order of the variable's dimensions.
+    `series` counts its currencies or secondary curves, and `tenors` is None for a variable without them. A chunk holds
+    one series, all tenors, `chunk_paths` paths and `chunk_times` times. A work unit is all the chunks of the same
+    paths.
+
+    In memory and within a chunk the axes run [series, time, tenor, path]. Zarr's transpose codec shows them to readers
+    in the order of the variable's dimensions.
     """
 
     series: int
@@ -59,60 +84,84 @@ class Layout:
 
     @classmethod
     def chunked(cls, series: int, times: int, tenors: int | None, paths: int, dtype: str, chunk_paths: int) -> "Layout":
-        """Cut time so that one date is a small part of the cube, unless that makes the chunks tiny."""
-        date_bytes = chunk_paths * (tenors or 1) * np.dtype(dtype).itemsize
-        count = min(_TIME_CHUNKS, max(times * date_bytes // _SMALLEST_CHUNK_BYTES, 1))
-        return cls(series, times, tenors, paths, dtype, chunk_paths, -(-times // count))
+        """Choose `chunk_times` so that reading one date reads little of the cube, unless that makes the chunks tiny."""
+        bytes_per_date = chunk_paths * (tenors or 1) * np.dtype(dtype).itemsize
+        large_enough_chunks = max(times * bytes_per_date // _SMALLEST_CHUNK_BYTES, 1)
+        time_chunks = min(_MOST_TIME_CHUNKS, large_enough_chunks)
+        return cls(series, times, tenors, paths, dtype, chunk_paths, chunk_times=ceil_div(times, time_chunks))
 
     @classmethod
-    def of_stored(cls, array: dict[str, Any]) -> "Layout":
-        (series, paths, *tenors, times), chunks = (array["shape"], array["chunk_grid"]["configuration"]["chunk_shape"])
-        return cls(series, times, tenors[0] if tenors else None, paths, array["data_type"], chunks[1], chunks[-1])
+    def of_stored(cls, metadata: dict[str, Any]) -> "Layout":
+        """Read the layout from an array's Zarr metadata."""
+        series, paths, *tenor_axis, times = metadata["shape"]
+        chunk_shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+        return cls(
+            series=series,
+            times=times,
+            tenors=tenor_axis[0] if tenor_axis else None,
+            paths=paths,
+            dtype=metadata["data_type"],
+            chunk_paths=chunk_shape[1],
+            chunk_times=chunk_shape[-1],
+        )
 
     @property
     def tenor_axis(self) -> tuple[int, ...]:
+        """The tenors' part of a shape, which is empty for a variable without them."""
         return () if self.tenors is None else (self.tenors,)
 
     @property
     def units(self) -> range:
-        """The work units. Each is `chunk_paths` paths of every series, and so whole chunks."""
-        return range(-(-self.paths // self.chunk_paths))
+        """The numbers of the work units."""
+        return range(ceil_div(self.paths, self.chunk_paths))
 
     @property
     def time_chunks(self) -> range:
-        return range(-(-self.times // self.chunk_times))
+        """The numbers of the chunks along the time axis."""
+        return range(ceil_div(self.times, self.chunk_times))
 
     def unit_paths(self, unit: int) -> range:
-        return range(unit * self.chunk_paths, min((unit + 1) * self.chunk_paths, self.paths))
+        """Return the numbers of a work unit's paths. The last unit may have fewer than the others."""
+        first_path = unit * self.chunk_paths
+        return range(first_path, min(first_path + self.chunk_paths, self.paths))
 
     @property
     def chunk_bytes(self) -> int:
+        """The size of one chunk without its checksum. Chunks at the edges are padded to the same size."""
         return self.chunk_times * (self.tenors or 1) * self.chunk_paths * np.dtype(self.dtype).itemsize
 
     @property
     def stored_bytes(self) -> int:
+        """The size of all the variable's chunks together."""
         return self.series * len(self.units) * len(self.time_chunks) * self.chunk_bytes
 
 
 def chunk_paths_for(paths: int, bytes_per_path: int, wanted: int | None) -> int:
-    """Whole noise blocks. Unless the user says, as many as keep a work unit within its memory."""
-    fitting = max(_UNIT_BYTES // (bytes_per_path * BLOCK_PATHS), 1)
-    blocks = (
-        min(2 ** (fitting.bit_length() - 1), _MOST_BLOCKS) if wanted is None else max(round(wanted / BLOCK_PATHS), 1)
-    )
-    return BLOCK_PATHS * min(blocks, -(-paths // BLOCK_PATHS))
+    """Return the number of paths in a chunk, which is always a whole number of noise blocks.
+
+    It is the nearest to what the user `wanted`. By default it is the largest power of two that keeps a work unit within
+    its memory. It has no more blocks than the cube's `paths` need.
+    """
+    if wanted is None:
+        fitting_blocks = max(_WORK_UNIT_BYTES // (bytes_per_path * BLOCK_PATHS), 1)
+        power_of_two = 2 ** (fitting_blocks.bit_length() - 1)
+        blocks = min(power_of_two, _MOST_BLOCKS_PER_UNIT)
+    else:
+        blocks = max(round(wanted / BLOCK_PATHS), 1)
+    return BLOCK_PATHS * min(blocks, ceil_div(paths, BLOCK_PATHS))
 
 
 def read_json(location: Location) -> dict[str, Any] | None:
-    """None for a file that is absent or holds no JSON object."""
+    """Return the JSON object in a file, or None if the file is absent or holds anything else."""
     try:
-        found = json.loads(location.read() or b"")
+        document = json.loads(location.read() or b"")
     except ValueError:
         return None
-    return found if isinstance(found, dict) else None
+    return document if isinstance(document, dict) else None
 
 
 def require_known_version(version: Any, location: Location) -> None:
+    """Refuse an output whose format is newer than this release's."""
     if not isinstance(version, int) or version > FORMAT_VERSION:
         raise BadInput(
             f"{location} is in format version {version}, and this ratecube knows versions up to {FORMAT_VERSION}. "

@@ -21,11 +21,16 @@ from irmodels.periods import DAYS_PER_YEAR, tenor_label
 from storage.store.chunks import ChunkedArray, stated_checksum
 from storage.store.layout import CHECKSUMS, CUBE, HISTORY, MANIFESTS, METADATA, VARIABLES
 
-Documents = dict[str, bytes]
+Documents = dict[str, bytes]  # the contents of a store's small files, by their names within the store
+_Buffers = dict[str, Any]  # the same as Zarr's buffers, which is what a MemoryStore reads and fills
+
+_WHOLE_MONTH_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True)
 class Axes:
+    """What a cube's axes run over. `paths` is a count, `tenors` and `times` are years, and `curves` are secondary."""
+
     as_of: date
     currencies: Sequence[str]
     paths: int
@@ -35,134 +40,155 @@ class Axes:
 
 
 def dates_of(as_of: date, times: Array) -> Dates:
-    """Whole months fall on the same day of the month; other times count 365 days a year.
+    """Return the calendar date of each time, which is in years from `as_of`.
 
-    Where the two rules would put a later time on an earlier day, as on a daily grid, all times count days.
+    Whole months fall on the same day of the month, and other times count 365 days a year. Where mixing the two rules
+    would not give rising dates, as on a daily grid, all times count days.
     """
     by_days = np.datetime64(as_of) + np.round(times * DAYS_PER_YEAR).astype("timedelta64[D]")
-    mixed = by_days.copy()
-    for index in np.flatnonzero(np.abs(times * 12 - np.round(times * 12)) < 1e-9):
-        mixed[index] = (pd.Timestamp(as_of) + pd.DateOffset(months=round(times[index] * 12))).date()
-    return mixed if (np.diff(mixed).astype(int) > 0).all() else by_days
+
+    months = times * 12
+    is_whole_month = np.abs(months - np.round(months)) < _WHOLE_MONTH_TOLERANCE
+    by_months_or_days = by_days.copy()
+    for index in np.flatnonzero(is_whole_month):
+        by_months_or_days[index] = (pd.Timestamp(as_of) + pd.DateOffset(months=round(months[index]))).date()
+
+    is_rising = (np.diff(by_months_or_days).astype(int) > 0).all()
+    return by_months_or_days if is_rising else by_days
 
 
 def cube_coordinates(axes: Axes) -> dict[str, Any]:
-    """A cube's coordinates, as `xarray.Dataset` takes them."""
+    """Return a cube's coordinates, as `xarray.Dataset` takes them."""
     coordinates = {
-        **_curve_coordinates(axes.currencies, axes.tenors),
+        **_currency_and_tenor_coordinates(axes.currencies, axes.tenors),
         "path": ("path", np.arange(axes.paths)),
         "time": ("time", axes.times, {"units": "years", "long_name": "time from the as-of date"}),
         "date": ("time", dates_of(axes.as_of, axes.times).astype("datetime64[s]")),
     }
     if axes.curves:
-        coordinates["curve"] = ("curve", _text(axes.curves))
+        coordinates["curve"] = ("curve", _text_array(axes.curves))
     return coordinates
 
 
 def variable_attributes(name: str, fingerprint: str) -> dict[str, str]:
+    """Return the attributes that a reader sees on one of the cube's variables."""
     return {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units, "fingerprint": fingerprint}
 
 
 def cube_documents(frame: xr.Dataset, arrays: Mapping[str, tuple[ChunkedArray, str]], history: Documents) -> Documents:
-    """All of a cube's files but its variables' chunks.
+    """Return all of a cube's files but its variables' chunks and manifests.
 
-    `frame` has its coordinates and attributes, and `arrays` each variable with its fingerprint. The cube records
+    `frame` has the cube's coordinates and attributes, and `arrays` each variable with its fingerprint. The cube records
     the checksums of its coordinates and of the `history` beside it, which ties them to this run.
     """
-    files = _encode(frame)
-    checksums = {CUBE: _checksums({key: own.to_bytes() for key, own in files.items()}), HISTORY: _checksums(history)}
-    zarr.open_group(MemoryStore(files)).attrs[CHECKSUMS] = json.dumps(checksums, sort_keys=True)
+    buffers = _encode(frame)
+    coordinate_files = {file: buffer.to_bytes() for file, buffer in buffers.items()}
+    checksums = {CUBE: _chunk_checksums(coordinate_files), HISTORY: _chunk_checksums(history)}
+    zarr.open_group(MemoryStore(buffers)).attrs[CHECKSUMS] = json.dumps(checksums, sort_keys=True)
+
     for name, (array, fingerprint) in arrays.items():
-        layout, axis = array.layout, array.layout.tenor_axis
-        attributes = variable_attributes(name, fingerprint) | {"coordinates": "date tenor_label" if axis else "date"}
-        if array.fingerprint:
-            attributes[MANIFESTS] = MANIFESTS
-        zarr.create_array(
-            MemoryStore(files),
-            name=name,
-            shape=(layout.series, layout.paths, *axis, layout.times),
-            chunks=(1, layout.chunk_paths, *axis, layout.chunk_times),
-            dtype=layout.dtype,
-            fill_value=np.nan,
-            filters=[TransposeCodec(order=(0, *range(len(axis) + 2, 0, -1)))],
-            serializer=BytesCodec(endian="little"),
-            compressors=[Crc32cCodec()],
-            dimension_names=VARIABLES[name].dimensions,
-            attributes=dict(attributes),
-        )
-    return _consolidated(files)
-
-
-def as_opened(frame: xr.Dataset) -> xr.Dataset:
-    """A cube's coordinates and attributes in the types that this version of xarray reads from a stored cube."""
-    return decoded(_consolidated(_encode(frame))).load().drop_encoding()
-
-
-def decoded(documents: Documents) -> xr.Dataset:
-    """The store that these files make up. Chunks that are not among them read as NaN."""
-    files: dict[str, Any] = {key: cpu.Buffer.from_bytes(data) for key, data in documents.items()}
-    return xr.open_zarr(MemoryStore(files, read_only=True), chunks=None)
+        _declare_variable(buffers, name, array, fingerprint)
+    return _consolidated(buffers)
 
 
 def history_documents(
     histories: Mapping[str, History | None], tenors: Array, attributes: Mapping[str, Any]
 ) -> Documents:
-    """All currencies on the union of their dates, NaN where one has no rate."""
-    present = [history for history in histories.values() if history]
-    dates = np.unique(np.concatenate([np.empty(0, "datetime64[D]"), *(history.dates for history in present)]))
+    """Return the files of history.zarr: every currency's rates on the union of their dates, NaN where it has none."""
+    no_dates = np.empty(0, "datetime64[D]")
+    dates = np.unique(np.concatenate([no_dates, *(history.dates for history in histories.values() if history)]))
+
     rates = np.full((len(histories), len(dates), len(tenors)), np.nan)
-    for row, history in zip(rates, histories.values(), strict=True):
+    for currency_rates, history in zip(rates, histories.values(), strict=True):
         if history:
-            row[np.ix_(np.searchsorted(dates, history.dates), np.searchsorted(tenors, history.tenors))] = history.rates
+            rows = np.searchsorted(dates, history.dates)
+            columns = np.searchsorted(tenors, history.tenors)
+            currency_rates[np.ix_(rows, columns)] = history.rates
+
     variable = VARIABLES["zero_rate"]
+    rate_attributes = {"long_name": variable.long_name, "units": variable.units}
     dataset = xr.Dataset(
-        {
-            "zero_rate": (
-                ("currency", "date", "tenor"),
-                rates,
-                {"long_name": variable.long_name, "units": variable.units},
-            )
-        },
-        coords={**_curve_coordinates(list(histories), tenors), "date": dates.astype("datetime64[s]")},
+        {"zero_rate": (("currency", "date", "tenor"), rates, rate_attributes)},
+        coords={**_currency_and_tenor_coordinates(list(histories), tenors), "date": dates.astype("datetime64[s]")},
         attrs=attributes,
     )
     return _consolidated(_encode(dataset))
 
 
-def _curve_coordinates(currencies: Sequence[str], tenors: Array) -> dict[str, Any]:
+def as_opened(frame: xr.Dataset) -> xr.Dataset:
+    """Return a cube's coordinates and attributes in the types that this version of xarray reads from a stored cube."""
+    return open_in_memory(_consolidated(_encode(frame))).load().drop_encoding()
+
+
+def open_in_memory(documents: Documents) -> xr.Dataset:
+    """Open the store that these files make up. Chunks that are not among them read as NaN."""
+    buffers: _Buffers = {file: cpu.Buffer.from_bytes(content) for file, content in documents.items()}
+    return xr.open_zarr(MemoryStore(buffers, read_only=True), chunks=None)
+
+
+def _declare_variable(buffers: _Buffers, name: str, array: ChunkedArray, fingerprint: str) -> None:
+    """Add the metadata that tells a Zarr reader how to decode the chunks that `ChunkedArray` wrote."""
+    layout = array.layout
+    attributes = variable_attributes(name, fingerprint)
+    attributes["coordinates"] = "date tenor_label" if layout.tenor_axis else "date"
+    if array.fingerprint:
+        attributes[MANIFESTS] = MANIFESTS
+
+    shape = (layout.series, layout.paths, *layout.tenor_axis, layout.times)
+    stored_axis_order = (0, *reversed(range(1, len(shape))))  # series, time, (tenor,) path
+    zarr.create_array(
+        MemoryStore(buffers),
+        name=name,
+        shape=shape,
+        chunks=(1, layout.chunk_paths, *layout.tenor_axis, layout.chunk_times),
+        dtype=layout.dtype,
+        fill_value=np.nan,
+        filters=[TransposeCodec(order=stored_axis_order)],
+        serializer=BytesCodec(endian="little"),
+        compressors=[Crc32cCodec()],
+        dimension_names=VARIABLES[name].dimensions,
+        attributes=dict(attributes),
+    )
+
+
+def _currency_and_tenor_coordinates(currencies: Sequence[str], tenors: Array) -> dict[str, Any]:
     return {
-        "currency": ("currency", _text(currencies)),
+        "currency": ("currency", _text_array(currencies)),
         "tenor": ("tenor", tenors, {"units": "years", "long_name": "time to maturity"}),
-        "tenor_label": ("tenor", _text([tenor_label(tenor) for tenor in tenors])),
+        "tenor_label": ("tenor", _text_array([tenor_label(tenor) for tenor in tenors])),
     }
 
 
-def _text(labels: Sequence[str]) -> np.ndarray:
+def _text_array(labels: Sequence[str]) -> np.ndarray:
     return np.array(labels, dtype=object)  # a list would be stored in a type that Zarr has not standardised
 
 
-def _encode(dataset: xr.Dataset) -> dict[str, Any]:
-    files: dict[str, Any] = {}
+def _encode(dataset: xr.Dataset) -> _Buffers:
+    """Write a small Dataset to memory as Zarr files, with each array in one compressed chunk that has a checksum."""
     encoding: dict[Any, dict[str, Any]] = {
         name: {"chunks": tuple(max(size, 1) for size in array.shape), "compressors": [ZstdCodec(), Crc32cCodec()]}
         for name, array in dataset.variables.items()
     }
     encoding["date"] |= {"units": "days since 1970-01-01", "dtype": "int64", "calendar": "proleptic_gregorian"}
-    dataset.to_zarr(MemoryStore(files), encoding=encoding, consolidated=False, zarr_format=3, write_empty_chunks=True)
-    return files
+
+    buffers: _Buffers = {}
+    dataset.to_zarr(MemoryStore(buffers), encoding=encoding, consolidated=False, zarr_format=3, write_empty_chunks=True)
+    return buffers
 
 
-def _checksums(documents: Documents) -> dict[str, str]:
-    return {key: stated_checksum(data) for key, data in documents.items() if not key.endswith(METADATA)}
+def _chunk_checksums(documents: Documents) -> dict[str, str]:
+    return {file: stated_checksum(content) for file, content in documents.items() if not file.endswith(METADATA)}
 
 
-def _consolidated(files: dict[str, Any]) -> Documents:
+def _consolidated(buffers: _Buffers) -> Documents:
+    """Return a store's files, with a copy of every array's metadata in the root's, sorted by name."""
     with warnings.catch_warnings():
         # Without consolidated metadata, every reader would get a warning instead.
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(MemoryStore(files))
-    documents = {key: files[key].to_bytes() for key in sorted(files)}
+        zarr.consolidate_metadata(MemoryStore(buffers))
+    documents = {file: buffers[file].to_bytes() for file in sorted(buffers)}
+
     root = json.loads(documents[METADATA])
-    listed = root["consolidated_metadata"]
-    listed["metadata"] = dict(sorted(listed["metadata"].items()))  # some releases of Zarr list them in any order
+    consolidated = root["consolidated_metadata"]
+    consolidated["metadata"] = dict(sorted(consolidated["metadata"].items()))  # some Zarr releases use any order
     return documents | {METADATA: json.dumps(root, indent=2).encode()}

@@ -8,7 +8,7 @@ from typing import Any
 
 from irmodels.errors import BadInput, Option, Switch
 from storage.io.locations import Location
-from storage.store.bulk import Bulk, Map
+from storage.store.bulk import BulkOperations, WorkerMap
 from storage.store.chunks import ChunkedArray
 from storage.store.layout import (
     CUBE,
@@ -30,14 +30,15 @@ from storage.store.publish import publish_store
 
 
 @dataclass(frozen=True)
-class Guard:
-    """Called before a change, on any host: stops a run that was taken for dead, or a worker on the wrong disk.
+class WriteGuard:
+    """A check, called on any host before a change, that the output still belongs to this run.
 
-    Writing a chunk needs no `ticket`, since a repeat of the same run would write the same bytes.
+    It stops a run that was taken for dead and replaced, and a worker that sees the wrong disk. With a `ticket`, the run
+    must also still hold the lock. Writing a chunk needs none, since a repeat of the run would write the same bytes.
     """
 
     output: Location
-    run: str
+    run_fingerprint: str
     ticket: Ticket | None = None
 
     def __call__(self) -> None:
@@ -47,53 +48,66 @@ class Guard:
                 f"This run's files in {self.output} are gone, or a worker does not see them. Use a shared disk with "
                 "the same path on every host, or an s3:// URL."
             )
-        if record.get("run_fingerprint") != self.run or (self.ticket and not self.ticket.is_valid()):
+        is_another_run = record.get("run_fingerprint") != self.run_fingerprint
+        if is_another_run or (self.ticket and not self.ticket.is_valid()):
             raise BadInput(f"Another run took over {self.output} while this one was silent. Let that one finish.")
 
 
 class Output:
-    """The folder of one run, whose fingerprint is `run`. `on_workers` maps a job over items on its cluster."""
+    """The output folder of one run.
 
-    def __init__(self, location: Location, run: str, on_workers: Map = map) -> None:
-        self.location, self.state = location, location / STATE
-        self._run, self._on_workers = run, on_workers
-        self._cube, self._work = location / CUBE, self.state / "work"
+    `run` is the run's fingerprint, and `on_workers` maps a job over items on its cluster. `state` is the hidden folder,
+    within which the work folder holds the variables that are not yet published.
+    """
+
+    def __init__(self, location: Location, run: str, on_workers: WorkerMap = map) -> None:
+        self.location = location
+        self.state = location / STATE
+        self._run_fingerprint = run
+        self._on_workers = on_workers
+        self._cube = location / CUBE
+        self._work_folder = self.state / "work"
         self._ticket: Ticket | None = None
 
     @property
-    def bulk(self) -> Bulk:
+    def bulk(self) -> BulkOperations:
+        """The operations on whole variables, which need the output to be `locked`."""
         assert self._ticket is not None
-        return Bulk(self._on_workers, Guard(self.location, self._run, self._ticket))
+        return BulkOperations(self._on_workers, WriteGuard(self.location, self._run_fingerprint, self._ticket))
 
     def attributes(self) -> dict[str, Any]:
-        """Those of the cube that readers see now, if ratecube wrote one."""
-        attributes = _attributes(self._cube)
+        """Return the attributes of the cube that readers see now, or none if ratecube has published no cube here."""
+        attributes = _zarr_attributes(self._cube)
         return attributes if "run_fingerprint" in attributes else {}
 
     def array(
         self, name: str, layout: Layout, fingerprint: str, other_names: Sequence[str] = (), repair: bool = False
     ) -> ChunkedArray:
-        """The variable where it is published, under its name or one of `other_names`; or else where it is built.
+        """Return the variable with this fingerprint: where it is published, or else where it is to be built.
 
-        That is a hidden folder, from which a disk renames it. Object storage would have to copy it, so there it is
-        built under its final name, unless that is taken. One that was published without manifests gains them in
-        a `repair`.
+        It may be published under `name` or one of `other_names`. If it was published without manifests, it gains them
+        in a `repair`.
         """
-        guard = Guard(self.location, self._run)
-        for location in (self._cube / own for own in (name, *other_names)):
-            if (attributes := _attributes(location)).get("fingerprint") == fingerprint:
-                return ChunkedArray(location, layout, fingerprint if repair or MANIFESTS in attributes else None, guard)
-        hidden = self._work / fingerprint
-        is_free = not hidden.is_disk and hidden.is_empty() and not self._cube.sizes([METADATA, f"{name}/{METADATA}"])
-        return ChunkedArray(self._cube / name if is_free else hidden, layout, fingerprint, guard)
+        guard = WriteGuard(self.location, self._run_fingerprint)
+        for published_name in (name, *other_names):
+            location = self._cube / published_name
+            attributes = _zarr_attributes(location)
+            if attributes.get("fingerprint") == fingerprint:
+                has_manifests = repair or MANIFESTS in attributes
+                return ChunkedArray(location, layout, fingerprint if has_manifests else None, guard)
+        return ChunkedArray(self._place_to_build(name, fingerprint), layout, fingerprint, guard)
 
     def admit(self, overwrite: bool) -> None:
-        """Refuse, without writing, if this run may not go here."""
-        started, attributes = read_json(self.state / RUN_RECORD), self.attributes()
-        for record in filter(None, (started, attributes)):
+        """Refuse, without writing anything, if this run may not use the folder."""
+        # The run that last started here need not be the one whose cube is published.
+        records = [record for record in (read_json(self.state / RUN_RECORD), self.attributes()) if record]
+        for record in records:
             require_known_version(record.get("format_version"), self.location)
-        known = {record["run_fingerprint"] for record in (started, attributes) if record}
-        if known and self._run not in known and not overwrite:
+
+        runs_here = {record["run_fingerprint"] for record in records}
+        if not runs_here:
+            self._require_names_unused()
+        elif self._run_fingerprint not in runs_here and not overwrite:
             raise BadInput(
                 f"{self.location} holds a different run: the run file or its data have changed. ",
                 Switch("overwrite"),
@@ -101,60 +115,97 @@ class Output:
                 Option("out"),
                 ".",
             )
-        for name in () if known else (CUBE, HISTORY, SUMMARY, REPORT):
-            if (self.location / name).exists():
-                raise BadInput(
-                    f"{self.location / name} was not written by ratecube. Move it, or choose another ",
-                    Option("out"),
-                    ".",
-                )
 
     @contextmanager
     def locked(self, overwrite: bool) -> Iterator[None]:
-        with Lock(self.state / "claims", self.location).held() as self._ticket:
-            self.admit(overwrite)  # again: another run may have ended here since
-            record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run}
+        """Hold the output's lock for the length of a `with` block, and record that the folder is now this run's."""
+        with Lock(self.state / "claims", self.location).held() as ticket:
+            self._ticket = ticket
+            self.admit(overwrite)  # again, since another run may have ended here in the meantime
+            record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint}
             if read_json(self.state / RUN_RECORD) != record:
                 (self.state / RUN_RECORD).write(json.dumps(record).encode())
             yield
 
     def has_unfinished(self) -> bool:
-        return not self._work.is_empty()
+        """Say whether any run has left files in the work folder."""
+        return not self._work_folder.is_empty()
 
     def discard_abandoned(self, wanted: Mapping[str, str]) -> None:
-        """Delete the unfinished arrays of other runs. `wanted` has the fingerprints of this run's, by name."""
-        self._empty_work(but=wanted.values())
-        if self._cube.sizes([METADATA]):
+        """Delete the unfinished variables of other runs. `wanted` has the fingerprints of this run's, by name."""
+        self._empty_work_folder(keep=wanted.values())
+        if self._cube.sizes([METADATA]):  # a published cube holds nothing unfinished
             return
-        for name in (name for name in VARIABLES if not _attributes(self._cube / name)):
-            array = self._cube / name
-            # Before a run writes here it has emptied the folder, so any one manifest speaks for all.
-            first = next((array / MANIFESTS).walk(), None)
-            if not first or (read_json(array / MANIFESTS / first) or {}).get("fingerprint") != wanted.get(name):
-                self.bulk.delete(array)
+
+        for name in VARIABLES:
+            folder = self._cube / name
+            is_finished = bool(_zarr_attributes(folder))
+            if not is_finished and not _was_begun_for(folder, wanted.get(name)):
+                self.bulk.delete(folder)
 
     def publish(
         self, cube: Mapping[str, bytes], built: Mapping[str, ChunkedArray], history: Mapping[str, bytes]
     ) -> None:
-        """The summary and report go first, so that neither ever stands beside another run's cube."""
+        """Make the history and the cube visible, from their small files and the cube's `built` variables.
+
+        The old summary and report are deleted first, so that neither ever stands beside another run's cube.
+        """
         self.bulk.guard()
         self.location.remove([SUMMARY, REPORT])
-        publish_store(self.location / HISTORY, history, {}, self._work, self.bulk)
-        publish_store(self._cube, cube, built, self._work, self.bulk)
+        publish_store(self.location / HISTORY, history, {}, self._work_folder, self.bulk)
+        publish_store(self._cube, cube, built, self._work_folder, self.bulk)
 
     def finish(self, report: bytes, summary: bytes) -> None:
-        """The summary comes last, so that it stands only in an output where nothing is left to do."""
-        self._empty_work(but=())
+        """Empty the work folder, and write the report and the summary.
+
+        The summary comes last, so that it stands only in an output where nothing is left to do.
+        """
+        self._empty_work_folder(keep=())
         self.bulk.guard()
         if (self.location / REPORT).read() != report:
             (self.location / REPORT).write(report)
         (self.location / SUMMARY).write(summary)
 
-    def _empty_work(self, but: Collection[str]) -> None:
-        for name in {child.rstrip("/") for child in self._work.children()} - set(but):
-            self.bulk.delete(self._work / name)
-            self._work.remove(f"{name}/{file}" for file in (self._work / name).files())
+    def _place_to_build(self, name: str, fingerprint: str) -> Location:
+        """Return where an unpublished variable's chunks are written.
+
+        On a disk that is in the work folder, from which it is later renamed. Object storage would have to copy it, so
+        there it is built under its final name, unless that is taken or it was already begun in the work folder.
+        """
+        hidden = self._work_folder / fingerprint
+        if hidden.is_disk or not hidden.is_empty():
+            return hidden
+        is_name_taken = bool(self._cube.sizes([METADATA, f"{name}/{METADATA}"]))
+        return hidden if is_name_taken else self._cube / name
+
+    def _require_names_unused(self) -> None:
+        """Refuse a folder that no run has used, if publishing there would replace a file of the user's."""
+        for name in (CUBE, HISTORY, SUMMARY, REPORT):
+            location = self.location / name
+            if location.exists():
+                raise BadInput(
+                    f"{location} was not written by ratecube. Move it, or choose another ", Option("out"), "."
+                )
+
+    def _empty_work_folder(self, keep: Collection[str]) -> None:
+        names = {child.rstrip("/") for child in self._work_folder.children()}
+        for name in names - set(keep):
+            folder = self._work_folder / name
+            self.bulk.delete(folder)
+            self._work_folder.remove(f"{name}/{file}" for file in folder.files())
 
 
-def _attributes(node: Location) -> dict[str, Any]:
-    return (read_json(node / METADATA) or {}).get("attributes", {})
+def _zarr_attributes(folder: Location) -> dict[str, Any]:
+    """Return the attributes of a Zarr store or array, or none if it has no metadata."""
+    metadata = read_json(folder / METADATA) or {}
+    return metadata.get("attributes", {})
+
+
+def _was_begun_for(folder: Location, fingerprint: str | None) -> bool:
+    """Say whether the chunks in an unfinished variable's folder belong to the variable with this fingerprint."""
+    # A run empties the folder before it writes there, so any one manifest speaks for all.
+    any_manifest = next((folder / MANIFESTS).walk(), None)
+    if not any_manifest:
+        return False
+    manifest = read_json(folder / MANIFESTS / any_manifest) or {}
+    return manifest.get("fingerprint") == fingerprint

@@ -9,39 +9,52 @@ _DIGEST_BYTES = 32
 
 
 class StepCache:
-    """New results wait here until `save`, so that a run that is refused writes nothing."""
+    """A folder of steps' results, each in a file that starts with the SHA-256 of the rest.
+
+    New results stay in memory until `save`, so that a run that is refused writes nothing. Without a `folder`, nothing
+    is recalled.
+    """
 
     def __init__(self, folder: Location | None = None) -> None:
         self._folder = folder
-        self._used: dict[str, bytes] = {}
+        self._used: dict[str, bytes] = {}  # every result that this run has recalled or made
         self._unsaved: set[str] = set()
 
     def recall(self, name: str) -> bytes | None:
-        """None for a result that is absent or damaged: either way it is made again."""
-        stored = (self._folder / name).read() if self._folder else None
-        if stored is None or hashlib.sha256(result := stored[_DIGEST_BYTES:]).digest() != stored[:_DIGEST_BYTES]:
+        """Return a saved result, or None if it is absent or damaged."""
+        content = (self._folder / name).read() if self._folder else None
+        if content is None:
+            return None
+        result = content[_DIGEST_BYTES:]
+        if hashlib.sha256(result).digest() != content[:_DIGEST_BYTES]:
             return None
         self._used[name] = result
         return result
 
     def recall_or_make(self, name: str, make: Callable[[], bytes]) -> tuple[bytes, bool]:
-        """Also says whether the result was recalled."""
-        if (result := self.recall(name)) is not None:
-            return result, True
+        """Return a saved result, or else make it. The second value says whether it was recalled."""
+        recalled = self.recall(name)
+        if recalled is not None:
+            return recalled, True
         self._used[name] = make()
         self._unsaved.add(name)
         return self._used[name], False
 
     def move_to(self, folder: Location) -> None:
+        """Use another folder from now on. The next `save` writes there all the results used so far."""
         if folder != self._folder:
-            self._folder, self._unsaved = folder, set(self._used)
+            self._folder = folder
+            self._unsaved = set(self._used)
 
     def save(self) -> None:
+        """Write the results that are only in memory."""
         assert self._folder is not None
         for name in sorted(self._unsaved):
-            (self._folder / name).write(hashlib.sha256(self._used[name]).digest(), self._used[name])
+            result = self._used[name]
+            (self._folder / name).write(hashlib.sha256(result).digest(), result)
             self._unsaved.remove(name)
 
     def forget_unused(self) -> None:
+        """Delete the saved results that this run has neither recalled nor made."""
         assert self._folder is not None
         self._folder.remove(set(self._folder.files()) - set(self._used))

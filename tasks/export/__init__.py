@@ -1,1 +1,1 @@
-"""Export: a cube, or a selection of it, streamed to another format."""
+"""Streaming a cube, or a selection of it, to another format."""

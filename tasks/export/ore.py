@@ -1,23 +1,24 @@
-"""The scenario file of the Open Source Risk Engine (ORE), and the simulation settings that must match it."""
+"""Export to the Open Source Risk Engine (ORE): its scenario file, and the simulation settings that must match it."""
 
-import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
+from functools import cached_property
 from typing import BinaryIO
 
 import numpy as np
 import pyarrow
-from pyarrow import csv
 
-from irmodels.arrays import Stored
+from irmodels.arrays import Array, Stored
 from irmodels.errors import BadInput, listing
 from irmodels.periods import DAYS_PER_YEAR
-from tasks.export.selection import Selection
+from tasks.export.selection import Selection, SelectionPiece
+from tasks.export.tables import append_csv
 from tasks.report.templates import fill
+from tasks.runtime.jobs import Progress
 
 _VALUES_AT_ONCE = 1_000_000
+_WHOLE_MONTH_TOLERANCE = 1e-9
 _USUAL_INDICES = {
     "EUR": "EUR-EURIBOR-6M",
     "USD": "USD-SOFR",
@@ -31,7 +32,11 @@ _USUAL_INDICES = {
 
 @dataclass(frozen=True)
 class OreExport:
-    """An index gets the secondary curve of its name, or else its currency's discount curve."""
+    """An export to ORE, with `base` as ORE's base currency and a curve for each of the interest-rate `indices`.
+
+    An index gets the secondary curve of its name, or else its currency's discount curve. The `selection` lacks time 0,
+    since ORE takes today's curves from the market that it is given.
+    """
 
     selection: Selection
     base: str
@@ -39,133 +44,191 @@ class OreExport:
 
     @classmethod
     def of(cls, selection: Selection, indices: Sequence[str]) -> "OreExport":
-        cube, currencies = selection.cube, selection.labels
+        """Plan an export, or refuse a selection that ORE could not use. Without `indices`, the usual ones are taken."""
+        currencies = selection.labels
         if selection.axis != "currency" or not all(re.fullmatch("[A-Z]{3}", name) for name in currencies):
             raise BadInput(
                 f"ORE needs currencies with three-letter codes, not {listing(currencies)}. Choose them with --currency."
             )
-        base = cube.store.attributes["base_currency"] if "fx" in cube.arrays and len(currencies) > 1 else currencies[0]
-        if len(currencies) > 1 and ("fx" not in cube.arrays or base not in currencies):
-            raise BadInput(
-                "ORE needs exchange rates against the base currency. Export one --currency, or a cube with fx "
-                "and its base."
-            )
-        if "fx" in cube.arrays and "deflator" in cube.arrays and base != cube.store.attributes["base_currency"]:
-            raise BadInput(
-                f"These paths price only in {cube.store.attributes['base_currency']}. Add it with --currency."
-            )
-        for index in (name for name in indices if not _is_index(name, currencies)):
-            raise BadInput(
-                f"--index {index} belongs to none of {listing(currencies)}. Name it as ORE does, such as "
-                "EUR-EURIBOR-6M."
-            )
-        later = [time for time in selection.times if time > 0]  # ORE takes today from its own market
-        if not later or len(np.unique(cube.dates[[0, *later]])) <= len(later):
-            raise BadInput("ORE needs times after 0 that fall on different days. Choose them with --times.")
-        usual = [_USUAL_INDICES[name] for name in currencies if name in _USUAL_INDICES]
-        usual += [name for name, primary in _secondary_curves(selection).items() if _is_index(name, [primary])]
-        return cls(replace(selection, times=later), base, list(dict.fromkeys(indices or usual)))
+        base = _base_currency(selection)
+
+        for index in indices:
+            if not _is_index_of(index, currencies):
+                raise BadInput(
+                    f"--index {index} belongs to none of {listing(currencies)}. Name it as ORE does, such as "
+                    "EUR-EURIBOR-6M."
+                )
+        distinct_indices = list(dict.fromkeys(indices or _default_indices(selection)))
+        return cls(replace(selection, times=_times_after_today(selection)), base, distinct_indices)
 
     @property
     def warnings(self) -> list[str]:
-        warnings, secondary = [], _secondary_curves(self.selection)
+        warnings = []
         if "deflator" not in self.selection.cube.arrays:
             warnings.append(
                 "The cube has no deflator, so the numeraire is 1: ORE's exposures will be undiscounted, and its XVA "
                 "no prices."
             )
         for currency in self.selection.labels:
-            indices = [index for index in self.indices if index[:3] == currency]
-            plain = [index for index in indices if index not in self._projected]
-            taken = self._projected.values()
-            unused = [name for name, primary in secondary.items() if primary == currency and name not in taken]
-            if not indices:
-                warnings.append(f"{currency} has no index curve, which floating legs need. Name one with --index.")
-            elif plain and unused:
-                warnings.append(
-                    f"{listing(plain)} got the {currency} discount curve, and no index got {listing(unused)}. To "
-                    "project an index on a secondary curve, give that curve the index's name in the run file."
-                )
+            warnings += self._index_warnings(currency)
         return warnings
 
-    @property
-    def _projected(self) -> dict[str, str]:
-        """The secondary curve of each index that has one."""
-        curves = {(name.upper(), primary): name for name, primary in _secondary_curves(self.selection).items()}
-        return {index: curves[key] for index in self.indices if (key := (index.upper(), index[:3])) in curves}
-
-    @property
-    def pairs(self) -> dict[str, int]:
-        return {f"{name}{self.base}": row for row, name in enumerate(self.selection.labels) if name != self.base}
-
     def settings(self) -> str:
-        cube, selection = self.selection.cube, self.selection
-        days = (cube.dates[selection.times] - cube.dates[0]).astype(int)
+        """Return the text of ORE's simulation.xml."""
+        selection = self.selection
+        cube = selection.cube
+        days_from_today = (cube.dates[selection.times] - cube.dates[0]).astype(int)
         return fill(
             "tasks.export",
             "simulation.xml",
             as_of=cube.dates[0],
-            grid=[f"{count}D" for count in days],
+            grid=[f"{days}D" for days in days_from_today],
             samples=len(selection.paths),
             base=self.base,
-            currencies=sorted(selection.labels, key=lambda name: name != self.base),
+            currencies=[self.base, *self._foreign_currencies],
             tenors=[_ore_period(tenor) for tenor in cube.tenors[selection.tenors]],
             indices=self.indices,
-            pairs=list(self.pairs),
+            pairs=[f"{currency}{self.base}" for currency in self._foreign_currencies],
         )
 
-    def write_scenarios(self, stream: BinaryIO, progress: Callable[[int, int], None]) -> None:
-        selection, cube = self.selection, self.selection.cube
-        currencies, tenors = selection.labels, cube.tenors[selection.tenors]
-        names = [selection.variable, *(name for name in ("deflator", "fx") if name in cube.arrays)]
-        per_curve = _VALUES_AT_ONCE // len(currencies)
-        pieces = selection.pieces(names, per_curve * len(currencies), progress)
-        for (rows, values), projected in zip(pieces, self._projected_pieces(per_curve), strict=False):
-            rates = dict(zip(currencies, values[selection.variable].swapaxes(0, 1), strict=True))
-            curves = {f"DiscountCurve/{name}": own for name, own in rates.items()}
-            curves |= {f"IndexCurve/{index}": projected.get(index, rates[index[:3]]) for index in self.indices}
-            deflator = (
-                values["deflator"][:, currencies.index(self.base)]
-                if "deflator" in values
-                else np.ones((len(rows), len(selection.times)))
-            )
-            columns = {
-                "Date": np.tile(cube.dates[selection.times], len(rows)),
-                "Scenario": np.repeat(np.array(rows) + 1, len(selection.times)),
-                "Numeraire": 1 / deflator.astype(float).ravel(),
-                **{
-                    f"{curve}/{k}": discounts.ravel()
-                    for curve, own in curves.items()
-                    for k, discounts in enumerate(np.moveaxis(np.exp(-own * tenors), -1, 0))
-                },
-                **{f"FXSpot/{pair}/0": values["fx"][:, row].ravel() for pair, row in self.pairs.items()},
-            }
-            if rows.start == 0:
-                stream.write(",".join(columns).encode() + b"\n")
-            csv.write_csv(pyarrow.table(columns), stream, csv.WriteOptions(include_header=False))
+    def write_scenarios(self, stream: BinaryIO, progress: Progress) -> None:
+        """Write ORE's scenario file, which has a row for each path and date."""
+        selection = self.selection
+        variables = [selection.variable, *(name for name in ("deflator", "fx") if name in selection.cube.arrays)]
+        secondary_series = [("secondary_rate", curve) for curve in self._secondary_curve_of_index.values()]
+        for piece in selection.pieces(variables, _VALUES_AT_ONCE, progress, further_series=secondary_series):
+            append_csv(self._scenario_table(piece), stream, with_header=piece.rows.start == 0)
 
-    def _projected_pieces(self, values_per_curve: int) -> Iterator[dict[str, Stored]]:
-        """The secondary rates [path, time, tenor] by index, in the same pieces as the currencies' own."""
-        if not (projected := self._projected):
-            yield from repeat({})
-        series = [self.selection.cube.labels("curve").index(name) for name in projected.values()]
-        selection = replace(self.selection, variable="secondary_rate", series=series)
-        for _, values in selection.pieces(["secondary_rate"], values_per_curve * len(series), lambda *_: None):
-            yield dict(zip(projected, values["secondary_rate"].swapaxes(0, 1), strict=True))
+    @property
+    def _foreign_currencies(self) -> list[str]:
+        return [currency for currency in self.selection.labels if currency != self.base]
+
+    @cached_property
+    def _secondary_curve_of_index(self) -> dict[str, str]:
+        """The secondary curve of each index that has one: a curve of its currency with its name, in any case."""
+        curves = {}
+        for index in self.indices:
+            for curve, currency in _secondary_curves(self.selection).items():
+                if curve.upper() == index.upper() and currency == _currency_of(index):
+                    curves[index] = curve
+        return curves
+
+    def _index_warnings(self, currency: str) -> list[str]:
+        """Warn if a currency has no index, or if an index seems to have missed the secondary curve meant for it."""
+        indices = [index for index in self.indices if _currency_of(index) == currency]
+        if not indices:
+            return [f"{currency} has no index curve, which floating legs need. Name one with --index."]
+
+        on_discount_curve = [index for index in indices if index not in self._secondary_curve_of_index]
+        unused_curves = [
+            curve
+            for curve, curve_currency in _secondary_curves(self.selection).items()
+            if curve_currency == currency and curve not in self._secondary_curve_of_index.values()
+        ]
+        if on_discount_curve and unused_curves:
+            return [
+                f"{listing(on_discount_curve)} got the {currency} discount curve, and no index got "
+                f"{listing(unused_curves)}. To project an index on a secondary curve, give that curve the index's name "
+                "in the run file."
+            ]
+        return []
+
+    def _scenario_table(self, piece: SelectionPiece) -> pyarrow.Table:
+        """Return the rows of a few paths, with each curve as discount factors in columns numbered by tenor."""
+        selection = self.selection
+        dates = selection.cube.dates[selection.times]
+        tenors = selection.cube.tenors[selection.tenors]
+
+        columns = {
+            "Date": np.tile(dates, len(piece.rows)),
+            "Scenario": np.repeat(np.array(piece.rows) + 1, len(dates)),
+            "Numeraire": self._numeraires(piece),
+        }
+        for curve, zero_rates in self._curves(piece).items():
+            discount_factors = np.exp(-zero_rates * tenors)
+            for tenor_number in range(len(tenors)):
+                columns[f"{curve}/{tenor_number}"] = discount_factors[..., tenor_number].ravel()
+        for currency in self._foreign_currencies:
+            columns[f"FXSpot/{currency}{self.base}/0"] = piece.values("fx", [currency]).ravel()
+        return pyarrow.table(columns)
+
+    def _numeraires(self, piece: SelectionPiece) -> Array:
+        """Return the base currency's numeraire for each path and date, flattened. It is 1 without a deflator."""
+        if "deflator" not in self.selection.cube.arrays:
+            return np.ones(len(piece.rows) * len(self.selection.times))
+        return 1 / piece.values("deflator", [self.base]).astype(float).ravel()
+
+    def _curves(self, piece: SelectionPiece) -> dict[str, Stored]:
+        """Return the zero rates [path, time, tenor] of each of ORE's curves, by ORE's name for it."""
+        zero_rates = piece.values(self.selection.variable)
+        rates_by_currency = dict(zip(self.selection.labels, zero_rates.swapaxes(0, 1), strict=True))
+
+        curves = {f"DiscountCurve/{currency}": rates for currency, rates in rates_by_currency.items()}
+        for index in self.indices:
+            if index in self._secondary_curve_of_index:
+                index_rates = piece.values("secondary_rate", [self._secondary_curve_of_index[index]])[:, 0]
+            else:
+                index_rates = rates_by_currency[_currency_of(index)]
+            curves[f"IndexCurve/{index}"] = index_rates
+        return curves
+
+
+def _base_currency(selection: Selection) -> str:
+    """Return ORE's base currency: the only one that is selected, or else the cube's base currency."""
+    cube = selection.cube
+    currencies = selection.labels
+    cube_base = cube.description.base_currency
+
+    if len(currencies) == 1:
+        has_joint_measure = "fx" in cube.arrays and "deflator" in cube.arrays
+        if has_joint_measure and currencies[0] != cube_base:
+            raise BadInput(f"These paths price only in {cube_base}. Add it with --currency.")
+        return currencies[0]
+
+    if "fx" not in cube.arrays or cube_base not in currencies:
+        raise BadInput(
+            "ORE needs exchange rates against the base currency. Export one --currency, or a cube with fx and its base."
+        )
+    return cube_base
+
+
+def _times_after_today(selection: Selection) -> list[int]:
+    """Return the indices of the selected times but time 0, and refuse them unless each has a date to itself."""
+    time_indices = [index for index in selection.times if index > 0]
+    dates_from_today = selection.cube.dates[[0, *time_indices]]
+    if not time_indices or len(np.unique(dates_from_today)) < len(dates_from_today):
+        raise BadInput("ORE needs times after 0 that fall on different days. Choose them with --times.")
+    return time_indices
+
+
+def _default_indices(selection: Selection) -> list[str]:
+    """Return each currency's usual index, and the secondary curves that are named as ORE names an index."""
+    usual = [_USUAL_INDICES[currency] for currency in selection.labels if currency in _USUAL_INDICES]
+    secondary = [curve for curve, currency in _secondary_curves(selection).items() if _is_index_of(curve, [currency])]
+    return usual + secondary
 
 
 def _secondary_curves(selection: Selection) -> dict[str, str]:
-    """Those of the selected currencies, each with its currency."""
-    primaries = json.loads(selection.cube.store.attributes.get("primary_currencies", "{}"))
-    return {name: primary for name, primary in primaries.items() if primary in selection.labels}
+    """Return the secondary curves of the selected currencies, each with its currency."""
+    primary_currencies = selection.cube.description.primary_currencies
+    return {curve: currency for curve, currency in primary_currencies.items() if currency in selection.labels}
 
 
-def _is_index(name: str, currencies: Sequence[str]) -> bool:
-    return bool(re.fullmatch(r"[\w-]+", name)) and name[:4] in [f"{currency}-" for currency in currencies]
+def _currency_of(index: str) -> str:
+    return index[:3]
+
+
+def _is_index_of(name: str, currencies: Sequence[str]) -> bool:
+    """Say whether a name has the form of ORE's indices, such as "EUR-EURIBOR-6M", in one of these currencies."""
+    prefixes = tuple(f"{currency}-" for currency in currencies)
+    return name.startswith(prefixes) and bool(re.fullmatch(r"[\w-]+", name))
 
 
 def _ore_period(years: float) -> str:
+    """Spell a tenor in the largest unit of which it is a whole number: years, months, or else rounded days."""
     months = round(years * 12)
-    if abs(years * 12 - months) > 1e-9:
+    if abs(years * 12 - months) > _WHOLE_MONTH_TOLERANCE:
         return f"{round(years * DAYS_PER_YEAR)}D"
-    return f"{months}M" if months % 12 else f"{months // 12}Y"
+    if months % 12 == 0:
+        return f"{months // 12}Y"
+    return f"{months}M"

@@ -1,4 +1,4 @@
-"""Parquet and CSV: one row for each path, currency, time and tenor."""
+"""Exports to Parquet and CSV, with one row for each path, currency, time and tenor."""
 
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -9,43 +9,56 @@ from pyarrow import csv, parquet
 
 from irmodels.periods import tenor_label
 from storage.export import as_text
-from tasks.export.selection import Progress, Selection
+from tasks.export.selection import Selection
+from tasks.runtime.jobs import Progress
 
 _ROWS_AT_ONCE = 1_000_000
 
 
 def write_parquet(selection: Selection, stream: BinaryIO, progress: Progress) -> None:
+    """Write a selection as Parquet, with the cube's attributes as the file's metadata."""
     tables = _tables(selection, selection.labels, progress)
-    first = next(tables)
-    schema = first.schema.with_metadata({key: str(value) for key, value in selection.cube.store.attributes.items()})
-    repeating = [name for name in schema.names if name != selection.variable]
-    with parquet.ParquetWriter(stream, schema, use_dictionary=repeating) as writer:
-        writer.write_table(first)
+    first_table = next(tables)
+    metadata = {name: str(attribute) for name, attribute in selection.cube.store.attributes.items()}
+    schema = first_table.schema.with_metadata(metadata)
+    repetitive_columns = [name for name in schema.names if name != selection.variable]
+
+    with parquet.ParquetWriter(stream, schema, use_dictionary=repetitive_columns) as writer:
+        writer.write_table(first_table)
         for table in tables:
             writer.write_table(table)
 
 
 def write_csv(selection: Selection, stream: BinaryIO, progress: Progress) -> None:
-    for index, table in enumerate(_tables(selection, [as_text(label) for label in selection.labels], progress)):
-        if index == 0:
-            stream.write(",".join(table.column_names).encode() + b"\n")
-        csv.write_csv(table, stream, csv.WriteOptions(include_header=False))
+    """Write a selection as CSV, with labels that no spreadsheet will run as formulas."""
+    safe_labels = [as_text(label) for label in selection.labels]
+    for index, table in enumerate(_tables(selection, safe_labels, progress)):
+        append_csv(table, stream, with_header=index == 0)
+
+
+def append_csv(table: pyarrow.Table, stream: BinaryIO, with_header: bool) -> None:
+    """Write a table's rows to a CSV file. The header is written here, since Arrow would put its names in quotes."""
+    if with_header:
+        stream.write(",".join(table.column_names).encode() + b"\n")
+    csv.write_csv(table, stream, csv.WriteOptions(include_header=False))
 
 
 def _tables(selection: Selection, labels: list[str], progress: Progress) -> Iterator[pyarrow.Table]:
-    cube, beside = selection.cube, selection.companions
+    """Yield the selection's rows, a few paths at a time. `labels` are written as the names of its series."""
+    cube = selection.cube
     tenors = cube.tenors[selection.tenors]
-    for rows, values in selection.pieces([selection.variable, *beside], _ROWS_AT_ONCE, progress):
-        shape = values[selection.variable].shape
-        path, series, time, tenor = np.indices(shape, dtype=np.int32).reshape(4, -1)
+    for piece in selection.pieces([selection.variable, *selection.companions], _ROWS_AT_ONCE, progress):
+        rates = piece.values(selection.variable)
+        path_index, series_index, time_index, tenor_index = np.indices(rates.shape, dtype=np.int32).reshape(4, -1)
         columns: dict[str, Any] = {
-            selection.axis: pyarrow.array(labels).take(series),
-            "path": np.array(selection.paths[rows.start : rows.stop], np.int64)[path],
-            "tenor": tenors[tenor],
-            "tenor_label": pyarrow.array(map(tenor_label, tenors)).take(tenor),
-            "time": cube.times[selection.times][time],
-            "date": cube.dates[selection.times][time],
-            selection.variable: values[selection.variable].ravel(),
-            **{name: values[name][path, series, time] for name in beside},
+            selection.axis: pyarrow.array(labels).take(series_index),
+            "path": piece.block.numbers.astype(np.int64)[path_index],
+            "tenor": tenors[tenor_index],
+            "tenor_label": pyarrow.array(map(tenor_label, tenors)).take(tenor_index),
+            "time": cube.times[selection.times][time_index],
+            "date": cube.dates[selection.times][time_index],
+            selection.variable: rates.ravel(),
         }
+        for companion in selection.companions:
+            columns[companion] = piece.values(companion)[path_index, series_index, time_index]
         yield pyarrow.table(columns)

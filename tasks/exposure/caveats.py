@@ -1,6 +1,10 @@
-"""Why a cube's discounted values may be no prices: its measure, a floor, a ratio curve, a model off today's curve."""
+"""Finding where a cube's discounted values are not prices, so that CVA and DVA cannot be given.
 
-from collections.abc import Mapping, Sequence
+The causes are real-world paths, a missing deflator, a model that misses today's curve, a floor, a ratio curve, and a
+failed martingale check.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -8,15 +12,21 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import listing
+from storage.store.path_blocks import PathBlock
 from tasks.exposure.book import NettingSet
-from tasks.exposure.source import PathBlock, Source
+from tasks.exposure.source import FailedCheck, Source
 from tasks.exposure.today import Today
 from tasks.exposure.trades import flows_in
+
+_CURVE_COLUMN = 2  # of a table of floating coupons
 
 
 @dataclass(frozen=True)
 class Caveats:
-    """`no_prices` gives the reason for each netting set whose discounted values are none."""
+    """The warnings about using a cube for some netting sets.
+
+    `no_prices` has, by name, each netting set whose discounted values are not prices, with the first reason found.
+    """
 
     warnings: list[str] = field(default_factory=list)
     no_prices: dict[str, str] = field(default_factory=dict)
@@ -24,48 +34,48 @@ class Caveats:
     @classmethod
     def of(cls, source: Source, today: Today, sets: Sequence[NettingSet]) -> "Caveats":
         caveats = cls()
-        if source.attributes["measure"] != "risk neutral":
-            caveats._exclude(sets, "the paths are real-world ones")
-            if "deflator" in source.variables:
-                caveats.warnings.append("The paths are real-world ones, so discounted EE is no price.")
-        elif "deflator" not in source.variables:
-            caveats._exclude(sets, "the cube has no deflator")
+        caveats._check_measure(source, sets)
         for currency in today.context.currencies:
-            if own := [one for one in sets if currency in one.currencies]:
-                caveats._check_curve(today, currency, own)
-                if "deflator" in source.variables:
-                    caveats._check_floor(source, currency, own)
-                    caveats._check_ratio_curves(source, today, currency, own)
-        caveats._check_run(source, sets)
-        unpriced: dict[str, list[str]] = {}
-        for one in (
-            one for one in sets if one.name in caveats.no_prices and (one.terms.credit or one.terms.own_credit)
-        ):
-            unpriced.setdefault(caveats.no_prices[one.name], []).append(one.name)
-        for reason, names in unpriced.items():
-            caveats.warnings.append(
-                f"CVA and DVA are left empty for {listing(names)}: they are prices, and {reason}. Use a risk-neutral "
-                "model that fits today's curve, such as hull_white, without a floor or a ratio curve."
-            )
+            sets_in_currency = [netting_set for netting_set in sets if currency in netting_set.currencies]
+            if not sets_in_currency:
+                continue
+            caveats._check_starting_curves(today, currency, sets_in_currency)
+            if "deflator" in source.variables:
+                caveats._check_floor(source, currency, sets_in_currency)
+                caveats._check_ratio_curves(source, today, currency, sets_in_currency)
+        caveats._check_failures_of_run(source, sets)
+        caveats._warn_of_missing_cva(sets)
         return caveats
 
-    def _exclude(self, sets: Sequence[NettingSet], reason: str) -> None:
-        for one in sets:
-            self.no_prices.setdefault(one.name, reason)
+    def _mark_unpriced(self, sets: Sequence[NettingSet], reason: str) -> None:
+        for netting_set in sets:
+            self.no_prices.setdefault(netting_set.name, reason)
 
-    def _check_curve(self, today: Today, currency: str, sets: Sequence[NettingSet]) -> None:
-        curves = [(today.curves[series], today.market[series]) for series in today.series_of(currency).values()]
-        if all(own is market for own, market in curves):
+    def _check_measure(self, source: Source, sets: Sequence[NettingSet]) -> None:
+        """Rule out prices unless the paths are risk-neutral and have a deflator."""
+        has_deflator = "deflator" in source.variables
+        if not source.description.is_risk_neutral:
+            self._mark_unpriced(sets, "the paths are real-world ones")
+            if has_deflator:
+                self.warnings.append("The paths are real-world ones, so discounted EE is no price.")
+        elif not has_deflator:
+            self._mark_unpriced(sets, "the cube has no deflator")
+
+    def _check_starting_curves(self, today: Today, currency: str, sets: Sequence[NettingSet]) -> None:
+        """Rule out prices if a currency's paths do not start on the market's curves."""
+        rate_series = today.series_of(currency).values()
+        if all(today.curves[series] is today.market[series] for series in rate_series):
             return
-        self._exclude(sets, f"the {currency} paths do not start on the market's curve")
-        if any(market is None for _, market in curves):
+        self._mark_unpriced(sets, f"the {currency} paths do not start on the market's curve")
+
+        if any(today.market[series] is None for series in rate_series):
             self.warnings.append(
                 f"The {currency} model does not fit the market's curve, and this cube does not record that curve. "
                 "Today's values are the model's, and may be far from the market's. To see both, run the cube again "
                 "into a new folder."
             )
             return
-        worst = max(sets, key=lambda one: abs(one.value_on_paths - one.value))
+        worst = max(sets, key=lambda netting_set: abs(netting_set.value_on_paths - netting_set.value))
         self.warnings.append(
             f"The {currency} paths do not start on the market's curve. Today, netting set {worst.name} is worth "
             f"{worst.value:,.0f} {worst.currency} on the market's curve, and {worst.value_on_paths:,.0f} on the "
@@ -74,48 +84,82 @@ class Caveats:
         )
 
     def _check_floor(self, source: Source, currency: str, sets: Sequence[NettingSet]) -> None:
-        """A cube with a deflator has a floor only where its run file gives a number."""
-        floor = source.settings(currency).get("adjust", {}).get("floor", "none")
-        if isinstance(floor, str):
+        """Rule out prices if a currency has a floor, unless its raw rates show that the floor changed nothing."""
+        # A cube with a deflator has a floor only where its run file gives a number.
+        floor = source.description.currency(currency).floor
+        if floor is None:
             return
-        changed = ""
+
+        extent = ""
         if "zero_rate_raw" in source.variables:
             series = [("zero_rate", currency), ("zero_rate_raw", currency)]
-            floored, curves = source.total(partial(_count_floored, currency), series)
-            if not floored:
+            floored_curves, all_curves = source.total(partial(_count_floored_curves, currency), series)
+            if floored_curves == 0:
                 return
-            changed = f", which changed {100 * floored / curves:.3g}% of its curves"
-        self._exclude(sets, f"the {currency} floor breaks prices")
+            extent = f", which changed {100 * floored_curves / all_curves:.3g}% of its curves"
+
+        self._mark_unpriced(sets, f"the {currency} floor breaks prices")
         self.warnings.append(
-            f"{currency} has a floor of {floor:.2%}{changed}. That breaks the model's prices, so discounted EE is no "
-            f"price for {listing(one.name for one in sets)}. For prices, run the cube without adjust.floor."
+            f"{currency} has a floor of {floor:.2%}{extent}. That breaks the model's prices, so discounted EE is no "
+            f"price for {_names(sets)}. For prices, run the cube without adjust.floor."
         )
 
     def _check_ratio_curves(self, source: Source, today: Today, currency: str, sets: Sequence[NettingSet]) -> None:
-        secondary = source.settings(currency).get("secondary", {})
-        for number, (variable, name) in today.series_of(currency).items():
-            if variable != "secondary_rate" or secondary.get(name, {}).get("mode") != "ratio":
+        """Rule out prices for the netting sets with coupons on a secondary curve whose mode is `ratio`."""
+        ratio_curves = source.description.currency(currency).ratio_curves
+        for number, (variable, curve_name) in today.series_of(currency).items():
+            if variable != "secondary_rate" or curve_name not in ratio_curves:
                 continue
-            if own := [one for one in sets if number in flows_in(currency, one.trades).floating[:, 2]]:
-                self._exclude(own, f"the ratio curve {name} does not reprice its forwards")
+            affected = [netting_set for netting_set in sets if _has_coupons_on(netting_set, currency, number)]
+            if affected:
+                self._mark_unpriced(affected, f"the ratio curve {curve_name} does not reprice its forwards")
                 self.warnings.append(
-                    f"{name} is a ratio curve, whose coupons do not keep their value along the paths. So discounted "
-                    f"EE is no price for {listing(one.name for one in own)}. For prices, give it mode: spread."
+                    f"{curve_name} is a ratio curve, whose coupons do not keep their value along the paths. So "
+                    f"discounted EE is no price for {_names(affected)}. For prices, give it mode: spread."
                 )
 
-    def _check_run(self, source: Source, sets: Sequence[NettingSet]) -> None:
-        def concerns(check: Mapping[str, str | None], one: NettingSet) -> bool:
-            return check["currency"] in (None, one.currency, *one.currencies)
-
-        failed = [check for check in source.failed_checks() if any(concerns(check, one) for one in sets)]
-        if failed:
-            names = listing(f"{check['name']} ({check['currency'] or 'all'})" for check in failed)
+    def _check_failures_of_run(self, source: Source, sets: Sequence[NettingSet]) -> None:
+        """Pass on the checks that the cube's run failed, and rule out prices after a failed martingale check."""
+        failed_checks = [check for check in source.failed_checks() if _sets_concerned(check, sets)]
+        if failed_checks:
+            names = listing(f"{check.name} ({check.currency or 'all'})" for check in failed_checks)
             self.warnings.append(f"The cube failed checks of its own run: {names}. See its report.")
-        for check in (check for check in failed if "martingale" in check["name"]):
-            self._exclude([one for one in sets if concerns(check, one)], f"the cube failed its {check['name']} check")
+        for check in failed_checks:
+            if "martingale" in check.name:
+                self._mark_unpriced(_sets_concerned(check, sets), f"the cube failed its {check.name} check")
+
+    def _warn_of_missing_cva(self, sets: Sequence[NettingSet]) -> None:
+        """Say why the netting sets that have credit terms but no prices get no CVA or DVA."""
+        sets_by_reason: dict[str, list[NettingSet]] = {}
+        for netting_set in sets:
+            has_credit_terms = netting_set.terms.credit or netting_set.terms.own_credit
+            if has_credit_terms and netting_set.name in self.no_prices:
+                sets_by_reason.setdefault(self.no_prices[netting_set.name], []).append(netting_set)
+
+        for reason, unpriced in sets_by_reason.items():
+            self.warnings.append(
+                f"CVA and DVA are left empty for {_names(unpriced)}: they are prices, and {reason}. Use a risk-neutral "
+                "model that fits today's curve, such as hull_white, without a floor or a ratio curve."
+            )
 
 
-def _count_floored(currency: str, paths: PathBlock) -> Array:
-    """How many curves the floor changed, and how many there are."""
-    is_changed = (paths.arrays["zero_rate", currency] != paths.arrays["zero_rate_raw", currency]).any(axis=1)
-    return np.array([is_changed.sum(), is_changed.size])
+def _names(sets: Sequence[NettingSet]) -> str:
+    return listing(netting_set.name for netting_set in sets)
+
+
+def _has_coupons_on(netting_set: NettingSet, currency: str, curve_number: int) -> bool:
+    return curve_number in flows_in(currency, netting_set.trades).floating[:, _CURVE_COLUMN]
+
+
+def _sets_concerned(check: FailedCheck, sets: Sequence[NettingSet]) -> list[NettingSet]:
+    """Return the netting sets that pay or are valued in a check's currency. A check of the whole run concerns all."""
+    if check.currency is None:
+        return list(sets)
+    return [netting_set for netting_set in sets if check.currency in (netting_set.currency, *netting_set.currencies)]
+
+
+def _count_floored_curves(currency: str, block: PathBlock) -> Array:
+    """Count the curves, one for each time and path, that the floor changed, and count all curves."""
+    is_rate_changed = block.arrays["zero_rate", currency] != block.arrays["zero_rate_raw", currency]
+    is_curve_changed = is_rate_changed.any(axis=1)
+    return np.array([np.count_nonzero(is_curve_changed), is_curve_changed.size])

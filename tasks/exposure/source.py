@@ -1,48 +1,54 @@
-"""Where the paths come from: a stored cube, or any xarray Dataset in its format. Both are read a range at a time."""
+"""Where exposure gets its paths: from a stored cube, or from any xarray Dataset in the cube's format.
 
-import json
+Both are read a range of paths at a time, so that memory does not grow with their number.
+"""
+
 import operator
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property, partial, reduce
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from irmodels.arrays import Array, Dates, Indices, Stored
 from irmodels.errors import BadInput
 from irmodels.noise import BLOCK_PATHS
+from storage.batches import batches, ceil_div
 from storage.io.locations import Location
-from storage.store.chunks import ChunkedArray
 from storage.store.cube import Cube
+from storage.store.description import CubeDescription
 from storage.store.layout import SUMMARY, VARIABLES, chunk_paths_for, read_json
-from tasks.runtime.workers import Progress, Workers, batches
+from storage.store.path_blocks import PathBlock, PathReader, SeriesKey, paths_by_work_unit
+from tasks.runtime.current_scheduler import map_path_ranges, scheduler_threads
+from tasks.runtime.workers import Progress, Workers
 
 if TYPE_CHECKING:
     import xarray as xr
 
-SeriesKey: TypeAlias = tuple[str, str]  # a variable, and the label of a currency or secondary curve
 _Sum = TypeVar("_Sum")
 
+_MOST_UNITS_PER_DASK_CHUNK = 4  # a Dataset's chunk of more work units than this is cut up
 
-@dataclass(frozen=True)
-class PathBlock:
-    """A range of paths in memory: their numbers in the whole cube, and arrays [time, (tenor,) path]."""
 
-    numbers: Indices
-    arrays: Mapping[SeriesKey, Stored]
+class FailedCheck(NamedTuple):
+    """A check that the cube's run failed. `currency` is None for a check of the whole run."""
 
-    def __getitem__(self, paths: slice) -> "PathBlock":
-        return PathBlock(self.numbers[paths], {series: array[..., paths] for series, array in self.arrays.items()})
+    name: str
+    currency: str | None
 
 
 class Source(ABC):
-    """A cube's attributes and axes, and a way to sum a job over its paths. A selection may lack time 0."""
+    """A cube to value trades on: its attributes, its axes, and a way to sum a job over its paths.
+
+    `name` stands for the cube in messages, and `location` is that of its Zarr store, if it has one. `paths` is a count.
+    `times` and `tenors` are in years and rise, and a selection of a cube may lack time 0.
+    """
 
     name: str
-    location: Location | None  # of the Zarr store
+    location: Location | None
     attributes: Mapping[str, Any]
     variables: Sequence[str]
     paths: int
@@ -52,11 +58,11 @@ class Source(ABC):
 
     @abstractmethod
     def labels(self, variable: str) -> list[str]:
-        """The currencies or secondary curves of a variable."""
+        """Return the currencies or secondary curves of a variable."""
 
     @abstractmethod
     def first_values(self) -> dict[SeriesKey, Array]:
-        """Every series on the first path at the first time."""
+        """Return every series on the first path at the first time."""
 
     @abstractmethod
     def total(
@@ -66,45 +72,61 @@ class Source(ABC):
         first: int | None = None,
         progress: Progress | None = None,
     ) -> _Sum:
-        """The sum of the job's results over all paths, or the `first` so many. One block is never split."""
+        """Return the sum of a job's results over all paths, or over the `first` so many.
 
-    def failed_checks(self) -> list[dict[str, Any]]:
-        """Those of the cube's run, where it is stored and its summary is at hand."""
-        summary = (self.location and read_json(self.location.parent / SUMMARY)) or {}
-        is_own = summary.get("as_of") == self.attributes["as_of"]
-        return [check for check in summary.get("checks", []) if is_own and check["status"] == "fail"]
+        The job is given the named `series` on one range of paths at a time. The first BLOCK_PATHS paths always come in
+        a single range.
+        """
 
-    def settings(self, currency: str) -> dict[str, Any]:
-        """A currency's block of the run file."""
-        return dict(self.json("run_file").get("currencies", {}).get(currency, {}))
-
-    def json(self, attribute: str) -> dict[str, Any]:
-        """An attribute that holds JSON text. Empty if the cube lacks it."""
-        return dict(json.loads(self.attributes.get(attribute, "{}")))
+    @cached_property
+    def description(self) -> CubeDescription:
+        """The `attributes`, parsed."""
+        return CubeDescription(self.attributes)
 
     @property
     def all_series(self) -> list[SeriesKey]:
         return [(variable, label) for variable in self.variables for label in self.labels(variable)]
 
+    def failed_checks(self) -> list[FailedCheck]:
+        """Return the checks that the cube's run failed. None are known unless its summary lies beside a stored cube."""
+        if self.location is None:
+            return []
+        summary = read_json(self.location.parent / SUMMARY) or {}
+        if summary.get("as_of") != self.description.as_of:  # the summary is missing, or is another run's
+            return []
+        failed = [check for check in summary.get("checks", []) if check["status"] == "fail"]
+        return [FailedCheck(check["name"], check["currency"]) for check in failed]
+
 
 class StoredSource(Source):
-    """Each chunk is checked against its checksum. Without `workers`, the current Dask scheduler does the work."""
+    """A stored cube, each of whose chunks is checked against its checksum as it is read.
+
+    Without `workers`, the current Dask scheduler does the work.
+    """
 
     def __init__(self, location: str, workers: Workers | None = None) -> None:
-        self._cube, self._workers = Cube.open(location), workers
-        cube = self._cube
-        self.name, self.attributes, self.variables = str(cube.store.location), cube.store.attributes, list(cube.arrays)
-        if "zero_rate" not in cube.arrays or "measure" not in self.attributes:
-            raise BadInput(f"{self.name} holds no cube. Give the folder that was --out of ratecube run.")
-        self.location, self._layout = cube.store.location, cube.arrays["zero_rate"].layout
-        self.paths, self.times, self.dates, self.tenors = self._layout.paths, cube.times, cube.dates, cube.tenors
+        cube = Cube.open(location)
+        if "zero_rate" not in cube.arrays or "measure" not in cube.store.attributes:
+            raise BadInput(f"{cube.store.location} holds no cube. Give the folder that was --out of ratecube run.")
+        self._cube = cube
+        self._workers = workers
+        self._layout = cube.arrays["zero_rate"].layout
+
+        self.name = str(cube.store.location)
+        self.location = cube.store.location
+        self.attributes = cube.store.attributes
+        self.variables = list(cube.arrays)
+        self.paths = self._layout.paths
+        self.times = cube.times
+        self.dates = cube.dates
+        self.tenors = cube.tenors
 
     def labels(self, variable: str) -> list[str]:
-        return self._cube.labels(VARIABLES[variable].dimensions[0])
+        return self._cube.labels(VARIABLES[variable].series_axis)
 
     def first_values(self) -> dict[SeriesKey, Array]:
-        arrays = {name: array.read(0, times=[0])[:, 0, ..., 0] for name, array in self._cube.arrays.items()}
-        return {(name, label): arrays[name][self.labels(name).index(label)] for name, label in self.all_series}
+        first_path = PathReader.of(self._cube, self.all_series, times=[0]).read(paths=[0])
+        return {series: np.array(array[0, ..., 0]) for series, array in first_path.arrays.items()}
 
     def total(
         self,
@@ -113,56 +135,49 @@ class StoredSource(Source):
         first: int | None = None,
         progress: Progress | None = None,
     ) -> _Sum:
-        layout, count = self._layout, min(first or self.paths, self.paths)
-        units = [unit for unit in layout.units if layout.unit_paths(unit).start < count]
-        threads = self._workers.start(-(-self.paths // BLOCK_PATHS)) if self._workers else _scheduler_threads()
-        # A cube of few units is cut finer, so that every thread has work.
-        width = BLOCK_PATHS * min(layout.chunk_paths // BLOCK_PATHS, -(-count // (threads * BLOCK_PATHS)))
-        spans = [range(own.start, min(own.stop, count)) for own in map(layout.unit_paths, units)]
-        ranges = [span[start : start + width] for span in spans for start in range(0, len(span), width)]
-        arrays = {own: (self._cube.arrays[own[0]], self.labels(own[0]).index(own[1])) for own in series}
-        task = partial(_read_and_run, job, arrays)
+        path_ranges = self._path_ranges(path_count=min(first or self.paths, self.paths))
+        task = partial(_read_and_run, job, PathReader.of(self._cube, series))
         if self._workers:
-            return self._workers.total(task, ranges, progress=progress)
-        return _total_on_scheduler(task, ranges, lambda paths: [paths], progress)
+            return self._workers.total(task, path_ranges, progress=progress)
+        return _total_on_current_scheduler(task, path_ranges, lambda paths: [paths], progress)
 
+    def _path_ranges(self, path_count: int) -> list[range]:
+        """Cut the first paths into work units, or finer if there are too few units to give every thread work."""
+        noise_blocks = ceil_div(self.paths, BLOCK_PATHS)
+        threads = self._workers.start(tasks=noise_blocks) if self._workers else scheduler_threads()
+        paths_per_thread = BLOCK_PATHS * ceil_div(path_count, threads * BLOCK_PATHS)
 
-def _read_and_run(
-    job: Callable[[PathBlock], _Sum], arrays: Mapping[SeriesKey, tuple[ChunkedArray, int]], paths: range
-) -> _Sum:
-    read = {}
-    for series, (array, row) in arrays.items():
-        unit, start = divmod(paths.start, array.layout.chunk_paths)
-        read[series] = array.read(unit, [row])[0, ..., start : start + len(paths)]
-    return job(PathBlock(np.array(paths), read))
+        path_ranges = []
+        for unit_paths in paths_by_work_unit(range(path_count), self._layout):
+            path_ranges += batches(unit_paths, paths_per_thread)
+        return path_ranges
 
 
 class DatasetSource(Source):
     """Any Dataset in the stored format, lazy or not, whole or a selection. The current Dask scheduler does the work."""
 
     def __init__(self, cube: "xr.Dataset") -> None:
-        if "zero_rate" not in cube or not {"as_of", "measure"} <= set(cube.attrs):
-            raise BadInput("This Dataset is no cube: it needs zero_rate, and the attributes as_of and measure.")
-        self.name, self.attributes = "a Dataset", cube.attrs
         self.variables = [name for name in VARIABLES if name in cube]
-        for axis in dict.fromkeys(axis for name in self.variables for axis in VARIABLES[name].dimensions):
-            if axis not in cube.coords or not cube[axis].size or len(np.unique(cube[axis])) < cube[axis].size:
-                raise BadInput(f"The cube needs the coordinate {axis}, with some values and each only once.")
-        if "date" not in cube.coords:
-            raise BadInput("The cube needs the coordinate date. Keep it when selecting.")
-        self._cube, self.location = cube, _opened_from(cube)
+        _require_cube_format(cube, self.variables)
+        self._cube = cube
+
+        self.name = "a Dataset"
+        self.location = _store_opened_as(cube)
+        self.attributes = cube.attrs
         self.paths = cube["path"].size
-        self.times, self.tenors = (np.sort(cube[axis].values, axis=None) for axis in ("time", "tenor"))
+        # With axis=None, a coordinate that a selection has left a scalar becomes an array again.
+        self.times = np.sort(cube["time"].values, axis=None)
         self.dates = np.sort(cube["date"].values, axis=None).astype("datetime64[D]")
+        self.tenors = np.sort(cube["tenor"].values, axis=None)
 
     def labels(self, variable: str) -> list[str]:
-        return [str(label) for label in self._cube[VARIABLES[variable].dimensions[0]].values.ravel()]
+        return [str(label) for label in self._cube[VARIABLES[variable].series_axis].values.ravel()]
 
     def first_values(self) -> dict[SeriesKey, Array]:
         import dask
 
-        firsts = [self._arrays[name][self.labels(name).index(label), 0, ..., 0] for name, label in self.all_series]
-        return dict(zip(self.all_series, dask.compute(*firsts), strict=True))
+        lazy_values = [self._dask_series(series)[0, ..., 0] for series in self.all_series]
+        return dict(zip(self.all_series, dask.compute(*lazy_values), strict=True))
 
     def total(
         self,
@@ -171,85 +186,111 @@ class DatasetSource(Source):
         first: int | None = None,
         progress: Progress | None = None,
     ) -> _Sum:
-        def arguments(paths: range) -> list[Any]:
-            # Unoptimised, so that a task that makes several variables is shared among them and not run for each.
-            cuts = (array[..., paths.start : paths.stop].rechunk(-1) for array in arrays)
-            return [numbers[paths.start : paths.stop], *(cut.to_delayed(optimize_graph=False).item() for cut in cuts)]
+        dask_arrays = [self._dask_series(key) for key in series]
+        path_numbers = self._cube["path"].values.ravel().astype(np.intp)
 
-        arrays = [self._arrays[name][self.labels(name).index(label)] for name, label in series]
-        numbers, count = self._cube["path"].values.ravel().astype(np.intp), first or self.paths
-        ranges = [range(own.start, min(own.stop, count)) for own in self._ranges if own.start < count]
-        return _total_on_scheduler(partial(_run, job, series), ranges, arguments, progress)
+        def numbers_and_arrays(paths: range) -> list[Any]:
+            columns = slice(paths.start, paths.stop)
+            return [path_numbers[columns], *(_as_one_delayed(array[..., columns]) for array in dask_arrays)]
+
+        path_count = first or self.paths
+        path_ranges = [
+            range(paths.start, min(paths.stop, path_count)) for paths in self._path_ranges if paths.start < path_count
+        ]
+        task = partial(_assemble_and_run, job, series)
+        return _total_on_current_scheduler(task, path_ranges, numbers_and_arrays, progress)
+
+    def _dask_series(self, series: SeriesKey) -> Any:
+        """Return one series as a Dask array [time, (tenor,) path]."""
+        variable, label = series
+        return self._dask_variables[variable][self.labels(variable).index(label)]
+
+    @cached_property
+    def _dask_variables(self) -> dict[str, Any]:
+        """Each variable as a Dask array [series, time, (tenor,) path], with rising times and tenors."""
+        dask_arrays = {}
+        for name in self.variables:
+            array = self._cube[name]
+            if array.chunks is None:
+                chunk_sizes = {"path": self._unit_paths} if "path" in array.dims else {}
+                array = array.chunk(chunk_sizes, token=uuid.uuid4().hex)  # a token spares Dask hashing the values
+
+            ordered_axes = ["time", "tenor"] if VARIABLES[name].has_tenors else ["time"]
+            axes = [VARIABLES[name].series_axis, *ordered_axes, "path"]
+            array = array.expand_dims([axis for axis in axes if axis not in array.dims])
+            unsorted_axes = [axis for axis in ordered_axes if not array.indexes[axis].is_monotonic_increasing]
+            if unsorted_axes:
+                array = array.sortby(unsorted_axes)
+            dask_arrays[name] = array.transpose(*axes).data
+        return dask_arrays
 
     @cached_property
     def _unit_paths(self) -> int:
-        path_bytes = sum(self._cube[name].nbytes for name in self.variables) // self.paths
-        return chunk_paths_for(self.paths, path_bytes, None)
+        """The number of paths that a work unit would have if this cube were stored."""
+        bytes_per_path = sum(self._cube[name].nbytes for name in self.variables) // self.paths
+        return chunk_paths_for(self.paths, bytes_per_path, wanted=None)
 
     @cached_property
-    def _arrays(self) -> dict[str, Any]:
-        """Dask arrays [series, time, (tenor,) path]."""
-        arrays = {}
-        for name in self.variables:
-            array, (series, _, *tenor, _) = self._cube[name], VARIABLES[name].dimensions
-            if array.chunks is None:
-                array = array.chunk({"path": self._unit_paths} if "path" in array.dims else {}, token=uuid.uuid4().hex)
-            axes = series, "time", *tenor, "path"
-            array = array.expand_dims([axis for axis in axes if axis not in array.dims])
-            unsorted = [axis for axis in ("time", *tenor) if not array.indexes[axis].is_monotonic_increasing]
-            arrays[name] = (array.sortby(unsorted) if unsorted else array).transpose(*axes).data
-        return arrays
+    def _path_ranges(self) -> list[range]:
+        """The ranges of positions along the path axis that are read together.
 
-    @cached_property
-    def _ranges(self) -> list[range]:
-        """Whole chunks, joined where they are under a block, and cut where they are far over a work unit."""
+        They follow the Dataset's chunks, so that a lazy cube simulates each chunk once. Chunks of less than a noise
+        block are joined, and those far larger than a work unit are cut up.
+        """
+        chunk_ends = np.cumsum(self._dask_variables["zero_rate"].chunks[-1]).tolist()
         cuts = [0]
-        for stop in np.cumsum(self._arrays["zero_rate"].chunks[-1]).tolist():
-            if stop - cuts[-1] > 4 * self._unit_paths:
-                cuts += range(cuts[-1] + self._unit_paths, stop - BLOCK_PATHS, self._unit_paths)
-            if stop - cuts[-1] >= BLOCK_PATHS or stop == self.paths:
-                cuts.append(stop)
-        return list(map(range, cuts, cuts[1:]))
+        for chunk_end in chunk_ends:
+            if chunk_end - cuts[-1] > _MOST_UNITS_PER_DASK_CHUNK * self._unit_paths:
+                cuts += range(cuts[-1] + self._unit_paths, chunk_end - BLOCK_PATHS, self._unit_paths)
+            if chunk_end - cuts[-1] >= BLOCK_PATHS or chunk_end == self.paths:
+                cuts.append(chunk_end)
+        return [range(start, stop) for start, stop in pairwise(cuts)]
 
 
-def _opened_from(cube: "xr.Dataset") -> Location | None:
-    """xarray notes the store that it opened, and keeps that through selecting and loading."""
+def _require_cube_format(cube: "xr.Dataset", variables: Sequence[str]) -> None:
+    """Refuse a Dataset that lacks a variable, an attribute or a coordinate that exposure needs."""
+    if "zero_rate" not in cube or "as_of" not in cube.attrs or "measure" not in cube.attrs:
+        raise BadInput("This Dataset is no cube: it needs zero_rate, and the attributes as_of and measure.")
+    for axis in dict.fromkeys(axis for name in variables for axis in VARIABLES[name].dimensions):
+        has_values = axis in cube.coords and cube[axis].size > 0
+        if not has_values or len(np.unique(cube[axis])) < cube[axis].size:
+            raise BadInput(f"The cube needs the coordinate {axis}, with some values and each only once.")
+    if "date" not in cube.coords:
+        raise BadInput("The cube needs the coordinate date. Keep it when selecting.")
+
+
+def _store_opened_as(cube: "xr.Dataset") -> Location | None:
+    """Return the store from which xarray opened a Dataset. It remembers that through selecting and loading."""
     try:
         return Location.at(str(cube.encoding.get("source", "")))
     except BadInput:  # a lazy cube, or one at a kind of address that holds no outputs
         return None
 
 
-def _run(job: Callable[[PathBlock], _Sum], series: Sequence[SeriesKey], numbers: Indices, *arrays: Stored) -> _Sum:
-    return job(PathBlock(numbers, dict(zip(series, arrays, strict=True))))
+def _as_one_delayed(dask_array: Any) -> Any:
+    """Turn a Dask array into one delayed NumPy array."""
+    # Left unoptimised, a task that makes several variables is shared among them, and not run once for each.
+    return dask_array.rechunk(-1).to_delayed(optimize_graph=False).item()
 
 
-def _total_on_scheduler(
+def _read_and_run(job: Callable[[PathBlock], _Sum], reader: PathReader, paths: range) -> _Sum:
+    return job(reader.read(paths))
+
+
+def _assemble_and_run(
+    job: Callable[[PathBlock], _Sum], series: Sequence[SeriesKey], path_numbers: Indices, *arrays: Stored
+) -> _Sum:
+    return job(PathBlock(path_numbers, dict(zip(series, arrays, strict=True))))
+
+
+def _total_on_current_scheduler(
     task: Callable[..., _Sum],
-    ranges: Sequence[range],
-    arguments: Callable[[range], Iterable[Any]],
+    path_ranges: Sequence[range],
+    arguments_for: Callable[[range], Iterable[Any]],
     progress: Progress | None,
 ) -> _Sum:
-    """One range a thread at a time, so that memory does not grow with the number of paths."""
-    import dask
-
-    def results() -> Iterable[_Sum]:
-        call, done = dask.delayed(task, pure=False, traverse=False), 0
-        for wave in batches(ranges, _scheduler_threads()):
-            tasks = [call(*arguments(paths), dask_key_name=f"exposure-{uuid.uuid4().hex}") for paths in wave]
-            yield from dask.compute(*tasks)
-            if progress:
-                progress(done := done + len(wave), len(ranges))
-
-    return reduce(operator.add, results())
-
-
-def _scheduler_threads() -> int:
-    import dask
-    from dask.base import get_scheduler
-    from dask.system import CPU_COUNT
-
-    client = getattr(get_scheduler(), "__self__", None)
-    if hasattr(client, "nthreads"):
-        return max(sum(client.nthreads().values()), 1)  # type: ignore[union-attr]
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+    """Sum a task's results over ranges of paths, with one range in memory for each of the scheduler's threads."""
+    results = map_path_ranges(
+        task, path_ranges, name="exposure", at_once=scheduler_threads(), arguments_for=arguments_for, progress=progress
+    )
+    return reduce(operator.add, results)

@@ -1,4 +1,4 @@
-"""Warnings of where a cube's dates and tenors suit its trades badly."""
+"""Warnings that a cube's dates or tenors suit the trades badly, or that a trade's terms look mistaken."""
 
 from collections.abc import Callable, Sequence
 
@@ -14,71 +14,107 @@ from tasks.exposure.source import Source
 from tasks.exposure.today import Today
 from tasks.exposure.trades import Trade
 
-_MOST_UNEVEN_LEGS = 4.0
-_LONGEST_GAP = 0.26  # of a trade's life
-_LONGEST_LAST_GAP = 0.21  # before principal is exchanged: exposure grows as the root of time, so a tenth is missed
-_LATEST_RESET = 0.1  # years after the date on which it is fixed
-_LONGEST_BRIDGE = 1.01  # years
+_MOST_NAMES = 5  # in one warning
+_LARGEST_LEG_RATIO = 4.0
+
+# These are in years.
+_LONGEST_OVERHANG = 1 / 52  # of a maturity past the cube's last tenor or time
+_LONGEST_FIRST_TENOR = 1.0
+_LONGEST_SHORT_END_GAP = 2.0  # between two tenors
+_LONGEST_RESET_LAG = 0.1  # from the cube's date on which a coupon is fixed to its true reset
+_LONGEST_BRIDGED_STEP = 1.01
+
+_LONGEST_RELATIVE_TENOR_GAP = 1.5  # as a multiple of the shorter tenor
+
+# These are gaps between the cube's dates, as shares of a trade's life.
+_LONGEST_DATE_GAP = 0.26
+_LONGEST_GAP_BEFORE_EXCHANGE = 0.21  # of principal: exposure grows as the root of time, so a tenth of it is missed
+
+# Columns of the tables of cash flows.
+_RESET_COLUMN = 0
+_AMOUNT_COLUMN = 1
 
 
 def suitability_warnings(sets: Sequence[NettingSet], today: Today, source: Source) -> list[str]:
-    def named(is_affected: Callable[[Trade], bool]) -> str:
-        return listing((trade.id for one in sets for trade in one.trades if is_affected(trade)), most=5)
-
-    return [
-        *_about_tenors(named, source.tenors),
-        *_about_dates(named, today.times),
-        *_about_bridges(sets, today.times),
-        *(_about_real_world_bridges(sets, today.times) if source.attributes["measure"] != "risk neutral" else []),
-        *_about_legs(named, today),
+    """Return the warnings about valuing these netting sets on this cube."""
+    trades = [trade for netting_set in sets for trade in netting_set.trades]
+    warnings = [
+        *_tenor_warnings(trades, source.tenors),
+        *_date_warnings(trades, today.times),
+        *_long_bridge_warnings(sets, today.times),
     ]
+    if not source.description.is_risk_neutral:
+        warnings += _real_world_bridge_warnings(sets, today.times)
+    return warnings + _uneven_leg_warnings(trades, today)
 
 
-_Named = Callable[[Callable[[Trade], bool]], str]
+def _ids_where(trades: Sequence[Trade], is_affected: Callable[[Trade], bool]) -> str:
+    """List the first few affected trades for a warning. The text is empty if none is affected."""
+    return listing((trade.id for trade in trades if is_affected(trade)), most=_MOST_NAMES)
 
 
-def _about_tenors(named: _Named, tenors: Array) -> list[str]:
-    warnings, starts = [], np.append(0, tenors[:-1])
-    if ids := named(lambda trade: trade.maturity > tenors[-1] + 1 / 52):
+def _names_where(sets: Sequence[NettingSet], is_affected: Callable[[NettingSet], bool]) -> str:
+    """List the first few affected netting sets for a warning. The text is empty if none is affected."""
+    return listing((netting_set.name for netting_set in sets if is_affected(netting_set)), most=_MOST_NAMES)
+
+
+def _tenor_warnings(trades: Sequence[Trade], tenors: Array) -> list[str]:
+    """Warn of trades that outlast the cube's longest tenor, or that reach into a wide gap between its tenors."""
+    warnings = []
+    if ids := _ids_where(trades, lambda trade: trade.maturity > tenors[-1] + _LONGEST_OVERHANG):
         warnings.append(
             f"The cube's tenors are too short for {ids}: past {tenor_label(tenors[-1])}, every rate moves as that one."
         )
-    if len(gaps := np.flatnonzero(tenors - starts > np.maximum(np.where(starts > 0, 2, 1), 1.5 * starts))):
-        start, end = starts[gaps[0]], tenors[gaps[0]]
-        if ids := named(lambda trade: trade.maturity > start + SAME_TIME):
-            span = f"between {tenor_label(start)} and" if start else "under"
-            warnings.append(f"The cube's tenors are too sparse for {ids}: it has none {span} {tenor_label(end)}.")
+
+    gap_starts = np.append(0, tenors[:-1])
+    allowed_in_years = np.where(gap_starts > 0, _LONGEST_SHORT_END_GAP, _LONGEST_FIRST_TENOR)
+    allowed_gaps = np.maximum(allowed_in_years, _LONGEST_RELATIVE_TENOR_GAP * gap_starts)
+    wide_gaps = np.flatnonzero(tenors - gap_starts > allowed_gaps)
+    if len(wide_gaps) == 0:
+        return warnings
+
+    gap_start = gap_starts[wide_gaps[0]]
+    gap_end = tenors[wide_gaps[0]]
+    if ids := _ids_where(trades, lambda trade: trade.maturity > gap_start + SAME_TIME):
+        span = f"between {tenor_label(gap_start)} and" if gap_start > 0 else "under"
+        warnings.append(f"The cube's tenors are too sparse for {ids}: it has none {span} {tenor_label(gap_end)}.")
     return warnings
 
 
-def _about_dates(named: _Named, times: Array) -> list[str]:
-    longest_so_far = np.maximum.accumulate(np.diff(times, prepend=0))
+def _date_warnings(trades: Sequence[Trade], times: Array) -> list[str]:
+    """Warn where the cube's dates end too soon or lie too far apart. `times` begins with 0."""
+    longest_step_until = np.maximum.accumulate(np.diff(times, prepend=0))
 
-    def is_hidden(trade: Trade) -> bool:
-        last = times.searchsorted(trade.maturity - SAME_TIME) - 1  # the last date on which it has a value
-        last_gap = trade.maturity - times[last] if last < len(times) - 1 else 0
-        limit = _LONGEST_LAST_GAP if len(trade.currencies) > 1 else _LONGEST_GAP
-        return bool(longest_so_far[last] > _LONGEST_GAP * trade.maturity or last_gap > limit * trade.maturity)
+    def may_peak_between_dates(trade: Trade) -> bool:
+        last_alive = times.searchsorted(trade.maturity - SAME_TIME) - 1  # the last date on which it has a value
+        if longest_step_until[last_alive] > _LONGEST_DATE_GAP * trade.maturity:
+            return True
+        if last_alive == len(times) - 1:  # it outlasts the cube, which is another warning
+            return False
+        exchanges_principal = len(trade.currencies) > 1
+        longest_last_gap = _LONGEST_GAP_BEFORE_EXCHANGE if exchanges_principal else _LONGEST_DATE_GAP
+        return bool(trade.maturity - times[last_alive] > longest_last_gap * trade.maturity)
 
-    def resets_between_dates(trade: Trade) -> bool:
-        resets = np.concatenate([flows.floating[:, 0] for _, flows in trade.legs])
+    def resets_long_after_a_date(trade: Trade) -> bool:
+        resets = np.concatenate([leg.flows.floating[:, _RESET_COLUMN] for leg in trade.legs])
         resets = resets[resets < times[-1]]
-        return bool((resets - times[times.searchsorted(resets + SAME_TIME) - 1] > _LATEST_RESET).any())
+        fixing_times = times[times.searchsorted(resets + SAME_TIME) - 1]  # the last date on or before each reset
+        return bool((resets - fixing_times > _LONGEST_RESET_LAG).any())
 
     warnings = []
-    if ids := named(lambda trade: trade.maturity > times[-1] + 1 / 52):
+    if ids := _ids_where(trades, lambda trade: trade.maturity > times[-1] + _LONGEST_OVERHANG):
         warnings.append(
             f"The cube ends after {period_label(times[-1])}, before the maturity of {ids}. Peaks and CVA leave out "
             "what comes later."
         )
-    if ids := named(is_hidden):
+    if ids := _ids_where(trades, may_peak_between_dates):
         warnings.append(
             f"The cube's dates are too few to see {ids}: a fifth of each one's life or more lies between two of them, "
             "so its peak exposure may be missed. Shorten simulation.step, or add times just before it matures."
         )
     if times[1] > 1 + SAME_TIME:
         warnings.append("The cube has no date within the first year, over which EPE is an average. Add some.")
-    if ids := named(resets_between_dates):
+    if ids := _ids_where(trades, resets_long_after_a_date):
         warnings.append(
             f"Resets of {ids} fall over a month after the cube's last date before them. Their rates are fixed at that "
             "date's forward, which understates their spread. Use a finer time grid."
@@ -86,12 +122,17 @@ def _about_dates(named: _Named, times: Array) -> list[str]:
     return warnings
 
 
-def _about_bridges(sets: Sequence[NettingSet], times: Array) -> list[str]:
-    def is_stretched(one: NettingSet) -> bool:
-        steps = np.diff(times)[times[1:] < one.maturity]
-        return bool(one.terms.agreement and one.terms.agreement.margin_period and (steps > _LONGEST_BRIDGE).any())
+def _long_bridge_warnings(sets: Sequence[NettingSet], times: Array) -> list[str]:
+    """Warn where a Brownian bridge must find the value at a margin call within a step of over a year."""
 
-    if names := listing((one.name for one in sets if is_stretched(one)), most=5):
+    def has_long_bridge(netting_set: NettingSet) -> bool:
+        agreement = netting_set.terms.agreement
+        if not agreement or not agreement.margin_period:
+            return False
+        steps_while_alive = np.diff(times)[times[1:] < netting_set.maturity]
+        return bool((steps_while_alive > _LONGEST_BRIDGED_STEP).any())
+
+    if names := _names_where(sets, has_long_bridge):
         return [
             f"The margin period of {names} is bridged across steps of over a year, whose average volatility may be "
             "far from that at their end. Use steps of 3M or less."
@@ -99,12 +140,17 @@ def _about_bridges(sets: Sequence[NettingSet], times: Array) -> list[str]:
     return []
 
 
-def _about_real_world_bridges(sets: Sequence[NettingSet], times: Array) -> list[str]:
-    def is_bridged(one: NettingSet) -> bool:
-        agreement = one.terms.agreement
-        return bool(agreement and (MarginCalls.of(agreement, times).share[times < one.maturity] < 1).any())
+def _real_world_bridge_warnings(sets: Sequence[NettingSet], times: Array) -> list[str]:
+    """Warn where a margin call falls between two dates of a real-world cube, on which the bridge is less accurate."""
 
-    if names := listing((one.name for one in sets if is_bridged(one)), most=5):
+    def has_call_between_dates(netting_set: NettingSet) -> bool:
+        agreement = netting_set.terms.agreement
+        if not agreement:
+            return False
+        shares_of_step = MarginCalls.of(agreement, times).share[times < netting_set.maturity]
+        return bool((shares_of_step < 1).any())
+
+    if names := _names_where(sets, has_call_between_dates):
         return [
             f"The margin period of {names} is bridged between the dates of a real-world cube. Collateralised EE can "
             "then be a fifth too low in a swap's last period and, if volatility is stochastic, far below a threshold. "
@@ -113,16 +159,20 @@ def _about_real_world_bridges(sets: Sequence[NettingSet], times: Array) -> list[
     return []
 
 
-def _about_legs(named: _Named, today: Today) -> list[str]:
-    def is_uneven(trade: Trade) -> bool:
+def _uneven_leg_warnings(trades: Sequence[Trade], today: Today) -> list[str]:
+    """Warn of trades in two currencies whose legs differ so much in size that a notional or strike may be wrong."""
+
+    def has_uneven_legs(trade: Trade) -> bool:
         if len(trade.currencies) == 1:
             return False
-        sizes = [np.abs(flows.fixed[:, 1]).max() * today.spot(currency) for currency, flows in trade.legs]
-        return bool(max(sizes) > _MOST_UNEVEN_LEGS * min(sizes))
+        largest_payments = [
+            np.abs(leg.flows.fixed[:, _AMOUNT_COLUMN]).max() * today.spot(leg.currency) for leg in trade.legs
+        ]
+        return bool(max(largest_payments) > _LARGEST_LEG_RATIO * min(largest_payments))
 
-    if ids := named(is_uneven):
+    if ids := _ids_where(trades, has_uneven_legs):
         return [
-            f"At today's exchange rate, one leg of {ids} is over {_MOST_UNEVEN_LEGS:g} times the other. Check the "
+            f"At today's exchange rate, one leg of {ids} is over {_LARGEST_LEG_RATIO:g} times the other. Check the "
             "notionals, and that a strike is in other_currency for one unit of currency."
         ]
     return []

@@ -1,7 +1,8 @@
-"""Today as a cube knows it: the whole curves that its paths start from, and the market's."""
+"""Today as a cube knows it: the whole curves that its paths start from, and the market's curves."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from irmodels.curves import Curve
 from irmodels.errors import BadInput
 from irmodels.exposure.cashflows import DISCOUNT_CURVE, present_values
 from irmodels.exposure.dates import TimeMap
+from storage.store.description import CubeDescription
+from storage.store.path_blocks import SeriesKey
 from tasks.exposure.products import Context
-from tasks.exposure.source import SeriesKey, Source
+from tasks.exposure.source import Source
 from tasks.exposure.trades import Trade
 
 _SAME_RATE = 1e-6  # a hundredth of a basis point, and far over float32's rounding
@@ -19,10 +22,13 @@ _SAME_RATE = 1e-6  # a hundredth of a basis point, and far over float32's roundi
 
 @dataclass(frozen=True)
 class Today:
-    """The cube's `times` and `dates` from today on, even if a selection has left today out.
+    """All that is needed to value trades at time 0 of a cube.
 
-    `start` has each series at time 0, and `curves` the whole curve that each series of rates starts from. `market`
-    is the same object where the market's curve is that one, and None where it differs but was not recorded.
+    `context` is what the cube offers its trades. `times` and `dates` are the cube's, and begin with today even if a
+    selection has left today out. `start` has the value of each series at time 0.
+
+    For each series of rates, `curves` has the whole curve that the paths start from, and `market` has the market's
+    curve. That is the very same object if the paths start on the market, and None if it differs but was not recorded.
     """
 
     context: Context
@@ -34,98 +40,191 @@ class Today:
 
     @classmethod
     def of(cls, source: Source) -> "Today":
-        has_today = source.times[0] == 0
         times = np.union1d([0.0], source.times)
-        dates = source.dates if has_today else np.append(np.datetime64(source.attributes["as_of"], "D"), source.dates)
         if len(times) < 2:
             raise BadInput("The cube has no time after today. Keep some when selecting.")
-        start = source.first_values() if has_today else _recorded_start(source)
-        if not all(np.isfinite(values).all() for values in start.values()):
-            raise BadInput(f"Time 0 of {source.name} is not finite. If it is stored, run ratecube verify on it.")
-        for name, spot in source.json("market_today").get("fx", {}).items():
-            if np.isclose(start.get(("fx", name), np.nan), spot, rtol=_SAME_RATE, atol=0):
-                start["fx", name] = np.array(spot)  # without float32's rounding
-        currencies, primaries = source.labels("zero_rate"), source.json("primary_currencies")
-        indices = {label: primaries[label] for variable, label in source.all_series if variable == "secondary_rate"}
-        base = source.attributes["base_currency"] if "fx" in source.variables else None
-        context = Context(currencies, base, indices, TimeMap.of(dates, times))
+        dates = source.dates
+        if not _has_time_zero(source):
+            dates = np.append(np.datetime64(source.description.as_of, "D"), dates)
 
-        recorded, curves, market = _recorded_curves(source), dict[SeriesKey, Curve](), {}
-        for series in [*(("zero_rate", name) for name in currencies), *(("secondary_rate", name) for name in indices)]:
-            model, own = recorded.get(series, (None, None))
-            # Without a record, a secondary curve takes its shape from its currency's.
-            shape = model or curves.get(("zero_rate", indices.get(series[1], ""))) or Curve.flat(0.0)
-            curves[series] = _through(shape, source.tenors, start[series])
-            market[series] = own if model else curves[series]
+        start = _starting_values(source)
+        index_currencies = {
+            label: source.description.primary_currencies[label]
+            for variable, label in source.all_series
+            if variable == "secondary_rate"
+        }
+        context = Context(
+            source.labels("zero_rate"), _base_currency(source), index_currencies, TimeMap.of(dates, times)
+        )
+
+        starting_curves = _starting_curves(source, start, index_currencies)
+        curves = {series: pair.model for series, pair in starting_curves.items()}
+        market = {series: pair.market for series, pair in starting_curves.items()}
         return cls(context, times, dates, start, curves, market)
 
     def spot(self, currency: str) -> float:
-        """In base units. Without exchange rates, every amount stays in its own currency."""
+        """Return today's price of a currency in the base currency. It is 1 in a cube without exchange rates."""
         return float(self.start.get(("fx", currency), 1.0))
 
     def series_of(self, currency: str) -> dict[int, SeriesKey]:
-        """A currency's curves, by the numbers that cash flows use."""
-        indices = enumerate(self.context.indices.items(), start=1)
-        own = {number: ("secondary_rate", name) for number, (name, primary) in indices if primary == currency}
-        return {DISCOUNT_CURVE: ("zero_rate", currency), **own}
+        """Return a currency's discount curve and secondary curves, by the numbers that cash flows use for them."""
+        series_by_number = {DISCOUNT_CURVE: ("zero_rate", currency)}
+        for number, (index, index_currency) in enumerate(self.context.indices.items(), start=1):
+            if index_currency == currency:
+                series_by_number[number] = ("secondary_rate", index)
+        return series_by_number
 
     def values(self, trades: Sequence[Trade], on_market: bool) -> Array:
-        """Each trade's value in base units: on the market's curves, or on those that the paths start from."""
-        values = np.zeros(len(trades))
+        """Return each trade's value today in the base currency.
+
+        It is taken on the curves that the paths start from, or with `on_market` on the market's, where those are known.
+        """
+        trade_values = np.zeros(len(trades))
         for currency in self.context.currencies:
-            legs = [(row, leg.flows) for row, own in enumerate(trades) for leg in own.legs if leg.currency == currency]
-            curves = {
-                number: (self.market[series] if on_market else None) or self.curves[series]
-                for number, series in self.series_of(currency).items()
-            }
-            if legs:
-                rows, books = zip(*legs, strict=True)
-                np.add.at(values, list(rows), self.spot(currency) * present_values(books, curves))
-        return values
+            trade_rows = []
+            leg_flows = []
+            for row, trade in enumerate(trades):
+                for leg in trade.legs:
+                    if leg.currency == currency:
+                        trade_rows.append(row)
+                        leg_flows.append(leg.flows)
+            if not leg_flows:
+                continue
+
+            curves = {number: self._curve(series, on_market) for number, series in self.series_of(currency).items()}
+            np.add.at(trade_values, trade_rows, self.spot(currency) * present_values(leg_flows, curves))
+        return trade_values
+
+    def _curve(self, series: SeriesKey, on_market: bool) -> Curve:
+        market_curve = self.market[series]
+        if on_market and market_curve is not None:
+            return market_curve
+        return self.curves[series]
 
 
-def _recorded_curves(source: Source) -> dict[SeriesKey, tuple[Curve, Curve | None]]:
-    """The model's whole curve and the market's, as far as the attributes have them."""
-    recorded, curves = source.json("market_today"), dict[SeriesKey, tuple[Curve, Curve | None]]()
-    for name, nodes in source.json("curves_today").items():
-        model = Curve(**nodes)
-        if name in recorded.get("curves", {}):
-            market = Curve(**recorded["curves"][name])
-            is_fitted = np.abs(market.zero(model.tenors) - model.rates).max() < _SAME_RATE
-            curves["zero_rate", name] = market if is_fitted else model, market
-        else:
-            curves["zero_rate", name] = model, model if recorded or _starts_on_market(source, name) else None
-    for name, nodes in recorded.get("secondary", {}).items():
-        curves["secondary_rate", name] = (Curve(**nodes),) * 2
+class _ModelAndMarketCurves(NamedTuple):
+    """The curve that a series' paths start from, and the market's, which is None if it differs but is unknown."""
+
+    model: Curve
+    market: Curve | None
+
+
+def _has_time_zero(source: Source) -> bool:
+    return bool(source.times[0] == 0)
+
+
+def _base_currency(source: Source) -> str | None:
+    """Return the currency of the cube's exchange rates, or None if it has none."""
+    if "fx" not in source.variables:
+        return None
+    if source.description.base_currency is None:
+        raise BadInput("The cube has exchange rates, so it needs the attribute base_currency.")
+    return source.description.base_currency
+
+
+def _recorded_spots(description: CubeDescription) -> dict[str, float]:
+    return description.market_today.spots if description.market_today else {}
+
+
+def _starting_values(source: Source) -> dict[SeriesKey, Array]:
+    """Return each series at time 0: from the cube's paths if they include it, and else from its attributes."""
+    start = source.first_values() if _has_time_zero(source) else _recorded_starting_values(source)
+    if not all(np.isfinite(values).all() for values in start.values()):
+        raise BadInput(f"Time 0 of {source.name} is not finite. If it is stored, run ratecube verify on it.")
+
+    # A recorded exchange rate is free of float32's rounding, but it is wrong if the user has since shifted the cube.
+    for currency, spot in _recorded_spots(source.description).items():
+        series = ("fx", currency)
+        if series in start and np.isclose(start[series], spot, rtol=_SAME_RATE, atol=0):
+            start[series] = np.array(spot)
+    return start
+
+
+def _recorded_starting_values(source: Source) -> dict[SeriesKey, Array]:
+    """Return each series at time 0 from the cube's attributes, for a selection of times that left time 0 out."""
+    description = source.description
+    start = {series: pair.model.zero(source.tenors) for series, pair in _recorded_curves(description).items()}
+
+    spots = dict(_recorded_spots(description))
+    if description.base_currency:
+        spots.setdefault(description.base_currency, 1.0)
+    for currency in source.labels("zero_rate"):
+        start["deflator", currency] = np.array(1.0)
+        if currency in spots:
+            start["fx", currency] = np.array(spots[currency])
+
+    needed = [(variable, label) for variable, label in source.all_series if variable != "zero_rate_raw"]
+    if any(series not in start for series in needed):
+        raise BadInput("The cube's attributes do not say all that it starts from. Keep time 0 when selecting times.")
+    return start
+
+
+def _starting_curves(
+    source: Source, start: Mapping[SeriesKey, Array], index_currencies: Mapping[str, str]
+) -> dict[SeriesKey, _ModelAndMarketCurves]:
+    """Return the whole curves of every series of rates. Each model curve passes through the cube's rates at time 0.
+
+    Where the attributes record no curve, the paths are taken to start on the market.
+    """
+    recorded = _recorded_curves(source.description)
+
+    def curves_of(series: SeriesKey, fallback_shape: Curve) -> _ModelAndMarketCurves:
+        if series in recorded:
+            model_curve = _shifted_through(recorded[series].model, source.tenors, start[series])
+            return _ModelAndMarketCurves(model_curve, recorded[series].market)
+        model_curve = _shifted_through(fallback_shape, source.tenors, start[series])
+        return _ModelAndMarketCurves(model_curve, market=model_curve)
+
+    flat = Curve.flat(0.0)
+    curves = {}
+    for currency in source.labels("zero_rate"):
+        curves["zero_rate", currency] = curves_of(("zero_rate", currency), fallback_shape=flat)
+    for index, currency in index_currencies.items():
+        primary = curves.get(("zero_rate", currency))  # a selection may have left it out
+        shape = primary.model if primary else flat
+        curves["secondary_rate", index] = curves_of(("secondary_rate", index), fallback_shape=shape)
     return curves
 
 
-def _starts_on_market(source: Source, currency: str) -> bool:
-    """For a cube without `market_today`. A currency that was given no market has none to miss."""
+def _recorded_curves(description: CubeDescription) -> dict[SeriesKey, _ModelAndMarketCurves]:
+    """Return the model's whole curve and the market's for each series that the cube's attributes record."""
+    curves = {("zero_rate", name): _recorded_currency_curves(description, name) for name in description.curves_today}
+    if description.market_today:
+        for index, curve in description.market_today.secondary_curves.items():
+            curves["secondary_rate", index] = _ModelAndMarketCurves(model=curve, market=curve)
+    return curves
+
+
+def _recorded_currency_curves(description: CubeDescription, currency: str) -> _ModelAndMarketCurves:
+    model_curve = description.curves_today[currency]
+    if description.market_today is None:  # an older cube
+        market_curve = model_curve if _starts_on_market(description, currency) else None
+        return _ModelAndMarketCurves(model_curve, market_curve)
+
+    market_curve = description.market_today.curves.get(currency)
+    if market_curve is None:  # the currency was given no market, so its model misses none
+        return _ModelAndMarketCurves(model_curve, market=model_curve)
+
+    is_fitted = np.abs(market_curve.zero(model_curve.tenors) - model_curve.rates).max() < _SAME_RATE
+    return _ModelAndMarketCurves(market_curve if is_fitted else model_curve, market_curve)
+
+
+def _starts_on_market(description: CubeDescription, currency: str) -> bool:
+    """Judge from the run file whether a currency's paths start on the market's curve.
+
+    They are taken to, unless the currency was given a market and a model that is known not to fit it exactly.
+    """
     from tasks.models import MODELS
 
-    settings = source.settings(currency)
-    spec = MODELS.get(settings.get("model", {}).get("name"))
-    return spec is None or spec.starts_on_market or not {"history", "curve"} & set(settings)
+    settings = description.currency(currency)
+    spec = MODELS.get(settings.model_name) if settings.model_name else None
+    return spec is None or spec.starts_on_market or not settings.has_market
 
 
-def _through(curve: Curve, tenors: Array, rates: Array) -> Curve:
-    """The curve itself if it has those rates at the tenors, and else moved onto them."""
-    if np.abs(gaps := rates - curve.zero(tenors)).max() < _SAME_RATE:
+def _shifted_through(curve: Curve, tenors: Array, rates: Array) -> Curve:
+    """Return a curve shifted to have these rates at these tenors, or the same object if it already has them."""
+    gaps = rates - curve.zero(tenors)
+    if np.abs(gaps).max() < _SAME_RATE:
         return curve
     nodes = np.union1d(curve.tenors, tenors)
     return Curve(nodes, curve.zero(nodes) + np.interp(nodes, tenors, gaps))
-
-
-def _recorded_start(source: Source) -> dict[SeriesKey, Array]:
-    """Time 0 from the attributes, for a selection of times that left it out."""
-    known: dict[SeriesKey, Array] = {
-        own: curve.zero(source.tenors) for own, (curve, _) in _recorded_curves(source).items()
-    }
-    spots = {source.attributes.get("base_currency"): 1.0, **source.json("market_today").get("fx", {})}
-    for name in source.labels("zero_rate"):
-        known["deflator", name] = np.array(1.0)
-        known |= {("fx", name): np.array(spots[name])} if name in spots else {}
-    if any(series not in known for series in source.all_series if series[0] != "zero_rate_raw"):
-        raise BadInput("The cube's attributes do not say all that it starts from. Keep time 0 when selecting times.")
-    return known

@@ -1,67 +1,72 @@
-"""A digest of the code behind a user's own model, so that a changed model never reuses a stored cube."""
+"""A digest of the code behind a user's model, so that a changed model never reuses a stored cube."""
 
 import ast
-import hashlib
 import sys
 import sysconfig
 from collections.abc import Iterator
-from contextlib import suppress
-from importlib.util import find_spec
-from itertools import chain
 from pathlib import Path
 
-# Ratecube's own steps carry version numbers, and a run does not change with these libraries' last bits.
-_NOT_THE_USERS = {
+from tasks.runtime.source_files import PackageFile, digest_of, package_files, package_roots
+
+# Ratecube's steps carry version numbers instead, and a run counts as the same with any version of these libraries.
+_IGNORED_PACKAGES = {
     *sys.stdlib_module_names,
     *("ratecube", "flows", "tasks", "storage", "irmodels"),
     *("dask", "distributed", "llvmlite", "matplotlib", "numba", "numpy", "pandas", "prefect", "pydantic", "scipy"),
     *("xarray", "zarr"),
 }
-_CODE = (".py", ".so", ".pyd")
-_LARGEST_DATA_FILE = 2**20
+_CODE_SUFFIXES = (".py", ".so", ".pyd")
+_LARGEST_DATA_FILE_BYTES = 2**20
 
 
 def source_digest(module_name: str) -> str | None:
-    """Of the module's top-level package and the packages that it imports. None if it has no file, as in a notebook.
+    """Return a digest of a module's top-level package and of the packages that it imports.
 
-    Code counts, and the small data files of the package itself. Imports are not followed past an installed package.
+    Code counts, and so do the small data files of the module's package. The imports of an installed dependency are not
+    followed further. The result is None for a module without a file, as in a notebook.
     """
-    package, file = module_name.partition(".")[0], getattr(sys.modules.get(module_name), "__file__", None)
-    if not file or not Path(file).is_file():
+    module_file = getattr(sys.modules.get(module_name), "__file__", None)
+    if not module_file or not Path(module_file).is_file():
         return None
-    digest, waiting, seen = hashlib.sha256(), [package], {package}
-    while waiting:
-        current = waiting.pop()
-        roots = [Path(file)] if current == module_name and Path(file).stem != "__init__" else _roots(current)
-        for root, own in chain.from_iterable(_files(top, with_data=current == package) for top in roots):
-            content = own.read_bytes()
-            digest.update(own.relative_to(root.parent).as_posix().encode() + b"\0" + content.replace(b"\r\n", b"\n"))
-            if own.suffix == ".py" and (current == package or not own.is_relative_to(sysconfig.get_path("purelib"))):
-                new = sorted(set(_imported(content)) - seen - _NOT_THE_USERS)
-                waiting, seen = waiting + new, seen.union(new)
-    return digest.hexdigest()
+    return digest_of(_files_behind(module_name, Path(module_file)))
 
 
-def _roots(package: str) -> list[Path]:
-    with suppress(ImportError, ValueError):
-        if spec := find_spec(package):
-            return [Path(own) for own in spec.submodule_search_locations or filter(None, [spec.origin])]
-    return []
+def _files_behind(module_name: str, module_file: Path) -> Iterator[PackageFile]:
+    """Yield the files that a module's digest covers. Their order enters the digest, so it must not change."""
+    model_package = module_name.partition(".")[0]
+    site_packages = sysconfig.get_path("purelib")
+
+    packages_to_visit = [model_package]
+    packages_seen = {model_package}
+    while packages_to_visit:
+        package = packages_to_visit.pop()
+        is_model_package = package == model_package
+        is_lone_module = package == module_name and module_file.stem != "__init__"  # such as a script
+        roots = [module_file] if is_lone_module else package_roots(package)
+
+        for file in package_files(roots, follow_links=False):
+            is_code = file.path.suffix in _CODE_SUFFIXES
+            if is_code or (is_model_package and file.path.stat().st_size <= _LARGEST_DATA_FILE_BYTES):
+                yield file
+
+            is_installed_dependency = not is_model_package and file.path.is_relative_to(site_packages)
+            if file.path.suffix == ".py" and not is_installed_dependency:
+                new_packages = _imported_packages(file.path) - packages_seen - _IGNORED_PACKAGES
+                packages_to_visit += sorted(new_packages)
+                packages_seen |= new_packages
 
 
-def _files(root: Path, with_data: bool) -> Iterator[tuple[Path, Path]]:
-    """Each with its root."""
-    for file in filter(Path.is_file, sorted(root.rglob("*")) if root.is_dir() else [root]):
-        hidden = any(part.startswith((".", "__pycache__")) for part in file.relative_to(root).parts)
-        if not hidden and (file.suffix in _CODE or (with_data and file.stat().st_size <= _LARGEST_DATA_FILE)):
-            yield root, file
+def _imported_packages(python_file: Path) -> set[str]:
+    """Return the top-level packages that a file imports anywhere, even inside functions. A broken file has none."""
+    try:
+        tree = ast.parse(python_file.read_bytes())
+    except (SyntaxError, ValueError):
+        return set()
 
-
-def _imported(source: bytes) -> Iterator[str]:
-    """The top-level packages that a file imports anywhere, even inside functions."""
-    with suppress(SyntaxError, ValueError):
-        for node in ast.walk(ast.parse(source)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                yield node.module.partition(".")[0]
+    modules = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            modules += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module and node.level == 0:
+            modules.append(node.module)
+    return {module.partition(".")[0] for module in modules}

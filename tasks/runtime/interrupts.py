@@ -1,4 +1,7 @@
-"""A terminal sends Ctrl-C to every process of the job. Only the first should hear it, and stop the rest in order."""
+"""Keeping Ctrl-C from child processes.
+
+A terminal sends Ctrl-C to every process of a command. Only the parent should act on it, and stop the rest in order.
+"""
 
 import signal
 from collections.abc import Iterator
@@ -7,15 +10,15 @@ from contextlib import contextmanager
 
 @contextmanager
 def deaf_children() -> Iterator[None]:
-    """Threads and processes that start in this block never hear Ctrl-C."""
+    """Block Ctrl-C for good in the threads and processes that start within a `with` block, where the system can."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
     from multiprocessing import resource_tracker
 
-    resource_tracker.ensure_running()  # starting it later would lift the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    resource_tracker.ensure_running()  # starting it later would unblock the signal
+    previous_mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.pthread_sigmask(signal.SIG_SETMASK, previous_mask)

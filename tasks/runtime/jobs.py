@@ -1,49 +1,58 @@
-"""The forms in which a job runs on a worker, and the sizes of its tasks."""
+"""The wrappers in which a job runs on a worker, and the sizes of its tasks.
+
+A job is a function to be run on many items, such as work units. A task runs it on one batch of them.
+"""
 
 import pickle
 from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
-from typing import Any, TypeVar
+from typing import Any, TypeAlias
 
 from irmodels.stats.pairwise import PairwiseSum
+from storage.batches import ceil_div
 
-_Item = TypeVar("_Item")
+Progress: TypeAlias = Callable[[int, int], None]  # is told how many items are done, and how many there are
 
-unpickled = lru_cache(maxsize=2)(pickle.loads)  # a job and its merge, each loaded once by a worker
+_MOST_ITEMS_PER_TASK = 64
+_MOST_TASKS_PER_MERGE = 16
+
+unpickled = lru_cache(maxsize=2)(pickle.loads)  # so that a worker loads a job, and its merge, only once
 
 
-def batches(items: Sequence[_Item], size: int) -> list[Sequence[_Item]]:
-    return [items[start : start + size] for start in range(0, len(items), size)]
-
-
-def on_batch(job: Callable[[Any], Any], batch: bytes) -> Any:
+def run_on_pickled_batch(job: Callable[[Any], Any], batch: bytes) -> Any:
     return job(pickle.loads(batch))
 
 
-def on_each(job: Callable[[Any], Any], batch: Sequence[Any]) -> list[Any]:
-    return [job(item) for item in batch]
+def run_on_each(job: Callable[[Any], Any], batch: Sequence[Any]) -> list[Any]:
+    return list(map(job, batch))
 
 
-def summed(job: Callable[[Any], Any], add: Callable[[Any, Any], Any], batch: Sequence[tuple[int, Any]]) -> PairwiseSum:
-    return PairwiseSum.of(((number, job(item)) for number, item in batch), add)
+def run_and_sum(
+    job: Callable[[Any], Any], add: Callable[[Any, Any], Any], numbered_items: Sequence[tuple[int, Any]]
+) -> PairwiseSum:
+    """Run a job on each item of a batch, and add the results in the order that the items' numbers fix."""
+    return PairwiseSum.of(((number, job(argument)) for number, argument in numbered_items), add)
 
 
-def merged(merge: Callable[[Any, Any], Any], *results: Any) -> Any:
+def merge_all(merge: Callable[[Any, Any], Any], *results: Any) -> Any:
     return reduce(merge, results)
 
 
 def task_size(remaining: int, threads: int) -> int:
-    """The items in each task of the next round, which has a task for each thread.
+    """Return the number of items in each task of the next round, which has a task for each thread.
 
-    A round takes half of what remains, so that all threads end together, as in factoring.
-    Each task costs the scheduler milliseconds, so both bounds rise with the number of threads that it must feed.
-    On few threads a task is at most an eighth of a large share, so that progress shows.
+    A round takes half of the remaining items, so that tasks shrink and all threads end together. (This way of
+    scheduling a loop is known as factoring.) Each task costs the scheduler milliseconds, so the smallest and largest
+    sizes both rise with the number of threads that it must feed. On few threads a task is at most an eighth of a
+    thread's large share, so that progress shows.
     """
-    share = -(-remaining // threads)
-    most, least = min(max(threads // 4, share // 8, 8), 64), max(threads // 12, 1)
-    return min(share if share < 2 * least else -(-share // 2), most)
+    share = ceil_div(remaining, threads)
+    smallest = max(threads // 12, 1)
+    largest = min(max(threads // 4, share // 8, 8), _MOST_ITEMS_PER_TASK)
+    size = share if share < 2 * smallest else ceil_div(share, 2)
+    return min(size, largest)
 
 
 def tasks_per_merge(threads: int) -> int:
-    """How many tasks' results a worker merges for the client. Few workers send theirs straight to it."""
-    return min(max(threads // 8, 1), 16)
+    """Return how many tasks' results a worker merges for the client. On few threads it is 1, and none are merged."""
+    return min(max(threads // 8, 1), _MOST_TASKS_PER_MERGE)

@@ -1,9 +1,9 @@
-"""Running one step: reusing its result where the fingerprint allows, and keeping the tally for the summary."""
+"""Running a step: reusing its result where the fingerprint allows, and recording its time for the summary."""
 
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from irmodels.errors import BadInput
 from storage.store.step_cache import StepCache
@@ -15,30 +15,36 @@ _Record = TypeVar("_Record", bound=Record)
 
 
 class Runner:
-    """Calls the steps. This one does so plainly and silently; others add a console, or Prefect."""
+    """The caller of a job's steps, which is also told how they go.
+
+    This base class calls them directly and shows nothing. Subclasses add a console, or Prefect.
+    """
 
     def call(self, step: str, currency: str | None, action: Callable[[], _Result]) -> _Result:
+        """Carry out one step, for one currency or for the whole run, and return its result."""
         return action()
 
     def progress(self, step: str, done: int, total: int) -> None:
-        """Told as work units finish."""
+        """Show how much of a step's work is done."""
 
     def found(self, findings: Findings) -> None:
-        """Told of findings as they come, so that a user can stop a run that looks wrong."""
+        """Show findings as soon as they are known, so that a user can stop a run that looks wrong."""
 
     def finished(self, step: str, tally: "StepTally") -> None:
-        """Told when a step is done for all currencies."""
+        """Show that a step is done for all currencies."""
 
 
 class StepTally(Record):
+    """A step's line in the summary: how long it took, and whether all its results were reused."""
+
     reused: bool
     seconds: float
-    currencies: dict[str, bool] = {}  # whether each one's result was reused
+    currencies: dict[str, bool] = {}  # whether each currency's result was reused
 
 
 @contextmanager
 def about(currency: str | None) -> Iterator[None]:
-    """Name the currency in any refusal."""
+    """Put the currency's name in front of any refusal that a `with` block raises."""
     try:
         yield
     except BadInput as refusal:
@@ -47,43 +53,56 @@ def about(currency: str | None) -> Iterator[None]:
         raise refusal.within(currency) from None
 
 
+class _StepCall(NamedTuple):
+    currency: str | None
+    reused: bool
+    seconds: float
+
+
 class Steps:
+    """The steps of one run. They are called through the `runner`, timed, and reused from the `cache` if possible."""
+
     def __init__(self, runner: Runner, cache: StepCache) -> None:
-        self.runner, self.cache = runner, cache
-        self._calls: dict[str, list[tuple[str | None, bool, float]]] = {step: [] for step in NUMERICS}
+        self.runner = runner
+        self.cache = cache
+        self._calls: dict[str, list[_StepCall]] = {step: [] for step in NUMERICS}
 
     def run(self, step: str, currency: str | None, action: Callable[[], tuple[_Result, bool]]) -> _Result:
-        """`action` gives its result, and whether that was reused."""
+        """Call and time a step, whose `action` returns the result and whether that was reused."""
 
-        def named() -> tuple[_Result, bool]:
+        def action_naming_currency() -> tuple[_Result, bool]:
             with about(currency):
                 return action()
 
         started = time.perf_counter()
-        result, reused = self.runner.call(step, currency, named)
-        self._calls[step].append((currency, reused, time.perf_counter() - started))
+        result, reused = self.runner.call(step, currency, action_naming_currency)
+        self._calls[step].append(_StepCall(currency, reused, seconds=time.perf_counter() - started))
         return result
 
     def remembered(
         self, step: str, currency: str | None, fingerprint: str, kind: type[_Record], make: Callable[[], _Record]
     ) -> _Record:
+        """Call and time a step whose result, a record of class `kind`, is cached under its fingerprint."""
         return self.run(step, currency, lambda: self.recall_or_make(fingerprint, kind, make))
 
     def recall_or_make(
         self, fingerprint: str, kind: type[_Record], make: Callable[[], _Record]
     ) -> tuple[_Record, bool]:
-        stored, reused = self.cache.recall_or_make(fingerprint, lambda: make().to_bytes())
-        return kind.from_bytes(stored), reused
+        """Return the cached record with this fingerprint, or else make it. The second value says if it was cached."""
+        encoded, reused = self.cache.recall_or_make(fingerprint, lambda: make().to_bytes())
+        return kind.from_bytes(encoded), reused
 
     def finish(self, step: str) -> None:
+        """Tell the runner that a step is done for all currencies."""
         self.runner.finished(step, self.tally()[step])
 
     def tally(self) -> dict[str, StepTally]:
+        """Return the time and reuse of every step so far, by its name."""
         return {
             step: StepTally(
-                reused=all(reused for _, reused, _ in calls),
-                seconds=round(sum(seconds for _, _, seconds in calls), 3),
-                currencies={currency: reused for currency, reused, _ in calls if currency},
+                reused=all(call.reused for call in calls),
+                seconds=round(sum(call.seconds for call in calls), 3),
+                currencies={call.currency: call.reused for call in calls if call.currency},
             )
             for step, calls in self._calls.items()
         }

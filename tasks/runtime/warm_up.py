@@ -1,4 +1,4 @@
-"""Work that any run needs, and that can be done while it waits for something else."""
+"""Work that any run needs, and that can be done while the run waits for something else."""
 
 from importlib import import_module
 
@@ -8,7 +8,14 @@ _SLOW_IMPORTS = ("distributed", "storage.store.metadata", "tasks.diagnose.step",
 
 
 def warm_up() -> None:
-    """Load the libraries and compile the usual kernels. Local workers then find those in Numba's cache."""
+    """Compile the usual kernels and load the slow libraries. Local workers then find the kernels in Numba's cache."""
+    _compile_usual_kernels()
+    for module in _SLOW_IMPORTS:
+        import_module(module)
+
+
+def _compile_usual_kernels() -> None:
+    """Simulate, floor and survey a tiny cube, with the types of a real run. The results are thrown away."""
     from irmodels.curves import Curve
     from irmodels.curves.forward_floor import floor_in_place, lowest_forwards
     from irmodels.engine import Simulator
@@ -17,14 +24,16 @@ def warm_up() -> None:
     from irmodels.stats.histograms import Binning, Histogram
     from irmodels.stats.kernels import changes_made, count_below, scaled_moves
 
-    times, tenors = np.arange(3.0), np.array([1.0, 2.0])
+    times = np.arange(3.0)
+    tenors = np.array([1.0, 2.0])
     simulator = Simulator.of([HoLee(Curve.flat(0.01), sigma=0.01)], times, tenors, Noise(0))
     rates = simulator.run(0, BLOCK_PATHS, np.float32).zero_rate[0]
+
     floor_in_place(rates, tenors, np.ones(2), 0.0)
     lowest_forwards(rates, tenors)
     changes_made(rates, rates)
-    count_below(rates, *np.zeros((2, 1, *rates.shape[:2]), np.float32))
+
+    bounds = np.zeros((1, len(times), len(tenors)), np.float32)
+    count_below(rates, bounds, bounds)
     scaled_moves(rates, np.array([1]), np.ones(1))
     Histogram.empty(Binning.around(rates)).add(rates)
-    for name in _SLOW_IMPORTS:
-        import_module(name)

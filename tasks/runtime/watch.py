@@ -14,62 +14,86 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 TIMEOUT_VARIABLE = "RATECUBE_CLUSTER_TIMEOUT"
-_DEFAULT_TIMEOUT = 600.0
+_DEFAULT_TIMEOUT_SECONDS = 600.0
 _SECONDS_BETWEEN_POLLS = 5.0
+_SECONDS_BETWEEN_THREAD_COUNTS = 1.0
+_STATES_THAT_HOLD_A_THREAD = ("executing", "long-running", "cancelled", "resumed")  # a cancelled task runs to its end
 
 
 class ClusterFailure(OSError):
-    """The cluster has had its time, or its tries. The run can be resumed, but not usefully at once."""
+    """The cluster has stalled for too long, or keeps losing workers. Resuming the run at once would not help."""
 
 
 def cluster_timeout() -> float:
-    """The seconds for which a cluster may do no work before the run fails."""
-    text = os.environ.get(TIMEOUT_VARIABLE) or _DEFAULT_TIMEOUT
+    """Return the seconds for which a cluster may do no work before the run fails."""
+    text = os.environ.get(TIMEOUT_VARIABLE)
+    if not text:
+        return _DEFAULT_TIMEOUT_SECONDS
     with suppress(ValueError):
-        if 0 < float(text) < math.inf:
-            return float(text)
+        seconds = float(text)
+        if 0 < seconds < math.inf:
+            return seconds
     raise BadInput(f"{TIMEOUT_VARIABLE} is '{text}'. Give a number of seconds above 0, such as 600.")
 
 
-class Watch:
-    """A cluster shows life by a result, or by a fresh heartbeat from a worker that is running a task."""
+class ClusterWatch:
+    """A watch on a cluster, which waits for results as long as the cluster shows signs of work.
+
+    A sign of work is a result, or a fresh heartbeat from a worker that is running a task. `name` stands for the cluster
+    in messages, and `warn` is told of a stall before it becomes a failure.
+    """
 
     def __init__(self, client: "Client", name: str, warn: Callable[[str], None]) -> None:
-        self._client, self._name, self._warn, self._timeout = client, name, warn, cluster_timeout()
-        self._poll = min(_SECONDS_BETWEEN_POLLS, self._timeout / 4)
-        self._heartbeats: dict[str, float] = {}
-        self._threads, self._counted_at = 1, -math.inf
+        self._client = client
+        self._name = name
+        self._warn = warn
+        self._timeout = cluster_timeout()
+        self._poll_seconds = min(_SECONDS_BETWEEN_POLLS, self._timeout / 4)
+        self._last_heartbeats: dict[str, float] = {}  # by the worker's address
+        self._threads = 1
+        self._threads_counted_at = -math.inf
 
     def threads(self) -> int:
-        """As of the last second. At least 1."""
-        if time.monotonic() - self._counted_at > 1:
-            if (workers := self._ask("ncores")) is not None:
-                self._threads = max(sum(workers.values()), 1)
-            self._counted_at = time.monotonic()
+        """Return the number of the cluster's threads, at least 1, as it was within the last second."""
+        if time.monotonic() - self._threads_counted_at > _SECONDS_BETWEEN_THREAD_COUNTS:
+            threads_by_worker = self._ask_scheduler("ncores")
+            if threads_by_worker is not None:
+                self._threads = max(sum(threads_by_worker.values()), 1)
+            self._threads_counted_at = time.monotonic()
         return self._threads
 
     def result(self, future: "Future") -> Any:
-        alive_at, warned = time.monotonic(), False
+        """Wait for a task's result. Raise the task's error, or ClusterFailure if the cluster stalls for too long."""
+        last_working_at = time.monotonic()
+        has_warned = False
         while True:
             with suppress(TimeoutError):
-                if future.exception(self._poll) is not None:
+                if future.exception(self._poll_seconds) is not None:
                     break
-                return future.result(self._timeout)  # its worker may yet be lost before it is fetched
-            if (fault := self._fault()) is None:
-                alive_at, warned = time.monotonic(), False
-            elif (waited := time.monotonic() - alive_at) >= self._timeout:
+                return future.result(self._timeout)  # its worker may yet be lost before the result is fetched
+
+            stall = self._describe_stall()
+            if stall is None:
+                last_working_at = time.monotonic()
+                has_warned = False
+                continue
+
+            stalled_seconds = time.monotonic() - last_working_at
+            if stalled_seconds >= self._timeout:
                 raise ClusterFailure(
-                    f"{self._name} {fault}, and nothing has been done for {self._timeout:g} seconds. Check the "
+                    f"{self._name} {stall}, and nothing has been done for {self._timeout:g} seconds. Check the "
                     f"workers and their network, or allow longer with {TIMEOUT_VARIABLE}."
                 )
-            elif not warned and waited >= 2 * self._poll:
-                self._warn(f"{self._name} {fault}. The run waits up to {self._timeout:g} seconds for that to change.")
-                warned = True
-        return future.result(self._timeout)  # raises the task's own error
+            if not has_warned and stalled_seconds >= 2 * self._poll_seconds:
+                self._warn(f"{self._name} {stall}. The run waits up to {self._timeout:g} seconds for that to change.")
+                has_warned = True
+
+        # The task failed. Its error is raised out here, since it may itself be a TimeoutError.
+        return future.result(self._timeout)
 
     @contextmanager
-    def explaining(self) -> Iterator[None]:
-        """Turn Dask's errors into ones that say what to do."""
+    def explaining_errors(self) -> Iterator[None]:
+        """Turn the errors that Dask raises in a `with` block into ones that say what to do."""
         from distributed import KilledWorker
         from distributed.client import ClosedClientError
         from distributed.comm import CommClosedError
@@ -88,26 +112,33 @@ class Watch:
                 "reached."
             ) from None
         except ImportError as error:
-            missing = f"A worker cannot load its task ({error}). Install the same packages on every worker."
-            raise BadInput(str(error) if error.name == "ratecube" else missing) from None
+            if error.name == "ratecube":  # the check of a worker's code, whose message already says what to do
+                raise BadInput(str(error)) from None
+            raise BadInput(
+                f"A worker cannot load its task ({error}). Install the same packages on every worker."
+            ) from None
 
-    def _fault(self) -> str | None:
-        """None if work is being done."""
-        if (identity := self._ask("identity")) is None:
+    def _describe_stall(self) -> str | None:
+        """Return why no work is being done, in words that follow the cluster's name, or None if some is."""
+        cluster_state = self._ask_scheduler("identity")
+        if cluster_state is None:
             return "does not answer"
-        workers, before = identity["workers"], self._heartbeats
-        self._heartbeats = {address: worker["last_seen"] for address, worker in workers.items()}
+
+        workers = cluster_state["workers"]
+        earlier_heartbeats = self._last_heartbeats
+        self._last_heartbeats = {address: worker["last_seen"] for address, worker in workers.items()}
         for address, worker in workers.items():
-            counts = worker["metrics"].get("task_counts", {})
-            # A cancelled task still holds its thread.
-            running = any(counts.get(state) for state in ("executing", "long-running", "cancelled", "resumed"))
-            if running and worker["last_seen"] != before.get(address):
+            task_counts = worker["metrics"].get("task_counts", {})
+            is_busy = any(task_counts.get(state) for state in _STATES_THAT_HOLD_A_THREAD)
+            has_fresh_heartbeat = worker["last_seen"] != earlier_heartbeats.get(address)
+            if is_busy and has_fresh_heartbeat:
                 return None
         return "has workers, but none is working" if workers else "has no workers"
 
-    def _ask(self, question: str) -> Any:
-        """The scheduler's answer, or None if there is none in time."""
+    def _ask_scheduler(self, method: str) -> Any:
+        """Call a method of the scheduler, and return its answer, or None if there is none in time."""
         with suppress(OSError, RuntimeError):
-            if (scheduler := self._client.scheduler) is not None:
-                return self._client.sync(getattr(scheduler, question), callback_timeout=self._poll)
+            scheduler = self._client.scheduler
+            if scheduler is not None:
+                return self._client.sync(getattr(scheduler, method), callback_timeout=self._poll_seconds)
         return None

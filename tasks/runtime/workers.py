@@ -1,4 +1,4 @@
-"""Running a job over many items: in this process, on a local Dask cluster, or on the user's own."""
+"""Running a job over many items: in this process, on a local Dask cluster, or on the user's cluster."""
 
 import operator
 import pickle
@@ -10,22 +10,22 @@ from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from irmodels.errors import BadInput, Option
+from storage.batches import batches, ceil_div
 from storage.io.locations import Location
 from storage.io.urls import redact
 from tasks.runtime import jobs
 from tasks.runtime.dispatch import Dispatch
-from tasks.runtime.jobs import batches
+from tasks.runtime.jobs import Progress
 from tasks.runtime.remote import code_check
-from tasks.runtime.watch import Watch, cluster_timeout
+from tasks.runtime.watch import ClusterWatch, cluster_timeout
 
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["Workers", "batches"]
+__all__ = ["Progress", "Workers", "batches"]
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
-Progress = Callable[[int, int], None]  # told how many items are done, and of how many
 
 _ANSWER_SECONDS = 30
 _LEAST_PLANNED_THREADS = 8  # on the user's cluster, which may grow only if it sees more tasks than it has threads
@@ -36,10 +36,13 @@ def _print_warning(text: str) -> None:
 
 
 class Workers:
-    """`count` local processes, by default one a core, started on first use. With 0, work is done in this process.
+    """The processes that do a run's heavy work.
 
-    With `scheduler`, the workers of that Dask cluster, which may come and go. Every task first proves that its worker
-    runs this process's code. A task may be run twice, so jobs must be idempotent. `warn` is told of a long wait.
+    They are `count` local processes, by default one for each core, started on first use. With a `count` of 0, the work
+    is done in this process. With `scheduler`, they are the workers of that Dask cluster, which may come and go.
+
+    Every task first checks that its worker runs this process's code. A task may be run twice, so jobs must be
+    idempotent. `warn` is told when the cluster stalls.
     """
 
     def __init__(
@@ -52,9 +55,11 @@ class Workers:
                 Option("scheduler"),
                 " uses another. Give one of them.",
             )
-        self._count, self._scheduler, self._warn = count, scheduler, warn
+        self._count = count
+        self._scheduler = scheduler
+        self._warn = warn
         self._client: Client | None = None
-        self._opened = ExitStack()
+        self._cleanup = ExitStack()
 
     def __enter__(self) -> Self:
         return self
@@ -63,8 +68,9 @@ class Workers:
         self.close()
 
     def close(self) -> None:
+        """Stop the local cluster, or disconnect from the user's."""
         self._client = None
-        self._opened.close()
+        self._cleanup.close()
 
     def map(
         self,
@@ -73,10 +79,21 @@ class Workers:
         progress: Progress | None = None,
         per_task: int = 1,
     ) -> Iterator[_Result]:
-        """Each item's result, in order. Only a few are in flight, so memory does not grow with their number."""
-        size = 1 if self._count == 0 else per_task
-        for results in self._results(_name_of(job), partial(jobs.on_each, job), items, lambda *_: size, None, progress):
-            yield from results
+        """Yield each item's result, in order. Only a few are pending at once, so memory does not grow with the items.
+
+        On a cluster, each task takes `per_task` items.
+        """
+        items_per_task = 1 if self._is_in_process else per_task
+        results_by_batch = self._results(
+            _task_name(job),
+            partial(jobs.run_on_each, job),
+            items,
+            task_size=lambda _remaining, _threads: items_per_task,
+            merge=None,
+            progress=progress,
+        )
+        for batch_results in results_by_batch:
+            yield from batch_results
 
     def fold(
         self,
@@ -85,12 +102,12 @@ class Workers:
         merge: Callable[[_Result, _Result], _Result] = operator.add,
         progress: Progress | None = None,
     ) -> _Result:
-        """One result for all the items, of which there must be some, merged on the workers.
+        """Return one result for all the items, of which there must be at least one, merged on the workers.
 
-        `job` gives the result of a batch of consecutive items, and `merge` joins those of two neighbouring batches
+        `job` returns the result of a batch of consecutive items, and `merge` joins those of two neighbouring batches
         without changing them. The batches depend on the workers, so the merge must be exactly associative.
         """
-        return reduce(merge, self._results(_name_of(job), job, items, jobs.task_size, merge, progress))
+        return reduce(merge, self._results(_task_name(job), job, items, jobs.task_size, merge, progress))
 
     def total(
         self,
@@ -99,51 +116,69 @@ class Workers:
         add: Callable[[_Result, _Result], _Result] = operator.add,
         progress: Progress | None = None,
     ) -> _Result:
-        """The sum of the items' results, added on the workers in an order that does not depend on them."""
-        return self.fold(partial(jobs.summed, job, add), list(enumerate(items)), progress=progress).total
+        """Return the sum of the items' results, added on the workers in an order that does not depend on them."""
+        pairwise_sum = self.fold(partial(jobs.run_and_sum, job, add), list(enumerate(items)), progress=progress)
+        return pairwise_sum.total
 
     def start(self, tasks: int) -> int:
-        """Gives the number of threads. A local cluster gets no more workers than the first call's `tasks`."""
-        return self._watch(self._connect(tasks)).threads() if self._count != 0 else 1
+        """Start or join the cluster now, and return its number of threads.
+
+        A local cluster of the default size gets no more workers than the `tasks` for which it is first started.
+        """
+        if self._is_in_process:
+            return 1
+        return self._watch(self._connect(tasks)).threads()
 
     def require_same_version(self) -> None:
-        """Refuse a cluster whose present workers have other code, before anything is written."""
-        if self._scheduler is not None:
-            for fault in filter(None, self._ask(code_check()).values()):
+        """Refuse the user's cluster if any of its present workers has other code, before anything is written."""
+        if self._scheduler is None:
+            return
+        for fault in self._ask_workers(code_check()).values():
+            if fault:
                 raise BadInput(fault)
 
     def require_reach(self, folder: Location) -> None:
-        """Refuse a cluster whose present workers do not see what is written here, or cannot write there."""
+        """Refuse the user's cluster if any of its present workers cannot read and write in a folder."""
         if self._scheduler is None:
             return
-        probes, token = folder / "probes", uuid.uuid4().hex
+        probe_folder = folder / "probes"
+        probe_name = uuid.uuid4().hex
 
-        def answer(packed: bytes) -> str:
-            location = pickle.loads(packed)
+        def find_fault(pickled_folder: bytes) -> str:
+            # The folder comes pickled, so that this function can pass a scheduler that lacks ratecube.
+            location = pickle.loads(pickled_folder)
             try:
-                if (location / token).read() is None:
+                if (location / probe_name).read() is None:
                     return "it does not see the files there"
-                (location / f"{token}-{uuid.uuid4().hex}").write(b"worker")
+                (location / f"{probe_name}-{uuid.uuid4().hex}").write(b"worker")
             except Exception as error:
                 return type(error).__name__
             return ""
 
-        (probes / token).write(b"client")
+        (probe_folder / probe_name).write(b"client")
         try:
-            for worker, fault in self._ask(answer, pickle.dumps(probes)).items():
+            for worker, fault in self._ask_workers(find_fault, pickle.dumps(probe_folder)).items():
                 if fault:
                     raise BadInput(
                         f"Worker {worker} cannot reach the output ({fault}). Use a shared disk with the same path "
                         "on every host, or an s3:// URL with credentials on every worker."
                     )
         finally:
-            probes.remove(probes.files())
+            probe_folder.remove(probe_folder.files())
 
-    def _ask(self, question: Callable[..., str], *arguments: Any) -> dict[str, str]:
-        """The answers of the workers that give one in time. The rest are held to the same by their tasks."""
-        client, seconds = self._connect(0), min(_ANSWER_SECONDS, cluster_timeout())
+    @property
+    def _is_in_process(self) -> bool:
+        return self._count == 0
+
+    def _ask_workers(self, question: Callable[..., str], *arguments: Any) -> dict[str, str]:
+        """Call a function on every worker, and return the answers by the workers' addresses.
+
+        Answers that fail or come late are left out. That is safe, since each task makes the same checks again.
+        """
+        client = self._connect(tasks=0)
+        timeout = min(_ANSWER_SECONDS, cluster_timeout())
         with suppress(OSError):
-            answers = client.run(question, *arguments, on_error="return", callback_timeout=seconds)
+            answers = client.run(question, *arguments, on_error="return", callback_timeout=timeout)
             return {worker: answer for worker, answer in answers.items() if isinstance(answer, str)}
         return {}
 
@@ -156,38 +191,50 @@ class Workers:
         merge: Callable[[_Result, _Result], _Result] | None,
         progress: Progress | None,
     ) -> Iterator[_Result]:
+        """Yield a job's results on consecutive batches of the items, in order, and report the progress.
+
+        `task_size` takes the numbers of remaining items and of threads, and returns the size of the next batches.
+        """
         if not items:
             return
-        results: Iterable[tuple[int, _Result]]
-        if self._count == 0:
-            results = ((len(batch), job(batch)) for batch in batches(items, task_size(len(items), 1)))
+
+        counted_results: Iterable[tuple[int, _Result]]
+        if self._is_in_process:
+            counted_results = ((len(batch), job(batch)) for batch in batches(items, task_size(len(items), 1)))
         else:
-            client = self._connect(-(-len(items) // task_size(len(items), len(items))))
+            smallest_task = task_size(len(items), len(items))  # as if each item had a thread to itself
+            client = self._connect(tasks=ceil_div(len(items), smallest_task))
+            least_threads = _LEAST_PLANNED_THREADS if self._scheduler else 1
             dispatch = Dispatch(client, self._watch(client), name, job, merge)
-            results = dispatch.results(items, task_size, _LEAST_PLANNED_THREADS if self._scheduler else 1)
-        done, tell = 0, progress or (lambda *_: None)
-        tell(done, len(items))
-        for count, result in results:
-            tell(done := done + count, len(items))
+            counted_results = dispatch.results(items, task_size, least_threads)
+
+        done = 0
+        if progress:
+            progress(done, len(items))
+        for item_count, result in counted_results:
+            done += item_count
+            if progress:
+                progress(done, len(items))
             yield result
 
-    def _watch(self, client: "Client") -> Watch:
+    def _watch(self, client: "Client") -> ClusterWatch:
         name = f"The cluster at {redact(self._scheduler)}" if self._scheduler else "The local cluster"
-        return Watch(client, name, self._warn)
+        return ClusterWatch(client, name, self._warn)
 
     def _connect(self, tasks: int) -> "Client":
+        """Return the running client, or make one. `tasks` limits the default size of a new local cluster."""
         from tasks.runtime.clients import join_cluster, start_cluster
 
         if self._client is None or self._client.status != "running":
             self.close()
             if self._scheduler:
-                self._client = join_cluster(self._scheduler, self._opened)
+                self._client = join_cluster(self._scheduler, self._cleanup)
             else:
-                self._client = start_cluster(self._count, tasks, self._opened)
+                self._client = start_cluster(self._count, tasks, self._cleanup)
         return self._client
 
 
-def _name_of(job: Callable[..., Any]) -> str:
-    """For Dask's dashboard, and its estimates of how long a kind of task takes."""
-    job = getattr(job, "func", job)
-    return getattr(job, "__name__", type(job).__name__).strip("<_>").lower()
+def _task_name(job: Callable[..., Any]) -> str:
+    """Name a job's tasks for Dask's dashboard, and for its estimates of how long each kind of task takes."""
+    function = getattr(job, "func", job)  # within a functools.partial
+    return getattr(function, "__name__", type(function).__name__).strip("<_>").lower()

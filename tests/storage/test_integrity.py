@@ -153,7 +153,7 @@ def test_the_client_touches_no_chunk_of_a_large_cube(tmp_path, monkeypatch, can_
 
     def watched(method):
         def call(self, *arguments):
-            names = [name for own in arguments if isinstance(own, list) for name in own]
+            names = [name for argument in arguments if isinstance(argument, list) for name in argument]
             if not on_worker:
                 paths = [f"{self}/{name}" for name in names or [""]]
                 by_client.extend(path for path in paths if "/c/0/2/" in path or path.endswith("manifests/2/"))

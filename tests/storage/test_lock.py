@@ -32,7 +32,7 @@ def test_a_second_run_is_refused_until_the_first_ends(new_lock, tmp_path, host):
 
 def test_a_live_lock_holds_against_another_host_of_the_same_name(new_lock, monkeypatch):
     with new_lock().held():
-        monkeypatch.setattr(lock, "_boot", lambda: "another machine's")
+        monkeypatch.setattr(lock, "_boot_id", lambda: "another machine's")
         monkeypatch.setattr(lock, "_is_running", lambda *_: False)  # as that machine's processes would have it
         with pytest.raises(BadInput, match="being written by another run"), new_lock().held():
             pass

@@ -69,8 +69,8 @@ def test_ctrl_c_stops_cleanly_and_the_same_command_resumes(job, tmp_path, env, h
     with started([RATECUBE, *arguments], log, env) as run:
         wait_until(lambda: chunks_in(out) > 10)
         family = run.children(recursive=True)
-        sockets = [own for member in (run, *family) for own in member.net_connections()]
-        assert {own.laddr.ip for own in sockets if own.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+        sockets = [socket for member in (run, *family) for socket in member.net_connections()]
+        assert {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
         os.killpg(run.pid, signal.SIGINT)  # as a terminal sends it
         assert run.wait(120) == 1
         wait_until(lambda: not living(family), seconds=10)

@@ -1,7 +1,11 @@
+import json
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from storage.store.layout import VARIABLES
 from tests.cubes import risk_neutral
 from tests.support import command, run_directly, small_run
 
@@ -33,8 +37,24 @@ def test_a_table_holds_the_cubes_own_bits(cube, tmp_path, kind, options, selecti
     assert command("export", cube.folder, "--format", kind, "--out", file, *options).status == 0
     found, wanted = read(file).set_index(["currency", "path", "tenor", "time"]).to_xarray(), cube.cube.sel(selection)
     for name in ("zero_rate", "deflator", "fx"):
-        own = wanted[name].broadcast_like(wanted.zero_rate).transpose(*found[name].dims)
-        np.testing.assert_array_equal(found[name].values.astype(np.float32), own.values)
+        expected = wanted[name].broadcast_like(wanted.zero_rate).transpose(*found[name].dims)
+        np.testing.assert_array_equal(found[name].values.astype(np.float32), expected.values)
+
+
+def test_a_new_variable_without_tenors_is_exported_beside_the_rates(cube, tmp_path, monkeypatch):
+    monkeypatch.setitem(VARIABLES, "price_index", VARIABLES["fx"])
+    store = shutil.copytree(cube.folder / "scenarios.zarr", tmp_path / "scenarios.zarr")
+    shutil.copytree(store / "fx", store / "price_index")
+    root = json.loads((store / "zarr.json").read_text())
+    members = root["consolidated_metadata"]["metadata"]
+    members["price_index"] = members["fx"]
+    (store / "zarr.json").write_text(json.dumps(root))
+
+    assert command("export", store, "--format", "csv", "--out", tmp_path / "cube.csv").status == 0
+    table = read(tmp_path / "cube.csv")
+    assert table.price_index.equals(table.fx)
+    assert command("export", store, "--format", "academy", "--out", tmp_path).status == 0
+    assert (tmp_path / "price_index_USD.csv").read_text() == (tmp_path / "fx_USD.csv").read_text()
 
 
 def test_a_label_that_a_spreadsheet_would_run_stays_text(tmp_path):

@@ -5,6 +5,9 @@ import pandas as pd
 import pytest
 
 from irmodels.stats.representative import significance, stratified_picks
+from storage.store.cube import Cube
+from tasks.export.representative import pick
+from tasks.export.selection import Selection
 from tests.cubes import risk_neutral
 from tests.support import command, run_directly
 
@@ -104,6 +107,27 @@ def test_representative_paths_are_the_same_in_every_format_and_their_error_is_gi
     last = pd.read_csv(tmp_path / "ore/scenarios.csv").groupby("Scenario").last()
     assert last.index.tolist() == list(range(1, 21)) and "<Samples>20<" in (tmp_path / "ore/simulation.xml").read_text()
     assert last.Numeraire.values == pytest.approx(1 / monthly.cube.deflator.values[0, wanted, -1])
+
+
+def test_each_compared_statistic_is_what_its_name_says(monthly, tmp_path):
+    selection = Selection.of(Cube.open(str(monthly.folder)), "zero_rate", [], None, [], [])
+    picked = pick(selection, 20, None, lambda *_: None)
+    export(monthly, tmp_path)
+    yields = matrix(tmp_path / "UST_20y.csv")
+    scores = the_academys_formula(yields)
+    dollars = monthly.cube.sel(currency="USD")
+    shortest = dollars.zero_rate.isel(tenor=0).values.astype(float)
+    statistics = {
+        "Significance, 5th percentile": lambda paths: np.quantile(scores[paths], 0.05),
+        "Significance, 95th percentile": lambda paths: np.quantile(scores[paths], 0.95),
+        "Shortest rate after 3Y, mean": lambda paths: shortest[paths, 36].mean(),
+        "Shortest rate after 14M, standard deviation": lambda paths: shortest[paths, 14].std(),
+        "20Y yield after 4M, standard deviation": lambda paths: yields[paths, 4].std(),
+        "Deflator after 3Y, mean": lambda paths: dollars.deflator.values[paths, 36].mean(),
+    }
+    reported = {row.name: (row.whole, row.picked) for row in picked.comparisons}
+    for name, statistic in statistics.items():
+        assert reported[name] == pytest.approx((statistic(slice(None)), statistic(picked.selection.paths)), rel=1e-5)
 
 
 def test_paths_are_ranked_on_the_currency_that_is_exported_or_named(joint, tmp_path):

@@ -49,7 +49,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_a_dataset_gives_what_the_stored_cube_does(stored, form):
     before = files_of(stored.folder)
-    assert_same(*(compute_exposure(own, TRADES, NETTING) for own in (FORMS[form](stored), stored.folder)))
+    assert_same(*(compute_exposure(cube, TRADES, NETTING) for cube in (FORMS[form](stored), stored.folder)))
     assert files_of(stored.folder) == before
 
 
@@ -63,13 +63,13 @@ def test_a_lazy_cube_is_made_once_and_a_few_chunks_at_a_time(cube):
     def make(first):
         held.append(first)
         made.append((first, len(held)))
-        return Chunk({name: own.isel(path=slice(first, first + 250)).values for name, own in cube.items()})
+        return Chunk({name: array.isel(path=slice(first, first + 250)).values for name, array in cube.items()})
 
     chunks, lazy = [dask.delayed(make)(first) for first in range(0, 1500, 250)], cube.copy()
-    for name, own in cube.items():
-        shape = own.isel(path=slice(250)).shape
-        parts = [dask.array.from_delayed(chunk[name], shape, own.dtype) for chunk in chunks]
-        lazy[name] = own.copy(data=dask.array.concatenate(parts, axis=1))
+    for name, array in cube.items():
+        shape = array.isel(path=slice(250)).shape
+        parts = [dask.array.from_delayed(chunk[name], shape, array.dtype) for chunk in chunks]
+        lazy[name] = array.copy(data=dask.array.concatenate(parts, axis=1))
     with dask.config.set(scheduler="synchronous", num_workers=2):
         assert_same(compute_exposure(lazy, TRADES), compute_exposure(cube, TRADES))
     assert [first for first, _ in made if first] and max(count for _, count in made) <= 2
@@ -77,8 +77,8 @@ def test_a_lazy_cube_is_made_once_and_a_few_chunks_at_a_time(cube):
 
 
 def test_a_selection_of_paths_gives_their_own_statistics(cube):
-    parts = [cube.isel(path=own) for own in (slice(0, None, 3), [k for k in range(1500) if k % 3])]
-    whole, few, many = (compute_exposure(own, TRADES).profiles.ee for own in (cube, *parts))
+    parts = [cube.isel(path=paths) for paths in (slice(0, None, 3), [k for k in range(1500) if k % 3])]
+    whole, few, many = (compute_exposure(paths, TRADES).profiles.ee for paths in (cube, *parts))
     np.testing.assert_allclose((few + 2 * many) / 3, whole, atol=1e-6)
     one = compute_exposure(cube.isel(path=7), TRADES, NETTING).profiles
     np.testing.assert_allclose(one.pfe, one.ee)
@@ -86,14 +86,14 @@ def test_a_selection_of_paths_gives_their_own_statistics(cube):
 
 
 def test_a_selection_of_times_needs_no_time_0(cube):
-    with_today, without = (compute_exposure(cube.sel(time=own), TRADES, NETTING) for own in ([0, 1, 2.5], [1, 2.5]))
+    with_today, without = (compute_exposure(cube.sel(time=times), TRADES, NETTING) for times in ([0, 1, 2.5], [1, 2.5]))
     assert_same(without, with_today, rtol=1e-4)
     whole = profile(compute_exposure(cube, TRADES), "F")
     assert profile(compute_exposure(cube.sel(time=2), TRADES), "F").ee[2] == pytest.approx(whole.ee[2])
 
 
 def test_one_currency_may_be_selected(cube):
-    found, whole = (compute_exposure(own, TRADES[:1]) for own in (cube.sel(currency="EUR"), cube))
+    found, whole = (compute_exposure(source, TRADES[:1]) for source in (cube.sel(currency="EUR"), cube))
     assert_same(found, whole)
 
 
@@ -109,6 +109,7 @@ def test_a_shifted_cube_is_valued_as_it_is_and_that_is_said(cube):
     [
         (lambda cube: cube.zero_rate, "cube is a DataArray"),
         (lambda cube: cube.drop_attrs(), "no cube"),
+        (lambda cube: cube.assign_attrs(base_currency=None), "attribute base_currency"),
         (lambda cube: cube.isel(time=[0]), "no time after today"),
         (lambda cube: cube.isel(path=[]), "coordinate path"),
         (lambda cube: cube.drop_vars("date"), "coordinate date"),

@@ -28,7 +28,7 @@ def test_few_tenors_give_the_value_and_the_profile_of_many(tmp_path):
     few, many = (
         compute_exposure(run_directly(tmp_path, settings, out=str(number)).folder, trades)
         for number, settings in enumerate(
-            two_curves(paths=512, horizon="15Y", step="1Y", tenors=own) for own in (FEW, MANY)
+            two_curves(paths=512, horizon="15Y", step="1Y", tenors=tenors) for tenors in (FEW, MANY)
         )
     )
     bonds = discount(HUMPED, years)
@@ -82,7 +82,7 @@ def test_a_swap_on_a_flat_spread_is_a_swaption_at_another_strike(tmp_path):
 def test_a_ratio_curve_projects_from_its_own_paths(tmp_path):
     cube = run_directly(tmp_path, two_curves({"1Y": 0.02}, {"1Y": 0.03}, "ratio", paths=256, step="1Y")).cube.load()
     at, years = cube.sel(time=4, tenor=np.arange(1.0, 7)).astype(float).squeeze(), np.arange(1.0, 7)
-    bonds, projected = (np.exp(-own.values * years) for own in (at.zero_rate, at.secondary_rate))
+    bonds, projected = (np.exp(-rates.values * years) for rates in (at.zero_rate, at.secondary_rate))
     growth = np.hstack([np.ones((256, 1)), projected[:, :-1]]) / projected
     values = 1e6 * ((growth - 1.02) * bonds).sum(axis=1)
     assert profile(compute_exposure(cube, table(swap(index=INDEX))), "S").ee[4] == pytest.approx(values.clip(0).mean())
@@ -118,8 +118,8 @@ def test_a_model_that_misses_the_curve_is_valued_on_the_market_and_gives_no_cva(
     assert said(exposure, f"{market:,.0f} EUR on the market's curve, and {today.ee - today.ene:,.0f} on the model's")
     released = compute_exposure(as_released(cube), table(swap()), CREDIT)
     assert said(released, "this cube does not record that curve")
-    for own in (exposure, released):
-        assert np.isnan(own.netting_sets.cva[0]) and said(own, "CVA and DVA are left empty for S")
+    for result in (exposure, released):
+        assert np.isnan(result.netting_sets.cva[0]) and said(result, "CVA and DVA are left empty for S")
 
 
 @pytest.mark.parametrize(("floor", "keep_raw", "is_price"), [(0, True, False), (0, False, False), (-0.1, True, True)])
