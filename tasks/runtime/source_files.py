@@ -41,7 +41,7 @@ def package_files(roots: Iterable[Path], follow_links: bool) -> Iterator[Package
     `follow_links` says whether to enter a subfolder that is a symbolic link.
     """
     for root in roots:
-        paths = [root] if root.is_file() else sorted(_visible_files(root, follow_links))
+        paths = [root] if root.is_file() else _visible_files(root, follow_links)
         yield from (PackageFile(root, path) for path in paths)
 
 
@@ -62,7 +62,7 @@ def _visible_files(folder: Path, follow_links: bool) -> Iterator[Path]:
         children = list(os.scandir(folder))
     except (FileNotFoundError, NotADirectoryError, PermissionError):  # a folder can vanish during an upgrade
         return
-    for child in children:
+    for child in sorted(children, key=lambda child: os.path.normcase(child.name)):
         if child.name.startswith(_HIDDEN_PREFIXES):
             continue
         if child.is_dir(follow_symlinks=follow_links):
