@@ -95,7 +95,7 @@ def main() -> None:
         theirs = (many - few) / (long - short)
         runs = [[run(hull_white_file(folder), folder / "out", paths, 1) for _ in range(2)] for paths in sizes]
     values = (sizes[1] - sizes[0]) * len(TIMES) * (len(TENORS) + 1)
-    few_paths, many_paths = (min(measured.seconds for measured in own) for own in runs)
+    few_paths, many_paths = (min(measured.seconds for measured in repeats) for repeats in runs)
     ours = values / (many_paths - few_paths)
     detail = f"{ours / 1e6:.0f} against {theirs / 1e6:.2f} million values a second"
     show("Hull-White scenarios on disk and diagnosed, against ORE", f"{ours / theirs:.0f}x", "50x", detail)

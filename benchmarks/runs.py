@@ -52,12 +52,12 @@ def run(
 ) -> Measured:
     """`sets` are further values of --set. With `weigh`, samples the resident memory of all the run's processes."""
     arguments = ["run", run_file, "--out", out, "--direct", "--workers", workers]
-    arguments += [f"--set={own}" for own in (f"simulation.paths={paths}", *sets)]
+    arguments += [f"--set={setting}" for setting in (f"simulation.paths={paths}", *sets)]
     started, peak = time.perf_counter(), 0
     process = psutil.Popen([RATECUBE, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     while weigh and process.poll() is None:
         with suppress(psutil.Error):
-            peak = max(peak, sum(own.memory_info().rss for own in (process, *process.children(recursive=True))))
+            peak = max(peak, sum(member.memory_info().rss for member in (process, *process.children(recursive=True))))
         time.sleep(0.05)
     said = process.communicate()[1]
     seconds = time.perf_counter() - started
@@ -66,4 +66,4 @@ def run(
     steps = json.loads((out / "summary.json").read_text())["steps"]
     if not keep:
         shutil.rmtree(out)
-    return Measured(seconds, peak, {name: own["seconds"] for name, own in steps.items()})
+    return Measured(seconds, peak, {name: step["seconds"] for name, step in steps.items()})

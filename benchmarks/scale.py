@@ -19,28 +19,28 @@ from benchmarks.runs import DEMO
 from benchmarks.timing import show
 from flows.request import RunRequest
 from irmodels.stats.pairwise import PairwiseSum
-from tasks.cube.arrays import Arrays
+from tasks.cube.arrays import CubeArrays
 from tasks.cube.work_units import FusedPass
-from tasks.diagnose.tally import Statistics, add_tallies
+from tasks.diagnose.tally import SurveyStatistics, add_tallies
 from tasks.runtime.clients import start_cluster
 from tasks.runtime.runner import Runner
 
 _PATHS, _UNIT_PATHS, _UNIT_SECONDS = 10_000_000, 2048, 0.088
 _THREADS, _WORKERS, _ROUNDS = 100, 10, 5
 _copying = threading.Lock()
-_copies: list[Statistics] = []  # of one real unit's statistics, one for each partial sum that a result can hold
+_copies: list[SurveyStatistics] = []  # of one real unit's statistics, one for each partial sum that a result can hold
 
 
 class SleepingPass(FusedPass):
-    def __call__(self, units: Sequence[int]) -> Statistics:
+    def __call__(self, units: Sequence[int]) -> SurveyStatistics:
         with _copying:
             if not _copies:
                 real = self.survey([(0, self.preview(0))])
                 _copies.extend(copy.deepcopy(real) for _ in range(12))
         time.sleep(len(units) * _UNIT_SECONDS)
         nodes = PairwiseSum.of(((unit, 0) for unit in units), max).nodes
-        filled = tuple(node._replace(value=own.tallies.total) for node, own in zip(nodes, _copies, strict=False))
-        return Statistics(PairwiseSum(filled, add_tallies), _copies[0].histograms)
+        filled = tuple(node._replace(value=copy.tallies.total) for node, copy in zip(nodes, _copies, strict=False))
+        return SurveyStatistics(PairwiseSum(filled, add_tallies), _copies[0].histograms)
 
 
 class Measured(Exception):
@@ -59,7 +59,7 @@ class Stopwatch(Runner):
 def simulate_step(scheduler: str, paths: int) -> tuple[float, float]:
     out = tempfile.mkdtemp()
     try:
-        with mock.patch("tasks.cube.builder.FusedPass", SleepingPass), mock.patch.object(Arrays, "require_room"):
+        with mock.patch("tasks.cube.builder.FusedPass", SleepingPass), mock.patch.object(CubeArrays, "require_room"):
             RunRequest(str(DEMO), out, overrides=[f"simulation.paths={paths}"], scheduler=scheduler).execute(
                 Stopwatch()
             )

@@ -16,7 +16,7 @@ from typing import Any
 from flows.console import ConsoleRunner
 from flows.request import JobRequest
 from storage.io.urls import redact
-from tasks.runtime.interrupts import deaf_children
+from tasks.runtime.interrupts import children_ignoring_interrupts
 
 _MOST_SECONDS_FOR_HISTORY = 10
 _SECONDS_BETWEEN_POLLS = 0.1
@@ -86,7 +86,7 @@ def _start_temporary_server(meanwhile: Callable[[], None]) -> None:
 
     importlib.import_module("prefect.server.api.server")  # here, so that two threads do not import at once
     with ThreadPoolExecutor(1) as thread:
-        with deaf_children():  # the server must outlive Ctrl-C, to record how the run ended
+        with children_ignoring_interrupts():  # the server must outlive Ctrl-C, to record how the run ended
             starting = thread.submit(copy_context().run, partial(get_client, sync_client=True))
         meanwhile()
         starting.result()

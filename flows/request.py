@@ -206,10 +206,10 @@ class CompareRequest(JobRequest):
         return read_curve([self.curve_file], hints, self.compounding, self.kind)
 
     def validate(self) -> None:
-        from tasks.compare.fits import require_cap
+        from tasks.compare.fits import require_max_sigma
 
         self.output_location()
-        require_cap(self.max_sigma)
+        require_max_sigma(self.max_sigma)
 
     def execute(self, runner: Runner) -> FinishedJob:
         from tasks.compare import fits, report

@@ -200,7 +200,7 @@ class Simulator:
             block = StateBlock(states, slice(0, state_count), saved_steps, output_paths, self.noise, block_number)
             for currency, (readout, state_slice) in enumerate(zip(self.readouts, self.state_slices, strict=True)):
                 currency_deflator = None if deflator is None else deflator[currency]
-                readout.fill(replace(block, own=state_slice), rates[currency], currency_deflator)
+                readout.fill(replace(block, state_slice=state_slice), rates[currency], currency_deflator)
             if self.fx and fx is not None:
                 self.fx.fill(block, deflator, fx)
 

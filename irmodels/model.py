@@ -25,7 +25,7 @@ class StateBlock:
     """The simulated state of one block of paths, as the engine hands it to one model's readout."""
 
     joint: Array  # [step, state, path]: the states of all models and exchange rates
-    own: slice  # this model's states among them
+    state_slice: slice  # this model's states among them
     saved: Indices  # the step of each date that is saved
     paths: slice  # where this block goes along the last axis of the output
     noise: Noise | None = None  # the run's noise, for a model that draws further random numbers
@@ -34,7 +34,7 @@ class StateBlock:
     @property
     def values(self) -> Array:
         """This model's states alone, as [step, state, path]."""
-        return self.joint[:, self.own]
+        return self.joint[:, self.state_slice]
 
 
 class Readout(Protocol):
@@ -174,7 +174,7 @@ class Affine:
         scratch = np.empty(states.joint.shape[2])
         affine(
             states.joint,
-            states.own.start,
+            states.state_slice.start,
             states.saved,
             self._contiguous_offset,
             loading.weights,

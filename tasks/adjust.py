@@ -26,7 +26,7 @@ _FLOORED_RATE_NAMES = {"least_squares": "forward", "forwards": "forward between 
 
 
 @dataclass(frozen=True)
-class Rule:
+class FloorRule:
     """All that a worker needs to apply one currency's floor.
 
     `weights` share a lift among the tenors. For the method `short_rate` they are each rate's response to the short
@@ -93,7 +93,7 @@ class Floor:
             ]
         return []
 
-    def rule(self) -> Rule:
+    def rule(self) -> FloorRule:
         """Return the floor in the form that is sent to workers, without the currency's model and history."""
         market = self.currency.market
         if self.method == "short_rate":
@@ -101,7 +101,7 @@ class Floor:
             assert weights is not None
         else:
             weights = self._volatility_weights()
-        return Rule(self.method, self.level, market.tenors, weights)
+        return FloorRule(self.method, self.level, market.tenors, weights)
 
     def _volatility_weights(self) -> Array:
         """Return each tenor's volatility, so that a tenor that moves more takes more of a lift."""
@@ -176,7 +176,7 @@ class Adjust:
     """A worker's part of the adjust step. `rules` has each currency's floor, or None for a currency without one."""
 
     final_rates: ChunkedArray
-    rules: Sequence[Rule | None]
+    rules: Sequence[FloorRule | None]
 
     def __call__(self, unit: int, raw_rates: Stored, missing_keys: set[str]) -> Stored:
         """Return a work unit's final rates. If chunks of them are missing they are made and stored, and else read."""

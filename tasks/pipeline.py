@@ -10,7 +10,7 @@ from storage.store.layout import STATE
 from storage.store.output import Output
 from storage.store.step_cache import StepCache
 from tasks.backtest.short import short_backtests
-from tasks.cube.arrays import Arrays
+from tasks.cube.arrays import CubeArrays
 from tasks.cube.builder import CubeBuilder
 from tasks.cube.schema import CubeSchema, schema_of
 from tasks.diagnose.result import Diagnosis
@@ -63,8 +63,8 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
 
     # Refuse what can be refused before the lock, which is the first thing to be written.
     output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map)
-    find_arrays = partial(Arrays, schema, output, destination.repair)  # each call looks at the output afresh
-    output.admit(destination.overwrite)
+    find_arrays = partial(CubeArrays, schema, output, destination.repair)  # each call looks at the output afresh
+    output.require_usable(destination.overwrite)
     if not output.has_unfinished():
         find_arrays().require_room()
     workers.require_same_version()
@@ -100,7 +100,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     return FinishedRun(summary, findings)
 
 
-def _build_and_diagnose(plan: Plan, arrays: Arrays, repair: bool, workers: Workers, steps: Steps) -> Diagnosis:
+def _build_and_diagnose(plan: Plan, arrays: CubeArrays, repair: bool, workers: Workers, steps: Steps) -> Diagnosis:
     """Simulate and floor the chunks that the output lacks, and return the checks of the whole cube."""
     diagnosis_fingerprint = fingerprint("diagnose", arrays.schema.fingerprint)
     needs_statistics = steps.cache.recall(diagnosis_fingerprint) is None
@@ -112,7 +112,7 @@ def _build_and_diagnose(plan: Plan, arrays: Arrays, repair: bool, workers: Worke
     steps.run("adjust", None, lambda: (None, builder.adjust()))
     steps.finish("adjust")
 
-    return steps.remembered("diagnose", None, diagnosis_fingerprint, Diagnosis, builder.diagnose)
+    return steps.run_cached("diagnose", None, diagnosis_fingerprint, Diagnosis, builder.diagnose)
 
 
 def _render_report(plan: Plan, schema: CubeSchema, findings: Findings, steps: Steps) -> bytes:

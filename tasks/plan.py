@@ -27,11 +27,11 @@ from tasks.models.spec import ModelSpec
 from tasks.pca import PcaResult, analyse
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
-from tasks.runtime.runner import Steps, about
+from tasks.runtime.runner import Steps, naming_currency
 from tasks.settings.fx import FxParameters
 
 # Raise this when the findings of these steps change but their numbers do not. They run again, and the cube is kept.
-_FINDINGS_VERSION = 2
+_FINDINGS_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Currency:
 
     @cached_property
     def model(self) -> Model:
-        with about(self.name):
+        with naming_currency(self.name):
             return self.spec.build(self.parameters, self.market)
 
 
@@ -103,7 +103,7 @@ class Plan:
         for name, ingested in self.data.secondary.items():
             primary = currency_names.index(ingested.currency)
             model = self.currencies[primary].model
-            with about(f"{ingested.currency}: {name}"):
+            with naming_currency(f"{ingested.currency}: {name}"):
                 curves[name] = Secondary.of(ingested.curve, ingested.mode, primary, model, times, self.data.tenors)
         return curves
 
@@ -144,7 +144,7 @@ def calibrate_all(run: RunFile, data: Ingested, steps: Steps) -> Plan:
     pca_results = {}
     for name, market in data.markets.items():
         cache_key = fingerprint("pca", market.fingerprint, _FINDINGS_VERSION)
-        pca_results[name] = steps.remembered("pca", name, cache_key, PcaResult, partial(analyse, market))
+        pca_results[name] = steps.run_cached("pca", name, cache_key, PcaResult, partial(analyse, market))
     steps.finish("pca")
 
     currencies = [_calibrate_currency(name, run, data, pca_results[name], steps) for name in data.markets]
@@ -160,13 +160,13 @@ def _calibrate_currency(name: str, run: RunFile, ingested: Ingested, pca: PcaRes
     spec = run.currencies[name].model
     secondary = {label: curve for label, curve in ingested.secondary.items() if curve.currency == name}
     market = replace(ingested.markets[name], secondary=secondary)
-    with about(name):
+    with naming_currency(name):
         model_fingerprint = calibration_fingerprint(spec, market)
 
     # Option quotes are priced on the secondary curves even where the parameters are given, for the findings.
     index_fingerprints = [curve.fingerprint for curve in secondary.values() if spec.files()]
     cache_key = fingerprint("calibrate", model_fingerprint, index_fingerprints, _FINDINGS_VERSION)
-    calibration = steps.remembered("calibrate", name, cache_key, Calibration, partial(calibrate, spec, market))
+    calibration = steps.run_cached("calibrate", name, cache_key, Calibration, partial(calibrate, spec, market))
     return Currency(spec, market, pca, calibration, model_fingerprint)
 
 
@@ -194,7 +194,7 @@ def _calibrate_jointly(run: RunFile, ingested: Ingested, currencies: list[Curren
     driver_groups = []
     for currency in currencies:
         model = currency.model  # outside the block below, since its refusals name the currency already
-        with about(currency.name):
+        with naming_currency(currency.name):
             _require_usable_model(run, currency)
             driver_groups.append(_driver_group(currency, with_history=len(currencies) > 1))
             findings.append(currency.spec.review(model, currency.market))
@@ -209,7 +209,7 @@ def _calibrate_jointly(run: RunFile, ingested: Ingested, currencies: list[Curren
     for name, fx_market in ingested.fx.items():
         index = list(ingested.markets).index(name)
         settings = fx_settings[name]
-        with about(name):
+        with naming_currency(name):
             economy = _build_economy(run, currencies, correlation, exchange_rates)
             parameters = fx.fit_parameters(economy, index, settings, fx_market)
         fx_keys[name] = fx.as_run_file_keys(parameters, settings)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from storage.store.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
-from tasks.cube.arrays import Arrays
+from tasks.cube.arrays import CubeArrays
 from tasks.cube.schema import CubeSchema
 from tasks.market_today import market_today
 from tasks.plan import Currency, Plan
@@ -44,7 +44,7 @@ def cube_frame(plan: Plan, schema: CubeSchema) -> "xr.Dataset":
     return xr.Dataset(coords=cube_coordinates(axes), attrs=_cube_attributes(plan, schema))
 
 
-def publish(plan: Plan, arrays: Arrays, force: bool) -> None:
+def publish(plan: Plan, arrays: CubeArrays, force: bool) -> None:
     """Make the cube and history visible to readers. If they already are, only `force` has their metadata rewritten."""
     if _is_published(plan, arrays) and not force:
         return
@@ -59,7 +59,7 @@ def publish(plan: Plan, arrays: Arrays, force: bool) -> None:
     arrays.output.publish(cube_files, arrays.published, history_files)
 
 
-def _is_published(plan: Plan, arrays: Arrays) -> bool:
+def _is_published(plan: Plan, arrays: CubeArrays) -> bool:
     """Return whether every array is in its final place, with this run's attributes and a history beside it."""
     output = arrays.output
     if any(array.location != output.location / CUBE / name for name, array in arrays.published.items()):

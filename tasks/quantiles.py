@@ -7,7 +7,7 @@ from tasks.calibrate.step import calibrate, typed_parameters
 from tasks.models.lmm.spec import LmmSpec
 from tasks.plan import ingest_all
 from tasks.run_file.schema import RunFile
-from tasks.runtime.runner import Runner, Steps, about
+from tasks.runtime.runner import Runner, Steps, naming_currency
 
 
 def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, Fixings], list[str]]:
@@ -32,7 +32,7 @@ def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, Fixings], lis
     distributions = {}
     for name, spec in market_models.items():
         market = ingested.markets[name]
-        with about(name):
+        with naming_currency(name):
             calibration = calibrate(spec, market)
             model = spec.build(typed_parameters(spec, calibration), market)
             alarm = spec.alarm(model, market, to_last_fixing=True, fast=fast)

@@ -10,7 +10,7 @@ def lowest_versions():
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
     declared = [
         *project["dependencies"],
-        *(own for extra in project["optional-dependencies"].values() for own in extra),
+        *(requirement for extra in project["optional-dependencies"].values() for requirement in extra),
     ]
     bounds = [re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\d.]+).*", requirement) for requirement in declared]
     assert all(bounds), "every dependency needs a lower bound"

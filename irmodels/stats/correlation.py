@@ -57,7 +57,7 @@ def require_correlation(matrix: Array, size: int) -> None:
         )
 
 
-def drivers_along(rho: float, key: Array, short: Array) -> Array:
+def rotate_to_key_rate(rho: float, key: Array, short: Array) -> Array:
     """Write two shocks of correlation `rho` as a mix [shock, driver] of two independent drivers.
 
     `key` [shock] says how each shock moves the key rate, and `short` [shock] how it moves the short rate. The drivers

@@ -11,7 +11,7 @@ from typing import Any
 
 from irmodels.errors import BadInput, did_you_mean
 from storage.io import limits, s3
-from storage.io.urls import filesystem, http_status, is_transient, is_url, patiently, redact
+from storage.io.urls import filesystem, http_status, is_transient, is_url, redact, with_retries
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ def _fetch_remote(url: str) -> list[File]:
     file_system, path = filesystem(url)
     try:
         if url.lower().startswith("http"):
-            return [File(safe_url, patiently(lambda: _download_http(file_system, path, safe_url)))]
+            return [File(safe_url, with_retries(lambda: _download_http(file_system, path, safe_url)))]
         return _download_matches(file_system, path, safe_url)
     except BadInput:
         raise
@@ -140,7 +140,7 @@ def _download_http(file_system: Any, url: str, safe_url: str) -> bytes:
 
 def _download_matches(file_system: Any, pattern: str, safe_url: str) -> list[File]:
     """Download the files of an fsspec file system that match a glob, once their sizes are known to be allowed."""
-    matches = patiently(lambda: file_system.glob(_escape_existing_prefix(file_system, pattern), detail=True))
+    matches = with_retries(lambda: file_system.glob(_escape_existing_prefix(file_system, pattern), detail=True))
     sizes = {path: details["size"] for path, details in sorted(matches.items()) if details["type"] == "file"}
     if not sizes:
         raise FileNotFoundError
@@ -158,4 +158,4 @@ def _escape_existing_prefix(file_system: Any, pattern: str) -> str:
 
 def _download_file(file_system: Any, path: str) -> File:
     safe_url = redact(file_system.unstrip_protocol(path))
-    return File(safe_url, patiently(lambda: file_system.cat_file(path)))
+    return File(safe_url, with_retries(lambda: file_system.cat_file(path)))

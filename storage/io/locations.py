@@ -21,9 +21,11 @@ from typing import Any, BinaryIO, ClassVar, TypeVar
 
 from irmodels.errors import BadInput, Option
 from storage.io import s3
-from storage.io.urls import is_url, patiently, redact
+from storage.io.urls import is_url, redact, with_retries
 
-PARTIAL = r"\.[0-9a-f]{32}\.partial"  # matches the end of the name that a file on a disk has while it is written
+PARTIAL_SUFFIX_PATTERN = (
+    r"\.[0-9a-f]{32}\.partial"  # matches the end of the name that a file on a disk has while it is written
+)
 _SMALLEST_UNCACHED_BYTES = 2**17
 _RWF_DONTCACHE = 0x80  # a flag of pwritev, in Linux 6.14 and later
 _Result = TypeVar("_Result")
@@ -46,7 +48,7 @@ class Location(ABC):
         if not text:
             raise BadInput("The output's name is empty. Give a folder or an s3:// URL.")
         if not is_url(text):
-            return Folder(str(Path(text).expanduser().absolute()))
+            return DiskLocation(str(Path(text).expanduser().absolute()))
 
         scheme, _, path = text.partition("://")
         if scheme.lower() not in ("s3", "s3a"):
@@ -163,7 +165,7 @@ class Location(ABC):
     def remove_partials(self) -> None:
         """Delete what a killed writer left half written, directly in this folder."""
         if self.is_disk:
-            self.remove(name for name in self.children() if re.search(f"{PARTIAL}$", name))
+            self.remove(name for name in self.children() if re.search(f"{PARTIAL_SUFFIX_PATTERN}$", name))
 
     def rename(self, target: "Location") -> bool:
         """Move this file or folder atomically, and return whether the storage could do so."""
@@ -232,7 +234,7 @@ class S3Location(Location):
         s3.delete(self.address, names)
 
 
-class Folder(Location):
+class DiskLocation(Location):
     """A location on a disk. Despite the name, it can be a file as well as a folder."""
 
     is_disk = True
@@ -376,7 +378,7 @@ class Folder(Location):
     def _with_retries(self, action: Callable[[], _Result]) -> _Result:
         """Call `action`, and repeat it after a transient error. A lack of permission becomes a refusal."""
         try:
-            return patiently(action)
+            return with_retries(action)
         except OSError as error:
             if isinstance(error, PermissionError) or error.errno == errno.EROFS:
                 raise BadInput(

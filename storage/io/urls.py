@@ -69,7 +69,7 @@ def is_transient(error: Exception) -> bool:
     return any(base.__name__ in _CONNECTION_ERROR_NAMES for base in type(error).__mro__)
 
 
-def patiently(action: Callable[[], _Result]) -> _Result:
+def with_retries(action: Callable[[], _Result]) -> _Result:
     """Call `action`, and repeat it after each of `RETRY_PAUSES` for as long as it fails with a transient error."""
     for pause in RETRY_PAUSES:
         try:

@@ -144,4 +144,6 @@ def _require_caplets(table: OptionTable, remarks: Remarks) -> None:
     if "flat" in words:
         raise BadInput(f"{table.name} speaks of flat volatilities. Strip them into those of single caplets first.")
     if words & _CAP_WORDS and not words & _CAPLET_WORDS:
-        remarks.warn("It speaks of caps, but each volatility is taken for one caplet's. Strip flat ones first.")
+        remarks.warn(
+            "It speaks of caps, but each volatility is taken for one caplet's. For flat ones, set volatilities: flat."
+        )

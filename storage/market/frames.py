@@ -32,7 +32,7 @@ _SAMPLED_ROWS = 5
 _LONGEST_DOUBTFUL_YEARS = 50  # labels that look like months or days are refused above this, and warned of below
 
 
-class Frame:
+class CheckedFrame:
     """A checked copy of a DataFrame's curves, as `quotes`.
 
     Its `digest` is a SHA-256 of the dates, tenors and values alone, and two frames are equal if their digests are.
@@ -46,7 +46,7 @@ class Frame:
         self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frame) and other.digest == self.digest
+        return isinstance(other, CheckedFrame) and other.digest == self.digest
 
     def __hash__(self) -> int:
         return hash(self.digest)

@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from storage.batches import batches, ceil_div
-from storage.io.locations import PARTIAL, Location
+from storage.io.locations import PARTIAL_SUFFIX_PATTERN, Location
 from storage.store.chunks import ChunkedArray
 from storage.store.layout import MANIFESTS, METADATA
 
@@ -16,7 +16,7 @@ MOST_LOCAL_ITEMS = 256  # this many work units or folders are done here sooner t
 _ITEMS_PER_TASK = 32
 _OBJECT_STORAGE_THREADS = 8
 _BATCHES_PER_THREAD = 4
-_ARRAY_FILE = re.compile(rf"({re.escape(METADATA)}|c(/\d+)+|{MANIFESTS}/\d+)({PARTIAL})?")
+_ARRAY_FILE = re.compile(rf"({re.escape(METADATA)}|c(/\d+)+|{MANIFESTS}/\d+)({PARTIAL_SUFFIX_PATTERN})?")
 _FOLDER_OF_MANY_UNITS = re.compile(rf"c/(\d+/)?|{MANIFESTS}/")
 
 WorkerMap = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]  # like the built-in map, on a cluster

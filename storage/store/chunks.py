@@ -20,7 +20,7 @@ import numpy as np
 from irmodels.arrays import Stored
 from irmodels.errors import BadInput, Option
 from storage.io.locations import Location
-from storage.io.urls import patiently
+from storage.io.urls import with_retries
 from storage.store.layout import MANIFESTS, Layout, read_json
 
 _CHECKSUM_BYTES = 4
@@ -129,7 +129,7 @@ class ChunkedArray:
                 raise OSError(f"Chunks that were written to {self.location} are not there. Check the storage.")
             return sizes
 
-        sizes = patiently(stored_sizes)  # a network disk can be slow to show another host's files
+        sizes = with_retries(stored_sizes)  # a network disk can be slow to show another host's files
         for key in self.keys(unit):
             if sizes[key] != self.layout.chunk_bytes + _CHECKSUM_BYTES:
                 raise self._refusal(key, "is damaged")

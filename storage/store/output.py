@@ -97,7 +97,7 @@ class Output:
                 return ChunkedArray(location, layout, fingerprint if has_manifests else None, guard)
         return ChunkedArray(self._place_to_build(name, fingerprint), layout, fingerprint, guard)
 
-    def admit(self, overwrite: bool) -> None:
+    def require_usable(self, overwrite: bool) -> None:
         """Refuse, without writing anything, if this run may not use the folder."""
         # The run that last started here need not be the one whose cube is published.
         records = [record for record in (read_json(self.state / RUN_RECORD), self.attributes()) if record]
@@ -121,7 +121,7 @@ class Output:
         """Hold the output's lock for the length of a `with` block, and record that the folder is now this run's."""
         with Lock(self.state / "claims", self.location).held() as ticket:
             self._ticket = ticket
-            self.admit(overwrite)  # again, since another run may have ended here in the meantime
+            self.require_usable(overwrite)  # again, since another run may have ended here in the meantime
             record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint}
             if read_json(self.state / RUN_RECORD) != record:
                 (self.state / RUN_RECORD).write(json.dumps(record).encode())

@@ -38,7 +38,7 @@ def _cached_backtest(plan: Plan, currency: Currency, steps: Steps) -> Findings:
     settings = plan.run.currencies[currency.name]
     forecaster = Forecaster(settings, currency.market, _HORIZONS, paths=_PATHS)
     key = fingerprint("diagnose", _CHECK_NAME, currency.fingerprint, settings.adjust)
-    return steps.remembered("diagnose", currency.name, key, Findings, lambda: _backtest_findings(forecaster))
+    return steps.run_cached("diagnose", currency.name, key, Findings, lambda: _backtest_findings(forecaster))
 
 
 def _backtest_findings(forecaster: Forecaster) -> Findings:

@@ -22,7 +22,7 @@ from tasks.market import Market
 from tasks.models import MODELS
 from tasks.plan import ingest_all
 from tasks.run_file.schema import CurrencySettings, RunFile, without_keys
-from tasks.runtime.runner import Runner, Steps, about
+from tasks.runtime.runner import Runner, Steps, naming_currency
 from tasks.runtime.workers import Workers
 
 _FORECASTS_PER_TASK = 24
@@ -130,7 +130,7 @@ def _score_models(
     map_on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_FORECASTS_PER_TASK)
     model_scores = []
     warnings = []
-    with about(forecasters[0].market.currency):
+    with naming_currency(forecasters[0].market.currency):
         origins = regular_origins(forecasters[0], parse_period(schedule.every), parse_period(schedule.min_history))
         for forecaster in forecasters:
             scores, forecast_warnings = roll(forecaster, origins, map_on_workers)

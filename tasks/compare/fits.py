@@ -82,7 +82,7 @@ class ModelComparison:
         }
 
 
-def require_cap(max_sigma: float) -> None:
+def require_max_sigma(max_sigma: float) -> None:
     """Refuse a cap on sigma that is not a decimal above 0 and at most 1."""
     if not 0 < max_sigma <= 1:
         raise BadInput(f"max_sigma is {max_sigma:g}. Give a decimal above 0 and at most 1, such as 0.02.")
@@ -90,7 +90,7 @@ def require_cap(max_sigma: float) -> None:
 
 def compare(market: MarketCurve, max_sigma: float, runner: Runner) -> ModelComparison:
     """Fit each equilibrium model to the curve, with no sigma above `max_sigma`, and judge its scenarios."""
-    require_cap(max_sigma)
+    require_max_sigma(max_sigma)
     judged_tenors = np.unique(np.maximum(market.curve.tenors, _SHORTEST_JUDGED_TENOR))
     horizon = judged_tenors[-1]  # scenarios are judged as far ahead as the curve is long
 

@@ -7,7 +7,7 @@ from storage.io.locations import Location
 from tasks.compare.fits import ComparedModel, ModelComparison
 from tasks.findings import Chart, Exhibit, Findings, Line, Table, Unit
 from tasks.models import MODELS
-from tasks.models.equilibrium.review import POOR_FIT, fit_sentence, fitted_line, market_points
+from tasks.models.equilibrium.review import POOR_FIT, fitted_line, largest_error_phrase, market_points
 from tasks.report.page import Page, provenance_of, render
 from tasks.runtime.runner import Runner
 
@@ -65,7 +65,9 @@ def _page(comparison: ModelComparison) -> Page:
 def _headline(comparison: ModelComparison) -> str:
     """Say which model fits best and how well, and which models cannot fit at all."""
     best = comparison.ranked[0]
-    sentences = [f"{best.name} has the lowest objective, and misses the zero rates by {fit_sentence(best.fit.misfit)}."]
+    sentences = [
+        f"{best.name} has the lowest objective, and misses the zero rates by {largest_error_phrase(best.fit.misfit)}."
+    ]
     if best.cautions:
         sentences.append("Its parameters are implausible as scenarios.")
     sentences += [f"{model.name} cannot fit: {model.obstacle}." for model in comparison.models if model.obstacle]

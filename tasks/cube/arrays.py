@@ -7,7 +7,7 @@ from storage.store.output import Output
 from tasks.cube.schema import ArraySchema, CubeSchema
 
 
-class Arrays:
+class CubeArrays:
     """The arrays of a cube's schema, each at its place in an output.
 
     `published` has the arrays that readers get. `simulated` has those that the models make, by their names in

@@ -11,7 +11,7 @@ from functools import partial
 
 from storage.store.bulk import MOST_LOCAL_ITEMS
 from storage.store.chunks import ChunkedArray
-from tasks.cube.arrays import Arrays
+from tasks.cube.arrays import CubeArrays
 from tasks.runtime.workers import Workers
 from tasks.simulate import MissingChunks
 
@@ -66,7 +66,7 @@ class Backlog:
     floored: ArrayGaps
 
     @classmethod
-    def find(cls, arrays: Arrays, repair: bool, survey: bool, workers: Workers) -> "Backlog":
+    def find(cls, arrays: CubeArrays, repair: bool, survey: bool, workers: Workers) -> "Backlog":
         """Find what the arrays lack. A `survey`, which gathers statistics, must visit the complete units too."""
         simulated = {name: ArrayGaps.find(array, repair, workers) for name, array in arrays.simulated.items()}
         final_rates = arrays.published["zero_rate"]

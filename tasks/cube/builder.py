@@ -5,7 +5,7 @@ from functools import partial
 
 from irmodels.martingale import Correction
 from tasks.adjust import Adjust
-from tasks.cube.arrays import Arrays
+from tasks.cube.arrays import CubeArrays
 from tasks.cube.backlog import Backlog
 from tasks.cube.work_units import FusedPass
 from tasks.diagnose.result import Diagnosis
@@ -24,7 +24,7 @@ class CubeBuilder:
     """
 
     def __init__(
-        self, plan: Plan, arrays: Arrays, workers: Workers, runner: Runner, repair: bool, survey: bool
+        self, plan: Plan, arrays: CubeArrays, workers: Workers, runner: Runner, repair: bool, survey: bool
     ) -> None:
         self._plan = plan
         self._arrays = arrays

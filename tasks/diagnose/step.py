@@ -13,7 +13,7 @@ from tasks.diagnose.currency_statistics import CurrencyStatistics
 from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.result import Diagnosis
 from tasks.diagnose.survey import TESTED_PROBABILITIES, Survey, SurveyedCurrency, log_fx
-from tasks.diagnose.tally import CurrencyTally, Statistics
+from tasks.diagnose.tally import CurrencyTally, SurveyStatistics
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
 from tasks.plan import Plan
@@ -64,7 +64,7 @@ class Diagnostics:
         )
 
     @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
-    def judge(self, statistics: Statistics) -> Diagnosis:
+    def judge(self, statistics: SurveyStatistics) -> Diagnosis:
         """Return the checks and exhibits that follow from the survey's statistics of the whole cube."""
         plan = self._plan
         tally = statistics.tallies.total

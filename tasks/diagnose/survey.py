@@ -24,7 +24,7 @@ from tasks.diagnose.tally import (
     FlooredCurve,
     FloorTally,
     MoveMoments,
-    Statistics,
+    SurveyStatistics,
     add_tallies,
 )
 from tasks.run_file.schema import FloorMethod
@@ -60,7 +60,7 @@ class Survey:
     comovement: Callable[[Scenarios], Array] | None = None
     log_fx_binning: Binning | None = None
 
-    def __call__(self, units: Iterable[tuple[int, AdjustedPaths]]) -> Statistics:
+    def __call__(self, units: Iterable[tuple[int, AdjustedPaths]]) -> SurveyStatistics:
         """Return the statistics of consecutive work units, each given as its number and its paths."""
         histograms = CubeHistograms(
             rates=[Histogram.empty(currency.binning) for currency in self.currencies],
@@ -72,7 +72,7 @@ class Survey:
 
         # In place of starmap, a loop's variable would keep each unit's paths in memory while the next are made.
         tallies = PairwiseSum.of(starmap(tally_unit, units), add_tallies)
-        return Statistics(tallies, histograms)
+        return SurveyStatistics(tallies, histograms)
 
     @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
     def _tally(self, paths: AdjustedPaths, histograms: CubeHistograms) -> CubeTally:

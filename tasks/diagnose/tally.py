@@ -221,7 +221,7 @@ class CubeHistograms:
 
 
 @dataclass(frozen=True)
-class Statistics:
+class SurveyStatistics:
     """All that the survey gathered from a run of consecutive work units.
 
     Neighbouring runs merge to the same bits however the units were batched: the units' tallies are always added in one
@@ -231,5 +231,5 @@ class Statistics:
     tallies: PairwiseSum[CubeTally]
     histograms: CubeHistograms
 
-    def __add__(self, later: "Statistics") -> "Statistics":
-        return Statistics(self.tallies + later.tallies, self.histograms + later.histograms)
+    def __add__(self, later: "SurveyStatistics") -> "SurveyStatistics":
+        return SurveyStatistics(self.tallies + later.tallies, self.histograms + later.histograms)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Literal, TypeAlias
 
 from irmodels.errors import BadInput, listing
-from storage.io.locations import Folder, Location
+from storage.io.locations import DiskLocation, Location
 from tasks.export.academy import AcademyExport
 from tasks.export.ore import OreExport
 from tasks.export.representative import Representatives, pick
@@ -162,7 +162,7 @@ def _broken_correction_warnings(selection: Selection) -> list[str]:
 def _require_writable(files: list[Location], overwrite: bool) -> None:
     """Refuse to write a file where a folder is, or, without `overwrite`, where a file is."""
     for file in files:
-        if isinstance(file, Folder) and file.path.is_dir():
+        if isinstance(file, DiskLocation) and file.path.is_dir():
             raise BadInput(f"{file} is a folder. Give --out the name of a file.")
         if file.exists() and not overwrite:
             raise BadInput(f"{file} exists. Add --overwrite to replace it, or choose another --out.")

@@ -22,7 +22,7 @@ from tasks.ingest.reading import Readings
 from tasks.market import Market, usable_history
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
-from tasks.runtime.runner import about
+from tasks.runtime.runner import naming_currency
 from tasks.settings.simulation import STANDARD_TENORS
 from tasks.settings.sources import TypedCurve
 
@@ -59,7 +59,7 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
 
     curves_by_currency = {}
     for name in run.currencies:
-        with about(name):
+        with naming_currency(name):
             curves_by_currency[name] = currency_curves(run, name, readings[name], as_of)
     tenors = np.array(run.simulation.tenors) if run.simulation.tenors else _default_tenors(curves_by_currency.values())
 
@@ -71,7 +71,7 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
         currency_warnings = curves.warnings + _coverage_warnings(curves, tenors)
 
         facts = []
-        with about(name):
+        with naming_currency(name):
             if settings.fx:
                 fx[name] = fx_market(run, name, readings[name], as_of)
                 facts += fx[name].facts
@@ -164,7 +164,7 @@ def _secondary_curve(run: RunFile, market: Market, name: str, readings: Readings
     settings = currency_settings.secondary[name]
     quotes = readings.secondary[name]
     staleness = Staleness.of_curve(run, market.currency)
-    with about(name):
+    with naming_currency(name):
         today = todays_curve(settings.curve, quotes, currency_settings.interpolation, market.as_of, staleness)
     assert today.curve is not None
 

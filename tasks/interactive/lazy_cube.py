@@ -17,7 +17,7 @@ from irmodels.noise import BLOCK_PATHS
 from storage.batches import batches
 from storage.store.layout import VARIABLES
 from storage.store.metadata import as_opened, variable_attributes
-from tasks.adjust import Rule
+from tasks.adjust import FloorRule
 from tasks.cube.schema import CubeSchema
 from tasks.plan import Plan
 from tasks.publish import cube_frame
@@ -60,7 +60,7 @@ class _ChunkSimulator:
     """All that a worker needs to make any range of the cube's paths. `floor_rules` has one for each currency."""
 
     source: ScenarioSource
-    floor_rules: Sequence[Rule | None]
+    floor_rules: Sequence[FloorRule | None]
     dtype: str
     client_code: ClientCode
 

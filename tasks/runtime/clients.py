@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster, Security
 
 from irmodels.errors import BadInput, Option
 from storage.io.urls import redact
-from tasks.runtime.interrupts import deaf_children
+from tasks.runtime.interrupts import children_ignoring_interrupts
 
 _CONNECT_SECONDS = 15
 _CLOSE_SECONDS = 5
@@ -55,7 +55,7 @@ def start_cluster(workers: int | None, most_useful: int, cleanup: ExitStack, thr
     Without a number of `workers` it gets one for each core, but no more than `most_useful`.
     """
     cleanup.enter_context(dask.config.set(_LOCAL_SETTINGS))
-    with deaf_children():
+    with children_ignoring_interrupts():
         cluster = LocalCluster(
             n_workers=workers or min(CPU_COUNT, most_useful),
             threads_per_worker=threads,

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def deaf_children() -> Iterator[None]:
+def children_ignoring_interrupts() -> Iterator[None]:
     """Block Ctrl-C for good in the threads and processes that start within a `with` block, where the system can."""
     if not hasattr(signal, "pthread_sigmask"):
         yield

@@ -43,7 +43,7 @@ class StepTally(Record):
 
 
 @contextmanager
-def about(currency: str | None) -> Iterator[None]:
+def naming_currency(currency: str | None) -> Iterator[None]:
     """Put the currency's name in front of any refusal that a `with` block raises."""
     try:
         yield
@@ -71,7 +71,7 @@ class Steps:
         """Call and time a step, whose `action` returns the result and whether that was reused."""
 
         def action_naming_currency() -> tuple[_Result, bool]:
-            with about(currency):
+            with naming_currency(currency):
                 return action()
 
         started = time.perf_counter()
@@ -79,7 +79,7 @@ class Steps:
         self._calls[step].append(_StepCall(currency, reused, seconds=time.perf_counter() - started))
         return result
 
-    def remembered(
+    def run_cached(
         self, step: str, currency: str | None, fingerprint: str, kind: type[_Record], make: Callable[[], _Record]
     ) -> _Record:
         """Call and time a step whose result, a record of class `kind`, is cached under its fingerprint."""

@@ -18,7 +18,7 @@ from irmodels.curves import PAYMENTS_PER_YEAR, Compounding
 from irmodels.curves.secondary import Mode
 from storage.market.columns import Hints, Units
 from storage.market.dates import strptime_format
-from storage.market.frames import Frame, is_frame
+from storage.market.frames import CheckedFrame, is_frame
 from storage.market.tenor_sets import TenorUnit
 from tasks.settings.base import InputPath, Rate, Settings, Tenor, refusal
 
@@ -123,8 +123,8 @@ class FrameSource(HistorySource):
 
     @field_validator("frame")
     @classmethod
-    def _check_and_copy(cls, frame: Any, info: ValidationInfo) -> Frame:
-        if isinstance(frame, Frame):
+    def _check_and_copy(cls, frame: Any, info: ValidationInfo) -> CheckedFrame:
+        if isinstance(frame, CheckedFrame):
             return frame
         if not is_frame(frame):
             raise ValueError(
@@ -132,7 +132,7 @@ class FrameSource(HistorySource):
             )
         hint_keys = ("units", "kind", "date_format", "date", "tenor_unit")
         hints = {key: info.data[key] for key in hint_keys if key in info.data}
-        return Frame(frame, Hints(**hints))
+        return CheckedFrame(frame, Hints(**hints))
 
     @model_validator(mode="after")
     def _refuse_keys_about_files(self) -> Self:

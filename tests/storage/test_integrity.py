@@ -11,7 +11,7 @@ import xarray as xr
 
 from irmodels.errors import BadInput
 from storage.io import urls
-from storage.io.locations import Folder
+from storage.io.locations import DiskLocation
 from storage.store import bulk
 from storage.store.cube import Cube
 from storage.store.verify import find_faults
@@ -112,7 +112,7 @@ def test_a_chunk_that_was_cut_short_stops_a_rerun(out):
 
 
 def test_what_a_killed_writer_left_is_never_published(runs, out, monkeypatch):
-    write = Folder._write
+    write = DiskLocation._write
 
     def leaving_a_partial(self, parts):
         write(self, parts)
@@ -120,18 +120,18 @@ def test_what_a_killed_writer_left_is_never_published(runs, out, monkeypatch):
             self.path.with_name(f"{self.name}.{'0' * 32}.partial").touch()
 
     shutil.rmtree(out / "scenarios.zarr")
-    monkeypatch.setattr(Folder, "_write", leaving_a_partial)
+    monkeypatch.setattr(DiskLocation, "_write", leaving_a_partial)
     rerun(out)
     assert cube_files(out) == cube_files(runs[0] / "out")
 
 
 def test_a_disk_whose_listings_lag_and_that_cannot_rename_folders_gives_the_same_cube(runs, out, monkeypatch):
     """As NFS can lag behind another host's writes."""
-    children = Folder.children
+    children = DiskLocation.children
     shutil.rmtree(out / "scenarios.zarr")
     with monkeypatch.context() as patch:
-        patch.setattr(Folder, "children", lambda self: [] if "/c/" in str(self) else children(self))
-        patch.setattr(Folder, "rename", lambda *_: False)
+        patch.setattr(DiskLocation, "children", lambda self: [] if "/c/" in str(self) else children(self))
+        patch.setattr(DiskLocation, "rename", lambda *_: False)
         rerun(out)
     assert cube_files(out) == cube_files(runs[0] / "out")
 
@@ -143,7 +143,7 @@ def test_a_folder_that_cannot_be_listed_is_not_taken_for_empty(out, monkeypatch)
     with monkeypatch.context() as patch, pytest.raises(OSError, match="Input/output"):
         patch.setattr(urls, "RETRY_PAUSES", ())
         patch.setattr(os, "scandir", failing)
-        Folder(str(out)).files()
+        DiskLocation(str(out)).files()
 
 
 @pytest.mark.parametrize("can_rename", [True, False])
@@ -174,10 +174,10 @@ def test_the_client_touches_no_chunk_of_a_large_cube(tmp_path, monkeypatch, can_
 
     monkeypatch.setattr(bulk, "MOST_LOCAL_ITEMS", 2)
     for name in ("children", "_sizes", "_remove", "_write", "read"):
-        monkeypatch.setattr(Folder, name, watched(getattr(Folder, name)))
+        monkeypatch.setattr(DiskLocation, name, watched(getattr(DiskLocation, name)))
     monkeypatch.setattr(Workers, "_results", as_worker(Workers._results))
     if not can_rename:
-        monkeypatch.setattr(Folder, "rename", lambda *_: False)
+        monkeypatch.setattr(DiskLocation, "rename", lambda *_: False)
     for seed in (1, 2):
         done = run_directly(tmp_path, small_run(tmp_path, seed=seed), overwrite=True)
     assert shared and by_client == []

@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from irmodels.errors import BadInput
-from storage.io.locations import Folder, Location
+from storage.io.locations import DiskLocation, Location
 from storage.store import lock
 from storage.store.lock import Lock
 
@@ -50,7 +50,7 @@ def test_a_dead_runs_lock_blocks_nobody(new_lock, tmp_path, monkeypatch, dead):
 
 def test_a_run_learns_that_it_was_taken_for_dead_even_from_a_stale_listing(new_lock, tmp_path, monkeypatch):
     with new_lock().held() as ticket:
-        monkeypatch.setattr(Folder, "children", lambda _: ["1"])
+        monkeypatch.setattr(DiskLocation, "children", lambda _: ["1"])
         assert ticket.is_valid()
         (tmp_path / "2").write_text('{"token": "another run"}')
         assert not ticket.is_valid()

@@ -19,8 +19,10 @@ BIN = Path(RATECUBE).parent
 
 def environment(home, **more):
     """Nothing of the developer's own Prefect, Dask or AWS settings, and nothing that calls out."""
-    own = {name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "AWS_", "DASK_"))}
-    return own | {
+    inherited = {
+        name: value for name, value in os.environ.items() if not name.startswith(("PREFECT_", "AWS_", "DASK_"))
+    }
+    return inherited | {
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
         "no_proxy": "127.0.0.1",
         "DO_NOT_TRACK": "1",

@@ -14,8 +14,8 @@ def test_three_currencies_through_prefect_look_like_their_history(shared, tmp_pa
     ended = ratecube("run", shared / "runs/g3.yaml", "--out", tmp_path / "out", "--strict", env=env)
     assert ended.returncode == 0, ended.stderr
     finished, history = Finished(tmp_path / "out"), xr.open_zarr(tmp_path / "out/history.zarr").zero_rate
-    for name, own in finished.summary["currencies"].items():
-        assert own["adjustment"]["share"] <= 0.10
+    for name, currency in finished.summary["currencies"].items():
+        assert currency["adjustment"]["share"] <= 0.10
         simulated = finished.cube.zero_rate.sel(currency=name, time=30, tenor=[2, 10]).values
         past = history.sel(currency=name, tenor=[2, 10]).dropna("date").values
         assert (np.diff(simulated) < 0).mean() == pytest.approx((np.diff(past) < 0).mean(), abs=0.08)

@@ -13,7 +13,7 @@ def test_three_real_currencies_run_as_written_and_fail_no_check(shared, tmp_path
     run_file = shared / "runs" / "g3-risk-neutral.yaml"
     subprocess.run([RATECUBE, "run", run_file, "--out", tmp_path / "out", "--strict"], check=True, env=env)
     finished = Finished(tmp_path / "out")
-    passed = {(own["name"], own["currency"]) for own in finished.summary["checks"] if own["status"] == "pass"}
+    passed = {(check["name"], check["currency"]) for check in finished.summary["checks"] if check["status"] == "pass"}
     assert not finished.failures and ("target_correlation", None) in passed
     assert set(product(["martingale", "options"], ["EUR", "USD", "JPY"])) <= passed
     assert set(product(["fx_martingale", "fx_options"], ["USD", "JPY"])) <= passed

@@ -9,7 +9,7 @@ import pytest
 
 from irmodels.errors import BadInput
 from storage.io import urls
-from storage.io.locations import Folder
+from storage.io.locations import DiskLocation
 from storage.store.verify import find_faults
 from tests.support import Finished, files_of, made_up_history, run_directly, small_run
 
@@ -165,7 +165,7 @@ def before_each_change(action):
 
     with pytest.MonkeyPatch.context() as patch:
         for name in ("_write", "rename", "_remove", "copy"):
-            patch.setattr(Folder, name, guarded(getattr(Folder, name)))
+            patch.setattr(DiskLocation, name, guarded(getattr(DiskLocation, name)))
         yield
 
 
@@ -190,8 +190,8 @@ def test_readers_see_the_old_cube_until_the_new_one_is_whole(tmp_path, settings)
 def test_an_overwrite_stopped_at_any_point_resumes(tmp_path, monkeypatch, change, is_disk):
     """Without `is_disk` the folder behaves as object storage does, many times faster than an S3 server."""
     if not is_disk:
-        monkeypatch.setattr(Folder, "is_disk", False)
-        monkeypatch.setattr(Folder, "rename", lambda *_: False)
+        monkeypatch.setattr(DiskLocation, "is_disk", False)
+        monkeypatch.setattr(DiskLocation, "rename", lambda *_: False)
     settings = small_run(tmp_path, paths=200)
     settings["currencies"]["USD"]["adjust"] = {"floor": "none" if change == "first floor" else "auto"}
     run_directly(tmp_path, settings)
@@ -238,7 +238,7 @@ def test_a_run_stopped_by_a_full_disk_resumes_at_the_missing_chunks(tmp_path):
 
 
 def test_passing_storage_errors_are_ridden_out(tmp_path, monkeypatch):
-    settings, calls, write = small_run(tmp_path), count(), Folder._write
+    settings, calls, write = small_run(tmp_path), count(), DiskLocation._write
 
     def flaky(self, parts):
         if next(calls) % 3:
@@ -247,6 +247,6 @@ def test_passing_storage_errors_are_ridden_out(tmp_path, monkeypatch):
 
     monkeypatch.setattr(urls, "RETRY_PAUSES", (0, 0, 0))
     with monkeypatch.context() as patch:
-        patch.setattr(Folder, "_write", flaky)
+        patch.setattr(DiskLocation, "_write", flaky)
         run_directly(tmp_path, settings)
     assert_as_if_undisturbed(tmp_path, settings)

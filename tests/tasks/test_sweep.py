@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 from irmodels.errors import BadInput
-from storage.io.locations import Folder, Location
+from storage.io.locations import DiskLocation, Location
 from storage.store.chunks import ChunkedArray
 from tasks.runtime import jobs
 from tests.cubes import risk_neutral
@@ -23,8 +23,8 @@ def floored_with_fx(**simulation):
 
 @pytest.mark.parametrize("keep_raw", [True, False])
 def test_a_fresh_run_writes_just_the_chunks_that_it_publishes_and_reads_none(tmp_path, monkeypatch, keep_raw):
-    written, write = [], Folder._write
-    monkeypatch.setattr(Folder, "_write", lambda self, parts: (written.append(str(self)), write(self, parts)))
+    written, write = [], DiskLocation._write
+    monkeypatch.setattr(DiskLocation, "_write", lambda self, parts: (written.append(str(self)), write(self, parts)))
     monkeypatch.setattr(ChunkedArray, "read", None)
     done = run_directly(tmp_path, floored_with_fx(keep_raw=keep_raw))
     chunks = [name for name in files_of(done.folder / "scenarios.zarr") if name.count("/") > 3]
@@ -54,8 +54,10 @@ def test_a_damaged_chunk_that_a_sweep_did_not_make_is_noticed(tmp_path):
 
 
 def test_a_cube_whose_storage_loses_a_chunk_is_not_published(tmp_path, monkeypatch):
-    write = Folder._write
-    monkeypatch.setattr(Folder, "_write", lambda self, parts: str(self).endswith("c/0/1/0/0") or write(self, parts))
+    write = DiskLocation._write
+    monkeypatch.setattr(
+        DiskLocation, "_write", lambda self, parts: str(self).endswith("c/0/1/0/0") or write(self, parts)
+    )
     with pytest.raises(OSError, match="are not there"):
         run_directly(tmp_path, small_run(tmp_path))
     assert not (tmp_path / "out/scenarios.zarr").exists()

@@ -15,7 +15,7 @@ from irmodels.errors import BadInput, did_you_mean
 from irmodels.linear import LinearSystem
 from irmodels.model import Model
 from irmodels.models.equilibrium.factors import Factor
-from irmodels.stats.correlation import KEY_TENOR, ShockSeries, drivers_along
+from irmodels.stats.correlation import KEY_TENOR, ShockSeries, rotate_to_key_rate
 
 # This is ln(E[D^4] / E[D]^4) for a lognormal deflator D whose log has variance 1. Where the tail is heavier than
 # that, a sample understates its standard error.
@@ -176,7 +176,7 @@ class Equilibrium(Model):
         if len(self.factors) == 1:
             return np.eye(1)
         short_end_exposure, key_rate_exposure = self._rate_exposures(np.array([_SHORT_END_TENOR, KEY_TENOR]))
-        return drivers_along(self.correlation[0, 1], key_rate_exposure, short_end_exposure)
+        return rotate_to_key_rate(self.correlation[0, 1], key_rate_exposure, short_end_exposure)
 
     def driver_series(self, history: History) -> ShockSeries:
         """Return the past series that stand for the model's drivers, to correlate them with other currencies.

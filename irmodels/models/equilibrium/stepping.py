@@ -37,7 +37,7 @@ class SteppedReadout:
         factor_states = np.zeros((time_count, state_size, path_count))
         for row, coefficients in enumerate(self.kernel_arguments):
             factor_states[0, row] = self.starts[row]
-            driver = states.own.start + row
+            driver = states.state_slice.start + row
             step_factor(states.joint, driver, self.step_lengths, *coefficients, factor_states, row)
         kernels.accumulate_integral(factor_states)
 

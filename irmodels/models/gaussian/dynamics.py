@@ -15,7 +15,7 @@ from irmodels.errors import BadInput
 from irmodels.linear import Coefficients, LinearSystem, decay_integral
 from irmodels.piecewise import Pieces, Piecewise
 from irmodels.short_rate import GaussianShortRate, with_integral
-from irmodels.stats.correlation import KEY_TENOR, drivers_along
+from irmodels.stats.correlation import KEY_TENOR, rotate_to_key_rate
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,7 @@ class G2pp(CurveFitted):
 
         # Write W1 and W2 as mixes of two independent drivers, of which the first alone moves the 10Y rate.
         key_bond_exposure = sigma * decay_integral(kappa, KEY_TENOR)
-        mix = drivers_along(self.rho, key_bond_exposure, sigma)
+        mix = rotate_to_key_rate(self.rho, key_bond_exposure, sigma)
         coefficients = with_integral(feedback=np.diag(-kappa), diffusion=sigma[:, None] * mix, weights=[1, 1])
         return LinearSystem([coefficients], np.eye(2))
 

@@ -16,7 +16,7 @@ from irmodels.arrays import Array, Indices
 from irmodels.curves.history import History, complete_rows, covariance
 from irmodels.errors import BadInput
 from irmodels.models.identification import Identification, Parameters, covariance_errors, identify
-from irmodels.models.lmm.forward_history import ForwardHistory, spaced
+from irmodels.models.lmm.forward_history import ForwardHistory, at_spaced_tenors
 from irmodels.models.lmm.model import Lmm
 from irmodels.models.lmm.volatility import Abcd, Damping
 from irmodels.stats.correlation import ShockSeries, to_correlation
@@ -78,7 +78,7 @@ def fit_history(model: Lmm, forwards: ForwardHistory, fixed: Fixed = NOTHING_FIX
             trial_covariance = forwards.model_covariance(start.with_trial_volatility(volatility))
             return (np.sqrt(np.diag(trial_covariance)) - past_volatility) / past_volatility.mean()
 
-        return start.with_volatility(_fit_abcd(errors, float(past_volatility.mean()), damping=None, fixed=fixed))
+        return start.with_volatility(fit_abcd(errors, float(past_volatility.mean()), damping=None, fixed=fixed))
 
     # Each fit depends a little on the other, through the averaging within spans. So volatility is fitted twice.
     model = fit_volatility(model)
@@ -97,7 +97,7 @@ def fit_caplets(
     def errors(volatility: Abcd) -> Array:
         return _caplet_errors(model.with_trial_volatility(volatility), rates, volatilities, weights)
 
-    return model.with_volatility(_fit_abcd(errors, float(volatilities.mean()), model.volatility.damping, fixed))
+    return model.with_volatility(fit_abcd(errors, float(volatilities.mean()), model.volatility.damping, fixed))
 
 
 def _caplet_errors(model: Lmm, rates: Indices, volatilities: Array, weights: Array | None) -> Array:
@@ -108,9 +108,7 @@ def _caplet_errors(model: Lmm, rates: Indices, volatilities: Array, weights: Arr
     return errors if weights is None else errors * np.sqrt(weights / weights.mean())
 
 
-def _fit_abcd(
-    errors: Callable[[Abcd], Array], typical_volatility: float, damping: Damping | None, fixed: Fixed
-) -> Abcd:
+def fit_abcd(errors: Callable[[Abcd], Array], typical_volatility: float, damping: Damping | None, fixed: Fixed) -> Abcd:
     """Return the volatility with the least squared `errors` that never turns negative, from several starts.
 
     The coordinates of the search are a + d, b and d, in units of `typical_volatility`, and then c. Those of fixed
@@ -165,7 +163,7 @@ def history_identification(model: Lmm, forwards: ForwardHistory, fixed: Fixed) -
     def errors(trial: Lmm) -> Array:
         return covariance_errors(forwards.model_covariance(trial), past_covariance, change_count)
 
-    return _identification(model.with_damping(None), errors, fixed)
+    return identify_parameters(model.with_damping(None), errors, fixed)
 
 
 def caplet_identification(
@@ -182,10 +180,10 @@ def caplet_identification(
         return _caplet_errors(trial, rates, volatilities, weights) / noise
 
     not_fitted = {**fixed, "rho_inf": model.correlation.rho_inf, "zeta": model.correlation.zeta}
-    return _identification(model, errors, not_fitted)
+    return identify_parameters(model, errors, not_fitted)
 
 
-def _identification(model: Lmm, errors: Callable[[Lmm], Array], fixed: Fixed) -> Identification:
+def identify_parameters(model: Lmm, errors: Callable[[Lmm], Array], fixed: Fixed) -> Identification:
     """Judge a fitted model's parameters, given the `errors` of any trial model in units of their noise."""
 
     def errors_at(parameters: Parameters) -> Array:
@@ -217,7 +215,7 @@ def driver_series(model: Lmm, quoted: History) -> ShockSeries | None:
     They are the uncorrelated mixes of past zero rates that, taken as drivers, make the model's rates follow history
     best. The result is None if history is too short or never moves.
     """
-    history = spaced(quoted).full
+    history = at_spaced_tenors(quoted).full
     changes = history.changes()
     if not len(history.tenors) or len(complete_rows(changes)) <= len(history.tenors):
         return None

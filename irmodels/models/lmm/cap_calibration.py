@@ -8,7 +8,7 @@ from irmodels.arrays import Array, Indices
 from irmodels.models.gaussian.option_calibration import quote_noise
 from irmodels.models.gaussian.option_quotes import CapTarget, weighted_errors
 from irmodels.models.identification import Identification
-from irmodels.models.lmm.calibration import Fixed, _fit_abcd, _identification
+from irmodels.models.lmm.calibration import Fixed, fit_abcd, identify_parameters
 from irmodels.models.lmm.model import Lmm, locate_in_periods
 from irmodels.models.lmm.volatility import Abcd
 from irmodels.pricing.formulas import quoted_price
@@ -49,11 +49,11 @@ def fit_caps(
     def errors_with(volatility: Abcd) -> Array:
         return errors(model.with_trial_volatility(volatility))
 
-    fitted = model.with_volatility(_fit_abcd(errors_with, typical_volatility, model.volatility.damping, fixed))
+    fitted = model.with_volatility(fit_abcd(errors_with, typical_volatility, model.volatility.damping, fixed))
 
     noise = quote_noise(errors(fitted))
     not_fitted = {**fixed, "rho_inf": model.correlation.rho_inf, "zeta": model.correlation.zeta}
-    return fitted, _identification(fitted, lambda trial: errors(trial) / noise, not_fitted)
+    return fitted, identify_parameters(fitted, lambda trial: errors(trial) / noise, not_fitted)
 
 
 def _rates_of(model: Lmm, cap: CapTarget) -> Indices:

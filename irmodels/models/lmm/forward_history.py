@@ -19,7 +19,7 @@ _SPACED_TENORS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30, 50])
 _TRIAL_DISPLACEMENTS = 60
 
 
-def spaced(quoted: History, shortest: float = 0.0) -> History:
+def at_spaced_tenors(quoted: History, shortest: float = 0.0) -> History:
     """Return the history at a well-spaced choice of its tenors, from `shortest` years up.
 
     Only tenors that are quoted on half of the dates or more are chosen.
@@ -45,7 +45,7 @@ class ForwardHistory:
     @classmethod
     def of(cls, quoted: History, accrual: float) -> "ForwardHistory":
         """Derive the forward rates from a history of zero rates at the tenors that were quoted."""
-        zero = spaced(quoted, shortest=accrual)
+        zero = at_spaced_tenors(quoted, shortest=accrual)
         continuous = np.diff(zero.rates * zero.tenors, prepend=0) / np.diff(zero.tenors, prepend=0)
         simple = from_continuous(continuous, np.array(accrual), "simple")
 

@@ -18,7 +18,7 @@ from irmodels.model import Normal
 from irmodels.models.lmm.model import Lmm
 from irmodels.models.lmm.volatility import Damping
 
-TAIL = 0.99  # the probability of the quantile that shows whether rates run away
+TAIL_PROBABILITY = 0.99  # the probability of the quantile that shows whether rates run away
 # Every number of two significant digits from 0.001 to 9.9, in rising order.
 _INTENSITIES = [digits / scale for scale in (10_000, 1000, 100, 10) for digits in range(10, 100)]
 _STRONGEST = len(_INTENSITIES) - 1
@@ -54,7 +54,7 @@ class Fixings:
     @property
     def tail(self) -> Array:
         """Each rate's 99% quantile, which counts as infinite where the recursion overflows."""
-        return np.where(np.isnan(self.log.mean), np.inf, self.quantile(TAIL))
+        return np.where(np.isnan(self.log.mean), np.inf, self.quantile(TAIL_PROBABILITY))
 
     def first(self, count: int) -> "Fixings":
         """Return the distribution of only the first `count` rates."""

@@ -140,7 +140,7 @@ class _StressReadout:
         """Write one block's paths into rates[time, tenor, path]. The model has no deflator."""
         assert states.noise is not None
         mixed = states.values * mixing(states.noise, states.number)
-        self.rates.fill(replace(states, joint=mixed, own=slice(0, mixed.shape[1])), rates)
+        self.rates.fill(replace(states, joint=mixed, state_slice=slice(0, mixed.shape[1])), rates)
         if self.zero_floor:
             stressed_rates = rates[1:, :, states.paths]
             np.maximum(stressed_rates, 0, out=stressed_rates)

@@ -103,7 +103,7 @@ def spread_warnings(model: Equilibrium, tenors: Array, horizon: float) -> Iterat
         )
 
 
-def fit_sentence(misfit: Misfit) -> str:
+def largest_error_phrase(misfit: Misfit) -> str:
     """Return a phrase for the largest error of a zero rate, such as "3.2 bp at most, at 30Y"."""
     return f"{misfit.largest_rate_error * 1e4:.1f} bp at most, at {tenor_label(misfit.worst_tenor)}"
 
@@ -123,7 +123,7 @@ def market_points(curve: Curve) -> Line:
 def _curve_fit_findings(name: str, model: Equilibrium, currency: str, curve: Curve) -> Findings:
     """Return the `curve_fit` check, a warning if the fit is poor, and charts of the model against today's curve."""
     misfit = Misfit.of(model, curve)
-    detail = f"Time 0 is the model's own curve, which is off today's zero rates by {fit_sentence(misfit)}."
+    detail = f"Time 0 is the model's own curve, which is off today's zero rates by {largest_error_phrase(misfit)}."
     error = misfit.largest_rate_error
     check = Check(
         name="curve_fit", currency=currency, status=grade(error, POOR_FIT), value=error, limit=POOR_FIT, detail=detail
@@ -134,7 +134,8 @@ def _curve_fit_findings(name: str, model: Equilibrium, currency: str, curve: Cur
         warnings.append(f"{currency}: {name} cannot fit today's curve: {reason}. Choose cir2pp or cir_difference.")
     elif error > POOR_FIT:
         warnings.append(
-            f"{currency}: {name} misses today's curve by {fit_sentence(misfit)}. To start exactly on it, choose "
+            f"{currency}: {name} misses today's curve by "
+            f"{largest_error_phrase(misfit)}. To start exactly on it, choose "
             "hull_white, g2pp or pca_ou."
         )
 

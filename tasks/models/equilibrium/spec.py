@@ -21,6 +21,7 @@ from tasks.market import Market
 from tasks.models.calibrated import identification_findings
 from tasks.models.equilibrium import review
 from tasks.models.spec import Fit, Measure, ModelSpec
+from tasks.models.traits import Trait
 from tasks.settings.base import Settings, refusal, require_decimal
 
 if TYPE_CHECKING:
@@ -231,7 +232,14 @@ def _curve_to_fit(market: Market) -> Curve:
 
 class VasicekSpec(EquilibriumSpec):
     description = "Vasicek's normal short rate, reverting to a constant"
-    traits = "tract predict calib impl markov neg"
+    traits = (
+        Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_CALIBRATE
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
     kind = Vasicek
     factor_count = 1
 
@@ -241,8 +249,21 @@ class VasicekSpec(EquilibriumSpec):
 
 class CirSpec(EquilibriumSpec):
     description = "The square-root short rate of Cox, Ingersoll and Ross, never negative"
-    traits = "tract predict calib impl markov"
-    published_traits = "tract predict calib impl markov absorb"
+    traits = (
+        Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_CALIBRATE
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+    )
+    published_traits = (
+        Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_CALIBRATE
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+        | Trait.ABSORBING_STATE
+    )
     kind = Cir
     factor_count = 1
 
@@ -252,7 +273,14 @@ class CirSpec(EquilibriumSpec):
 
 class Vasicek2Spec(EquilibriumSpec):
     description = "The sum of two independent Vasicek factors, one fast and one slow"
-    traits = "multi tract predict impl markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
     kind = Vasicek2
 
     name: Literal["vasicek2"] = "vasicek2"
@@ -261,7 +289,14 @@ class Vasicek2Spec(EquilibriumSpec):
 
 class G2EquilibriumSpec(EquilibriumSpec):
     description = "Two correlated normal factors about a parametric mean path"
-    traits = "multi tract predict impl markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
     kind = G2Equilibrium
 
     name: Literal["g2_equilibrium"] = "g2_equilibrium"
@@ -270,7 +305,13 @@ class G2EquilibriumSpec(EquilibriumSpec):
 
 class Cir2ppSpec(EquilibriumSpec):
     description = "Two square-root factors plus a constant, which is the lowest rate"
-    traits = "multi tract predict markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
     kind = Cir2pp
 
     name: Literal["cir2pp"] = "cir2pp"
@@ -279,7 +320,13 @@ class Cir2ppSpec(EquilibriumSpec):
 
 class CirDifferenceSpec(EquilibriumSpec):
     description = "One square-root factor less another, so rates can be negative"
-    traits = "multi tract predict markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.ANALYTICALLY_TRACTABLE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
     kind = CirDifference
 
     name: Literal["cir_difference"] = "cir_difference"

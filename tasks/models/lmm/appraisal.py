@@ -13,7 +13,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices, nearest, spread_out
 from irmodels.curves import from_continuous
 from irmodels.models.lmm.model import Lmm, locate_in_periods
-from irmodels.models.lmm.moments import TAIL, Fixings, fixings
+from irmodels.models.lmm.moments import TAIL_PROBABILITY, Fixings, fixings
 from irmodels.noise import Noise
 from irmodels.periods import period_label
 from irmodels.pricing.rates import CashFlowOption
@@ -27,7 +27,7 @@ from tasks.models.spec import Outcome, Probe
 # Each series of caplets, with its strike in standard deviations of ln(rate + displacement) above the forward.
 _MONEYNESS = {"Caplet one deviation in the money": -1.0, "Caplet at the money": 0.0, "Caplet one deviation out": 1.0}
 _MAX_EXPIRIES = 20
-_PROBABILITIES = (0.01, 0.5, TAIL)
+_PROBABILITIES = (0.01, 0.5, TAIL_PROBABILITY)
 _PRICE_ROUNDING = 1e-11
 _LARGEST_PLOTTED_RATE = 1e6
 
@@ -189,7 +189,7 @@ class _QuantileComparison:
 
     def check(self) -> Check:
         """Test the highest simulated 99% quantile against the bound."""
-        tail = self.simulated.quantile(TAIL)
+        tail = self.simulated.quantile(TAIL_PROBABILITY)
         worst = int(np.argmax(tail))
         peak = float(tail[worst])
         expected = self._at_simulated_rates(self.recursion.tail)[worst]

@@ -141,13 +141,13 @@ class LmmSpec(ModelSpec):
     def fitted_history(self, market: Market) -> History | None:
         if market.quoted is None or not fit.has_history(market):
             return None
-        history = calibration.spaced(market.quoted, self.accrual)
+        history = calibration.at_spaced_tenors(market.quoted, self.accrual)
         return history if len(history.tenors) and has_enough_changes(history) else None
 
     def correlated_history(self, market: Market) -> History | None:
         if market.history is None or market.quoted is None:
             return None
-        return calibration.spaced(market.quoted)
+        return calibration.at_spaced_tenors(market.quoted)
 
     def further_inputs(self, market: Market) -> list[object]:
         quotes = self._quotes(market)

@@ -21,6 +21,7 @@ from tasks.exhibits import percent
 from tasks.findings import Chart, Exhibit, Findings, Line
 from tasks.market import Market
 from tasks.models.spec import Fit, Measure, ModelSpec
+from tasks.models.traits import Trait
 from tasks.settings.base import Matrix, Rate, Settings, Tenor, Tenors, Vector, refusal
 
 _PER_TENOR_PARAMETERS = ("sigma_today", "sigma", "trend", "spread_today", "spread")
@@ -94,7 +95,14 @@ class AdaptiveSpec(ModelSpec):
     """The run file's block for the adaptive model, with any view of the 10Y rate after 30 years."""
 
     description = "Starts from today's volatility and trend, with fat tails and a soft lower bound"
-    traits = "multi curve predict calib markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.FITS_CURRENT_CURVE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_CALIBRATE
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
     calibrates_to = "history"
     imitates_history = True
     starts_from_todays_volatility = True

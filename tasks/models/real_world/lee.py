@@ -16,6 +16,7 @@ from irmodels.stats.correlation import ShockSeries
 from tasks.market import Market
 from tasks.models.real_world.ou import THETA_MEANING, OuParameters, OuSpec, tenor_list
 from tasks.models.spec import Fit
+from tasks.models.traits import Trait
 from tasks.settings.base import Matrix, Tenors, Vector, refusal
 
 _PER_TENOR_PARAMETERS = ("sigma", "kappa", "theta")  # of exp_ou
@@ -49,7 +50,16 @@ class PcaOuSpec(OuSpec):
     """The run file's block for pca_ou, in which up to `factors` principal components revert to their means."""
 
     description = "Principal components of shifted log rates, each reverting to its mean"
-    traits = "multi tract curve predict calib impl markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.ANALYTICALLY_TRACTABLE
+        | Trait.FITS_CURRENT_CURVE
+        | Trait.HIGH_PREDICTION_POWER
+        | Trait.EASY_TO_CALIBRATE
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
 
     name: Literal["pca_ou"] = "pca_ou"
     parameters: PcaOuParameters | None = None
@@ -138,7 +148,15 @@ class ExpOuSpec(OuSpec):
     """The run file's block for exp_ou, in which each tenor is a lognormal rate that reverts to its own mean."""
 
     description = "Lee's lognormal mean-reverting rate for each tenor, on three drivers"
-    traits = "multi tract curve calib impl markov neg"
+    traits = (
+        Trait.MULTI_FACTOR
+        | Trait.ANALYTICALLY_TRACTABLE
+        | Trait.FITS_CURRENT_CURVE
+        | Trait.EASY_TO_CALIBRATE
+        | Trait.EASY_TO_IMPLEMENT
+        | Trait.MARKOV
+        | Trait.NEGATIVE_RATES
+    )
 
     name: Literal["exp_ou"] = "exp_ou"
     parameters: ExpOuParameters | None = None

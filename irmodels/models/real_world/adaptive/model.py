@@ -194,4 +194,4 @@ class _AdaptiveReadout:
         from irmodels.models.real_world.adaptive.kernels import evolve
 
         rates[0, :, states.paths] = self.todays_rates[:, None]
-        evolve(self.coefficients, states.joint, states.own.start, self.out_times, rates, states.paths.start)
+        evolve(self.coefficients, states.joint, states.state_slice.start, self.out_times, rates, states.paths.start)
