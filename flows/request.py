@@ -235,21 +235,17 @@ class ExposureRequest(JobRequest):
     date_format: str | None = None
     workers: int | None = None
     scheduler: str | None = None
+    fixings: str | None = None
+    integration: str = defaults.INTEGRATION
+    columns: Sequence[str] = ()
+    ignore_columns: Sequence[str] = ()
 
     def execute(self, runner: Runner) -> FinishedJob:
-        from tasks.exposure.step import run_exposure
+        from tasks.exposure.step import ExposureInputs, run_exposure
 
+        inputs = ExposureInputs(**{field.name: getattr(self, field.name) for field in fields(ExposureInputs)})
         with _cluster(self.workers, self.scheduler, runner) as workers:
-            written = run_exposure(
-                self.cube,
-                self.trades,
-                self.out,
-                workers,
-                runner,
-                netting=self.netting,
-                quantile=self.quantile,
-                date_format=self.date_format,
-            )
+            written = run_exposure(self.cube, inputs, self.out, workers, runner)
         summary = {
             "output": written.output,
             "warnings": written.exposure.warnings,

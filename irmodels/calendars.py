@@ -15,6 +15,8 @@ MARKETS = {"TARGET": "XECB", "US": "XSIF", "UK": "XLON", "JP": "XJPX"}
 FEDERAL = "US-FEDERAL"  # the federal holidays alone, on which dollar payments do not settle
 LAST_KNOWN_YEAR = 2099  # the `holidays` package knows no holidays after about 2100
 
+_TRADE_CALENDARS = {"US": FEDERAL, "USGS": "US", "SOFR": "US", "CH": "XSWX"}
+_FIRST_TRADE_YEAR = 1990
 _SATURDAY, _SUNDAY = 5, 6
 _FIRST_JUNETEENTH = date(2021, 6, 18)
 
@@ -35,6 +37,20 @@ def business_days(name: str, first_year: int, last_year: int, closed: Collection
     closures = _closures(name.upper(), first_year, last_year)
     week_mask = [weekday not in closures.weekend for weekday in range(7)]
     return np.busdaycalendar(week_mask, sorted({*closures.holidays, *closed}))
+
+
+@cache
+def market_calendar(name: str) -> np.busdaycalendar:
+    """Return the calendar of a trade or an index. One such as TARGET+UK is closed when either of its parts is."""
+    part_names = [part.strip().upper() for part in name.split("+")]
+    parts = [business_days(_TRADE_CALENDARS.get(part, part), _FIRST_TRADE_YEAR, LAST_KNOWN_YEAR) for part in part_names]
+    if "SOFR" in part_names:
+        from dateutil.easter import easter
+
+        good_fridays = [np.datetime64(easter(year)) - 2 for year in range(_FIRST_TRADE_YEAR, LAST_KNOWN_YEAR + 1)]
+        parts.append(np.busdaycalendar(holidays=good_fridays))
+    weekdays = np.all([part.weekmask for part in parts], axis=0)
+    return np.busdaycalendar(weekdays, np.concatenate([part.holidays for part in parts]))
 
 
 @cache

@@ -159,6 +159,10 @@ def exposure(
     quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     full: Literal[False] = False,
+    fixings: DataFrame | File | None = None,
+    integration: str = defaults.INTEGRATION,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] = (),
 ) -> DataFrame: ...
 
 
@@ -171,6 +175,10 @@ def exposure(
     quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     full: Literal[True],
+    fixings: DataFrame | File | None = None,
+    integration: str = defaults.INTEGRATION,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] = (),
 ) -> Exposure: ...
 
 
@@ -182,6 +190,10 @@ def exposure(
     quantile: float = defaults.PFE_QUANTILE,
     date_format: str | None = None,
     full: bool = False,
+    fixings: DataFrame | File | None = None,
+    integration: str = defaults.INTEGRATION,
+    columns: Mapping[str, str] | None = None,
+    ignore_columns: Sequence[str] = (),
 ) -> DataFrame | Exposure:
     """Compute the expected exposure (EE) and potential future exposure (PFE) of a book, in bounded memory.
 
@@ -193,6 +205,10 @@ def exposure(
         date_format: How the trades' dates are written, such as "%d/%m/%Y", where they could be read two ways.
         full: Return an object with `profiles`, `netting_sets` (EPE, peak PFE, CVA and DVA), `trade_values` and
             `warnings`, in place of the profiles alone.
+        fixings: The past fixings of the trades' indices in percent, with dates down and a column for each index.
+        integration: How EPE and CVA are summed over time: "trapezoid", or "interval_end" as in ORE.
+        columns: Which column each other heading of the trades or netting is, such as {"Deal Ref": "id"}.
+        ignore_columns: Headings to pass over, even if they hold terms of a contract.
 
     Returns:
         The profiles: a row for each netting set and date, with the columns of exposure.csv.
@@ -200,7 +216,17 @@ def exposure(
     from tasks.exposure.step import compute_exposure
 
     with naming_arguments(exposure):
-        tables = compute_exposure(cube, trades, netting, quantile=quantile, date_format=date_format)
+        tables = compute_exposure(
+            cube,
+            trades,
+            netting,
+            quantile=quantile,
+            date_format=date_format,
+            fixings=fixings,
+            integration=integration,
+            columns=columns or {},
+            ignore_columns=ignore_columns,
+        )
     warn_caller(tables.warnings)
     return tables if full else tables.profiles
 

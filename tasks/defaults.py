@@ -7,6 +7,7 @@ from typing import Final
 
 # exposure
 PFE_QUANTILE: Final = 0.95
+INTEGRATION: Final = "trapezoid"
 
 # backtest
 HORIZONS: Final = ("2W", "1M", "3M", "6M", "1Y", "2Y", "5Y")

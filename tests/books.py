@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from tasks.exposure.source import DatasetSource
+from tasks.exposure.step import Book, ExposureInputs
 from tests.cubes import risk_neutral
 
 HUMPED = {"3M": 0.031, "1Y": 0.024, "4Y": 0.02, "10Y": 0.025, "15Y": 0.029, "20Y": 0.026, "40Y": 0.021}
@@ -23,6 +25,12 @@ def forward(name="F", **fields):
 
 def table(*rows):
     return pd.DataFrame(list(rows))
+
+
+def read_book(cube, trades, fixings=None):
+    """The trades as the product reads them, by netting set."""
+    book = Book.read(DatasetSource(cube), ExposureInputs(trades, fixings=fixings))
+    return [trade for netting_set in book.netting_sets for trade in netting_set.trades]
 
 
 def two_curves(curve=HUMPED, index=HUMPED_INDEX, mode="spread", **simulation):

@@ -11,12 +11,26 @@ from tasks import defaults
 _MOST_NETTING_SETS_PRINTED = 20
 
 TradesFile = Annotated[
-    str, typer.Argument(metavar="TRADES.csv", help="Swaps, FX forwards and cross-currency swaps.", show_default=False)
+    str, typer.Argument(metavar="TRADES.csv", help="The book, with a row for each trade.", show_default=False)
 ]
 NettingFile = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Each netting set's collateral terms and hazard rates.")
+    str | None, typer.Option(metavar="FILE", help="Each netting set's collateral and credit terms.")
 ]
 Quantile = Annotated[float, typer.Option(help="The quantile of exposure that PFE stands for.")]
+FixingsFile = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Past fixings, with dates down and a column for each index.")
+]
+Integration = Annotated[
+    str,
+    typer.Option(metavar="RULE", help="How EPE and CVA are summed over time: trapezoid, or interval_end as in ORE."),
+]
+Columns = Annotated[
+    list[str] | None, typer.Option(metavar="HEADING=NAME", help="Say which column a heading is. It may be repeated.")
+]
+IgnoredColumns = Annotated[
+    list[str] | None,
+    typer.Option(metavar="HEADING", help="Pass over a column, even if it holds a term. It may be repeated."),
+]
 
 
 def exposure(
@@ -24,8 +38,12 @@ def exposure(
     trades: TradesFile,
     out: options.Out,
     netting: NettingFile = None,
+    fixings: FixingsFile = None,
     quantile: Quantile = defaults.PFE_QUANTILE,
+    integration: Integration = defaults.INTEGRATION,
     date_format: options.DateFormat = None,
+    columns: Columns = None,
+    ignore_columns: IgnoredColumns = None,
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     direct: options.Direct = False,
@@ -35,12 +53,12 @@ def exposure(
     Writes exposure.html and its tables as CSV. A trades file and a netting file start like this:
 
     \b
-    id,netting_set,type,currency,notional,start,maturity,fixed_rate,side,frequency
-    S1,A,swap,EUR,1000000,0Y,10Y,0.02,payer,1Y
+    id,netting_set,type,index,notional,maturity,fixed_rate,side
+    S1,A,swap,SOFR,1000000,10Y,3.85%,payer
 
     \b
-    netting_set,threshold,margin_period,hazard_rate,recovery
-    A,50000,2W,0.01,0.4
+    netting_set,threshold,margin_period,cds_spread,recovery
+    A,50000,10BD,1Y=45bp|5Y=110bp,40%
     """
     from flows.console import show_findings
     from flows.launch import carry_out
@@ -54,6 +72,10 @@ def exposure(
         date_format=date_format,
         workers=workers,
         scheduler=scheduler,
+        fixings=fixings,
+        integration=integration,
+        columns=columns or [],
+        ignore_columns=ignore_columns or [],
     )
     summary = carry_out(request, direct)
 

@@ -1,1 +1,1 @@
-"""Counterparty exposure: schedules, cash flows, their values on simulated curves, collateral and CVA."""
+"""The mathematics of counterparty exposure: valuing trades on a cube's paths, collateral, and CVA."""

@@ -31,7 +31,8 @@ class Agreement:
     """A credit support annex. Amounts are in the netting set's currency, and the margin period is in years.
 
     The counterparty posts the value above `threshold`, and we post that beyond `own_threshold`. An
-    `independent_amount` is added to the value first: positive if they owe it, and negative if we do.
+    `independent_amount` is added to the value first: positive if they owe it, and negative if we do. `balance` is all
+    the collateral that we hold today. Without it, we hold what the terms call for.
     """
 
     threshold: float
@@ -39,14 +40,20 @@ class Agreement:
     minimum_transfer: float
     independent_amount: float
     margin_period: float
+    balance: float | None = None
+
+    def called_for(self, values: Array) -> Array:
+        """Return the collateral that we should hold against some values of the netting set."""
+        owed = values + self.independent_amount
+        return owed - np.clip(owed, -self.own_threshold, self.threshold)
 
 
 @dataclass(frozen=True)
 class MarginCalls:
-    """An agreement on a cube's times. Each time's last call lies a `share` of the way from `before` to `after`.
+    """An agreement on a cube's times. Each date's last call lies a `share` of the way from `before` to `after`.
 
-    Those two are indices of times. `counts` is the number of calls since the time before, and `spacing` the
-    length between two of them, as a share of the interval.
+    Those two are indices of dates. `counts` is the number of calls that settle since the date before, and `spacing`
+    the time between two of them, as a share of the interval.
     """
 
     agreement: Agreement
@@ -59,51 +66,59 @@ class MarginCalls:
 
     @classmethod
     def of(cls, agreement: Agreement, times: Array) -> "MarginCalls":
-        """Before today, the value is taken to have been today's."""
-        calls = np.maximum(times - agreement.margin_period, 0)
-        after = times.searchsorted(calls - SAME_TIME)
+        """Place the calls. A balance that is given stays until today's call settles; else today's value always held."""
+        call_times = np.maximum(times - agreement.margin_period, 0)
+        after = times.searchsorted(call_times - SAME_TIME)
         before = np.maximum(after - 1, 0)
-        length = np.where(after > 0, times[after] - times[before], np.inf)
-        share = np.where(times[after] - calls > SAME_TIME, (calls - times[before]) / length, 1)
-        elapsed, most = np.diff(calls, prepend=0), _MOST_CALLS_PER_STEP if agreement.minimum_transfer else 1
-        counts = np.clip(np.round(elapsed * _CALLS_PER_YEAR), 1, most).astype(np.intp)
-        return cls(agreement, times, before, after, share, counts, elapsed / counts / length)
+        interval = np.where(after > 0, times[after] - times[before], np.inf)
+        share = np.where(times[after] - call_times > SAME_TIME, (call_times - times[before]) / interval, 1)
+
+        since_last_call = np.diff(call_times, prepend=0)
+        most_calls = _MOST_CALLS_PER_STEP if agreement.minimum_transfer else 1
+        counts = np.clip(np.round(since_last_call * _CALLS_PER_YEAR), 1, most_calls).astype(np.intp)
+        spacing = since_last_call / counts / interval
+        if agreement.balance is not None:
+            counts[(times == 0) | (times < agreement.margin_period - SAME_TIME)] = 0
+        return cls(agreement, times, before, after, share, counts, spacing)
 
     @property
     def needs_bridge(self) -> bool:
         return bool((self.share < 1).any() or (self.counts > 1).any())
 
     @property
-    def normals(self) -> int:
-        """How many each path needs."""
-        return int(self.counts.sum())
+    def normals_per_path(self) -> int:
+        return int(np.maximum(self.counts, 1).sum())
 
-    @property
-    def windows(self) -> Indices:
-        """[window, time]: the dates from which `balances` needs what is paid up to each time.
-
-        They are `before`, `after`, and the time before if the balance depends on the last one.
-        """
-        step = bool(self.agreement.minimum_transfer)
-        return np.array([self.before, self.after, np.maximum(np.arange(len(self.times)) - step, 0)])
-
-    def balances(self, values: Array, paid: Array, deviations: Array, normals: Stored) -> Array:
-        """The collateral held, from the set's values and v. All three are [time, path].
-
-        `paid` [window, time, path] is the value at each of `windows` of what is paid from then to each time.
-        """
-        share, terms = self.share[:, None], self.agreement
-        start, end = values[self.before] - paid[0], values[self.after] - paid[1]
+    def call_values(self, before: Array, after: Array, deviations: Array, normals: Stored) -> Array:
+        """Return W at each date's last call, from W on the dates around it and from v. All are [date, path]."""
+        share = self.share[:, None]
         noise = np.sqrt(share * (1 - share)) * deviations * normals[: len(share)]
-        owed = end - (1 - share) * (end - start) + noise + terms.independent_amount
-        balances, limits = np.empty_like(owed), (terms.threshold, terms.own_threshold, terms.minimum_transfer)
-        _make_calls(owed, paid[2], deviations, self.counts, self.spacing, normals[len(share) :], *limits, balances)
+        return after - (1 - share) * (after - before) + noise
+
+    def balances(self, call_values: Array, paid: Array, deviations: Array, normals: Stored) -> Array:
+        """Return the collateral held on each date. `paid` is the value, on the date before, of what was paid since."""
+        terms = self.agreement
+        balances = np.empty_like(call_values)
+        _make_calls(
+            owed=call_values + terms.independent_amount,
+            paid=paid,
+            deviations=deviations,
+            counts=self.counts,
+            spacing=self.spacing,
+            normals=normals[len(self.times) :],
+            threshold=terms.threshold,
+            own_threshold=terms.own_threshold,
+            minimum_transfer=terms.minimum_transfer,
+            opening_balance=terms.balance or 0.0,
+            balances=balances,
+        )
         return balances
 
 
 def bridge_normals(seed: int, paths: Indices, count: int) -> Stored:
-    """Standard normals [count, path], keyed by the seed and each path's number. All netting sets share them."""
-    normals, blocks = np.empty((count, len(paths)), np.float32), paths // BLOCK_PATHS
+    """Draw standard normals [count, path], keyed by the seed and each path's number. All netting sets share them."""
+    normals = np.empty((count, len(paths)), np.float32)
+    blocks = paths // BLOCK_PATHS
     for block in np.unique(blocks):
         drawn = Noise(seed).generator(_NOISE_KEY, int(block)).standard_normal((count, BLOCK_PATHS), np.float32)
         normals[:, blocks == block] = drawn[:, paths[blocks == block] % BLOCK_PATHS]
@@ -111,7 +126,7 @@ def bridge_normals(seed: int, paths: Indices, count: int) -> Stored:
 
 
 @inlined
-def _target(owed: float, threshold: float, own_threshold: float) -> float:
+def _called_for(owed: float, threshold: float, own_threshold: float) -> float:
     return max(owed - threshold, 0.0) + min(owed + own_threshold, 0.0)
 
 
@@ -125,25 +140,33 @@ def _make_calls(
     normals: Stored,
     threshold: float,
     own_threshold: float,
-    minimum: float,
+    minimum_transfer: float,
+    opening_balance: float,
     balances: Array,
 ) -> None:
-    held, value, drawn = np.zeros(owed.shape[1]), owed[0].copy(), 0
-    for time in range(len(owed)):
-        goal, deviation = owed[time], deviations[time]
-        for path in range(len(held)):  # payments take their collateral with them, whatever its size
-            held[path] -= _target(value[path], threshold, own_threshold)
-            value[path] -= paid[time, path]
-            held[path] += _target(value[path], threshold, own_threshold)
-        for left in range(counts[time], 0, -1):
-            if left > 1:
-                normal, spread, step = normals[drawn], np.sqrt(spacing[time] * (left - 1) / left), 1 / left
-                for path in range(len(held)):
-                    value[path] += step * (goal[path] - value[path]) + spread * deviation[path] * normal[path]
-                drawn += 1
+    """Fill `balances` [date, path], by bridging what is owed from each date's last call to the next date's."""
+    paths = owed.shape[1]
+    held = np.full(paths, opening_balance)
+    owed_now = owed[0].copy()
+    normals_used = 0
+    for date in range(len(owed)):
+        goal = owed[date]
+        deviation = deviations[date]
+        for path in range(paths):  # payments take their collateral with them, whatever its size
+            held[path] -= _called_for(owed_now[path], threshold, own_threshold)
+            owed_now[path] -= paid[date, path]
+            held[path] += _called_for(owed_now[path], threshold, own_threshold)
+        for calls_left in range(counts[date], 0, -1):
+            if calls_left > 1:
+                normal = normals[normals_used]
+                normals_used += 1
+                pull = 1 / calls_left
+                spread = np.sqrt(spacing[date] * (calls_left - 1) / calls_left)
+                for path in range(paths):
+                    owed_now[path] += pull * (goal[path] - owed_now[path]) + spread * deviation[path] * normal[path]
             else:
-                value[:] = goal
-            for path in range(len(held)):
-                target = _target(value[path], threshold, own_threshold)
-                held[path] = target if abs(target - held[path]) >= minimum else held[path]
-        balances[time] = held
+                owed_now[:] = goal
+            for path in range(paths):
+                wanted = _called_for(owed_now[path], threshold, own_threshold)
+                held[path] = wanted if abs(wanted - held[path]) >= minimum_transfer else held[path]
+        balances[date] = held

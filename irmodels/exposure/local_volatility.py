@@ -1,6 +1,6 @@
 """Each path's own volatility of a netting set's value, estimated from the paths and not from any model.
 
-A move is the change in value of the set as it stands at one time, between the rates of two dates. The trades do not
+A move is the change in value of the set as it stands on one date, between the markets of two dates. The trades do not
 age meanwhile, so neither payments nor rolling down the curve pass for volatility. The move's absolute deviation
 is regressed across paths on the value before it and on the size of the path's other moves, and sqrt(pi / 2) times
 the fit is the standard deviation. Matching absolute rather than squared moves keeps expected exposure right even
@@ -9,7 +9,7 @@ where the regression explains little of how paths differ.
 A trend makes a move over months larger than its days' volatility implies, and mean reversion makes it smaller. To first
 order the excess variance is the covariance of neighbouring moves, so that is taken out.
 
-All `values` here are [before or after, time, path].
+Every argument named `values` is [before or after the move, date, path].
 """
 
 from dataclasses import dataclass, replace
@@ -20,107 +20,131 @@ from irmodels.arrays import Array, Indices
 from irmodels.compiled import kernel
 from irmodels.exposure.collateral import MarginCalls
 
-_HALF_LIFE = 0.5  # years, of another move's weight
+_HALF_LIFE_YEARS = 0.5  # of another move's weight
 _ROUNDING = 1e-7  # a spread under this share of the mean is no spread
 _MOST_UNEVEN = 4.0  # a neighbour that is shorter by more says too little of a move's trend
-# The variables: 1, the value and its size; the average sizes of past and future moves; and those that follow.
-_PAST, _FUTURE, _SIZE, _MOVE, _EARLIER_MOVE = range(3, 8)
+
+# The variables of the regression. Those before _SIZE, the size of the move, are the regressors.
+_CONSTANT, _LEVEL, _LEVEL_SIZE, _PAST_SIZES, _FUTURE_SIZES, _SIZE, _MOVE, _EARLIER_MOVE = range(8)
 _REGRESSORS = _SIZE
 
 
 def moment_sums(values: Array) -> Array:
-    """Sums over paths, for `LocalVolatility.of`."""
-    parts = np.stack([np.ones_like(values[0]), values[0], values[1] - values[0]], axis=1)
-    return parts @ parts.transpose(0, 2, 1)
+    """Return the sums over paths [date, 3, 3] of the products of 1, the value before each move, and the move."""
+    before, after = values
+    variables = np.stack([np.ones_like(before), before, after - before], axis=1)
+    return variables @ variables.transpose(0, 2, 1)
 
 
 @dataclass(frozen=True)
 class LocalVolatility:
-    """`means` and `scales` [time, 2] standardise the value before each move, and the move.
+    """The regression of the size of each date's move. `coefficients` are [date, regressor].
 
-    `kept` is the weight that the average of other moves keeps at each time, and `earlier` indexes the last time
-    whose move was over before this one began. `lengths` are the moves' own, in years.
+    `means` and `scales` [date, 2] standardise the value before each move, and the move. `decay` is the weight that the
+    average of other moves keeps at each date, and `earlier` indexes the last date whose move was over before this one
+    began. `lengths` are the moves' own, in years.
     """
 
     means: Array
     scales: Array
-    kept: Array
+    decay: Array
     earlier: Indices
     lengths: Array
-    coefficients: Array  # [time, regressor]
+    coefficients: Array
 
     @classmethod
     def of(cls, calls: MarginCalls, moments: Array) -> "LocalVolatility":
-        """The same on every path, from the `moment_sums` of some of them."""
-        means, squares = (sums / moments[:, :1, 0] for sums in (moments[:, 0, 1:], moments.diagonal(0, 1, 2)[:, 1:]))
-        spreads, count = np.sqrt(np.maximum(squares - means**2, 0)), len(calls.times)
+        """Start with one volatility for all paths, from the `moment_sums` of some of them."""
+        paths = moments[:, :1, 0]
+        means = moments[:, 0, 1:] / paths
+        mean_squares = moments.diagonal(0, 1, 2)[:, 1:] / paths
+        spreads = np.sqrt(np.maximum(mean_squares - means**2, 0))
+        # Today's market is the same on every path. All that varies on it is overnight interest from within the move.
+        spreads[calls.before == 0, 0] = 0
+        date_count = len(calls.times)
+        coefficients = np.zeros((date_count, _REGRESSORS))
+        coefficients[:, _CONSTANT] = np.sqrt(2 / np.pi)
         return cls(
             means=means,
             scales=np.where(spreads > _ROUNDING * np.abs(means), spreads, 0),
-            kept=0.5 ** (np.diff(calls.times, prepend=0) / _HALF_LIFE),
-            earlier=np.minimum(calls.after.searchsorted(calls.before, "right"), np.arange(count)) - 1,
+            decay=0.5 ** (np.diff(calls.times, prepend=0) / _HALF_LIFE_YEARS),
+            earlier=np.minimum(calls.after.searchsorted(calls.before, "right"), np.arange(date_count)) - 1,
             lengths=calls.times[calls.after] - calls.times[calls.before],
-            coefficients=np.sqrt(2 / np.pi) * np.eye(_REGRESSORS)[[0] * count],
+            coefficients=coefficients,
         )
 
     def regression_sums(self, values: Array) -> Array:
-        """Sums over paths, for `fitted`."""
+        """Return the sums over paths [date, variable, variable] of the products of the regression's variables."""
         variables = self._variables(values)
         return variables @ variables.transpose(0, 2, 1)
 
     def fitted(self, sums: Array) -> "LocalVolatility":
-        """By least squares, from the `regression_sums` of all the paths."""
+        """Fit the coefficients by least squares, from the `regression_sums` of all the paths."""
         inverse = np.linalg.pinv(sums[:, :_REGRESSORS, :_REGRESSORS], rtol=1e-10, hermitian=True)
         solution = (inverse @ sums[:, :_REGRESSORS, _SIZE, None])[..., 0]
         return replace(self, coefficients=solution * np.exp(-self._trend_share(sums) / 2)[:, None])
 
     def deviations(self, values: Array) -> Array:
-        """The standard deviation of each move, as [time, path]."""
-        fit = (self.coefficients[:, None] @ self._variables(values)[:, :_REGRESSORS])[:, 0]
-        return np.sqrt(np.pi / 2) * self.scales[:, 1:] * np.maximum(fit, 0)
+        """Return the standard deviation of each move, as [date, path]."""
+        expected_sizes = (self.coefficients[:, None] @ self._variables(values)[:, :_REGRESSORS])[:, 0]
+        return np.sqrt(np.pi / 2) * self.scales[:, 1:] * np.maximum(expected_sizes, 0)
 
     def _trend_share(self, sums: Array) -> Array:
-        """The share of each move's variance that is trend, from its correlation with the moves on either side."""
+        """Return the share of each move's variance that is trend, from its correlation with its neighbours."""
         covariance = sums - sums[:, :1] * sums[:, :, :1] / sums[:, :1, :1]
         variances = covariance[:, _MOVE, _MOVE] * covariance[:, _EARLIER_MOVE, _EARLIER_MOVE]
         later = np.flatnonzero(variances > 0)
-        correlation = covariance[later, _MOVE, _EARLIER_MOVE] / np.sqrt(variances[later])
-        total, count = np.zeros(len(sums)), np.zeros(len(sums))
-        for own, other in ((later, self.earlier[later]), (self.earlier[later], later)):
-            ratio = self.lengths[own] / self.lengths[other]
-            np.add.at(total, own, correlation * np.sqrt(ratio) * (ratio <= _MOST_UNEVEN))
-            np.add.at(count, own, ratio <= _MOST_UNEVEN)
-        return total / np.maximum(count, 1)
+        correlations = covariance[later, _MOVE, _EARLIER_MOVE] / np.sqrt(variances[later])
+        total_shares = np.zeros(len(sums))
+        neighbour_counts = np.zeros(len(sums))
+        for dates, neighbours in ((later, self.earlier[later]), (self.earlier[later], later)):
+            length_ratios = self.lengths[dates] / self.lengths[neighbours]
+            is_usable = length_ratios <= _MOST_UNEVEN
+            np.add.at(total_shares, dates[is_usable], (correlations * np.sqrt(length_ratios))[is_usable])
+            np.add.at(neighbour_counts, dates[is_usable], 1)
+        return total_shares / np.maximum(neighbour_counts, 1)
 
     def _variables(self, values: Array) -> Array:
-        """[time, variable, path]: the regressors, the size of the move, the move, and the one before it."""
-        variables = np.empty((values.shape[1], _EARLIER_MOVE + 1, values.shape[2]))
+        """Return the regression's variables, as [date, variable, path]."""
+        before, after = values
+        variables = np.empty((len(before), _EARLIER_MOVE + 1, before.shape[1]))
         per_scale = np.divide(1, self.scales, np.zeros(self.scales.shape), where=self.scales > 0)
-        _fill_variables(values[0], values[1], self.means, per_scale, self.kept, self.earlier, variables)
+        _fill_variables(before, after, self.means, per_scale, self.decay, self.earlier, variables)
         return variables
 
 
 @kernel
 def _fill_variables(
-    start: Array, end: Array, means: Array, per_scale: Array, kept: Array, earlier: Indices, variables: Array
+    before: Array, after: Array, means: Array, per_scale: Array, decay: Array, earlier: Indices, variables: Array
 ) -> None:
-    times, paths = start.shape
-    for time in range(times):
-        own = variables[time]
+    date_count, paths = before.shape
+    for date in range(date_count):
+        current = variables[date]
         for path in range(paths):
-            level = (start[time, path] - means[time, 0]) * per_scale[time, 0]
-            move = (end[time, path] - start[time, path] - means[time, 1]) * per_scale[time, 1]
-            own[0, path], own[1, path], own[2, path] = 1.0, level, abs(level)
-            own[_SIZE, path], own[_MOVE, path] = abs(move), move
-        own[_PAST], own[_FUTURE], own[_EARLIER_MOVE] = 0.0, 0.0, 0.0
-    for time in range(times):
-        if earlier[time] >= 0:
-            own, other, weight = variables[time], variables[earlier[time]], kept[earlier[time]]
+            level = (before[date, path] - means[date, 0]) * per_scale[date, 0]
+            move = (after[date, path] - before[date, path] - means[date, 1]) * per_scale[date, 1]
+            current[_CONSTANT, path] = 1.0
+            current[_LEVEL, path] = level
+            current[_LEVEL_SIZE, path] = abs(level)
+            current[_SIZE, path] = abs(move)
+            current[_MOVE, path] = move
+        current[_PAST_SIZES] = 0.0
+        current[_FUTURE_SIZES] = 0.0
+        current[_EARLIER_MOVE] = 0.0
+
+    for date in range(date_count):
+        if earlier[date] >= 0:
+            current = variables[date]
+            past = variables[earlier[date]]
+            weight = decay[earlier[date]]
             for path in range(paths):
-                own[_PAST, path] = weight * other[_PAST, path] + (1 - weight) * other[_SIZE, path]
-                own[_EARLIER_MOVE, path] = other[_MOVE, path]
-    for time in range(times - 1, -1, -1):
-        if earlier[time] >= 0:
-            own, other, weight = variables[earlier[time]], variables[time], kept[time]
+                current[_PAST_SIZES, path] = weight * past[_PAST_SIZES, path] + (1 - weight) * past[_SIZE, path]
+                current[_EARLIER_MOVE, path] = past[_MOVE, path]
+
+    for date in range(date_count - 1, -1, -1):
+        if earlier[date] >= 0:
+            current = variables[earlier[date]]
+            future = variables[date]
+            weight = decay[date]
             for path in range(paths):
-                own[_FUTURE, path] = weight * other[_FUTURE, path] + (1 - weight) * other[_SIZE, path]
+                current[_FUTURE_SIZES, path] = weight * future[_FUTURE_SIZES, path] + (1 - weight) * future[_SIZE, path]

@@ -1,10 +1,10 @@
 """Reading tables of named fields, such as trades and option quotes, from any kind of file that the reader opens."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
-from irmodels.errors import BadInput, did_you_mean, listing
+from irmodels.errors import BadInput, Option, did_you_mean, listing
 from irmodels.periods import snap
 from storage.io.fetch import File
 from storage.market.containers import unpack
@@ -31,6 +31,8 @@ class RecordRow:
 
     def refusal(self, field: str, reason: str) -> BadInput:
         """Return an error to raise, which names this row and quotes the field before it gives the reason."""
+        if field not in self.fields:
+            return BadInput(f"{self.place}: there is no column {field}. {reason}")
         return BadInput(f"{self.place}: {field} is '{shorten(self.text(field))}'. {reason}")
 
     def text(self, field: str) -> str:
@@ -84,36 +86,66 @@ def blank_if_missing(cell: str) -> str:
     return "" if cell.lower() in MISSING_MARKS else cell
 
 
-def read_records(file: File, required: Collection[str], key: str | None = None) -> tuple[list[RecordRow], list[str]]:
+def read_records(
+    file: File,
+    required: Collection[str],
+    key: str | None = None,
+    *,
+    renamed: Mapping[str, str] | None = None,
+    other_headings: Mapping[str, Sequence[str]] | None = None,
+    names: Collection[str] = (),
+) -> tuple[list[RecordRow], list[str]]:
     """Return the rows under the header that has the `required` fields, and a warning for each note passed over.
 
     A row with just one filled cell is a note, unless that cell is in the field `key`. A repeated header is skipped.
+    `renamed` gives the field of each heading that the user has explained. `other_headings` lists those that stand in
+    for a field that the file lacks. The fields in `names` hold names, so NA in them is no mark of a missing value.
     """
-    sheet, header_row = _find_header(file, required)
-    names = [field_name(heading) for heading in sheet.rows[header_row]]
-    _require_fields(sheet, names, required)
+
+    def fields_of(headings: Sequence[str]) -> list[str]:
+        fields = [(renamed or {}).get(heading, heading) for heading in map(field_name, headings)]
+        for field, others in (other_headings or {}).items():
+            stand_ins = [other for other in others if other in fields]
+            if stand_ins and field not in fields:
+                fields[fields.index(stand_ins[0])] = field
+        return fields
+
+    sheet, header_row = _find_header(file, required, fields_of)
+    headings = [field_name(heading) for heading in sheet.rows[header_row]]
+    fields = fields_of(sheet.rows[header_row])
+    _require_fields(sheet, fields, required, can_rename=renamed is not None)
 
     records = []
     warnings = []
     for row in range(header_row + 1, len(sheet.rows)):
         cells = [" ".join(cell.split()) for cell in sheet.rows[row]]  # a no-break space must not make a new name
-        cells_by_name = dict(zip(names, cells, strict=False))
+        cells_by_name = dict(zip(fields, cells, strict=False))
         filled_cells = [cell for cell in cells if cell]
         place = f"{sheet.name}, row {row + 1}"
 
         has_key = key and cells_by_name.get(key)
         if len(filled_cells) == 1 and not has_key:
             warnings.append(f"{place}: passed over the note '{shorten(filled_cells[0])}'.")
-        elif filled_cells and list(map(field_name, cells)) != names:
-            if any(cells[len(names) :]):
+        elif filled_cells and not _repeats_header(cells, headings):
+            if any(cells[len(fields) :]):
                 raise BadInput(f"{place} has more cells than the header. Put numbers that hold commas in quotes.")
-            records.append(RecordRow(place, {name: blank_if_missing(cell) for name, cell in cells_by_name.items()}))
+            texts = {
+                field: cell if field in names and cell == "NA" else blank_if_missing(cell)
+                for field, cell in cells_by_name.items()
+            }
+            records.append(RecordRow(place, texts))
     if not records:
         raise BadInput(f"{sheet.name} has a header but no rows. Add them below it.")
     return records, warnings
 
 
-def _find_header(file: File, required: Collection[str]) -> tuple[Sheet, int]:
+def _repeats_header(cells: Sequence[str], headings: Sequence[str]) -> bool:
+    return len(cells) == len(headings) and all(map(str.__eq__, map(field_name, cells), headings))
+
+
+def _find_header(
+    file: File, required: Collection[str], fields_of: Callable[[Sequence[str]], list[str]]
+) -> tuple[Sheet, int]:
     """Return the first sheet and row that have the most of the required fields."""
     sheets = [sheet.load() for document in unpack(file.name, file.data) for sheet in document.sheets]
     candidates = [(sheet, row) for sheet in sheets for row in range(min(len(sheet.rows), _SEARCHED_ROWS))]
@@ -122,12 +154,12 @@ def _find_header(file: File, required: Collection[str]) -> tuple[Sheet, int]:
 
     def count_required_fields(candidate: tuple[Sheet, int]) -> int:
         sheet, row = candidate
-        return len(set(required).intersection(map(field_name, sheet.rows[row])))
+        return len(set(required).intersection(fields_of(sheet.rows[row])))
 
     return max(candidates, key=count_required_fields)
 
 
-def _require_fields(sheet: Sheet, names: list[str], required: Collection[str]) -> None:
+def _require_fields(sheet: Sheet, names: list[str], required: Collection[str], can_rename: bool) -> None:
     """Refuse a header that lacks a required field, or has any field twice."""
     if missing := [name for name in required if name not in names]:
         suggestion = did_you_mean(missing[0], [name for name in names if name not in required])
@@ -135,7 +167,8 @@ def _require_fields(sheet: Sheet, names: list[str], required: Collection[str]) -
             advice = suggestion.replace("Did you mean", "Is it")
         else:
             advice = f"It needs {listing(required, most=20)}."
-        raise BadInput(f"{sheet.name} has no column '{missing[0]}'. {advice}")
+        renaming = (" If it has another heading, give ", Option("columns"), f" 'HEADING={missing[0]}'.")
+        raise BadInput(f"{sheet.name} has no column '{missing[0]}'. {advice}", *(renaming if can_rename else ()))
 
     for name in names:
         if name and names.count(name) > 1:

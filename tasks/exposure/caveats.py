@@ -12,13 +12,11 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import listing
+from irmodels.exposure.todays_market import CurveName
 from storage.store.path_blocks import PathBlock
 from tasks.exposure.book import NettingSet
 from tasks.exposure.source import FailedCheck, Source
 from tasks.exposure.today import Today
-from tasks.exposure.trades import flows_in
-
-_CURVE_COLUMN = 2  # of a table of floating coupons
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,7 @@ class Caveats:
             caveats._check_starting_curves(today, currency, sets_in_currency)
             if "deflator" in source.variables:
                 caveats._check_floor(source, currency, sets_in_currency)
-                caveats._check_ratio_curves(source, today, currency, sets_in_currency)
+                caveats._check_ratio_curves(source, currency, sets_in_currency)
         caveats._check_failures_of_run(source, sets)
         caveats._warn_of_missing_cva(sets)
         return caveats
@@ -63,12 +61,11 @@ class Caveats:
 
     def _check_starting_curves(self, today: Today, currency: str, sets: Sequence[NettingSet]) -> None:
         """Rule out prices if a currency's paths do not start on the market's curves."""
-        rate_series = today.series_of(currency).values()
-        if all(today.curves[series] is today.market[series] for series in rate_series):
+        if not any(curve.currency == currency for curve in today.off_market):
             return
         self._mark_unpriced(sets, f"the {currency} paths do not start on the market's curve")
 
-        if any(today.market[series] is None for series in rate_series):
+        if any(curve.currency == currency for curve in today.unknown_market):
             self.warnings.append(
                 f"The {currency} model does not fit the market's curve, and this cube does not record that curve. "
                 "Today's values are the model's, and may be far from the market's. To see both, run the cube again "
@@ -104,13 +101,10 @@ class Caveats:
             f"price for {_names(sets)}. For prices, run the cube without adjust.floor."
         )
 
-    def _check_ratio_curves(self, source: Source, today: Today, currency: str, sets: Sequence[NettingSet]) -> None:
+    def _check_ratio_curves(self, source: Source, currency: str, sets: Sequence[NettingSet]) -> None:
         """Rule out prices for the netting sets with coupons on a secondary curve whose mode is `ratio`."""
-        ratio_curves = source.description.currency(currency).ratio_curves
-        for number, (variable, curve_name) in today.series_of(currency).items():
-            if variable != "secondary_rate" or curve_name not in ratio_curves:
-                continue
-            affected = [netting_set for netting_set in sets if _has_coupons_on(netting_set, currency, number)]
+        for curve_name in sorted(source.description.currency(currency).ratio_curves):
+            affected = [netting_set for netting_set in sets if CurveName(currency, curve_name) in netting_set.curves]
             if affected:
                 self._mark_unpriced(affected, f"the ratio curve {curve_name} does not reprice its forwards")
                 self.warnings.append(
@@ -145,10 +139,6 @@ class Caveats:
 
 def _names(sets: Sequence[NettingSet]) -> str:
     return listing(netting_set.name for netting_set in sets)
-
-
-def _has_coupons_on(netting_set: NettingSet, currency: str, curve_number: int) -> bool:
-    return curve_number in flows_in(currency, netting_set.trades).floating[:, _CURVE_COLUMN]
 
 
 def _sets_concerned(check: FailedCheck, sets: Sequence[NettingSet]) -> list[NettingSet]:

@@ -1,32 +1,42 @@
-"""The pass over all paths: sums and histograms of exposure, and from them each netting set's profile."""
+"""The pass over all paths: sums and histograms of exposure, and from them each netting set's profile.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+The same pass splits CVA among the trades. A set's exposure on a path, where it has any, is the sum of its trades'
+values, so each trade is given its own value there (Pykhtin and Rosen's allocation). As far as collateral covers the
+value, what is left is the move over the margin period, and each trade is given its own move.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices, Stored
+from irmodels.arrays import Array, Indices
 from irmodels.compiled import kernel
 from irmodels.errors import BadInput
 from irmodels.estimates import Estimate
+from irmodels.exposure.profile_points import ProfilePoints
 from irmodels.noise import BLOCK_PATHS, GROUPS, path_groups
 from irmodels.stats.histograms import Binning, Histogram
+from storage.batches import batches
+from storage.store.path_blocks import PathBlock, SeriesKey
 from tasks.exposure.book import NettingSet
-from tasks.exposure.revaluation import Revaluation, require_finite
-from tasks.exposure.source import PathBlock, SeriesKey, Source
+from tasks.exposure.revaluation import Revaluation, SetValues, ValuedPaths, require_finite
+from tasks.exposure.source import Source
 from tasks.exposure.today import Today
-from tasks.runtime.workers import Progress, batches
+from tasks.runtime.workers import Progress
 
-_POINTS_AT_ONCE = 25_000  # of profiles; each takes a histogram of 4 KiB
-_PILOT_PATHS = 1024
+_PROFILE_DATES_AT_ONCE = 25_000  # each takes a histogram of 4 KiB
 _GROUP_CYCLE = path_groups(0, 2 * GROUPS)
+_MEANS = 4  # EE, ENE, and both discounted
 
 
 @dataclass(frozen=True)
 class Profile:
-    """Statistics over paths at each time. The discounted ones are None for a cube without a deflator.
+    """Statistics over paths: means at each of the `ProfilePoints`, and PFE on each date.
 
-    `pfe_error` is a standard error, and `pfe_bin` the most that the histogram adds to it.
+    The discounted means are None for a cube without a deflator. `pfe_error` is a standard error, and `pfe_bin` the
+    most that reading PFE from a histogram adds to it.
     """
 
     ee: Estimate
@@ -38,94 +48,179 @@ class Profile:
     pfe_bin: Array
 
 
+class SetProfiles(NamedTuple):
+    """A netting set's profile after collateral and before, which are one object if it has none.
+
+    `cva_parts` has each trade's part of CVA, or 0 where none was asked for. With collateral they add up to the set's
+    CVA only within Monte Carlo error.
+    """
+
+    net: Profile
+    gross: Profile
+    cva_parts: Array
+
+
 def exposure_profiles(
-    sets: Sequence[NettingSet], source: Source, today: Today, quantile: float, progress: Progress | None = None
-) -> Iterator[tuple[Profile, Profile]]:
-    """For each netting set in order, its profile with collateral and without. They are one if it has none."""
+    sets: Sequence[NettingSet],
+    source: Source,
+    today: Today,
+    quantile: float,
+    cva_weights: Callable[[NettingSet], Array | None],
+    progress: Progress | None = None,
+) -> Iterator[SetProfiles]:
+    """Give the profiles of each netting set, in order.
+
+    `cva_weights` gives the weight in a set's CVA of its discounted EE at each point, or None if it has no CVA.
+    """
     has_deflator = "deflator" in source.variables
-    if has_deflator and (base := today.context.base) and base not in today.context.currencies:
+    base = today.context.base
+    if has_deflator and base and base not in today.context.currencies:
         raise BadInput(f"Amounts are discounted in the base currency, {base}. Keep it when selecting currencies.")
-    rows_per_set = 1 + any(one.terms.agreement for one in sets)
-    for batch in batches(sets, max(_POINTS_AT_ONCE // (rows_per_set * len(today.times)), 1)):
-        revaluation = Revaluation.of(batch, source, today).with_volatilities(source, _PILOT_PATHS)
-        margined = [own.row for own in revaluation.margined]
-        deflators = [("deflator", batch[row].currency) for row in (*range(len(batch)), *margined) if has_deflator]
+
+    profiles_per_set = 2 if any(netting_set.terms.agreement for netting_set in sets) else 1
+    for batch in batches(sets, max(_PROFILE_DATES_AT_ONCE // (profiles_per_set * len(today.times)), 1)):
+        revaluation = Revaluation.of(batch, source, today)
+        deflators = [("deflator", netting_set.currency) for netting_set in batch] if has_deflator else []
+        to_split = {number: cva_weights(member) for number, member in enumerate(batch) if len(member.trades) > 1}
+        weights = {number: set_weights for number, set_weights in to_split.items() if set_weights is not None}
+
+        binning = source.total(_ChooseBins(revaluation), revaluation.series, first=BLOCK_PATHS)
         series = [*revaluation.series, *dict.fromkeys(deflators)]
-        binning = source.total(_Bins(revaluation), revaluation.series, first=BLOCK_PATHS)
-        sums = source.total(_Sum(revaluation, binning, deflators), series, progress=progress)
-        require_finite(sums.sums, source)
-        profiles = sums.profiles(quantile, has_deflator)
-        net = dict(zip(margined, profiles[len(batch) :], strict=True))
-        yield from ((net.get(row, gross), gross) for row, gross in enumerate(profiles[: len(batch)]))
+        sums = source.total(_SumExposures(revaluation, binning, deflators, weights), series, progress=progress)
+        require_finite(sums.means, source)
+
+        trade_counts = [len(netting_set.trades) for netting_set in batch]
+        cva_parts = np.zeros(sum(trade_counts))
+        for valuer, weighted_sums in zip(revaluation.valuers, sums.weighted, strict=False):
+            cva_parts += valuer.trade_totals(weighted_sums) / sums.counts.sum()
+        profiles = iter(sums.profiles(quantile, has_deflator))
+        for number, set_parts in enumerate(np.split(cva_parts, np.cumsum(trade_counts)[:-1])):
+            gross = next(profiles)
+            yield SetProfiles(next(profiles) if number in revaluation.margined else gross, gross, set_parts)
 
 
 @dataclass(frozen=True)
-class _Sums:
-    """`sums` [statistic, row, time, group] and `counts` [group] are over independent groups of paths."""
+class _ExposureSums:
+    """Sums over some paths. A set has one profile, and next to it a second, after collateral, if it has any.
 
-    sums: Array
+    `means` [statistic, profile, point, group] and `counts` [group] are over independent groups of paths. `weighted`
+    has each valuer's weighted sums, or nothing if no CVA is to be split.
+    """
+
+    means: Array
     counts: Array
     histogram: Histogram
+    weighted: list[Array]
 
-    def __add__(self, other: "_Sums") -> "_Sums":
-        return _Sums(self.sums + other.sums, self.counts + other.counts, self.histogram + other.histogram)
+    def __add__(self, other: "_ExposureSums") -> "_ExposureSums":
+        weighted = [ours + theirs for ours, theirs in zip(self.weighted, other.weighted, strict=True)]
+        histogram = self.histogram + other.histogram
+        return _ExposureSums(self.means + other.means, self.counts + other.counts, histogram, weighted)
 
     def profiles(self, quantile: float, is_discounted: bool) -> list[Profile]:
         # A quantile's standard error is that of the share of paths under it, read off the distribution.
-        step = np.sqrt(quantile * (1 - quantile) / self.counts.sum())
-        pfe, bins = self.histogram.quantile(quantile)
-        low, high = (
-            np.maximum(self.histogram.quantile(min(own, 1))[0], 0) for own in (quantile - step, quantile + step)
-        )
+        share_error = np.sqrt(quantile * (1 - quantile) / self.counts.sum())
+        pfe, bin_widths = self.histogram.quantile(quantile)
+        low = np.maximum(self.histogram.quantile(quantile - share_error)[0], 0)
+        high = np.maximum(self.histogram.quantile(min(quantile + share_error, 1))[0], 0)
         profiles = []
-        for row in range(len(pfe)):
-            ee, ene, discounted_ee, discounted_ene = (Estimate(own[row], self.counts) for own in self.sums)
-            error = (high[row] - low[row]) / 2
-            profile = Profile(ee, ene, discounted_ee, discounted_ene, np.maximum(pfe[row], 0), error, bins[row])
-            profiles.append(profile if is_discounted else replace(profile, discounted_ee=None, discounted_ene=None))
+        for number in range(len(pfe)):
+            ee, ene, discounted_ee, discounted_ene = (Estimate(sums[number], self.counts) for sums in self.means)
+            profile = Profile(
+                ee=ee,
+                ene=ene,
+                discounted_ee=discounted_ee if is_discounted else None,
+                discounted_ene=discounted_ene if is_discounted else None,
+                pfe=np.maximum(pfe[number], 0),
+                pfe_error=(high[number] - low[number]) / 2,
+                pfe_bin=bin_widths[number],
+            )
+            profiles.append(profile)
         return profiles
 
 
+def _profile_values(values: SetValues) -> list[Array]:
+    """Return the values [point, path] of a set's one profile, or of its two."""
+    return [values.gross, values.net] if values.collateral else [values.gross]
+
+
 @dataclass(frozen=True)
-class _Bins:
+class _ChooseBins:
+    """The job that chooses every histogram's bins from a few paths."""
+
     revaluation: Revaluation
 
     def __call__(self, paths: PathBlock) -> Binning:
-        return Binning.around(self.revaluation.exposures(*next(self.revaluation.pieces(paths))))
+        on_dates = ProfilePoints(len(self.revaluation.market.times)).on_dates
+        set_values = self.revaluation.set_values(next(self.revaluation.pieces(paths)))
+        return Binning.around(np.array([values[on_dates] for each in set_values for values in _profile_values(each)]))
 
 
 @dataclass(frozen=True)
-class _Sum:
-    """`deflators` has the series that discounts each row, or none."""
+class _SumExposures:
+    """The job that sums exposures over paths.
+
+    `deflators` has the series that discounts each netting set, or is empty. `cva_weights` has the weights [point] of
+    the sets whose CVA is to be split, by their numbers.
+    """
 
     revaluation: Revaluation
     binning: Binning
     deflators: Sequence[SeriesKey]
+    cva_weights: Mapping[int, Array]
 
-    def __call__(self, paths: PathBlock) -> _Sums:
-        histogram = Histogram.empty(self.binning)
-        sums, counts = np.zeros((4, *self.binning.centre.shape, GROUPS)), np.zeros(GROUPS)
-        for piece, values in self.revaluation.pieces(paths):
-            exposures, groups = self.revaluation.exposures(piece, values), _GROUP_CYCLE[piece.numbers % (2 * GROUPS)]
-            histogram.add(exposures)
-            counts += np.bincount(groups, minlength=GROUPS)
-            deflators = {own: piece.arrays[own].astype(float, order="C") for own in set(self.deflators)}
-            for row, own in enumerate(exposures):
-                deflator = deflators[self.deflators[row]] if deflators else np.zeros_like(own)
-                _add_exposures(own, deflator, groups, *sums[:, row])
-        return _Sums(sums, counts, histogram)
+    def __call__(self, paths: PathBlock) -> _ExposureSums:
+        points = ProfilePoints(len(self.revaluation.market.times))
+        sums = _ExposureSums(
+            means=np.zeros((_MEANS, len(self.binning.centre), points.count, GROUPS)),
+            counts=np.zeros(GROUPS),
+            histogram=Histogram.empty(self.binning),
+            weighted=[valuer.empty_sums() for valuer in self.revaluation.valuers] if self.cva_weights else [],
+        )
+        for piece in self.revaluation.pieces(paths):
+            self._add_piece(piece, points, sums)
+        return sums
+
+    def _add_piece(self, piece: ValuedPaths, points: ProfilePoints, sums: _ExposureSums) -> None:
+        groups = _GROUP_CYCLE[piece.paths.numbers % (2 * GROUPS)]
+        sums.counts[:] += np.bincount(groups, minlength=GROUPS)
+        deflators = {key: piece.paths.arrays[key][points.dates].astype(float, order="C") for key in set(self.deflators)}
+        no_deflator = np.zeros((points.count, len(groups)))
+
+        on_dates: list[Array] = []
+        column_weights = np.zeros(piece.columns.shape)
+        for number, set_values in enumerate(self.revaluation.set_values(piece)):
+            deflator = deflators[self.deflators[number]] if deflators else no_deflator
+            for values in _profile_values(set_values):
+                profile_means = sums.means[:, len(on_dates)]
+                _add_exposures(values, deflator, groups, *profile_means)
+                on_dates.append(values[points.on_dates].copy())
+            if number in self.cva_weights:
+                column_weights[number] = self._column_weights(number, set_values, deflator)
+        sums.histogram.add(np.array(on_dates))
+        for valuer, weighted_sums in zip(self.revaluation.valuers, sums.weighted, strict=False):
+            valuer.add_weighted_sums(piece.factors, column_weights, weighted_sums)
+
+    def _column_weights(self, number: int, values: SetValues, deflator: Array) -> Array:
+        """Return the weight in a set's CVA of each of its columns on each path."""
+        weights = np.where(values.net > 0, self.cva_weights[number][:, None] * deflator, 0)
+        if values.collateral is None:
+            return self.revaluation.points.T @ weights
+        covered = weights * values.collateral.covered_share
+        return self.revaluation.points.T @ (weights - covered) + self.revaluation.margined[number].moves.T @ covered
 
 
 @kernel
 def _add_exposures(
-    values: Array, deflator: Stored, groups: Indices, ee: Array, ene: Array, discounted_ee: Array, discounted_ene: Array
+    values: Array, deflator: Array, groups: Indices, ee: Array, ene: Array, discounted_ee: Array, discounted_ene: Array
 ) -> None:
-    for time in range(len(values)):
+    """Add values [point, path] to the four sums [point, group]."""
+    for point in range(len(values)):
         for path, group in enumerate(groups):
-            value = values[time, path]
+            value = values[point, path]
             positive = 0.5 * (abs(value) + value)  # unlike a comparison, this keeps NaN
             negative = positive - value
-            ee[time, group] += positive
-            ene[time, group] += negative
-            discounted_ee[time, group] += positive * deflator[time, path]
-            discounted_ene[time, group] += negative * deflator[time, path]
+            ee[point, group] += positive
+            ene[point, group] += negative
+            discounted_ee[point, group] += positive * deflator[point, path]
+            discounted_ene[point, group] += negative * deflator[point, path]

@@ -1,22 +1,23 @@
 """The tables of an exposure run."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from irmodels.arrays import Array
 from irmodels.estimates import Estimate
-from irmodels.exposure.measures import Credit, default_loss, effective_ee, first_year_average
+from irmodels.exposure.integration import running_maximum
+from irmodels.exposure.profile_points import ProfilePoints
 from tasks.exposure.book import NettingSet
-from tasks.exposure.profiles import Profile
+from tasks.exposure.figures import Summariser, cva_shares, standard_error
+from tasks.exposure.profiles import SetProfiles
 from tasks.exposure.today import Today
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """A book's exposure on a cube. Amounts are in the base currency or, without one, in each set's own.
+    """A book's exposure on a cube. Amounts are in the base currency or, without one, in each netting set's own.
 
     A column that ends in `_error` is the Monte Carlo standard error of its namesake, and one that ends in
     `_uncollateralised` is its namesake as it would be without collateral.
@@ -25,8 +26,9 @@ class Exposure:
         profiles: A row for each `netting_set` and `time` (years), with `ee`, `ene`, `pfe`, `discounted_ee`, `date`,
             `effective_ee` and `discounted_ene`.
         netting_sets: A row for each `netting_set`, with `value` today, `epe`, `effective_epe`, `peak_pfe`, `cva`,
-            `dva` and `currency`. CVA and DVA are NaN without a hazard rate, or a cube that prices.
-        trade_values: A row for each live trade's `id`, with its `value` today in its own `currency`.
+            `dva` and `currency`. CVA and DVA are NaN without the party's credit, or on a cube that does not price.
+        trade_values: A row for each live trade's `id`, with its `value` today in its own `currency`, its
+            `netting_set`, and its share of that set's `cva`, in the set's currency.
         warnings: Sentences on what was left out or assumed, and on where the cube suits the book badly.
     """
 
@@ -36,68 +38,71 @@ class Exposure:
     warnings: list[str]
 
 
-def profile_table(sets: Sequence[NettingSet], columns: Sequence[dict[str, np.ndarray]]) -> pd.DataFrame:
-    """From each set's `profile_columns`."""
-    names = np.repeat(np.array([one.name for one in sets], object), len(columns[0]["time"]))
-    joined = {key: np.concatenate([own[key] for own in columns]) for key in columns[0]}
-    return pd.DataFrame({"netting_set": names, **joined})
+def tabulate(
+    sets: Sequence[NettingSet],
+    profiles: Iterable[SetProfiles],
+    summariser: Summariser,
+    trade_values: pd.DataFrame,
+    warnings: list[str],
+) -> Exposure:
+    """Make the tables. A profile's sums are large, so each is reduced to its figures before the next is taken."""
+    set_rows = []
+    columns_by_set = []
+    cva_by_trade: dict[str, float] = {}
+    for netting_set, set_profiles in zip(sets, profiles, strict=True):
+        row = _netting_set_row(netting_set, set_profiles, summariser)
+        set_rows.append(row)
+        columns_by_set.append(_profile_columns(set_profiles, summariser.today))
+        shares = cva_shares(set_profiles.cva_parts, float(row["cva"]))
+        cva_by_trade.update(zip((trade.id for trade in netting_set.trades), shares, strict=True))
+
+    names = np.repeat(np.array([netting_set.name for netting_set in sets], object), len(summariser.today.times))
+    columns = {name: np.concatenate([of_set[name] for of_set in columns_by_set]) for name in columns_by_set[0]}
+    return Exposure(
+        profiles=pd.DataFrame({"netting_set": names, **columns}),
+        netting_sets=pd.DataFrame(set_rows),
+        trade_values=trade_values.assign(cva=trade_values["id"].map(cva_by_trade)),
+        warnings=warnings,
+    )
 
 
-def profile_columns(net: Profile, gross: Profile, today: Today) -> dict[str, np.ndarray]:
-    empty = np.full(len(today.times), np.nan)
+def _profile_columns(profiles: SetProfiles, today: Today) -> dict[str, np.ndarray]:
+    """Return the columns of one netting set's rows of the table of profiles."""
+    dates = ProfilePoints(len(today.times)).on_dates
+    net, gross, _ = profiles
+
+    def on_dates(estimate: Estimate | None) -> Estimate:
+        sums = estimate.sums[dates] if estimate else np.full(net.ee.sums[dates].shape, np.nan)
+        return Estimate(sums, net.ee.counts)
+
+    ee = on_dates(net.ee)
+    discounted_ee = on_dates(net.discounted_ee)
     return {
         "time": today.times,
-        "ee": net.ee.mean,
-        "ene": net.ene.mean,
+        "ee": ee.mean,
+        "ene": on_dates(net.ene).mean,
         "pfe": net.pfe,
-        "discounted_ee": net.discounted_ee.mean if net.discounted_ee else empty,
+        "discounted_ee": discounted_ee.mean,
         "date": today.dates.astype("datetime64[s]"),
-        "effective_ee": effective_ee(net.ee).mean,
-        "discounted_ene": net.discounted_ene.mean if net.discounted_ene else empty,
-        "ee_uncollateralised": gross.ee.mean,
+        "effective_ee": running_maximum(ee).mean,
+        "discounted_ene": on_dates(net.discounted_ene).mean,
+        "ee_uncollateralised": on_dates(gross.ee).mean,
         "pfe_uncollateralised": gross.pfe,
-        "ee_error": _error(net.ee),
+        "ee_error": standard_error(ee),
         "pfe_error": net.pfe_error,
-        "discounted_ee_error": _error(net.discounted_ee) if net.discounted_ee else empty,
+        "discounted_ee_error": standard_error(discounted_ee),
         "pfe_histogram_bin": net.pfe_bin,
     }
 
 
-def netting_set_row(
-    one: NettingSet, net: Profile, gross: Profile, times: Array, has_prices: bool
-) -> dict[str, str | float]:
-    figures, bare = (_figures(one, profile, times, has_prices) for profile in (net, gross))
+def _netting_set_row(netting_set: NettingSet, profiles: SetProfiles, summariser: Summariser) -> dict[str, str | float]:
+    net = summariser.figures(netting_set, profiles.net, is_net=True)
+    gross = net if profiles.gross is profiles.net else summariser.figures(netting_set, profiles.gross, is_net=False)
     return {
-        "netting_set": one.name,
-        "value": one.value,
-        **{name: mean for name, (mean, _) in figures.items()},
-        "currency": one.currency,
-        **{f"{name}_error": error for name, (_, error) in figures.items()},
-        **{f"{name}_uncollateralised": mean for name, (mean, _) in bare.items()},
+        "netting_set": netting_set.name,
+        "value": netting_set.value,
+        **{name: figure.estimate for name, figure in net.items()},
+        "currency": netting_set.currency,
+        **{f"{name}_error": figure.error for name, figure in net.items()},
+        **{f"{name}_uncollateralised": figure.estimate for name, figure in gross.items()},
     }
-
-
-def _figures(one: NettingSet, profile: Profile, times: Array, has_prices: bool) -> dict[str, tuple[float, float]]:
-    """Each with its standard error."""
-
-    def with_error(estimate: Estimate) -> tuple[float, float]:
-        return float(estimate.mean), float(_error(estimate))
-
-    def loss(discounted: Estimate | None, credit: Credit | None) -> tuple[float, float]:
-        if has_prices and discounted and credit:
-            return with_error(default_loss(discounted, times, credit))
-        return np.nan, np.nan
-
-    peak = profile.pfe.argmax()
-    return {
-        "epe": with_error(first_year_average(profile.ee, times, one.maturity)),
-        "effective_epe": with_error(first_year_average(effective_ee(profile.ee), times, one.maturity)),
-        "peak_pfe": (profile.pfe[peak], profile.pfe_error[peak]),
-        "cva": loss(profile.discounted_ee, one.terms.credit),
-        "dva": loss(profile.discounted_ene, one.terms.own_credit),
-    }
-
-
-def _error(estimate: Estimate) -> Array:
-    """Unknown where all the paths are of one group, as a selection's may be."""
-    return estimate.standard_error * (1 if np.count_nonzero(estimate.counts) > 1 else np.nan)

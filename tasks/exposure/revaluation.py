@@ -1,137 +1,159 @@
 """Netting sets prepared for a cube: their values on any of its paths, and their collateral."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from irmodels.arrays import Array, Indices, Mask, Stored
+from irmodels.arrays import Array, Stored
 from irmodels.errors import BadInput
-from irmodels.exposure.bonds import BondInterpolation
-from irmodels.exposure.cashflows import DISCOUNT_CURVE
 from irmodels.exposure.collateral import MarginCalls, bridge_normals
+from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.local_volatility import LocalVolatility, moment_sums
-from irmodels.exposure.valuation import Valuer
+from irmodels.exposure.margined import Collateral, MarginColumns, MarginedSet
+from irmodels.exposure.positions import Valuer, valuers_of
+from irmodels.exposure.profile_points import ColumnTable
 from irmodels.noise import BLOCK_PATHS
-from irmodels.scenarios import SAME_TIME
+from storage.store.path_blocks import PathBlock, SeriesKey
 from tasks.exposure.book import NettingSet
-from tasks.exposure.source import PathBlock, SeriesKey, Source
-from tasks.exposure.today import Today
-from tasks.exposure.trades import flows_in
+from tasks.exposure.source import Source
+from tasks.exposure.today import Today, series_of
 
-_VALUES_AT_ONCE = 2**22
+_VALUES_AT_ONCE = 2**23
 _MOST_BLOCKS_AT_ONCE = 8
+_PILOT_PATHS = 1024
 
 
-@dataclass(frozen=True)
-class _Margined:
-    """A set with collateral, and its row among the values.
+class ValuedPaths(NamedTuple):
+    """A few paths from time 0, their `factors`, and the valuers' `columns` [netting set, column, path] on them."""
 
-    `paid` and `frozen` [window, time] index the valuer's two columns for each of the calls' windows. Where a window
-    has no length, `paid` is -1 and `frozen` the time's own column.
-    """
+    paths: PathBlock
+    factors: Stored
+    columns: Array
 
-    row: int
-    calls: MarginCalls
-    paid: Indices
-    frozen: Indices
-    is_live: Mask
-    volatility: LocalVolatility | None = None
 
-    @classmethod
-    def of(cls, row: int, calls: MarginCalls, maturity: float, columns: dict[tuple[int, int], int]) -> "_Margined":
-        """Adds the windows that it needs to `columns`, which gives each one's first column."""
-        count = len(calls.times)
-        paid = np.full(calls.windows.shape, -1)
-        for (window, time), first in np.ndenumerate(calls.windows):
-            if first < time:
-                paid[window, time] = columns.setdefault((int(first), time), count + 2 * len(columns))
-        frozen = np.where(paid < 0, np.arange(count), paid + 1)
-        return cls(row, calls, paid, frozen, calls.times < maturity - SAME_TIME)
+class SetValues(NamedTuple):
+    """A netting set's values at the `ProfilePoints`, as [point, path], and its collateral if it has an agreement."""
 
-    def moves(self, values: Array) -> Array:
-        """[before or after, time, path]: the set as it stands at each time, on the rates around its margin call."""
-        return values[self.row][self.frozen[:2]]
+    gross: Array
+    collateral: Collateral | None
 
-    def net_values(self, values: Array, normals: Stored) -> Array:
-        """Value less collateral. After the last payment, all collateral has been returned."""
-        gross, paid = values[self.row, : len(self.is_live)], values[self.row][self.paid]
-        paid[self.paid < 0] = 0
-        deviations = self.volatility.deviations(self.moves(values)) if self.volatility else np.zeros_like(gross)
-        return (gross - self.calls.balances(gross, paid, deviations, normals)) * self.is_live[:, None]
+    @property
+    def net(self) -> Array:
+        return self.gross - self.collateral.held if self.collateral else self.gross
 
 
 @dataclass(frozen=True)
 class Revaluation:
-    """`valuers` are by currency, with the series that each reads. `start` has time 0 if the source lacks it."""
+    """All that a worker needs to value some netting sets on any of a cube's paths.
 
-    times: Array
+    `points` [point, column] makes a set's values from its columns. `margined` has the sets with collateral, by their
+    numbers. `start` has each series at time 0 if the source lacks that time, and is otherwise empty.
+    """
+
+    market: CubeMarket
+    valuers: Sequence[Valuer]
+    points: sparse.csr_array
     values_today: Array
-    valuers: Mapping[str, tuple[Valuer, list[SeriesKey]]]
-    margined: Sequence[_Margined]
-    series: Sequence[SeriesKey]
+    margined: Mapping[int, MarginedSet]
     start: Mapping[SeriesKey, Array]
     seed: int
 
     @classmethod
     def of(cls, sets: Sequence[NettingSet], source: Source, today: Today) -> "Revaluation":
-        times, windows = today.times, dict[tuple[int, int], int]()
-        margined = [
-            _Margined.of(row, MarginCalls.of(one.terms.agreement, times), one.maturity, windows)
-            for row, one in enumerate(sets)
-            if one.terms.agreement
-        ]
-        valuers, series = {}, []
-        for currency in dict.fromkeys(currency for one in sets for currency in one.currencies):
-            books, own = [flows_in(currency, one.trades) for one in sets], today.series_of(currency)
-            used = sorted({DISCOUNT_CURVE, *(int(curve) for book in books for curve in np.unique(book.floating[:, 2]))})
-            curves = {number: today.curves[own[number]] for number in used}
-            bonds = BondInterpolation(
-                times, source.tenors, used, curves, follow_forwards="deflator" in source.variables
-            )
-            valuers[currency] = Valuer.of(books, bonds, list(windows)), [own[number] for number in used]
-            series += valuers[currency][1] + [("fx", currency)] * ("fx" in source.variables)
-        start = today.start if len(times) > len(source.times) else {}
-        values = np.array([one.value_on_paths for one in sets])
-        return cls(times, values, valuers, margined, series, start, int(source.attributes.get("seed", 0)))
+        """Prepare the sets. Where a margin period must be bridged, this takes a pass over all the paths."""
+        times = today.times
+        table = ColumnTable(times)
+        point_sums = table.points()
+        calls = {
+            number: MarginCalls.of(netting_set.terms.agreement, times)
+            for number, netting_set in enumerate(sets)
+            if netting_set.terms.agreement
+        }
+        margin_columns = {number: MarginColumns.of(set_calls, table) for number, set_calls in calls.items()}
+        margined = {
+            number: MarginedSet.of(set_calls, margin_columns[number], table, sets[number].maturity)
+            for number, set_calls in calls.items()
+        }
 
-    def pieces(self, paths: PathBlock) -> Iterator[tuple[PathBlock, Array]]:
-        """A few of the paths at a time, from time 0, with their values [netting set, column, path] in base units."""
-        columns = len(next(iter(self.valuers.values()))[0].columns)
-        blocks = np.clip(_VALUES_AT_ONCE // (len(self.values_today) * columns * BLOCK_PATHS), 1, _MOST_BLOCKS_AT_ONCE)
+        curves = list(dict.fromkeys(curve for netting_set in sets for curve in netting_set.curves))
+        market = CubeMarket(times, source.tenors, today.start_of_paths, curves, "deflator" in source.variables)
+        positions = [trade.positions for netting_set in sets for trade in netting_set.trades]
+        set_of_trade = np.repeat(np.arange(len(sets)), [len(netting_set.trades) for netting_set in sets])
+        revaluation = cls(
+            market=market,
+            valuers=valuers_of(positions, set_of_trade, market, table.columns),
+            points=table.matrix(point_sums),
+            values_today=np.array([netting_set.value_on_paths for netting_set in sets]),
+            margined=margined,
+            start=today.start if len(times) > len(source.times) else {},
+            seed=source.description.seed,
+        )
+        needs_bridge = any(set_calls.needs_bridge for set_calls in calls.values())
+        return revaluation._with_volatilities(source) if needs_bridge else revaluation
+
+    @property
+    def series(self) -> list[SeriesKey]:
+        """The series of the cube that valuing reads."""
+        return [*map(series_of, self.market.curves), *(("fx", currency) for currency in self.market.fx_currencies)]
+
+    def pieces(self, paths: PathBlock) -> Iterator[ValuedPaths]:
+        """Value the paths a few at a time, so that memory does not grow with their number."""
+        shape = len(self.values_today), self.points.shape[1]
+        blocks = np.clip(_VALUES_AT_ONCE // (shape[0] * shape[1] * BLOCK_PATHS), 1, _MOST_BLOCKS_AT_ONCE)
         for first in range(0, len(paths.numbers), blocks * BLOCK_PATHS):
             piece = self._from_today(paths[first : first + blocks * BLOCK_PATHS])
-            yield piece, self._values(piece)
+            factors = self.market.factors(
+                {curve: piece.arrays[series_of(curve)] for curve in self.market.curves},
+                {currency: piece.arrays["fx", currency] for currency in self.market.fx_currencies},
+            )
+            columns = np.zeros((*shape, len(piece.numbers)))
+            for valuer in self.valuers:
+                valuer.add_values(factors, columns)
+            columns[:, 0] = self.values_today[:, None]  # the same, but for float32's rounding of the stored rates
+            yield ValuedPaths(piece, factors, columns)
 
-    def exposures(self, paths: PathBlock, values: Array) -> Array:
-        """[row, time, path]: each set's value, and then that of each margined set less its collateral."""
-        gross = values[:, : len(self.times)]
-        if not self.margined:
-            return gross
-        normals = bridge_normals(self.seed, paths.numbers, max(own.calls.normals for own in self.margined))
-        return np.concatenate([gross, *(own.net_values(values, normals)[None] for own in self.margined)])
+    def set_values(self, piece: ValuedPaths) -> Iterator[SetValues]:
+        """Give each netting set's values on some paths, in order."""
+        normal_count = max((margined.calls.normals_per_path for margined in self.margined.values()), default=0)
+        normals = bridge_normals(self.seed, piece.paths.numbers, normal_count)
+        for number, columns in enumerate(piece.columns):
+            values = self.points @ columns
+            margined = self.margined.get(number)
+            yield SetValues(values, margined.collateral(columns, values, normals) if margined else None)
 
-    def with_volatilities(self, source: Source, pilot_paths: int) -> "Revaluation":
-        """Fit each margined set's local volatility. Where a bridge needs one, this is a pass over all the paths."""
-        if not any(own.calls.needs_bridge for own in self.margined):
-            return self
-        moments = require_finite(source.total(self._moment_sums, self.series, first=pilot_paths), source)
-        scaled = [LocalVolatility.of(own.calls, sums) for own, sums in zip(self.margined, moments, strict=True)]
-        totals = require_finite(source.total(partial(self._regression_sums, scaled), self.series), source)
-        fitted = zip(self.margined, scaled, totals, strict=True)
-        return replace(self, margined=[replace(own, volatility=one.fitted(sums)) for own, one, sums in fitted])
+    def _with_volatilities(self, source: Source) -> "Revaluation":
+        """Fit each margined set's local volatility: its scale on a few paths, and then its regression on all."""
+        sum_moments = partial(self._sums_over_moves, [moment_sums] * len(self.margined))
+        moments = require_finite(source.total(sum_moments, self.series, first=_PILOT_PATHS), source)
+        unfitted = [
+            LocalVolatility.of(margined.calls, set_moments)
+            for margined, set_moments in zip(self.margined.values(), moments, strict=True)
+        ]
+        sum_regressions = partial(self._sums_over_moves, [volatility.regression_sums for volatility in unfitted])
+        regressions = require_finite(source.total(sum_regressions, self.series), source)
+        fitted = {
+            number: replace(margined, volatility=volatility.fitted(sums))
+            for (number, margined), volatility, sums in zip(self.margined.items(), unfitted, regressions, strict=True)
+        }
+        return replace(self, margined=fitted)
 
-    def _moment_sums(self, paths: PathBlock) -> Array:
-        parts = ([moment_sums(own.moves(values)) for own in self.margined] for _, values in self.pieces(paths))
-        return sum(map(np.array, parts), np.zeros(()))
-
-    def _regression_sums(self, volatilities: Sequence[LocalVolatility], paths: PathBlock) -> Array:
-        pairs = list(zip(volatilities, self.margined, strict=True))
-        parts = ([one.regression_sums(own.moves(values)) for one, own in pairs] for _, values in self.pieces(paths))
-        return sum(map(np.array, parts), np.zeros(()))
+    def _sums_over_moves(self, summers: Sequence[Callable[[Array], Array]], paths: PathBlock) -> Array:
+        """Apply one function to each margined set's values around its calls, and add the results over the paths."""
+        total = np.zeros(())
+        for piece in self.pieces(paths):
+            sums = [
+                summer(margined.values_around_calls(piece.columns[number]))
+                for summer, (number, margined) in zip(summers, self.margined.items(), strict=True)
+            ]
+            total = total + np.array(sums)
+        return total
 
     def _from_today(self, paths: PathBlock) -> PathBlock:
+        """Put time 0 in front of paths that lack it."""
         if not self.start:
             return paths
         arrays = {}
@@ -140,19 +162,9 @@ class Revaluation:
             arrays[series] = np.concatenate([today, later])
         return PathBlock(paths.numbers, arrays)
 
-    def _values(self, paths: PathBlock) -> Array:
-        total = None
-        for currency, (valuer, curves) in self.valuers.items():
-            values = valuer.values(np.stack([paths.arrays[series] for series in curves]))
-            if ("fx", currency) in paths.arrays:
-                values *= paths.arrays["fx", currency][valuer.valued_at]
-            total = values if total is None else np.add(total, values, out=total)
-        assert total is not None
-        total[:, 0] = self.values_today[:, None]  # the same, but for float32's rounding of the stored rates
-        return total
-
 
 def require_finite(sums: Array, source: Source) -> Array:
+    """Return sums over a cube's paths, or refuse the cube if any of them is not finite."""
     if not np.isfinite(sums).all():
         raise BadInput(
             f"The paths of {source.name} give values that are not finite. See the checks in the cube's report, and "

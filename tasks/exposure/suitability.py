@@ -23,16 +23,13 @@ _LONGEST_FIRST_TENOR = 1.0
 _LONGEST_SHORT_END_GAP = 2.0  # between two tenors
 _LONGEST_RESET_LAG = 0.1  # from the cube's date on which a coupon is fixed to its true reset
 _LONGEST_BRIDGED_STEP = 1.01
+_LONGEST_OVERNIGHT_STEP = 0.26  # also of the shortest tenor, which stands for the overnight rate
 
 _LONGEST_RELATIVE_TENOR_GAP = 1.5  # as a multiple of the shorter tenor
 
 # These are gaps between the cube's dates, as shares of a trade's life.
 _LONGEST_DATE_GAP = 0.26
 _LONGEST_GAP_BEFORE_EXCHANGE = 0.21  # of principal: exposure grows as the root of time, so a tenth of it is missed
-
-# Columns of the tables of cash flows.
-_RESET_COLUMN = 0
-_AMOUNT_COLUMN = 1
 
 
 def suitability_warnings(sets: Sequence[NettingSet], today: Today, source: Source) -> list[str]:
@@ -41,6 +38,7 @@ def suitability_warnings(sets: Sequence[NettingSet], today: Today, source: Sourc
     warnings = [
         *_tenor_warnings(trades, source.tenors),
         *_date_warnings(trades, today.times),
+        *_overnight_warnings(trades, today.times, source.tenors),
         *_long_bridge_warnings(sets, today.times),
     ]
     if not source.description.is_risk_neutral:
@@ -96,7 +94,7 @@ def _date_warnings(trades: Sequence[Trade], times: Array) -> list[str]:
         return bool(trade.maturity - times[last_alive] > longest_last_gap * trade.maturity)
 
     def resets_long_after_a_date(trade: Trade) -> bool:
-        resets = np.concatenate([leg.flows.floating[:, _RESET_COLUMN] for leg in trade.legs])
+        resets = np.concatenate([position.resets for position in trade.positions])
         resets = resets[resets < times[-1]]
         fixing_times = times[times.searchsorted(resets + SAME_TIME) - 1]  # the last date on or before each reset
         return bool((resets - fixing_times > _LONGEST_RESET_LAG).any())
@@ -120,6 +118,23 @@ def _date_warnings(trades: Sequence[Trade], times: Array) -> list[str]:
             "date's forward, which understates their spread. Use a finer time grid."
         )
     return warnings
+
+
+def _overnight_warnings(trades: Sequence[Trade], times: Array, tenors: Array) -> list[str]:
+    """Warn where the cube's dates or its shortest tenor are too coarse to follow an overnight rate."""
+    steps = np.diff(times)
+
+    def is_followed_badly(trade: Trade) -> bool:
+        if not any(position.compounds_overnight for position in trade.positions):
+            return False
+        return bool(max(tenors[0], steps[times[:-1] < trade.maturity].max()) > _LONGEST_OVERNIGHT_STEP)
+
+    if ids := _ids_where(trades, is_followed_badly):
+        return [
+            f"The cube is too coarse to follow the overnight rate of {ids}, whose exposure may then be over 5% off. "
+            "Give it steps of 3M or less, and a tenor of 3M or less."
+        ]
+    return []
 
 
 def _long_bridge_warnings(sets: Sequence[NettingSet], times: Array) -> list[str]:
@@ -165,10 +180,11 @@ def _uneven_leg_warnings(trades: Sequence[Trade], today: Today) -> list[str]:
     def has_uneven_legs(trade: Trade) -> bool:
         if len(trade.currencies) == 1:
             return False
-        largest_payments = [
-            np.abs(leg.flows.fixed[:, _AMOUNT_COLUMN]).max() * today.spot(leg.currency) for leg in trade.legs
-        ]
-        return bool(max(largest_payments) > _LARGEST_LEG_RATIO * min(largest_payments))
+        largest = dict.fromkeys(trade.currencies, 0.0)
+        for position in trade.positions:
+            size = position.payment_sizes.sizes.max(initial=0) * today.context.market.spot(position.currency)
+            largest[position.currency] = max(largest[position.currency], size)
+        return max(largest.values()) > _LARGEST_LEG_RATIO * min(largest.values()) > 0
 
     if ids := _ids_where(trades, has_uneven_legs):
         return [

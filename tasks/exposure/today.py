@@ -1,21 +1,20 @@
 """Today as a cube knows it: the whole curves that its paths start from, and the market's curves."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arrays import Array, Dates
+from irmodels.conventions.clock import Clock
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
-from irmodels.exposure.cashflows import DISCOUNT_CURVE, present_values
-from irmodels.exposure.dates import TimeMap
+from irmodels.exposure.todays_market import CurveName, TodaysCurve, TodaysMarket
 from storage.store.description import CubeDescription
 from storage.store.path_blocks import SeriesKey
-from tasks.exposure.products import Context
 from tasks.exposure.source import Source
-from tasks.exposure.trades import Trade
+from tasks.exposure.trade_row import TradeContext
 
 _SAME_RATE = 1e-6  # a hundredth of a basis point, and far over float32's rounding
 
@@ -24,19 +23,21 @@ _SAME_RATE = 1e-6  # a hundredth of a basis point, and far over float32's roundi
 class Today:
     """All that is needed to value trades at time 0 of a cube.
 
-    `context` is what the cube offers its trades. `times` and `dates` are the cube's, and begin with today even if a
-    selection has left today out. `start` has the value of each series at time 0.
+    `context` is what the cube offers its trades, with the market's curves wherever those are known. `start_of_paths`
+    has the whole curves that the paths start from. `off_market` names those that are not the market's, and
+    `unknown_market` those of them for which the cube does not record the market's curve.
 
-    For each series of rates, `curves` has the whole curve that the paths start from, and `market` has the market's
-    curve. That is the very same object if the paths start on the market, and None if it differs but was not recorded.
+    `times` and `dates` are the cube's, and begin with today even if a selection has left today out. `start` has the
+    value of each series at time 0.
     """
 
-    context: Context
+    context: TradeContext
+    start_of_paths: TodaysMarket
+    off_market: frozenset[CurveName]
+    unknown_market: frozenset[CurveName]
     times: Array
     dates: Dates
     start: Mapping[SeriesKey, Array]
-    curves: Mapping[SeriesKey, Curve]
-    market: Mapping[SeriesKey, Curve | None]
 
     @classmethod
     def of(cls, source: Source) -> "Today":
@@ -46,6 +47,7 @@ class Today:
         dates = source.dates
         if not _has_time_zero(source):
             dates = np.append(np.datetime64(source.description.as_of, "D"), dates)
+        clock = Clock.of(dates, times)
 
         start = _starting_values(source)
         index_currencies = {
@@ -53,53 +55,30 @@ class Today:
             for variable, label in source.all_series
             if variable == "secondary_rate"
         }
-        context = Context(
-            source.labels("zero_rate"), _base_currency(source), index_currencies, TimeMap.of(dates, times)
+        names = [CurveName(currency) for currency in source.labels("zero_rate")]
+        names += [CurveName(currency, index) for index, currency in index_currencies.items()]
+        starting_curves = _starting_curves(source, start, index_currencies)
+        pairs = {name: starting_curves[series_of(name)] for name in names}
+
+        model_curves = {name: TodaysCurve(pair.model) for name, pair in pairs.items()}
+        market_curves = {name: TodaysCurve(pair.market or pair.model) for name, pair in pairs.items()}
+        spots = {currency: float(spot) for (variable, currency), spot in start.items() if variable == "fx"}
+        if "fx" not in source.variables:
+            spots = {}
+        return cls(
+            context=TradeContext(TodaysMarket(market_curves, spots), clock, _base_currency(source)),
+            start_of_paths=TodaysMarket(model_curves, spots),
+            off_market=frozenset(name for name, pair in pairs.items() if pair.market is not pair.model),
+            unknown_market=frozenset(name for name, pair in pairs.items() if pair.market is None),
+            times=times,
+            dates=dates,
+            start=start,
         )
 
-        starting_curves = _starting_curves(source, start, index_currencies)
-        curves = {series: pair.model for series, pair in starting_curves.items()}
-        market = {series: pair.market for series, pair in starting_curves.items()}
-        return cls(context, times, dates, start, curves, market)
 
-    def spot(self, currency: str) -> float:
-        """Return today's price of a currency in the base currency. It is 1 in a cube without exchange rates."""
-        return float(self.start.get(("fx", currency), 1.0))
-
-    def series_of(self, currency: str) -> dict[int, SeriesKey]:
-        """Return a currency's discount curve and secondary curves, by the numbers that cash flows use for them."""
-        series_by_number = {DISCOUNT_CURVE: ("zero_rate", currency)}
-        for number, (index, index_currency) in enumerate(self.context.indices.items(), start=1):
-            if index_currency == currency:
-                series_by_number[number] = ("secondary_rate", index)
-        return series_by_number
-
-    def values(self, trades: Sequence[Trade], on_market: bool) -> Array:
-        """Return each trade's value today in the base currency.
-
-        It is taken on the curves that the paths start from, or with `on_market` on the market's, where those are known.
-        """
-        trade_values = np.zeros(len(trades))
-        for currency in self.context.currencies:
-            trade_rows = []
-            leg_flows = []
-            for row, trade in enumerate(trades):
-                for leg in trade.legs:
-                    if leg.currency == currency:
-                        trade_rows.append(row)
-                        leg_flows.append(leg.flows)
-            if not leg_flows:
-                continue
-
-            curves = {number: self._curve(series, on_market) for number, series in self.series_of(currency).items()}
-            np.add.at(trade_values, trade_rows, self.spot(currency) * present_values(leg_flows, curves))
-        return trade_values
-
-    def _curve(self, series: SeriesKey, on_market: bool) -> Curve:
-        market_curve = self.market[series]
-        if on_market and market_curve is not None:
-            return market_curve
-        return self.curves[series]
+def series_of(curve: CurveName) -> SeriesKey:
+    """Return the series of a cube that holds a curve's rates."""
+    return ("secondary_rate", curve.secondary) if curve.secondary else ("zero_rate", curve.currency)
 
 
 class _ModelAndMarketCurves(NamedTuple):

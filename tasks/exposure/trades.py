@@ -1,28 +1,61 @@
-"""The trades file."""
+"""Reading the trades file."""
 
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from irmodels.calendars import LAST_KNOWN_YEAR
-from irmodels.errors import BadInput, listing
-from irmodels.exposure.cashflows import Cashflows
+from irmodels.errors import BadInput, Option, listing
+from irmodels.exposure.fixings import Fixings
+from irmodels.exposure.positions import Position
+from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
 from storage.io.fetch import File
 from storage.market.dates import looks_like_date, parse_dates
 from storage.market.numbers import parse_numbers
 from storage.market.records import RecordRow, field_name, read_records
 from storage.market.remarks import Remarks
-from tasks.exposure.products import FIELDS, PRODUCTS, Context, LegTerms, TradeRow, notional_steps
-from tasks.exposure.rows import warn_of_unknown_columns
+from tasks.exposure.headings import Headings, check_unknown_columns
+from tasks.exposure.products import OTHER_NAMES, PRODUCTS, Product
+from tasks.exposure.products.cross_currency import CrossCurrencySwap
+from tasks.exposure.products.swaps import Swap
+from tasks.exposure.rows import decimal_mark_of, pairs_in, plain_name, warn_by_remark
+from tasks.exposure.trade_row import TradeContext, TradeRow
 
-_REQUIRED = ("id", "netting_set", "type", "currency", "notional", "maturity", "side")
-_SPELLINGS = {"amortization": "amortisation"}
-_IDLE_AT_ZERO = ("spread", "other_spread", "strike", "other_notional")
-_IDLE_AS_COPY = {
+_REQUIRED = ("id", "netting_set", "type", "notional", "maturity", "side")
+TRADE_COLUMNS = {
+    *_REQUIRED,
+    *("currency", "start", "calendar", "roll"),
+    *(column for product in PRODUCTS.values() for column in product.COLUMNS),
+}
+# The usual other headings of a column. One stands in only where the file lacks the column's own.
+_OTHER_HEADINGS = {
+    "id": ("trade_id", "tradeid", "deal_id", "trade_ref", "trade_number", "deal_number", "trade"),
+    "netting_set": ("netting_set_id", "nettingset", "nettingsetid", "counterparty", "cpty"),
+    "type": ("trade_type", "tradetype", "product_type", "product", "instrument_type", "instrument"),
+    "currency": ("ccy",),
+    "notional": ("notional_amount", "nominal", "principal"),
+    "start": ("start_date", "startdate", "effective_date", "effective"),
+    "maturity": ("maturity_date", "maturitydate", "end_date", "enddate", "termination_date"),
+    "side": ("pay_receive", "pay_rec", "direction", "buy_sell"),
+    "fixed_rate": ("fixedrate",),
+    "frequency": ("fixed_frequency", "payment_frequency"),
+    "float_frequency": ("floating_frequency",),
+    "day_count": ("daycount", "fixed_day_count"),
+    "index": ("float_index", "floating_index"),
+    "amortisation": ("amortization",),
+}
+_PRODUCTS_BY_NAME = PRODUCTS | {other: PRODUCTS[name] for name, others in OTHER_NAMES.items() for other in others}
+_NUMBER_COLUMNS = ("notional", "other_notional", "fixed_rate", "other_fixed_rate", "spread", "other_spread", "strike")
+_MOST_CASH_FLOWS = 20_000_000
+
+# A trade may have no use for a filled cell if the cell says nothing: it is 0 or no, or repeats its stand-in.
+_IDLE_AT_ZERO = ("spread", "other_spread", "strike", "near_strike", "other_notional", "payment_lag", "lookback")
+_IDLE_AS_NO = ("mtm_reset", "compounding")
+_STAND_INS = {
     "other_currency": "currency",
     "frequency": "float_frequency",
     "day_count": "float_day_count",
@@ -31,18 +64,24 @@ _IDLE_AS_COPY = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Trade:
-    """`maturity` is the time of the last payment, in years. The first leg is in the trade's own currency."""
+    """A live trade. Its value is reported in `currency`, and `maturity` is the time of its last payment, in years."""
 
     id: str
     netting_set: str
+    currency: str
     maturity: float
-    legs: list[LegTerms]
+    positions: list[Position]
 
     @property
     def currencies(self) -> list[str]:
-        return list(dict.fromkeys(leg.currency for leg in self.legs))
+        """The currencies in which it pays."""
+        return list(dict.fromkeys(position.currency for position in self.positions))
+
+    @property
+    def curves(self) -> list[CurveName]:
+        return list(dict.fromkeys(curve for position in self.positions for curve in position.curves))
 
 
 def by_netting_set(trades: Sequence[Trade]) -> dict[str, list[Trade]]:
@@ -52,86 +91,150 @@ def by_netting_set(trades: Sequence[Trade]) -> dict[str, list[Trade]]:
     return sets
 
 
-def flows_in(currency: str, trades: Sequence[Trade]) -> Cashflows:
-    return Cashflows.join([flows for trade in trades for own, flows in trade.legs if own == currency])
-
-
-def read_trades(file: File, context: Context, date_format: str | None = None) -> tuple[list[Trade], list[str]]:
-    """The trades that still have payments to make, and warnings."""
-    records, warnings = read_records(file, _REQUIRED)
-    records = [_named(record) for record in records]
+def read_trades(
+    file: File, context: TradeContext, fixings: Fixings, headings: Headings, date_format: str | None = None
+) -> tuple[list[Trade], list[str]]:
+    """Return the trades that still have payments to make, and warnings."""
+    records, warnings = read_records(
+        file, _REQUIRED, renamed=headings.renamed, other_headings=_OTHER_HEADINGS, names=("id", "netting_set")
+    )
     remarks = Remarks(file.name, warnings=warnings)
-    warn_of_unknown_columns(records, FIELDS, remarks)
+    records_by_id = _by_id(_without_totals(records, remarks), headings)
+    records = list(records_by_id.values())
     days = _dates_by_text(records, date_format, remarks)
-    rates = "".join(record.text(field) for record in records for field in ("fixed_rate", "other_fixed_rate"))
-    mark = "," if "," in rates else "." if "." in rates else None
-    last_holiday = context.clock.times(np.datetime64(f"{LAST_KNOWN_YEAR}-12-31"))
+    decimal_mark = decimal_mark_of(records, _NUMBER_COLUMNS)
 
-    trades, ids, matured, past_calendars = [], set(), [], []
-    for record in records:
-        row = TradeRow(record, context, days, mark)
-        for field in (field for field in ("id", "netting_set") if not row.text(field)):
-            raise row.refusal(field, "Give a name.")
-        if (name := row.text("id")) in ids:
-            raise row.refusal("id", "An earlier row has the same. Give each trade its own.")
-        ids.add(name)
-        if row.maturity <= SAME_TIME:
-            matured.append(name)
+    def row_of(record: RecordRow) -> TradeRow:
+        keeps_periods = _PRODUCTS_BY_NAME.get(plain_name(record.text("type"))) in (Swap, CrossCurrencySwap)
+        return TradeRow(record, context, days, decimal_mark, keeps_periods)
+
+    live_records = {name: record for name, record in records_by_id.items() if not row_of(record).has_matured}
+    check_unknown_columns(live_records, TRADE_COLUMNS, "trade", remarks)
+
+    trades = []
+    remarked: dict[str, list[str]] = {}
+    cash_flow_count = 0
+    for name, record in live_records.items():
+        row = row_of(record)
+        trade = _read_trade(row, fixings)
+        if trade is None:
             continue
-        trades.append(Trade(name, row.text("netting_set"), row.maturity, row.choice("type", PRODUCTS)(row)))
-        _require_all_used(row)
-        if row.has("calendar") and row.maturity > last_holiday:
-            past_calendars.append(name)
+        trades.append(trade)
+        for remark in dict.fromkeys(row.remarks):
+            remarked.setdefault(remark, []).append(name)
+        cash_flow_count += sum(len(position.payment_sizes.times) for position in trade.positions)
+        if cash_flow_count > _MOST_CASH_FLOWS:
+            raise BadInput(
+                f"{record.place}: the book passes {_MOST_CASH_FLOWS:,} cash flows here. Check the frequencies, since "
+                "an overnight leg needs only its index; or split the book by netting set."
+            )
 
+    today = context.clock.today
     if not trades:
-        raise BadInput(f"Every trade in {file.name} has matured by {context.clock.today}. Check their dates.")
+        raise BadInput(f"Every trade in {file.name} has matured by {today}. Check their dates.")
+    live_ids = {trade.id for trade in trades}
+    matured = [name for name in records_by_id if name not in live_ids]
     if matured:
-        remarks.warn(f"Left out, having matured by {context.clock.today}: {listing(matured, most=100)}.")
-    if past_calendars:
-        remarks.warn(
-            f"No holidays are known after {LAST_KNOWN_YEAR}: {listing(past_calendars)} then skip only weekends."
-        )
-    _check_set_names(list(dict.fromkeys(trade.netting_set for trade in trades)), file, remarks)
+        remarks.warn(f"Left out, having matured by {today}: {listing(matured, most=100)}.")
+    if fixings.projected:
+        lacking = listing(f"{index} of {day}" for index, day in fixings.projected)
+        remarks.warn(f"These fixings are past but were not given, so today's curve stands in for them: {lacking}.")
+    warn_by_remark(remarked, remarks)
+    _check_set_names(list(by_netting_set(trades)), file, remarks)
     return trades, warnings
 
 
-def _named(record: RecordRow) -> RecordRow:
-    fields = {name: text for name, text in record.fields.items() if name not in _SPELLINGS}
-    for spelling, name in _SPELLINGS.items():
-        if record.text(spelling):
-            fields[spelling if record.text(name) else name] = record.text(spelling)
-    fields["netting_set"] = unicodedata.normalize("NFC", record.text("netting_set"))
-    return RecordRow(f"{record.place} (trade {record.text('id') or 'without id'})", fields)
+def _read_trade(row: TradeRow, fixings: Fixings) -> Trade | None:
+    """Read a row as the product that its type names. Return None if it turns out to have nothing more to pay."""
+    product_class = _PRODUCTS_BY_NAME.get(plain_name(row.text("type"))) or row.choice("type", PRODUCTS)
+    product: Product = product_class.read(row)
+    if product.maturity <= SAME_TIME:
+        return None
+    name = row.text("id")
+    netting_set = row.text("netting_set")
+    _require_all_used(row)
+    try:
+        positions = product.positions(fixings)
+    except BadInput as refusal:
+        raise refusal.within(row.record.place) from None
+    last_known_holiday = row.context.clock.times(np.datetime64(f"{LAST_KNOWN_YEAR}-12-31"))
+    if row.rules.calendar and product.maturity > last_known_holiday:
+        row.remarks.append(f"No holidays are known after {LAST_KNOWN_YEAR}, so these then skip only weekends")
+    return Trade(name, netting_set, product.currency, product.maturity, positions)
+
+
+def _without_totals(records: Sequence[RecordRow], remarks: Remarks) -> list[RecordRow]:
+    """Leave out rows of totals, which say so in a cell, and have no maturity and no side."""
+    kept = []
+    for record in records:
+        is_trade = record.text("maturity") or record.text("side")
+        words = set() if is_trade else {word for text in record.fields.values() for word in plain_name(text).split("_")}
+        if words & {"total", "totals", "subtotal", "sum"}:
+            remarks.warnings.append(f"{record.place}: passed over a row of totals.")
+        else:
+            kept.append(record)
+    return kept
+
+
+def _by_id(records: Sequence[RecordRow], headings: Headings) -> dict[str, RecordRow]:
+    """Key the rows by their ids, name each trade in its row's place, and leave out the columns to be ignored."""
+    by_id: dict[str, RecordRow] = {}
+    for record in records:
+        fields = {heading: text for heading, text in record.fields.items() if heading not in headings.ignored}
+        fields["netting_set"] = unicodedata.normalize("NFC", record.text("netting_set"))
+        named = RecordRow(f"{record.place} (trade {record.text('id') or 'without id'})", fields)
+        if not named.text("id"):
+            raise named.refusal("id", "Give a name.")
+        if not named.text("netting_set"):
+            raise named.refusal("netting_set", "Give a name.")
+        if named.text("id") in by_id:
+            raise named.refusal("id", "An earlier row has the same. Give each trade its own.")
+        by_id[named.text("id")] = named
+    return by_id
 
 
 def _dates_by_text(records: Sequence[RecordRow], date_format: str | None, remarks: Remarks) -> dict[str, np.datetime64]:
-    """All the file's dates are read together, since one may settle the order of day and month for the rest."""
-    first_row: dict[str, str] = {}
+    """Read all the file's dates together, since one may settle the order of day and month for the rest."""
+    first_places: dict[str, str] = {}
     for record in records:
-        steps = (when for when, _ in notional_steps(record.text("amortisation")))
+        steps = (when for when, _ in pairs_in(record.text("amortisation")))
         for text in (record.text("start"), record.text("maturity"), *steps):
-            first_row.setdefault(text, record.place)
-    texts = [text for text in first_row if looks_like_date(text, date_format)]
-    days = parse_dates(texts, lambda index: first_row[texts[index]], date_format, remarks, future=True)
+            first_places.setdefault(text, record.place)
+    texts = [text for text in first_places if looks_like_date(text, date_format)]
+    days = parse_dates(texts, lambda index: first_places[texts[index]], date_format, remarks, future=True)
     return dict(zip(texts, days, strict=True))
 
 
 def _require_all_used(row: TradeRow) -> None:
-    """A cell that its trade has no use for may only be 0, or repeat the cell that stands in for it."""
-    for field in (unread := row.unread(FIELDS)):
-        text = row.text(field)
-        if field in _IDLE_AT_ZERO and parse_numbers([text]).values[0] == 0:
+    """Refuse a filled cell that the trade has no use for, unless it says nothing."""
+    unread = row.unread(TRADE_COLUMNS)
+    for field in unread:
+        if _says_nothing(field, row.record.fields, unread):
             continue
-        if (twin := _IDLE_AS_COPY.get(field)) and twin not in unread and text.upper() == row.text(twin).upper():
-            continue
-        is_second_leg = field.startswith("other_") and field_name(row.text("type")) == "swap"
-        fix = "make its type cross_currency_swap" if is_second_leg else "move it to the column that is meant"
-        raise row.refusal(field, f"This {row.text('type')} has no use for it. Empty the cell, or {fix}.")
+        type_name = row.text("type")
+        cure = "move it to the column that is meant"
+        if field.startswith("other_") and _PRODUCTS_BY_NAME[plain_name(type_name)] is Swap:
+            cure = "make its type cross_currency_swap or basis_swap"
+        refusal = row.refusal(field, f"This {type_name} has no use for it. Empty the cell, or {cure}.")
+        raise BadInput(*refusal.args, " To pass over the whole column, name it in ", Option("ignore_columns"), ".")
+
+
+def _says_nothing(field: str, cells: Mapping[str, str], unread: Sequence[str]) -> bool:
+    text = cells[field]
+    if field in _IDLE_AT_ZERO:
+        return bool(parse_numbers([text]).values[0] == 0)
+    if field in _IDLE_AS_NO:
+        return plain_name(text) in ("no", "n", "false", "0", "simple")
+    stand_in = _STAND_INS.get(field)
+    return stand_in is not None and stand_in not in unread and text.upper() == cells.get(stand_in, "").upper()
 
 
 def _check_set_names(names: list[str], file: File, remarks: Remarks) -> None:
+    """Warn of netting sets whose names may have been meant as one, or may have been decoded wrongly."""
     spellings = Counter(map(field_name, names))
-    if alike := [name for name in names if spellings[field_name(name)] > 1]:
+    alike = [name for name in names if spellings[field_name(name)] > 1]
+    if alike:
         remarks.warn(f"These netting sets are kept apart, although their names are nearly the same: {listing(alike)}.")
-    if guessed := [name for name in names if not name.isascii() and name.encode("cp1252", "replace") in file.data]:
+    guessed = [name for name in names if not name.isascii() and name.encode("cp1252", "replace") in file.data]
+    if guessed:
         remarks.warn(f"Names were read as Windows-1252: {listing(guessed, most=3)}. If that is wrong, save as UTF-8.")

@@ -6,13 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.exposure.rows import as_file
-from tasks.exposure.source import DatasetSource
 from tasks.exposure.step import compute_exposure
-from tasks.exposure.today import Today
-from tasks.exposure.trades import flows_in, read_trades
 from tests import ore
-from tests.books import profile, swap, table
+from tests.books import profile, read_book, swap, table
 from tests.cubes import RATES, SPOT, risk_neutral
 from tests.support import command, run_directly
 
@@ -78,18 +74,17 @@ def test_ore_agrees_on_all_dates_with_two_curves(fortnightly):
 
 def discounted_ee_by_hand(cube, trade, month, is_fixed_late):
     """Within the first period of a swap that starts today, flow by flow."""
-    today, currency = Today.of(DatasetSource(cube)), trade["currency"]
-    live, _ = read_trades(as_file(table(trade), "trades"), today.context)
-    flows, at = flows_in(currency, live), cube.astype(float).isel(time=month)
+    [live] = read_book(cube, table(trade))
+    (fixed, floating), currency, at = live.positions, live.currency, cube.astype(float).isel(time=month)
 
     def bonds(rates, years):
         return np.exp(-years * np.array([np.interp(years, cube.tenor, own) for own in rates.values]))
 
-    now, (resets, ends, _, notionals) = month / 12, flows.floating.T
+    now, (resets, ends, _, _, notionals) = month / 12, floating.coupons
     discount, index = at.zero_rate.sel(currency=currency), cube.secondary_rate.sel(curve=trade["index"]).astype(float)
     growth = bonds(index[..., month], np.maximum(resets - now, 0)) / bonds(index[..., month], ends - now)
     growth[:, :1] = 1 / bonds(index[..., int(is_fixed_late)], ends[:1])
-    values = bonds(discount, flows.fixed[:, 0] - now) @ flows.fixed[:, 1]
+    values = bonds(discount, fixed.payments.times - now) @ fixed.payments.amounts
     values += ((growth - 1) * bonds(discount, ends - now)) @ notionals
     return (values.clip(0) * at.fx.sel(currency=currency).values * at.deflator.sel(currency="EUR").values).mean()
 

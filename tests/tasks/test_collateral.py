@@ -29,8 +29,9 @@ def bridged(values, times, agreement):
     ends = values[[calls.before, calls.after],]
     scaled = LocalVolatility.of(calls, moment_sums(ends))
     deviations = scaled.fitted(scaled.regression_sums(ends)).deviations(ends)
-    normals = bridge_normals(1, np.arange(values.shape[1]), calls.normals)
-    return values - calls.balances(values, np.zeros((3, *values.shape)), deviations, normals)
+    normals = bridge_normals(1, np.arange(values.shape[1]), calls.normals_per_path)
+    call_values = calls.call_values(*ends, deviations, normals)
+    return values - calls.balances(call_values, np.zeros(values.shape), deviations, normals)
 
 
 def brownian(times, paths, seed=0):
@@ -119,8 +120,8 @@ def test_collateralised_ee_on_a_quarterly_cube_is_that_of_simulating_both_dates(
 
 def assert_bridge_agrees(cube, *trades):
     book = table(*trades), terms(*(trade["id"] for trade in trades), threshold=0, margin_period="2W")
-    direct, found = (compute_exposure(own, *book).profiles for own in (cube, cube.sel(time=QUARTERS)))
-    direct, found = (own[own.time.isin(QUARTERS)] for own in (direct, found))
+    direct, found = (compute_exposure(grid, *book).profiles for grid in (cube, cube.sel(time=QUARTERS)))
+    direct, found = (rows[rows.time.isin(QUARTERS)] for rows in (direct, found))
     np.testing.assert_allclose(found.ee, direct.ee, rtol=0.05)
     np.testing.assert_allclose(found.pfe, direct.pfe, rtol=0.1)
 
@@ -163,19 +164,19 @@ def test_the_terms_bound_exposure_as_they_say(cube):
     instant, capped, never, we_post, they_post, bare = (profile(exposure, name) for name in netting.netting_set)
     assert instant[["ee", "ene", "pfe"]].abs().max().max() < 1e-6
     assert capped.pfe.max() == pytest.approx(20_000, rel=0.01) and capped.ee[3] < 0.5 * bare.ee[3]
-    for own, expected in ((never, (bare.ee, bare.ene)), (we_post, (bare.ee, 0)), (they_post, (0, bare.ene))):
-        np.testing.assert_allclose(own.ee, expected[0], atol=1e-6)
-        np.testing.assert_allclose(own.ene, expected[1], atol=1e-6)
-        np.testing.assert_allclose(own.ee_uncollateralised, bare.ee)
+    for net, expected in ((never, (bare.ee, bare.ene)), (we_post, (bare.ee, 0)), (they_post, (0, bare.ene))):
+        np.testing.assert_allclose(net.ee, expected[0], atol=1e-6)
+        np.testing.assert_allclose(net.ene, expected[1], atol=1e-6)
+        np.testing.assert_allclose(net.ee_uncollateralised, bare.ee)
     assert not exposure.warnings
 
 
 def test_a_payment_in_the_margin_period_causes_no_spike_and_no_collateral_outlasts_the_trades(cube):
     netting = terms("S", threshold=0, margin_period="2W", minimum_transfer=3000, independent_amount=-2000)
-    own = profile(compute_exposure(cube, table(swap(maturity="6Y", fixed_rate=0.1)), netting), "S")
+    net = profile(compute_exposure(cube, table(swap(maturity="6Y", fixed_rate=0.1)), netting), "S")
     # Both dates have the same periods still to be fixed. The payment between them is twenty times their EE.
-    assert abs(own.ee[3] - own.ee[2.75]) < 4 * np.hypot(*own.ee_error[[2.75, 3]])
-    assert own.ee[5.75] > 1000 and not own.ee.loc[6:].any()
+    assert abs(net.ee[3] - net.ee[2.75]) < 4 * np.hypot(*net.ee_error[[2.75, 3]])
+    assert net.ee[5.75] > 1000 and not net.ee.loc[6:].any()
 
 
 def test_a_sets_figures_do_not_depend_on_the_other_sets(cube):
@@ -188,7 +189,8 @@ def test_a_sets_figures_do_not_depend_on_the_other_sets(cube):
 def test_cva_and_dva_are_strips_of_swaptions(cube):
     """Discounted exposure at a reset is a swaption's price, so both are known in closed form on a yearly grid."""
     netting = terms("S", hazard_rate=0.03, recovery="35%", own_hazard_rate=0.01, own_recovery=0.5)
-    found = figures(compute_exposure(cube.sel(time=np.arange(11.0)), table(swap()), netting)).loc["S"]
+    yearly = cube.sel(time=np.arange(11.0))
+    found = figures(compute_exposure(yearly, table(swap()), netting, integration="interval_end")).loc["S"]
     years = np.arange(1.0, 10)
     payers = np.array([1e6 * pricing.swaption(hull_white(), year, 10, 0.02) for year in years])
     bonds = np.exp(-0.02 * np.arange(11))
@@ -200,7 +202,7 @@ def test_cva_and_dva_are_strips_of_swaptions(cube):
 
 def test_epe_and_effective_epe_are_basels_averages(cube):
     trades = table(swap("long"), swap("short", maturity="9M", frequency="3M", fixed_rate=0.01))
-    exposure = compute_exposure(cube, trades)
+    exposure = compute_exposure(cube, trades, integration="interval_end")
     long, short, found = profile(exposure, "long"), profile(exposure, "short"), figures(exposure)
     assert found.epe["long"] == pytest.approx(long.ee.loc[0.25:1].mean())
     assert found.epe["short"] == pytest.approx(short.ee.loc[0.25:0.75].mean())

@@ -6,14 +6,23 @@ import pytest
 import QuantLib as ql
 
 from irmodels.errors import BadInput
-from tasks.exposure.rows import as_file
-from tasks.exposure.source import StoredSource
 from tasks.exposure.step import compute_exposure
-from tasks.exposure.today import Today
-from tasks.exposure.trades import read_trades
-from tests.books import HUMPED, HUMPED_INDEX, INDEX, discount, figures, forward, profile, said, swap, table, two_curves
+from tests.books import (
+    HUMPED,
+    HUMPED_INDEX,
+    INDEX,
+    discount,
+    figures,
+    forward,
+    profile,
+    read_book,
+    said,
+    swap,
+    table,
+    two_curves,
+)
 from tests.cubes import RATES, SPOT, risk_neutral
-from tests.support import run_directly
+from tests.support import Finished, run_directly
 
 DAY_COUNTS = {
     "30/360": ql.Thirty360(ql.Thirty360.BondBasis),
@@ -126,8 +135,8 @@ def test_random_trades_have_quantlibs_dates_accruals_and_values(tmp_path, as_of,
     with ql.SavedSettings():
         ql.Settings.instance().evaluationDate = today
         curves = {
-            name: ql.YieldTermStructureHandle(ql.DiscountCurve(dates, discount(own, years).tolist(), ql.Actual360()))
-            for name, own in (("", HUMPED), (INDEX, HUMPED_INDEX))
+            name: ql.YieldTermStructureHandle(ql.DiscountCurve(dates, discount(rates, years).tolist(), ql.Actual360()))
+            for name, rates in (("", HUMPED), (INDEX, HUMPED_INDEX))
         }
         expected, values = [], []
         for trade in trades:
@@ -136,18 +145,18 @@ def test_random_trades_have_quantlibs_dates_accruals_and_values(tmp_path, as_of,
             values.append(sign * (fixed - floating))
             coupons = [[ql.as_coupon(flow) for flow in leg if flow.date() > today] for leg in legs]
             expected.append(
-                [[(own.date() - today, own.accrualPeriod() * own.nominal()) for own in leg] for leg in coupons]
+                [[(flow.date() - today, flow.accrualPeriod() * flow.nominal()) for flow in leg] for leg in coupons]
             )
     ql.IndexManager.instance().clearHistories()
 
     # With a spread and no fixing in it, the floating leg's known payments show its accruals too.
-    marked = table(*trades).assign(spread=0.01, fixed_rate=0.01, fixing=lambda own: 0 * own.fixing)
-    ours, _ = read_trades(as_file(marked, "trades"), Today.of(StoredSource(str(folder))).context)
+    marked = table(*trades).assign(spread=0.01, fixed_rate=0.01, fixing=lambda rows: 0 * rows.fixing)
+    ours = read_book(Finished(folder).cube, marked)
     for trade, legs in zip(ours, expected, strict=True):
-        for (_, flows), coupons in zip(trade.legs, legs, strict=True):
+        for flows, coupons in zip(trade.positions, legs, strict=True):
             paid, accrued = np.array([coupon for coupon in coupons if coupon[1]]).T
-            np.testing.assert_allclose(np.interp(flows.fixed[:, 0], years, days), paid, atol=1e-6, err_msg=trade.id)
-            np.testing.assert_allclose(np.abs(flows.fixed[:, 1]) / 0.01, accrued, rtol=1e-12, err_msg=trade.id)
+            np.testing.assert_allclose(np.interp(flows.payments.times, years, days), paid, atol=1e-6, err_msg=trade.id)
+            np.testing.assert_allclose(np.abs(flows.payments.amounts) / 0.01, accrued, rtol=1e-12, err_msg=trade.id)
 
     exposure = compute_exposure(folder, table(*trades))
     np.testing.assert_allclose(exposure.trade_values.value, values, atol=0.01, rtol=0)
@@ -276,6 +285,6 @@ def test_a_dataframes_own_types_read_as_the_files_text(cube, tmp_path):
         "id,netting_set,type,currency,notional,maturity,side,strike\n7,A,fx_forward,USD,1000000,2026-02-03,buy,1.1250"
     )
     typed = table(forward(7, netting_set="A", maturity=pd.Timestamp("2026-02-03"), strike=1.125)).set_index("id")
-    from_file, from_frame = (compute_exposure(cube, own) for own in (tmp_path / "trades.csv", typed))
+    from_file, from_frame = (compute_exposure(cube, book) for book in (tmp_path / "trades.csv", typed))
     pd.testing.assert_frame_equal(from_file.profiles, from_frame.profiles)
     pd.testing.assert_frame_equal(from_file.trade_values, from_frame.trade_values)

@@ -1,0 +1,89 @@
+"""The figures that summarise a netting set's profile: Basel's averages, peak PFE, CVA and DVA."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from irmodels.arrays import Array
+from irmodels.estimates import Estimate
+from irmodels.exposure.credit import Credit
+from irmodels.exposure.integration import IntegrationRule, Quadrature
+from tasks.exposure.book import NettingSet
+from tasks.exposure.profiles import Profile
+from tasks.exposure.today import Today
+
+
+class Figure(NamedTuple):
+    """A Monte Carlo estimate, and its standard error. Both are NaN for a figure that cannot be given."""
+
+    estimate: float = np.nan
+    error: float = np.nan
+
+
+@dataclass(frozen=True)
+class Summariser:
+    """Makes netting sets' figures by one rule of integration. The sets named in `unpriced` get no CVA or DVA."""
+
+    today: Today
+    rule: IntegrationRule
+    unpriced: frozenset[str]
+
+    def cva_weights(self, netting_set: NettingSet) -> Array | None:
+        """Return the weight in a set's CVA of its discounted EE at each point, or None if it has no CVA."""
+        credit = netting_set.terms.credit
+        if credit is None or netting_set.name in self.unpriced:
+            return None
+        return self._quadrature(netting_set, is_net=True).weights(credit.expected_loss)
+
+    def figures(self, netting_set: NettingSet, profile: Profile, is_net: bool) -> dict[str, Figure]:
+        """Return the figures of a set's profile after collateral or before, by the names of their columns."""
+        quadrature = self._quadrature(netting_set, is_net, profile)
+
+        def default_loss(discounted: Estimate | None, credit: Credit | None) -> Figure:
+            if discounted is None or credit is None or netting_set.name in self.unpriced:
+                return Figure()
+            return _figure(quadrature.integral(discounted, credit.expected_loss))
+
+        peak = profile.pfe.argmax()
+        return {
+            "epe": _figure(quadrature.epe(profile.ee, netting_set.maturity)),
+            "effective_epe": _figure(quadrature.effective_epe(profile.ee, netting_set.maturity)),
+            "peak_pfe": Figure(profile.pfe[peak], profile.pfe_error[peak]),
+            "cva": default_loss(profile.discounted_ee, netting_set.terms.credit),
+            "dva": default_loss(profile.discounted_ene, netting_set.terms.own_credit),
+        }
+
+    def _quadrature(self, netting_set: NettingSet, is_net: bool, profile: Profile | None = None) -> Quadrature:
+        times = self.today.times
+        if self.rule == "interval_end":
+            return Quadrature.interval_end(times)
+        payments = netting_set.payment_sizes(self.today.context.market)
+        agreement = netting_set.terms.agreement
+        if agreement is None or not is_net:
+            return Quadrature.trapezoid(times, payments)
+
+        # Under a threshold, exposure goes on rising after the margin period, as it would without collateral.
+        levels_off_at = agreement.margin_period if agreement.threshold == 0 else np.inf
+        holds_until = 0.0
+        if agreement.balance is not None and profile is not None:
+            uncalled = abs(agreement.called_for(np.array(netting_set.value_on_paths)) - agreement.balance)
+            if uncalled > max(profile.ee.mean[1], agreement.minimum_transfer):
+                holds_until = agreement.margin_period
+        return Quadrature.trapezoid(times, payments, levels_off_at, holds_until)
+
+
+def cva_shares(parts: Array, cva: float) -> Array:
+    """Return each trade's share of its set's CVA. What the parts leave over is spread in proportion to their sizes."""
+    sizes = np.abs(parts) if parts.any() else np.ones(len(parts))
+    return parts + (cva - parts.sum()) * sizes / sizes.sum()
+
+
+def standard_error(estimate: Estimate) -> Array:
+    """Return an estimate's standard error, or NaN if all its paths are of one group, as a selection's may be."""
+    is_known = np.count_nonzero(estimate.counts) > 1
+    return estimate.standard_error if is_known else np.full(np.shape(estimate.mean), np.nan)
+
+
+def _figure(estimate: Estimate) -> Figure:
+    return Figure(float(estimate.mean), float(standard_error(estimate)))

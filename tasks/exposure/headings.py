@@ -1,0 +1,98 @@
+"""The headings of the trades and netting files: their other names, and columns that cannot be used."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from irmodels.errors import BadInput, Option, did_you_mean, listing
+from storage.market.records import RecordRow, field_name
+from storage.market.remarks import Remarks
+
+# Words of a heading that speak of a term of a contract, which would change its value or its exposure.
+_TRADE_TERMS = re.compile(
+    r"cap(ped|let)?|floor(ed|let)?|collar|call(able)?|put(table)?|cancel\w*|break|terminat\w*|exten[ds]\w*|exercise|"
+    r"option\w*|barrier|knock\w*|digital|range|trigger|strike|gearing|leverage|multiplier|averag\w*|arrears|lockout|"
+    r"cut_?off|shift|look_?back|lag|delay|reset\w*|mtm_notional|compound\w*|cms|inflation|cpi|quanto|ndf|"
+    r"(non_?)?deliverable|step\w*|amorti[sz]\w*|accret\w*|exchanges?|up_?front|premium|fees?|spread|margin|stub|"
+    r"notional_schedule|freq(uency)?|day_?count|dcc|basis|index|calendar|roll|fixing"
+)
+_CREDIT_TERMS = re.compile(
+    r"threshold|mta|transfer|independent|margin\w*|mpor|collateral|balance|haircut|rounding|trigger|downgrade|"
+    r"frequency|hazard|cds|spread|recovery|lgd|pd|im|vm"
+)
+_CONTRACT_TERMS = {"trade": _TRADE_TERMS, "netting set": _CREDIT_TERMS}
+# A cell that says that its term does not apply. A cap, a floor or a strike of 0 does apply.
+_DOES_NOT_APPLY = re.compile(r"no?|none|false|off|0+([.,]0*)? ?(%|bps?)?")
+_APPLIES_AT_ZERO = re.compile(r"(cap|floor|strike|barrier)(_\w+)?|\w+_(cap|floor|strike|barrier)")
+_NEUTRAL_AT_ONE = re.compile(r"\w*(gearing|leverage|multiplier)\w*")
+
+
+@dataclass(frozen=True)
+class Headings:
+    """What the user says of the files' headings: the column that each of `renamed` is, and which to pass over."""
+
+    renamed: Mapping[str, str] = field(default_factory=dict)
+    ignored: Collection[str] = ()
+
+    @classmethod
+    def of(cls, columns: Mapping[str, str] | Sequence[str], ignore_columns: Sequence[str] | str) -> "Headings":
+        """Read the options. `columns` maps headings to our names, or lists texts such as 'Deal Ref=id'."""
+        if not isinstance(columns, Mapping):
+            pairs = [text.rpartition("=") for text in ([columns] if isinstance(columns, str) else columns)]
+            malformed = [name for heading, _, name in pairs if not heading]
+            if malformed:
+                raise BadInput(Option("columns"), f" {malformed[0]}: write it as HEADING=NAME, such as 'Deal Ref=id'.")
+            columns = {heading: name for heading, _, name in pairs}
+        ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
+        renamed = {field_name(heading): field_name(name) for heading, name in columns.items()}
+        return cls(renamed, {field_name(heading) for heading in ignored})
+
+    def require_known(self, names: Collection[str]) -> None:
+        """Refuse a heading that is renamed to none of the columns that the files can have."""
+        unknown = [name for name in self.renamed.values() if name not in names]
+        if unknown:
+            raise BadInput(Option("columns"), f": there is no column '{unknown[0]}'. {did_you_mean(unknown[0], names)}")
+
+
+def check_unknown_columns(
+    records: Mapping[str, RecordRow], known: Collection[str], row_kind: str, remarks: Remarks
+) -> None:
+    """Refuse a filled column that seems to hold a term of a contract, and warn of any other that is not known.
+
+    `records` are by the names of their rows, each of which is a `row_kind`: a trade or a netting set.
+    """
+    headings = dict.fromkeys(heading for record in records.values() for heading in record.fields)
+    unknown = [heading for heading in headings if heading and heading not in known]
+    unused = [name for name in known if name not in headings]
+    hints = {heading: did_you_mean(heading, unused) for heading in unknown}
+    hints = {heading: f" {hint}" for heading, hint in hints.items() if hint.startswith("Did")}
+
+    dropped = {}
+    for heading in unknown:
+        if re.search(rf"(^|_)({_CONTRACT_TERMS[row_kind].pattern})\d*(_|$)", heading):
+            names = [name for name, record in records.items() if _applies(heading, record.text(heading))]
+            if names:
+                dropped[heading] = names
+    if dropped:
+        places = "; ".join(f"{heading} for {listing(names)}" for heading, names in dropped.items())
+        raise BadInput(
+            f"{remarks.subject} has terms that cannot be valued: {places}.{hints.get(next(iter(dropped)), '')} "
+            "If such a column is one of ours under another heading, name it in ",
+            Option("columns"),
+            f". To value each {row_kind} without it, name it in ",
+            Option("ignore_columns"),
+            ".",
+        )
+    if unknown:
+        hint = next(iter(hints.values()), "")
+        remarks.warn(f"Columns that mean nothing here were not used: {listing(unknown)}.{hint}")
+
+
+def _applies(heading: str, cell: str) -> bool:
+    """Tell whether a cell under the heading of a term says that the term applies."""
+    text = cell.lower()
+    if _NEUTRAL_AT_ONE.fullmatch(heading):
+        return not re.fullmatch(r"|1([.,]0*)?|100 ?%", text)
+    if text.startswith("0") and _APPLIES_AT_ZERO.fullmatch(heading):
+        return True
+    return bool(text) and not _DOES_NOT_APPLY.fullmatch(text)
