@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from irmodels.calendars import business_days
+from irmodels.calendars import business_days, calendar_doubts
 from tasks.settings.base import Settings
 from tasks.settings.sources import Date
 
-# Each bond market's calendar, or else the stock exchange's. A market with several is closed when any of them is:
-# euro bonds do not trade on 24 and 31 December, though TARGET is open.
+# Each currency's market, or else its stock exchange. Bonds in euros, francs and Norwegian kroner do not trade on some
+# days on which payments settle, such as 31 December, so those currencies also keep their exchange's holidays.
 _CALENDARS_BY_CURRENCY = {
-    "USD": "US", "EUR": "TARGET XETR", "GBP": "UK", "JPY": "JP", "CAD": "XTSE CA", "CHF": "XSWX", "AUD": "XASX",
-    "NZD": "XNZE", "SEK": "XSTO", "NOK": "XOSL", "DKK": "XCSE", "PLN": "XWAR", "CZK": "XPRA", "HUF": "XBUD",
+    "USD": "USGS", "EUR": "TARGET+XETR", "GBP": "UK", "JPY": "JP", "CAD": "CA", "CHF": "CH+XSWX", "AUD": "AU",
+    "NZD": "NZ", "SEK": "SE", "NOK": "NO+XOSL", "DKK": "DK", "PLN": "XWAR", "CZK": "XPRA", "HUF": "XBUD",
     "CNY": "XSHG", "HKD": "XHKG", "SGD": "XSES", "KRW": "XKRX", "INR": "XNSE", "BRL": "BVMF", "MXN": "XMEX",
     "ZAR": "XJSE", "TRY": "XIST",
 }  # fmt: skip
@@ -41,6 +41,11 @@ class CalendarSettings(Settings):
             business_days(name, 2000, 2000)  # refuses an unknown name; any year will do
         return name
 
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings about a name that does not name one market."""
+        return [f"{doubt}." for doubt in calendar_doubts(self.name, for_payments=False)] if self.name else []
+
     def names(self, currency: str) -> list[str]:
         """Return the names of the calendars that apply: none, if none is named and the currency is not known.
 
@@ -56,9 +61,9 @@ class CalendarSettings(Settings):
         """Return whether the market is open on each of `days`. Without a calendar, it is open on weekdays."""
         first_year = days.min().item().year
         last_year = days.max().item().year
-        names = self.names(currency) or ["weekdays"]
-        calendars = [business_days(name, first_year, last_year, self.holidays) for name in names]
+        name = "+".join(self.names(currency)) or "weekdays"
+        calendar = business_days(name, first_year, last_year, self.holidays)
 
-        open_by_calendar = np.all([np.is_busday(days, busdaycal=calendar) for calendar in calendars], axis=0)
+        open_by_calendar = np.is_busday(days, busdaycal=calendar)
         open_by_exception = np.isin(days, np.array(self.business_days, "datetime64[D]"))
         return open_by_calendar | open_by_exception

@@ -33,7 +33,7 @@ DAY_COUNTS = {
 }
 CALENDARS = {
     "TARGET": ql.TARGET(),
-    "US": ql.UnitedStates(ql.UnitedStates.Settlement),
+    "USNY": ql.UnitedStates(ql.UnitedStates.FederalReserve),
     "UK": ql.UnitedKingdom(),
     "JP": ql.Japan(),
     "TARGET+UK": ql.JointCalendar(ql.TARGET(), ql.UnitedKingdom()),
