@@ -36,7 +36,8 @@ def _federal_reserve(year: int) -> set[date]:
 def _us_bond_market(year: int) -> set[date]:
     good_friday = _good_friday(year)
     if year < _FIRST_SIFMA_YEAR:
-        return _us_federal(year) | {good_friday}
+        # A holiday on a Saturday closed the Friday before, unless it was Veterans Day or New Year's Day.
+        return (_us_federal(year) - {date(year, 11, 10), date(year, 12, 31)}) | {good_friday}
     # The market opens for the employment report, on a month's first Friday. The package knows that only of the past.
     open_days = {good_friday} if good_friday.day <= 7 else set()
     return _listed("XSIF", year) - open_days

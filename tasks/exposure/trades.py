@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from irmodels.calendars import LAST_KNOWN_YEAR
+from irmodels.calendars import LAST_KNOWN_YEAR, calendar_doubts
 from irmodels.errors import BadInput, Option, listing
 from irmodels.exposure.fixings import Fixings
 from irmodels.exposure.positions import Position
@@ -160,6 +160,8 @@ def _read_trade(row: TradeRow, fixings: Fixings) -> Trade | None:
     last_known_holiday = row.context.clock.times(np.datetime64(f"{LAST_KNOWN_YEAR}-12-31"))
     if row.rules.calendar and product.maturity > last_known_holiday:
         row.remarks.append(f"No holidays are known after {LAST_KNOWN_YEAR}, so these then skip only weekends")
+    if row.rules.calendar:
+        row.remarks += calendar_doubts(row.rules.calendar, for_payments=True)
     return Trade(name, netting_set, product.currency, product.maturity, positions)
 
 

@@ -280,6 +280,14 @@ def test_a_filled_cell_is_used_or_refused(cube, trade, message):
         compute_exposure(cube, table(trade))
 
 
+def test_a_calendar_that_does_not_name_one_market_is_doubted(cube):
+    calendars = {"A": "TARGET+us", "B": "PL", "C": "USNY", "D": "GB"}
+    rows = table(*(swap(name, calendar=calendar) for name, calendar in calendars.items()))
+    ambiguous, country = (text for text in compute_exposure(cube, rows).warnings if "calendar " in text)
+    assert "US has two meanings, and is taken as USNY" in ambiguous and ambiguous.endswith(": A.")
+    assert "PL has a country's public holidays" in country and country.endswith(": B.")
+
+
 def test_a_dataframes_own_types_read_as_the_files_text(cube, tmp_path):
     (tmp_path / "trades.csv").write_text(
         "id,netting_set,type,currency,notional,maturity,side,strike\n7,A,fx_forward,USD,1000000,2026-02-03,buy,1.1250"

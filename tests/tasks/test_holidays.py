@@ -15,6 +15,7 @@ from tasks.ingest.conversion import at_rows
 from tasks.ingest.reading import read_currency
 from tasks.ingest.step import ingest
 from tasks.run_file.loading import load_run_file
+from tasks.settings.calendar import CalendarSettings
 from tests.support import command, made_up_history, small_run, write_run_file
 
 WEEKDAYS = [day.date() for day in pd.bdate_range("2024-01-01", "2024-12-31")]
@@ -45,10 +46,12 @@ def test_only_a_closed_market_may_lack_its_day(currency, calendar):
         ("USD", None, "closed on 2024-03-29, so the last values, of 2024-03-28"),
         ("AAA", None, "with no calendar known"),
         ("AAA", "TARGET", "closed on 2024-03-29"),
+        ("AAA", "JP + NO", "closed on 2024-03-29"),
+        ("AAA", "CH", "closed on 2024-03-29"),
         ("AAA", "se", "closed on 2024-03-29"),
         ("AAA", {"holidays": ["2024-03-29"]}, "closed on 2024-03-29"),
         ("USD", "weekdays", "no data for as_of"),
-        ("USD", {"business_days": ["2024-03-29"]}, "by the calendar US"),
+        ("USD", {"business_days": ["2024-03-29"]}, "by the calendar USGS"),
         ("USD", "Narnia", "there is no calendar"),
     ],
 )
@@ -68,6 +71,22 @@ def test_an_exchange_rate_may_lack_its_markets_holidays(tmp_path, day, calendar,
     settings["currencies"]["JPY"]["fx"] = {"path": "fx.csv", "quote": "per_base", "calendar": calendar}
     (40 * made_up_history(5)["10Y"]).rename("JPY").drop(pd.Timestamp(day)).to_csv(tmp_path / "fx.csv")
     assert command("check", write_run_file(tmp_path, settings)).status == status
+
+
+@pytest.mark.parametrize(
+    ("file", "currency", "calendar", "unexpected_gaps"),
+    [
+        ("us_treasury/yield-curve-rates-1990-2024.csv", "USD", None, ["1994-04-27", "2001-09-11"]),
+        ("nyfed/sofr.csv", "USD", "SOFR", []),
+        ("ecb/eurofxref-hist.zip", "EUR", "TARGET", []),
+    ],
+)
+def test_a_publisher_has_rows_on_its_calendars_business_days(shared, file, currency, calendar, unexpected_gaps):
+    rows = pd.read_csv(shared / "data" / file, dtype=str, index_col=0).dropna(how="all")
+    published = pd.to_datetime(rows.index.astype(str), format="mixed").to_numpy("M8[D]")
+    days = np.arange(published.min(), published.max() + 1)
+    is_open = CalendarSettings(name=calendar).is_open(currency, days)
+    assert days[is_open != np.isin(days, published)].astype(str).tolist() == unexpected_gaps
 
 
 @pytest.mark.system
