@@ -23,7 +23,24 @@ _FIRST_PAUSE_SECONDS = 0.1
 _LONGEST_PAUSE_SECONDS = 5.0
 _CONNECTIONS = 64  # far more than the threads that share them, so that a heartbeat never queues
 _KEYS_PER_DELETE = 1000
-_TRANSIENT_CODES = {"RequestTimeout", "ConditionalRequestConflict", "BadDigest", "InternalError", "SlowDown"}
+# The errors that may pass, though their status blames the request or reports success.
+_TRANSIENT_CODES = {
+    "BadDigest",
+    "BandwidthLimitExceeded",
+    "ConditionalRequestConflict",
+    "IncompleteBody",
+    "InternalError",
+    "OperationAborted",
+    "PriorRequestNotComplete",
+    "RequestLimitExceeded",
+    "RequestTimeout",
+    "RequestTimeoutException",
+    "ServiceUnavailable",
+    "SlowDown",
+    "TooManyRequestsException",
+}
+_THROTTLING_STEM = "Throttl"  # of Throttling, ThrottlingException, RequestThrottled, KMS.ThrottlingException and others
+_DENIED_DELETE_CODES = {"AccessDenied", "AllAccessDisabled", "MethodNotAllowed"}
 _Result = TypeVar("_Result")
 
 
@@ -38,13 +55,16 @@ def get(url: str) -> bytes | None:
     """Download an object, or return None if there is no such object."""
     from fsspec.asyn import sync
 
-    async def download() -> bytes:
-        response = await _connection()._call_s3("get_object", **_bucket_and_key(url))
-        async with response["Body"] as body:
+    async def read_to_end(stream: Any) -> bytes:
+        async with stream as body:
             return await body.read()
 
+    def download() -> bytes:
+        response = _call("get_object", **_bucket_and_key(url))
+        return sync(_connection().loop, read_to_end, response["Body"])
+
     try:
-        return _with_retries(url, lambda: sync(_connection().loop, download))
+        return _with_retries(url, download)
     except FileNotFoundError:
         return None
 
@@ -149,7 +169,10 @@ def delete(folder: str, names: Sequence[str]) -> None:
 
 
 def _delete_batch(folder: str, names: Sequence[str]) -> None:
-    """Delete objects in one request, whose response reports failures key by key."""
+    """Delete objects in one request, whose response reports failures key by key.
+
+    Such a failure has no status to tell whether it may pass, so all but a denial are tried again.
+    """
     bucket, folder_key = _bucket_and_key(f"{folder}/").values()
     objects = [{"Key": folder_key + name} for name in names]
     response = _call("delete_objects", Bucket=bucket, Delete={"Objects": objects})
@@ -157,15 +180,15 @@ def _delete_batch(folder: str, names: Sequence[str]) -> None:
     for failure in response.get("Errors", []):
         url = f"s3://{bucket}/{failure['Key']}"
         code = failure.get("Code")
-        if code in _TRANSIENT_CODES:
-            raise OSError(f"{url} was not deleted: {code}")
-        if code != "NoSuchKey":
+        if code in _DENIED_DELETE_CODES:
             raise BadInput(
                 f"The storage refuses to delete {url} ({code}). A run must be able to delete within its output: "
                 "allow s3:DeleteObject there, or choose another ",
                 Option("out"),
                 ".",
             )
+        if code != "NoSuchKey":
+            raise OSError(f"{url} was not deleted: {code}")
 
 
 def raise_known_refusal(error: Exception, url: str) -> None:
@@ -184,6 +207,11 @@ def _refusal_for(error: Exception, url: str) -> BadInput | None:
         return BadInput(f"The bucket of {url} does not exist. Create it, or check the URL.")
     if code in ("ExpiredToken", "TokenRefreshRequired") or "TokenRetrieval" in error_name:
         return BadInput(f"The credentials for {url} have expired. Renew them, on any workers too, and try again.")
+    if error_name == "ParamValidationError" and "IfNoneMatch" in str(error):
+        return BadInput(
+            f"The installed botocore is too old for the conditional writes that {url} needs. Install ratecube with "
+            "its s3 extra again, on any workers too."
+        )
     if code == "RequestTimeTooSkewed":
         return BadInput(f"This host's clock is too far from that of {url}. Set it right, on any workers too.")
     is_denied = status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
@@ -228,7 +256,9 @@ def _is_worth_retrying(error: Exception) -> bool:
     status, code = _error_response(error)
     if status is None:
         return is_transient(error) or type(error).__name__ in ("ResponseParserError", "FlexibleChecksumError")
-    if code in _TRANSIENT_CODES or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
+    if code in _TRANSIENT_CODES or _THROTTLING_STEM in (code or ""):
+        return True
+    if status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
         return True
     return status >= HTTPStatus.INTERNAL_SERVER_ERROR and status != HTTPStatus.NOT_IMPLEMENTED
 

@@ -7,6 +7,7 @@ from itertools import count, pairwise
 
 import fsspec
 import pytest
+from botocore.exceptions import ParamValidationError
 
 from flows.request import RunRequest
 from irmodels.errors import BadInput
@@ -129,6 +130,45 @@ def test_a_run_that_may_not_delete_stops_before_any_work(bucket, run):
     with pytest.raises(BadInput, match="refuses to delete.*s3:DeleteObject"):
         run()
     assert bucket.keys("out/") == ["out/.ratecube/claims/1"]
+
+
+def once(intercept):
+    """Lets `intercept` answer one request, and no more."""
+    answers = []
+
+    def first_only(request):
+        if answers or not (answer := intercept(request)):
+            return None
+        answers.append(answer)
+        return answer
+
+    return first_only
+
+
+@pytest.mark.parametrize(
+    "intercept",
+    [
+        lambda _: error(409, "OperationAborted"),
+        lambda _: error(400, "ThrottlingException"),
+        lambda _: error(400, "KMS.ThrottlingException"),
+        refusing_deletes("file", "ServiceUnavailable"),
+        refusing_deletes("file", "AnotherStoresWordForBusy"),
+    ],
+)
+def test_a_passing_error_is_tried_again_whatever_its_status(bucket, intercept):
+    bucket.put("out/file", b"")
+    bucket.intercept = once(intercept)
+    s3.delete(bucket.url("out"), ["file"])
+    assert len(bucket.requests) == 2 and not bucket.keys("out/")
+
+
+def test_a_botocore_without_conditional_writes_is_named_as_the_cause(bucket, monkeypatch):
+    def refuse(*_, **__):
+        raise ParamValidationError(report='Unknown parameter in input: "IfNoneMatch", must be one of: ACL, Body')
+
+    monkeypatch.setattr(s3, "_call", refuse)
+    with pytest.raises(BadInput, match="botocore is too old"):
+        s3.put_if_absent(bucket.url("claim"), b"")
 
 
 FAULTY_SWAPS = {
