@@ -50,15 +50,15 @@ class ClusterWatch:
         self._timeout = cluster_timeout()
         self._poll_seconds = min(_SECONDS_BETWEEN_POLLS, self._timeout / 4)
         self._last_heartbeats: dict[str, float] = {}  # by the worker's address
+        self._can_see_stalls = True
         self._threads = 1
         self._threads_counted_at = -math.inf
 
     def threads(self) -> int:
         """Return the number of the cluster's threads, at least 1, as it was within the last second."""
         if time.monotonic() - self._threads_counted_at > _SECONDS_BETWEEN_THREAD_COUNTS:
-            threads_by_worker = self._ask_scheduler("ncores")
-            if threads_by_worker is not None:
-                self._threads = max(sum(threads_by_worker.values()), 1)
+            with suppress(Exception):  # without an answer, the last count stands, which can only cost speed
+                self._threads = max(sum(self._ask_scheduler("ncores").values()), 1)
             self._threads_counted_at = time.monotonic()
         return self._threads
 
@@ -72,7 +72,7 @@ class ClusterWatch:
                     break
                 return future.result(self._timeout)  # its worker may yet be lost before the result is fetched
 
-            stall = self._describe_stall()
+            stall = self._look_for_stall()
             if stall is None:
                 last_working_at = time.monotonic()
                 has_warned = False
@@ -94,10 +94,10 @@ class ClusterWatch:
     @contextmanager
     def explaining_errors(self) -> Iterator[None]:
         """Turn the errors that Dask raises in a `with` block into ones that say what to do."""
-        from distributed import KilledWorker
-        from distributed.client import ClosedClientError
+        from distributed import KilledWorker, client
         from distributed.comm import CommClosedError
 
+        closed_client_error: type[Exception] = getattr(client, "ClosedClientError", CancelledError)  # not public
         try:
             yield
         except KilledWorker as error:
@@ -106,7 +106,7 @@ class ClusterWatch:
                 f"{error.last_worker.address}. The usual cause is memory: allow 1 GiB a thread, or lower "
                 "simulation.chunk_paths. The workers' logs say more."
             ) from None
-        except (CancelledError, ClosedClientError, CommClosedError):
+        except (CancelledError, closed_client_error, CommClosedError):
             raise OSError(
                 f"{self._name} was lost, or has cancelled the run's tasks. Check that its scheduler runs and can be "
                 "reached."
@@ -117,6 +117,20 @@ class ClusterWatch:
             raise BadInput(
                 f"A worker cannot load its task ({error}). Install the same packages on every worker."
             ) from None
+
+    def _look_for_stall(self) -> str | None:
+        """Describe any stall. That rests on Dask's internals, so if they have changed, warn once and look no more."""
+        if not self._can_see_stalls:
+            return None
+        try:
+            return self._describe_stall()
+        except Exception as error:
+            self._can_see_stalls = False
+            self._warn(
+                f"This version of Dask does not tell ratecube whether its workers are working ({error!r}), so the "
+                "run will wait for a stalled cluster without limit. Upgrade ratecube, or go back to the earlier Dask."
+            )
+            return None
 
     def _describe_stall(self) -> str | None:
         """Return why no work is being done, in words that follow the cluster's name, or None if some is."""
