@@ -57,6 +57,10 @@ class BadInput(ValueError):
         return type(self)(f"{subject}: ", *self.args)
 
 
+class MissingData(BadInput):
+    """An input, or its row for the day, that is not there. It may yet arrive, so a scheduled run can wait for it."""
+
+
 @contextmanager
 def spelling_options(parameters: Collection[str], switch_advice: str) -> Iterator[None]:
     """Make a refusal that is raised inside name the `parameters` of a flow or function, not a command's options.

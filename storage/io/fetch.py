@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from irmodels.errors import BadInput, did_you_mean
+from irmodels.errors import BadInput, MissingData, did_you_mean
 from storage.io import limits, s3
 from storage.io.urls import filesystem, http_status, is_transient, is_url, redact, with_retries
 
@@ -59,7 +59,7 @@ def _fetch_local(location: str) -> list[File]:
     try:
         matches = [path] if path.exists() else _local_matches(path)
         if not matches:
-            raise BadInput(f"No file matches {location}. {_advice_for_missing(path)}")
+            raise MissingData(f"No file matches {location}. {_advice_for_missing(path)}")
         if path.is_dir():
             raise BadInput(f"{location} is a folder. Name a file in it, or a glob such as {path / '*.csv'}.")
         _require_within_limits(location, [match.stat().st_size for match in matches])
@@ -114,7 +114,7 @@ def _fetch_remote(url: str) -> list[File]:
     except BadInput:
         raise
     except FileNotFoundError:
-        raise BadInput(f"Nothing is at {safe_url}. Check the address.") from None
+        raise MissingData(f"Nothing is at {safe_url}. Check the address.") from None
     except Exception as error:
         s3.raise_known_refusal(error, safe_url)
         # The library's message is left out, since it may repeat the URL with its secrets.

@@ -1,7 +1,7 @@
 """The choice of the day that a run is for, `as_of`, and of the row of a file that stands for that day."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import reduce
 from typing import Self
@@ -10,7 +10,7 @@ import numpy as np
 
 from irmodels.arrays import Dates
 from irmodels.curves.history import spacing_days
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, MissingData
 from tasks.run_file.schema import RunFile
 from tasks.settings.calendar import CalendarSettings
 
@@ -56,6 +56,7 @@ class Staleness:
     most_days: int | None  # the run file's max_stale_days; None leaves the default
     # Currencies, each with the calendar that the run file gives it, if any. On a business day all of them are open.
     calendars: Sequence[tuple[str, CalendarSettings | None]] = ()
+    publication_lag: int = 0  # the business days that the publisher always needs, which do not count as stale
 
     @classmethod
     def of_curve(cls, run: RunFile, currency: str) -> Self:
@@ -69,10 +70,15 @@ class Staleness:
         Without one, a fixing may be missing whenever the market of this currency or of the base currency is closed.
         """
         fx = run.currencies[currency].fx
+        lag = (fx.publication_lag or 0) if fx else 0
         if fx and fx.calendar:
-            return cls(run.max_stale_days, [(currency, fx.calendar)])
+            return cls(run.max_stale_days, [(currency, fx.calendar)], lag)
         currencies = [name for name in (currency, run.base_currency) if name]
-        return cls(run.max_stale_days, [(name, run.currencies[name].calendar) for name in currencies])
+        return cls(run.max_stale_days, [(name, run.currencies[name].calendar) for name in currencies], lag)
+
+    def with_lag(self, publication_lag: int | None) -> Self:
+        """Return the same rule for a source that is published so many business days late."""
+        return replace(self, publication_lag=publication_lag or 0)
 
     def allowed_days(self, dates: Dates) -> int:
         """Return how many business days old the last row may be, in a file with these dates."""
@@ -99,7 +105,8 @@ class Staleness:
 def row_for(as_of: date, dates: Dates, staleness: Staleness) -> tuple[int, list[str]]:
     """Return the index of the last of the `dates` up to `as_of`, and a warning if that date is earlier.
 
-    A row that is too stale is refused. Days on which the market was closed do not count towards its age.
+    A row that is too stale is refused. Days on which the market was closed do not count towards its age, and
+    nor does the source's publication lag.
     """
     day = np.datetime64(as_of)
     row = int(np.searchsorted(dates, day, side="right")) - 1
@@ -111,14 +118,19 @@ def row_for(as_of: date, dates: Dates, staleness: Staleness) -> tuple[int, list[
     days_since_row = np.arange(dates[row], day, dtype="datetime64[D]") + 1
     stale_days = staleness.business_days(days_since_row)
     allowed_days = staleness.allowed_days(dates)
-    if stale_days > allowed_days:
+    lag = staleness.publication_lag
+    if stale_days > allowed_days + lag:
         names = staleness.calendar_names
         calendar = f"by the calendar {' and '.join(names)}" if names else "with no calendar known"
-        raise BadInput(
+        beyond_lag = f" beyond the publication_lag of {lag}" if lag else ""
+        raise MissingData(
             f"there are no data for as_of {as_of}; the last before it are of {dates[row]}, {stale_days} weekday(s) "
-            f"earlier on which its market was open ({calendar}), and max_stale_days allows {allowed_days}. Update the "
-            f"file, choose as_of {dates[row]}, raise max_stale_days, or give its holidays under calendar."
+            f"earlier on which its market was open ({calendar}), and max_stale_days allows {allowed_days}{beyond_lag}. "
+            f"Update the file, choose as_of {dates[row]}, raise max_stale_days, give its holidays under calendar, or "
+            "set publication_lag if it always comes late."
         )
     if stale_days == 0:
         return row, [f"its market is closed on {as_of}, so the last values, of {dates[row]}, are carried."]
+    if stale_days <= lag:
+        return row, [f"the values of {dates[row]} stand for those of {as_of}, as its publication_lag of {lag} allows."]
     return row, [f"no data on {as_of}, so the stale values of {dates[row]} stand for today's."]

@@ -120,7 +120,7 @@ def _curve_from_quotes(quotes: Quotes, source: CurveSource, as_of: date, stalene
     warnings: list[str] = []
     row = 0
     if not quotes.is_undated:
-        row, warnings = row_for(as_of, quotes.dates, staleness)
+        row, warnings = row_for(as_of, quotes.dates, staleness.with_lag(source.publication_lag))
     warnings += missing_tenor_warnings(quotes, row)
 
     todays_quotes = at_rows(quotes, [row])

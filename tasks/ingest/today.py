@@ -5,7 +5,7 @@ import numpy as np
 from irmodels.arrays import Array, Dates
 from irmodels.curves import Curve
 from irmodels.curves.history import History
-from irmodels.errors import BadInput, listing
+from irmodels.errors import MissingData, listing
 from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
 
@@ -47,7 +47,7 @@ def missing_tenor_warnings(quotes: Quotes, row: int) -> list[str]:
     advice = f"The last full date is {quotes.dates[full_rows[-1]]}: set as_of to it, or complete the data."
     usual_count = min(is_usual.sum(), np.median(quoted_before.sum(axis=1)))
     if 2 * quoted_today.sum() <= usual_count:
-        raise BadInput(f"today's curve, of {quotes.dates[row]}, {complaint} {advice}")
+        raise MissingData(f"today's curve, of {quotes.dates[row]}, {complaint} {advice}")
     return [f"today's curve {complaint} {advice}"]
 
 

@@ -8,14 +8,14 @@ from irmodels.piecewise import Pieces
 from tasks.settings.base import Settings, refusal
 from tasks.settings.calendar import CalendarSettings
 from tasks.settings.fixed import HasFixed
-from tasks.settings.sources import Date, FileSource, InputPaths, require_window
+from tasks.settings.sources import Date, FileSource, InputPaths, PublicationLag, require_window
 from tasks.settings.volatility import OptionSource, SigmaPieces
 
 # per_base: units of the currency for one unit of the base currency. in_base: the reverse.
 Quotation: TypeAlias = Literal["per_base", "in_base"]
 _Spot = Annotated[float, Field(gt=0)]
 
-_KEYS_ABOUT_THE_FILE = ("sheet", "column", "date_format", "start", "end")
+_KEYS_ABOUT_THE_FILE = ("sheet", "column", "date_format", "start", "end", "publication_lag")
 
 
 class FxParameters(Settings):
@@ -44,6 +44,7 @@ class FxSettings(HasFixed):
     options: OptionSource | None = None
     calendar: CalendarSettings | None = None
     spot_quote: Quotation | None = None
+    publication_lag: PublicationLag | None = None
 
     @classmethod
     def parameter_type(cls) -> type[Settings]:

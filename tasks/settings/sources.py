@@ -42,6 +42,7 @@ def _accept_single_path(given: Any) -> Any:
 
 Date = Annotated[datetime.date, BeforeValidator(_refuse_number_as_date)]
 InputPaths = Annotated[list[InputPath], BeforeValidator(_accept_single_path), Field(min_length=1)]
+PublicationLag = Annotated[int, Field(ge=0)]  # the business days by which a publisher's last row may trail the day
 
 
 class FileSource(Settings):
@@ -74,6 +75,7 @@ class CurveSource(FileSource):
     units: Units = "auto"
     tenors: dict[str, Tenor] = {}
     tenor_unit: TenorUnit | None = None
+    publication_lag: PublicationLag | None = None
 
     @model_validator(mode="after")
     def _require_conventions_to_suit_kind(self) -> Self:
