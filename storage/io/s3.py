@@ -60,7 +60,7 @@ def get(url: str) -> bytes | None:
             return await body.read()
 
     def download() -> bytes:
-        response = _call("get_object", **_bucket_and_key(url))
+        response = _call("get_object", size=0, **_bucket_and_key(url))
         return sync(_connection().loop, read_to_end, response["Body"])
 
     try:
