@@ -10,7 +10,7 @@ days on today's curve. That errs by the rate's move over the lag, on the coupon 
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -60,13 +60,14 @@ class Cashflows:
 
     @classmethod
     def valuer(cls, holdings: Holdings["Cashflows"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
-        currencies = dict.fromkeys(position.currency for position in holdings.positions)
-        books = [_CurrencyBook(holdings, currency, market) for currency in currencies]
+        return TermValuer(cashflow_terms(holdings, market), market, columns, len(holdings.set_of_trade))
 
-        def terms_of(column: Column) -> list[Terms]:
-            return [terms for book in books for terms in book.terms(column)]
 
-        return TermValuer(terms_of, market, columns, len(holdings.set_of_trade))
+def cashflow_terms(holdings: Holdings[Cashflows], market: CubeMarket) -> Callable[[Column], list[Terms]]:
+    """Return the function that gives the terms of some cash flows in any column that is not frozen."""
+    currencies = dict.fromkeys(position.currency for position in holdings.positions)
+    books = [_CurrencyBook(holdings, currency, market) for currency in currencies]
+    return lambda column: [terms for book in books for terms in book.terms(column)]
 
 
 def coupon_ledger(coupons: Coupons, trades: Indices, set_of_trade: Indices, **further_keys: Array) -> Ledger:

@@ -88,7 +88,8 @@ class LogPrices(NamedTuple):
 
 
 @inlined
-def _fill_log(factors: Stored, rows: Indices, weights: Array, offset: float, log_price: Array) -> None:
+def fill_log(factors: Stored, rows: Indices, weights: Array, offset: float, log_price: Array) -> None:
+    """Write the logarithm of one price of a `LogPrices` on every path into `log_price`, within a kernel."""
     log_price[:] = offset
     for part in range(len(rows)):
         factor = factors[rows[part]]
@@ -101,7 +102,7 @@ def _fill_log(factors: Stored, rows: Indices, weights: Array, offset: float, log
 @inlined
 def fill_price(factors: Stored, rows: Indices, weights: Array, offset: float, price: Array) -> None:
     """Write one price of a `LogPrices` on every path into `price`, within a kernel."""
-    _fill_log(factors, rows, weights, offset, price)
+    fill_log(factors, rows, weights, offset, price)
     for path in range(len(price)):
         price[path] = exp(price[path])
 
@@ -110,7 +111,7 @@ def fill_price(factors: Stored, rows: Indices, weights: Array, offset: float, pr
 def _logs(factors: Stored, rows: Indices, weights: Array, offsets: Array) -> Array:
     logs = np.empty((len(rows), factors.shape[1]))
     for number in range(len(rows)):
-        _fill_log(factors, rows[number], weights[number], offsets[number], logs[number])
+        fill_log(factors, rows[number], weights[number], offsets[number], logs[number])
     return logs
 
 
