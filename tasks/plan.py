@@ -116,7 +116,7 @@ class Plan:
     @property
     def findings(self) -> Findings:
         """The findings of ingest, PCA and calibration."""
-        findings = [self.data.findings]
+        findings = [Findings(warnings=_calendar_warnings(self.run)), self.data.findings]
         for currency in self.currencies:
             findings += [currency.pca.findings, currency.calibration.findings]
         findings.append(self.joint.findings)
@@ -124,6 +124,17 @@ class Plan:
         specs = {currency.name: currency.spec for currency in self.currencies}
         findings.append(Findings(warnings=default_model_note(specs)))
         return Findings.join(findings)
+
+
+def _calendar_warnings(run: RunFile) -> list[str]:
+    """Return the warnings about each calendar in the run file whose name does not name one market."""
+    warnings = []
+    for name, settings in run.currencies.items():
+        if settings.calendar:
+            warnings += [f"{name}: {warning}" for warning in settings.calendar.warnings]
+        if settings.fx and settings.fx.calendar:
+            warnings += [f"{name}: fx: {warning}" for warning in settings.fx.calendar.warnings]
+    return warnings
 
 
 def ingest_all(run: RunFile, steps: Steps) -> Ingested:

@@ -39,7 +39,7 @@ class Standard:
 
 
 STANDARDS = {
-    "SOFR": Standard("USD", ql.UnitedStates(ql.UnitedStates.SOFR), ql.Actual360(), 2, 2),
+    "SOFR": Standard("USD", ql.UnitedStates(ql.UnitedStates.GovernmentBond), ql.Actual360(), 2, 2),
     "ESTR": Standard("EUR", ql.TARGET(), ql.Actual360(), 2, 2),
     "SONIA": Standard("GBP", ql.UnitedKingdom(), ql.Actual365Fixed(), 0, 0),
     "TONA": Standard("JPY", ql.Japan(), ql.Actual365Fixed(), 2, 2),
@@ -96,7 +96,9 @@ class QuantLibMarket:
         curve = self.curves.get(name) or self.curves[standard.currency]
         if standard.months:
             return ql.Euribor(ql.Period(standard.months, ql.Months), curve)
-        return ql.OvernightIndex(name, 0, ql.USDCurrency(), standard.calendar, standard.day_count, curve)
+        # SOFR is not published on any Good Friday, though its swaps may pay on one.
+        calendar = ql.UnitedStates(ql.UnitedStates.SOFR) if name == "SOFR" else standard.calendar
+        return ql.OvernightIndex(name, 0, ql.USDCurrency(), calendar, standard.day_count, curve)
 
     def value(self, leg, currency):
         return ql.CashFlows.npv(leg, self.curves[currency], False)

@@ -73,6 +73,17 @@ def test_an_exchange_rate_may_lack_its_markets_holidays(tmp_path, day, calendar,
     assert command("check", write_run_file(tmp_path, settings)).status == status
 
 
+def test_a_calendar_that_does_not_name_one_market_is_doubted(tmp_path):
+    settings = small_run(tmp_path, ["USD", "PLN"]) | {"base_currency": "USD"}
+    settings["currencies"]["USD"]["calendar"] = "US"
+    settings["currencies"]["PLN"] |= {"calendar": "XWAR", "fx": {"spot": 0.25, "sigma": 0.1, "calendar": "USNY+PL"}}
+    ended = command("check", write_run_file(tmp_path, settings))
+    said = " ".join(ended.err.split())
+    assert ended.status == 0 and said.count(": calendar ") == 2
+    assert "USD: calendar US has two meanings, and is taken as USGS" in said
+    assert "PLN: fx: calendar PL has a country's public holidays" in said
+
+
 @pytest.mark.parametrize(
     ("file", "currency", "calendar", "unexpected_gaps"),
     [
