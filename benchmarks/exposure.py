@@ -60,27 +60,40 @@ def swaps(count: int, sets: int, seasoned: bool = True) -> pd.DataFrame:
     return pd.DataFrame(columns).assign(type="swap", currency="EUR", notional=1_000_000, **ore.CONVENTIONS)
 
 
+def _whole_command(folder: Path, cube: Path, trades: pd.DataFrame, *options: str) -> tuple[float, float]:
+    """Return the processor seconds and the peak GiB of the exposure command, start-up and report included."""
+    trades.to_csv(folder / "trades.csv", index=False)
+    line = [RATECUBE, "exposure", cube, "trades.csv", *options, "--out", "exposure", "--direct", "--workers", "0"]
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(line, cwd=folder, env=os.environ | _ONE_THREAD, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(map(str, line))} failed.")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
+
+
 def large_book(folder: Path, cube: Path) -> None:
-    """The whole command, start-up and report included."""
-    random, trades = np.random.default_rng(2), swaps(10_000, 100)
-    trades["float_frequency"] = random.choice(["3M", "6M"], len(trades))
-    trades["calendar"] = random.choice(["TARGET", "US", "UK", "JP"], len(trades))
+    """Time 10,000 swaps in 100 netting sets: on term rates, and on an overnight rate with the same dates."""
+    random = np.random.default_rng(2)
+    term_swaps = swaps(10_000, 100)
+    term_swaps["float_frequency"] = random.choice(["3M", "6M"], len(term_swaps))
+    term_swaps["calendar"] = random.choice(["TARGET", "USNY", "UK", "JP"], len(term_swaps))
+    overnight_swaps = term_swaps.drop(columns="fixing").assign(index="ESTR")
     terms = {"threshold": 1e5, "minimum_transfer": 5e4, "margin_period": "2W", "hazard_rate": 0.01, "recovery": 0.4}
     pd.DataFrame({"netting_set": range(100), **terms}).to_csv(folder / "netting.csv", index=False)
+    past_days = pd.bdate_range(end=AS_OF, periods=600, name="date")
+    pd.DataFrame({"ESTR": 100 * RATE}, past_days).to_csv(folder / "fixings.csv")
+
     cases = {
-        "one curve": (trades, []),
-        "two curves, collateral": (trades.assign(index=INDEX), ["--netting", "netting.csv"]),
+        "one curve": (term_swaps,),
+        "overnight": (overnight_swaps, "--fixings", "fixings.csv"),
+        "two curves, collateral and CVA": (term_swaps.assign(index=INDEX), "--netting", "netting.csv"),
     }
-    for case, (book, more) in cases.items():
-        book.to_csv(folder / "trades.csv", index=False)
-        line = [RATECUBE, "exposure", cube, "trades.csv", *more, "--out", "exposure", "--direct", "--workers", "0"]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen(line, cwd=folder, env=os.environ | _ONE_THREAD, **quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{' '.join(map(str, line))} failed.")
-        seconds, memory = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
-        show(f"10,000 swaps in 100 sets, {case}: memory", f"{memory:.2f} GiB", "<2 GiB", f"{seconds:.0f} s")
+    seconds = {}
+    for case, arguments in cases.items():
+        seconds[case], memory = _whole_command(folder, cube, *arguments)
+        show(f"10,000 swaps in 100 sets, {case}: memory", f"{memory:.2f} GiB", "<2 GiB", f"{seconds[case]:.0f} s")
+    show("Overnight swaps against term swaps: time", f"{seconds['overnight'] / seconds['one curve']:.2f}x", "<2x")
 
 
 def _ore_seconds(folder: Path, cube: Path, trades: pd.DataFrame, paths: int) -> float:
@@ -99,7 +112,7 @@ def against_ore(folder: Path, large_cube: Path) -> None:
     cube, trades = make_cube(folder, ORE_PATHS), swaps(ORE_SWAPS, 1, seasoned=False).assign(index=INDEX)
     start_up, whole = (_ore_seconds(folder, cube, trades, paths) for paths in (1, ORE_PATHS))
     theirs = (whole - start_up) * ORE_PATHS / (ORE_PATHS - 1)
-    ours, on_many = (best_seconds(partial(compute_exposure, own, trades)) for own in (cube, large_cube))
+    ours, on_many = (best_seconds(partial(compute_exposure, timed, trades)) for timed in (cube, large_cube))
     profile = compute_exposure(cube, trades).profiles.discounted_ee
     gap = np.abs(ore.discounted_ee(folder / "output", 0) - profile).max() / profile.max()
     detail = f"{ours:.2f} against {theirs:.0f} s; profiles within {gap:.1%} of the peak"
