@@ -231,7 +231,7 @@ def test_a_missing_fixing_is_refused_by_its_date(cubes, quantlib):
     with pytest.raises(BadInput, match="it needs the SOFR fixing of 2026-06-16, which"):
         values_of(cubes(), SEASONED | {"lookback": 2}, fixings=fixings.loc["2026-06-17":])
     with pytest.raises(BadInput, match="it needs the EURIBOR-6M fixing of 2026-11-12.*Or give the rate in the column"):
-        values_of(cubes(), SEASONED | {"index": "EURIBOR-6M", "start": "2026-11-16"})
+        values_of(cubes(), SEASONED | {"index": "EURIBOR-6M", "start": "2026-11-16", "maturity": "2031-11-16"})
 
 
 def test_fixings_after_today_and_a_cell_for_an_overnight_rate_are_not_used(cubes, quantlib):
