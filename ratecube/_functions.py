@@ -32,7 +32,7 @@ def read_history(path: File | Sequence[File], kind: str | None = None, **keys: A
 
     Args:
         path: A file as it was downloaded, a glob, a URL, or a list of them.
-        kind: What its rates are: "zero", "par" or "discount". It must be given.
+        kind: What its rates are: "zero", "par", "swap" or "discount". It must be given. Swaps also need `index`.
         **keys: Any other keys of a run file's `history`, such as start, end, sheet, units or compounding.
 
     Returns:

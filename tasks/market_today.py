@@ -21,7 +21,21 @@ def market_today(plan: Plan) -> dict[str, Any]:
         "curves": {name: _curve_nodes(curve, cube_tenors) for name, curve in curves.items()},
         "secondary": {name: _curve_nodes(curve, cube_tenors) for name, curve in secondary_curves.items()},
         "fx": {name: parameters["spot"] for name, parameters in plan.joint.fx.items()},
+        "actual_days": curves_in_actual_days(plan),
+        "indices": _indices_of_own_curves(plan),
     }
+
+
+def curves_in_actual_days(plan: Plan) -> dict[str, list[str]]:
+    """Name the curves and the secondary curves whose years are actual days over 365, and not calendar months."""
+    secondary = [name for name, curve in plan.data.secondary.items() if curve.counts_actual_days]
+    return {"curves": plan.data.in_actual_days, "secondary": secondary}
+
+
+def _indices_of_own_curves(plan: Plan) -> dict[str, str]:
+    """Return the market index of each currency whose own curve was made from swaps on one."""
+    sources = {name: settings.curve or settings.history for name, settings in plan.run.currencies.items()}
+    return {name: source.index for name, source in sources.items() if source and source.index}
 
 
 def _curve_nodes(curve: Curve, cube_tenors: Array) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 from storage.store.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
 from tasks.cube.arrays import CubeArrays
 from tasks.cube.schema import CubeSchema
-from tasks.market_today import market_today
+from tasks.market_today import curves_in_actual_days, market_today
 from tasks.plan import Currency, Plan
 from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.provenance import ratecube_version, versions
@@ -27,7 +27,9 @@ def resolved_run_file(plan: Plan) -> dict[str, Any]:
 def provenance_fingerprint(plan: Plan, schema: CubeSchema) -> str:
     """Return a fingerprint of the cube, run file, input files and version. Where the files lie does not count."""
     input_hashes = list(plan.data.hashes.values())
-    return fingerprint("report", schema.fingerprint, plan.run, input_hashes, ratecube_version())
+    # With these, a rerun gives its record to an output that was published without one.
+    in_actual_days = [name for names in curves_in_actual_days(plan).values() for name in names]
+    return fingerprint("report", schema.fingerprint, plan.run, input_hashes, ratecube_version(), *in_actual_days)
 
 
 def cube_frame(plan: Plan, schema: CubeSchema) -> "xr.Dataset":

@@ -22,10 +22,10 @@ def month_end(days: Dates | np.datetime64) -> Dates:
     return np.asarray(next_month.astype("datetime64[D]") - ONE_DAY)
 
 
-def add_months(day: np.datetime64, months: ArrayLike) -> Dates:
+def add_months(day: Dates | np.datetime64, months: ArrayLike) -> Dates:
     """Return the same day of later months, or the last day of a month that is too short to have it."""
     month = day.astype("datetime64[M]")
-    later_months = month + np.asarray(months) * _ONE_MONTH
+    later_months: Dates = np.asarray(month + np.asarray(months) * _ONE_MONTH)
     same_day = later_months.astype("datetime64[D]") + (day - month)
     return np.minimum(same_day, month_end(later_months))
 
@@ -36,7 +36,7 @@ def whole_months(years: float) -> int | None:
     return months if abs(years * 12 - months) < 1e-9 else None
 
 
-def add_periods(day: np.datetime64, years: float, counts: ArrayLike = 1) -> Dates:
+def add_periods(day: Dates | np.datetime64, years: float, counts: ArrayLike = 1) -> Dates:
     """Move a day by multiples of a period: in calendar months if the period is whole months, and else in days."""
     months = whole_months(years)
     if months is not None:

@@ -40,37 +40,46 @@ class DateRules:
         return self._rolled(period_ends, "preceding", payment_lag) if payment_lag else period_ends
 
     def spot_date(self, today: np.datetime64, spot_lag: int) -> np.datetime64:
-        """Return the day on which a trade made today starts. One made on a holiday counts from the next open day."""
-        return self._rolled(np.array([today]), "following", spot_lag)[0]
+        """Return the day on which a trade made today starts."""
+        return self.spot_dates(np.array([today]), spot_lag)[0]
+
+    def spot_dates(self, trade_dates: Dates, spot_lag: int) -> Dates:
+        """Return the days on which trades start. One made on a holiday counts from the next open day."""
+        return self._rolled(trade_dates, "following", spot_lag)
 
     def unadjusted_dates(self, start: np.datetime64, maturity: np.datetime64, frequency: float) -> Dates:
-        """Return the bounds of the periods from start to maturity, before they are rolled.
+        """Return the bounds of the periods from start to maturity, before they are rolled."""
+        return np.unique(self.unadjusted_table(np.array([start]), np.array([maturity]), frequency))
 
-        Each is counted from the same end of the trade, so that a short month does not move the dates after it.
+    def unadjusted_table(self, starts: Dates, maturities: Dates, frequency: float) -> Dates:
+        """Return the bounds [trade, bound] of many trades' periods, before they are rolled.
+
+        Each is counted from the same end of its trade, so that a short month does not move the dates after it. Rows
+        are filled up by repeating the other end.
         """
+        start, maturity = starts[:, None], maturities[:, None]
         counts_backward = self.stub.endswith("first")
         anchor, far_end = (maturity, start) if counts_backward else (start, maturity)
         months = whole_months(frequency)
         shortest_period_days = _SHORTEST_MONTH_DAYS * months if months else round(frequency * DAYS_PER_YEAR)
-        counts = np.arange(1, int((maturity - start) / ONE_DAY) // shortest_period_days + 2)
+        counts = np.arange(1, int((maturities - starts).max() / ONE_DAY) // shortest_period_days + 2)
         anniversaries = add_periods(anchor, frequency, -counts if counts_backward else counts)
 
         bounds = anniversaries
-        if self.end_of_month and months and anchor >= self._last_business_day(anchor):
-            bounds = month_end(anniversaries)
-            if anchor == month_end(anchor):
-                anniversaries = bounds
+        if self.end_of_month and months:
+            bounds = np.where(anchor >= self._last_business_day(anchor), month_end(anniversaries), anniversaries)
+            anniversaries = np.where(anchor == month_end(anchor), bounds, anniversaries)
 
         # A date that falls, or rolls, onto the far end is that end: it leaves no stub.
-        is_far_end = (anniversaries == far_end) | (self.adjust(bounds) == self.adjust(np.asarray(far_end)))
-        inner_bounds = bounds[(start < anniversaries) & (bounds < maturity) & ~is_far_end]
-        if self.stub.startswith("long") and not is_far_end.any():
-            inner_bounds = inner_bounds[:-1]
-        if counts_backward:
-            inner_bounds = inner_bounds[::-1]
-        return np.concatenate([[start], inner_bounds, [maturity]])
+        is_far_end = (anniversaries == far_end) | (self.adjust(bounds) == self.adjust(far_end))
+        is_inner = (start < anniversaries) & (bounds < maturity) & ~is_far_end
+        if self.stub.startswith("long"):
+            is_before_last = is_inner.cumsum(axis=1) < is_inner.sum(axis=1, keepdims=True)
+            is_inner &= is_before_last | is_far_end.any(axis=1, keepdims=True)
+        inner_bounds = np.where(is_inner, bounds, far_end)
+        return np.concatenate([start, inner_bounds[:, ::-1] if counts_backward else inner_bounds, maturity], axis=1)
 
-    def _last_business_day(self, day: np.datetime64) -> Dates:
+    def _last_business_day(self, day: Dates) -> Dates:
         """Return the last business day of a day's month, or its last day if these rules know no business days."""
         if self.calendar is None and self.roll == "unadjusted":
             return month_end(day)

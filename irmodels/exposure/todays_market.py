@@ -43,6 +43,10 @@ class TodaysCurve:
     def discount(self, times: Array) -> Array:
         return np.exp(self.log_discount(times))
 
+    def clock_ratios(self, times: Array) -> Array:
+        """Return the discount factors to the dates of some times, over those that a model reads at the times."""
+        return np.exp(self.log_discount(times) - self.zero_curve.log_discount(times))
+
 
 @dataclass(frozen=True)
 class TodaysMarket:

@@ -18,12 +18,15 @@ class RecordedMarket:
     """The market that a run started from.
 
     `curves` are keyed by currency, and `secondary_curves` by name. `spots` are today's exchange rates, in units of the
-    base currency.
+    base currency. `actual_days` names, under "curves" and "secondary", those whose years are actual days over 365; it
+    is None in an older cube. `indices` has the market index of each currency whose curve was made from swaps on one.
     """
 
     curves: dict[str, Curve]
     secondary_curves: dict[str, Curve]
     spots: dict[str, float]
+    actual_days: dict[str, list[str]] | None
+    indices: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,8 @@ class CubeDescription:
             curves=_curves_from(market.get("curves", {})),
             secondary_curves=_curves_from(market.get("secondary", {})),
             spots=market.get("fx", {}),
+            actual_days=market.get("actual_days"),
+            indices=market.get("indices", {}),
         )
 
     @property

@@ -51,7 +51,8 @@ class Revaluation:
     """All that a worker needs to value some netting sets on any of a cube's paths.
 
     `points` [point, column] makes a set's values from its columns. `margined` has the sets with collateral, by their
-    numbers. `start` has each series at time 0 if the source lacks that time, and is otherwise empty.
+    numbers. `start` has each series at time 0 if the source lacks that time, and is otherwise empty. `scales` has
+    the factors [time] of the series that must be put on the trades' clock.
     """
 
     market: CubeMarket
@@ -60,6 +61,7 @@ class Revaluation:
     values_today: Array
     margined: Mapping[int, MarginedSet]
     start: Mapping[SeriesKey, Array]
+    scales: Mapping[SeriesKey, Array]
     seed: int
 
     @classmethod
@@ -80,7 +82,8 @@ class Revaluation:
         }
 
         curves = list(dict.fromkeys(curve for netting_set in sets for curve in netting_set.curves))
-        market = CubeMarket(times, source.tenors, today.start_of_paths, curves, "deflator" in source.variables)
+        has_deflator = "deflator" in source.variables
+        market = CubeMarket(times, source.tenors, today.start_of_paths, curves, follow_forwards=has_deflator)
         positions = [trade.positions for netting_set in sets for trade in netting_set.trades]
         set_of_trade = np.repeat(np.arange(len(sets)), [len(netting_set.trades) for netting_set in sets])
         revaluation = cls(
@@ -90,6 +93,7 @@ class Revaluation:
             values_today=np.array([netting_set.value_on_paths for netting_set in sets]),
             margined=margined,
             start=today.start if len(times) > len(source.times) else {},
+            scales=today.path_scales() if has_deflator else {},
             seed=source.description.seed,
         )
         needs_bridge = any(set_calls.needs_bridge for set_calls in calls.values())
@@ -105,7 +109,7 @@ class Revaluation:
         shape = len(self.values_today), self.points.shape[1]
         blocks = np.clip(_VALUES_AT_ONCE // (shape[0] * shape[1] * BLOCK_PATHS), 1, _MOST_BLOCKS_AT_ONCE)
         for first in range(0, len(paths.numbers), blocks * BLOCK_PATHS):
-            piece = self._from_today(paths[first : first + blocks * BLOCK_PATHS])
+            piece = self._scaled(self._from_today(paths[first : first + blocks * BLOCK_PATHS]))
             factors = self.market.factors(
                 {curve: piece.arrays[series_of(curve)] for curve in self.market.curves},
                 {currency: piece.arrays["fx", currency] for currency in self.market.fx_currencies},
@@ -160,6 +164,12 @@ class Revaluation:
         for series, later in paths.arrays.items():
             today = np.broadcast_to(self.start[series][..., None].astype(later.dtype), later[:1].shape)
             arrays[series] = np.concatenate([today, later])
+        return PathBlock(paths.numbers, arrays)
+
+    def _scaled(self, paths: PathBlock) -> PathBlock:
+        arrays = dict(paths.arrays)
+        for series in arrays.keys() & self.scales.keys():
+            arrays[series] = arrays[series] * self.scales[series][:, None]
         return PathBlock(paths.numbers, arrays)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.errors import listing
 from irmodels.exposure.collateral import MarginCalls
-from irmodels.periods import period_label, tenor_label
+from irmodels.periods import DAYS_PER_YEAR, period_label, tenor_label
 from irmodels.scenarios import SAME_TIME
 from tasks.exposure.book import NettingSet
 from tasks.exposure.source import Source
@@ -40,10 +40,32 @@ def suitability_warnings(sets: Sequence[NettingSet], today: Today, source: Sourc
         *_date_warnings(trades, today.times),
         *_overnight_warnings(trades, today.times, source.tenors),
         *_long_bridge_warnings(sets, today.times),
+        *_unrecorded_clock_warnings(source),
     ]
     if not source.description.is_risk_neutral:
         warnings += _real_world_bridge_warnings(sets, today.times)
     return warnings + _uneven_leg_warnings(trades, today)
+
+
+def _unrecorded_clock_warnings(source: Source) -> list[str]:
+    """Warn if an older cube has curves that look quoted on dates, which it did not record."""
+    market = source.description.market_today
+    if market is None or market.actual_days is not None:
+        return []
+    names = [name for name, curve in (market.curves | market.secondary_curves).items() if _looks_dated(curve.tenors)]
+    if not names:
+        return []
+    return [
+        f"The curve of {listing(names)} seems to be quoted on dates, but this older cube does not record that. So its "
+        "discount factors are read some days off. Repeat the cube's run: it keeps the paths, and adds the record."
+    ]
+
+
+def _looks_dated(tenors: Array) -> bool:
+    """Tell whether a tenor over a year is whole days and not whole months."""
+    days_and_months = np.outer([DAYS_PER_YEAR, 12], tenors)
+    is_whole_days, is_whole_months = np.abs(days_and_months - days_and_months.round()) < 1e-6
+    return bool((is_whole_days & ~is_whole_months & (tenors > 1)).any())
 
 
 def _ids_where(trades: Sequence[Trade], is_affected: Callable[[Trade], bool]) -> str:

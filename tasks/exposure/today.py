@@ -11,7 +11,7 @@ from irmodels.conventions.clock import Clock
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
 from irmodels.exposure.todays_market import CurveName, TodaysCurve, TodaysMarket
-from storage.store.description import CubeDescription
+from storage.store.description import CubeDescription, RecordedMarket
 from storage.store.path_blocks import SeriesKey
 from tasks.exposure.source import Source
 from tasks.exposure.trade_row import TradeContext
@@ -60,13 +60,16 @@ class Today:
         starting_curves = _starting_curves(source, start, index_currencies)
         pairs = {name: starting_curves[series_of(name)] for name in names}
 
-        model_curves = {name: TodaysCurve(pair.model) for name, pair in pairs.items()}
-        market_curves = {name: TodaysCurve(pair.market or pair.model) for name, pair in pairs.items()}
+        recorded = source.description.market_today
+        clocks = {name: clock if _counts_actual_days(recorded, name) else None for name in names}
+        model_curves = {name: TodaysCurve(pair.model, clocks[name]) for name, pair in pairs.items()}
+        market_curves = {name: TodaysCurve(pair.market or pair.model, clocks[name]) for name, pair in pairs.items()}
+        curve_indices = recorded.indices if recorded else {}
         spots = {currency: float(spot) for (variable, currency), spot in start.items() if variable == "fx"}
         if "fx" not in source.variables:
             spots = {}
         return cls(
-            context=TradeContext(TodaysMarket(market_curves, spots), clock, _base_currency(source)),
+            context=TradeContext(TodaysMarket(market_curves, spots), clock, _base_currency(source), curve_indices),
             start_of_paths=TodaysMarket(model_curves, spots),
             off_market=frozenset(name for name, pair in pairs.items() if pair.market is not pair.model),
             unknown_market=frozenset(name for name, pair in pairs.items() if pair.market is None),
@@ -74,6 +77,21 @@ class Today:
             dates=dates,
             start=start,
         )
+
+    def path_scales(self) -> dict[SeriesKey, Array]:
+        """Return the factors [time] that put risk-neutral deflators and exchange rates on the trades' clock.
+
+        A model reads a curve of actual days at the cube's times, which are up to some days from the cube's dates.
+        Trades read it at the dates. Scaled by these factors, the paths keep the trades' prices.
+        """
+        curves = {name.currency: curve for name, curve in self.start_of_paths.curves.items() if not name.secondary}
+        if not any(curve.clock for curve in curves.values()):
+            return {}
+        ratios = {currency: curve.clock_ratios(self.times) for currency, curve in curves.items()}
+        scales: dict[SeriesKey, Array] = {("deflator", currency): ratio for currency, ratio in ratios.items()}
+        if self.context.base in ratios:
+            scales |= {("fx", currency): ratio / ratios[self.context.base] for currency, ratio in ratios.items()}
+        return scales
 
 
 def series_of(curve: CurveName) -> SeriesKey:
@@ -86,6 +104,14 @@ class _ModelAndMarketCurves(NamedTuple):
 
     model: Curve
     market: Curve | None
+
+
+def _counts_actual_days(recorded: RecordedMarket | None, curve: CurveName) -> bool:
+    if recorded is None or recorded.actual_days is None:
+        return False
+    if curve.secondary:
+        return curve.secondary in recorded.actual_days["secondary"]
+    return curve.currency in recorded.actual_days["curves"]
 
 
 def _has_time_zero(source: Source) -> bool:

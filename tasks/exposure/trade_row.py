@@ -49,11 +49,15 @@ _DOUBTFUL_DISTANCE_FROM_CURVE = 0.05
 
 @dataclass(frozen=True)
 class TradeContext:
-    """What a cube offers its trades: today's market, the clock, and a base currency if it has exchange rates."""
+    """What a cube offers its trades: today's market, the clock, and a base currency if it has exchange rates.
+
+    `curve_indices` names the market index of each currency whose own curve was made from swaps on one.
+    """
 
     market: TodaysMarket
     clock: Clock
     base: str | None
+    curve_indices: Mapping[str, str]
 
     @cached_property
     def currencies(self) -> list[str]:
@@ -225,7 +229,7 @@ class TradeRow(Row):
     def curve(self, field: str, currency: str) -> CurveName:
         """Return the curve that projects the index in a field: a secondary one of that name, or else the currency's.
 
-        Only an overnight index may do without a curve of its own, since the currency's curve is the overnight one.
+        The currency's curve serves the index whose swaps it was made from, and any overnight index.
         """
         text = self.text(field)
         if text.upper() in ("", currency.upper()):
@@ -238,9 +242,16 @@ class TradeRow(Row):
         for curve in curves:
             if index and find_index(curve.secondary) == index:
                 return curve
+        curve_index = find_index(self.context.curve_indices.get(currency, ""))
+        if index and index == curve_index:
+            return CurveName(currency)
         if index and index.currency not in currency.upper():
             raise self.refusal(field, f"That is an index of {index.currency}, and the leg is in {currency}.")
         if index and index.is_overnight:
+            if curve_index:
+                self.remarks.append(
+                    f"{index.name} was projected on the {currency} curve, which is {curve_index.name}'s"
+                )
             return CurveName(currency)
 
         overnight = [name for name, known in RATE_INDICES.items() if known.is_overnight and known.currency == currency]

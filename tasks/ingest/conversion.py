@@ -12,16 +12,19 @@ from irmodels.curves.history import History
 from irmodels.errors import BadInput
 from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
+from tasks.ingest.swaps import swap_zero_rates
 from tasks.settings.sources import CurveSource, HistorySource
 
 
 def zero_rates(quotes: Quotes, source: CurveSource) -> History:
-    """Convert par yields, discount factors or zero rates, as `source` says, to continuously compounded zero rates.
+    """Convert quotes of the kind that `source` names to continuously compounded zero rates.
 
     A quote with which no zero rate agrees becomes NaN.
     """
     if source.kind == "par":
         rates = bootstrap_par(quotes.tenors, quotes.values, PAYMENTS_PER_YEAR[source.quoted_compounding])
+    elif source.kind == "swap":
+        rates = swap_zero_rates(quotes, source)
     elif source.kind == "discount":
         rates = -np.log(quotes.values) / quotes.tenors
     else:
@@ -30,18 +33,24 @@ def zero_rates(quotes: Quotes, source: CurveSource) -> History:
     return History(quotes.dates, quotes.tenors, np.where(np.isfinite(rates), rates, np.nan))
 
 
-def checked_zero_rates(quotes: Quotes, source: CurveSource) -> History:
-    """Convert quotes as `zero_rates` does, but refuse any quote with which no zero rate agrees."""
+def require_kind_to_match(quotes: Quotes, source: CurveSource) -> None:
+    """Refuse discount factors that the source takes for rates."""
     if source.kind != "discount" and quotes.discount_factors:
         raise BadInput(f"the file holds discount factors, but kind is {source.kind}. Set kind: discount.")
 
+
+def checked_zero_rates(quotes: Quotes, source: CurveSource) -> History:
+    """Convert quotes as `zero_rates` does, but refuse any quote with which no zero rate agrees."""
+    require_kind_to_match(quotes, source)
     history = zero_rates(quotes, source)
     has_no_rate = np.isfinite(quotes.values) & np.isnan(history.rates)
     if has_no_rate.any():
         row, column = np.argwhere(has_no_rate)[0]
+        about_swaps = " Each swap must end after the one before it." if source.kind == "swap" else ""
         raise BadInput(
             f"no zero rate agrees with the {tenor_label(quotes.tenors[column])} quote of {quotes.dates[row]} "
             f"({quotes.values[row, column]:.3%}) and the shorter ones. Correct that row, or check kind and units."
+            f"{about_swaps}"
         )
     return history
 

@@ -1,26 +1,37 @@
 """One currency's curve today and its window of history, at the tenors that were quoted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from irmodels.arrays import Array, Mask
+from irmodels.conventions.quoted_swaps import LogDiscount
 from irmodels.curves import Curve, Interpolation, to_continuous
 from irmodels.curves.history import History
 from irmodels.errors import BadInput
 from irmodels.scenarios import SAME_TIME
+from storage.market.columns import UNDATED
 from storage.market.quotes import Quotes
+from storage.market.remarks import Remarks
 from storage.market.units import HIGH_RATE
+from tasks.ingest.actual_days import counts_actual_days, discounting_by_day, is_by_maturity_date
 from tasks.ingest.as_of import Staleness, row_for
-from tasks.ingest.conversion import at_rows, checked_zero_rates, window_of, zero_rates
+from tasks.ingest.conversion import at_rows, checked_zero_rates, require_kind_to_match, window_of, zero_rates
 from tasks.ingest.extrapolation import Extrapolated, extrapolate
 from tasks.ingest.quality import quality_warnings
 from tasks.ingest.reading import Readings
+from tasks.ingest.swaps import at_whole_tenors, convention_warnings, own_curve_warnings, todays_swap_curve
 from tasks.ingest.today import jump_warnings, kink_warnings, mismatch_warnings, missing_tenor_warnings, recent_rows
-from tasks.run_file.schema import RunFile
+from tasks.run_file.schema import CurrencySettings, RunFile
 from tasks.settings.simulation import STANDARD_TENORS
 from tasks.settings.sources import CurveSource, HistorySource, TypedCurve
+from tasks.settings.swaps import SwapKeys
+
+_SwapBootstrap: TypeAlias = Callable[[Quotes, SwapKeys], Curve]  # makes today's curve from one row of swap quotes
 
 
 @dataclass
@@ -33,6 +44,8 @@ class QuotedCurves:
     curve: Curve | None = None  # today's; None if only a model's parameters are given
     todays_quotes: Quotes | None = None  # the row from which `curve` was made, if it was read
     is_flat: bool = False  # whether the run file gives `curve` as one rate for all maturities
+    swap_tenors: Array | None = None  # those of the swaps from which `curve` was made, whose nodes lie some days off
+    counts_actual_days: bool = False  # whether the years of `curve` are days over 365, and not calendar months
     window: History | None = None  # the zero rates from the history's start to its end
     extrapolated: Extrapolated | None = None
     fingerprint_parts: list[object] = field(default_factory=list)  # the quotes and settings that all this rests on
@@ -48,7 +61,29 @@ class QuotedCurves:
         """Tell whether each tenor lies within the points of today's curve. A flat or absent one rules out none."""
         if self.curve is None or self.is_flat:
             return np.ones(len(tenors), bool)
-        return (tenors >= self.curve.tenors[0] - SAME_TIME) & (tenors <= self.curve.tenors[-1] + SAME_TIME)
+        return (tenors >= self.quoted_tenors[0] - SAME_TIME) & (tenors <= self.quoted_tenors[-1] + SAME_TIME)
+
+    @property
+    def quoted_tenors(self) -> Array:
+        """The tenors for which the points of today's curve stand."""
+        assert self.curve is not None
+        return self.curve.tenors if self.swap_tenors is None else self.swap_tenors
+
+    def discounting(self, as_of: date, times: Array) -> "Discounting":
+        """Return today's curve as it discounts a secondary curve's swaps, on a cube with these `times`."""
+        if self.curve is None:
+            raise BadInput(
+                "its swaps are discounted on the currency's curve, and there is none. Give curve or history."
+            )
+        log_discount = discounting_by_day(self.curve, self.counts_actual_days, as_of, times)
+        return Discounting(log_discount, [self.fingerprint_parts, self.counts_actual_days, times])
+
+
+class Discounting(NamedTuple):
+    """A currency's curve by days from today, and all that it rests on."""
+
+    log_discount: LogDiscount
+    fingerprint_parts: list[object]
 
 
 def currency_curves(run: RunFile, name: str, readings: Readings, as_of: date) -> QuotedCurves:
@@ -64,6 +99,7 @@ def currency_curves(run: RunFile, name: str, readings: Readings, as_of: date) ->
     for quotes in (readings.history, readings.curve):
         if quotes:
             curves.warnings += quotes.remarks.warnings
+    curves.warnings += _swap_warnings(settings, readings, name)
 
     if settings.history and readings.history:
         _add_window(curves, readings.history, settings.history, as_of)
@@ -72,6 +108,9 @@ def currency_curves(run: RunFile, name: str, readings: Readings, as_of: date) ->
 
     if settings.extrapolation:
         assert curves.curve is not None
+        if curves.swap_tenors is not None:
+            curves.curve = at_whole_tenors(curves.curve, curves.swap_tenors, settings.extrapolation.start)
+            curves.swap_tenors = None
         curves.extrapolated = extrapolate(curves.curve, settings, run.simulation)
         curves.curve = curves.extrapolated.curve
         curves.is_flat = False
@@ -86,36 +125,67 @@ def todays_curve(
     interpolation: Interpolation,
     as_of: date,
     staleness: Staleness,
+    discounting: Discounting | None = None,
 ) -> QuotedCurves:
-    """Make today's curve alone, from figures in the run file or from the `quotes` that were read from `source`."""
+    """Make today's curve alone, from figures in the run file or from the `quotes` that were read from `source`.
+
+    Swaps are discounted on the curve that they make, unless `discounting` is given.
+    """
+    bootstrap = partial(
+        todays_swap_curve,
+        as_of=as_of,
+        interpolation=interpolation,
+        discounting=discounting.log_discount if discounting else None,
+    )
     if isinstance(source, TypedCurve):
-        curves = _curve_from_run_file(source)
+        curves = _curve_from_run_file(source, bootstrap)
     elif source and quotes:
-        curves = _curve_from_quotes(quotes, source, as_of, staleness)
+        curves = _curve_from_quotes(quotes, source, as_of, staleness, bootstrap)
     else:
         return QuotedCurves()
 
     assert curves.curve is not None
+    curves.counts_actual_days = counts_actual_days(source, quotes)
+    if source.kind == "swap":
+        curves.fingerprint_parts += [interpolation, discounting.fingerprint_parts if discounting else None]
     if interpolation != curves.curve.interpolation:
         curves.curve = replace(curves.curve, interpolation=interpolation)
         curves.fingerprint_parts.append(interpolation)
     return curves
 
 
-def _curve_from_run_file(source: TypedCurve) -> QuotedCurves:
+def _swap_warnings(settings: CurrencySettings, readings: Readings, currency: str) -> list[str]:
+    """Warn of how a currency's swaps were read, once for its history and its curve together."""
+    warnings = []
+    for source, quotes in ((settings.history, readings.history), (settings.curve, readings.curve)):
+        # EIOPA's methods are defined on swaps taken as bonds.
+        if source and not (settings.extrapolation and source.kind == "par"):
+            warnings += convention_warnings(source, quotes, currency) + own_curve_warnings(source)
+    return list(dict.fromkeys(warnings))
+
+
+def _curve_from_run_file(source: TypedCurve, bootstrap: _SwapBootstrap) -> QuotedCurves:
     """Make today's curve from rates that are typed into the run file, and warn if one looks like a percentage."""
     points = sorted(source.rates.items()) if source.rates else [(tenor, source.flat) for tenor in STANDARD_TENORS]
     tenors, rates = np.array(points, dtype=float).T
-    curve = Curve(tenors, to_continuous(rates, tenors, source.compounding))
+    if source.kind == "swap":
+        curve = bootstrap(Quotes(np.array([UNDATED], "datetime64[D]"), tenors, rates[None], Remarks()), source)
+    else:
+        curve = Curve(tenors, to_continuous(rates, tenors, source.compounding))
 
     warnings = []
     largest = rates[np.abs(rates).argmax()]
     if abs(largest) >= HIGH_RATE:
         warnings.append(f"its curve has a rate of {largest:.0%}. If {largest:g}% was meant, write {largest / 100:g}.")
-    return QuotedCurves(curve, is_flat=source.rates is None, fingerprint_parts=[source], warnings=warnings)
+    swap_tenors = tenors if source.kind == "swap" else None
+    return QuotedCurves(
+        curve, is_flat=source.rates is None, swap_tenors=swap_tenors, fingerprint_parts=[source], warnings=warnings
+    )
 
 
-def _curve_from_quotes(quotes: Quotes, source: CurveSource, as_of: date, staleness: Staleness) -> QuotedCurves:
+def _curve_from_quotes(
+    quotes: Quotes, source: CurveSource, as_of: date, staleness: Staleness, bootstrap: _SwapBootstrap
+) -> QuotedCurves:
     """Make today's curve from the row of the quotes that stands for `as_of`, and check it against the rows before."""
     warnings: list[str] = []
     row = 0
@@ -124,7 +194,13 @@ def _curve_from_quotes(quotes: Quotes, source: CurveSource, as_of: date, stalene
     warnings += missing_tenor_warnings(quotes, row)
 
     todays_quotes = at_rows(quotes, [row])
-    curve = checked_zero_rates(todays_quotes, source).curve()
+    swap_tenors = None
+    if source.kind == "swap":
+        require_kind_to_match(quotes, source)
+        curve = bootstrap(todays_quotes, source)
+        swap_tenors = todays_quotes.tenors
+    else:
+        curve = checked_zero_rates(todays_quotes, source).curve()
 
     # One wrong quote makes both a jump and a kink, and one warning about it is enough.
     jumps = jump_warnings(zero_rates(at_rows(quotes, recent_rows(row)), source))
@@ -134,7 +210,9 @@ def _curve_from_quotes(quotes: Quotes, source: CurveSource, as_of: date, stalene
         warnings += kink_warnings(curve)
 
     fingerprint_parts = [_fingerprint_part(todays_quotes, source)]
-    return QuotedCurves(curve, todays_quotes, fingerprint_parts=fingerprint_parts, warnings=warnings)
+    return QuotedCurves(
+        curve, todays_quotes, swap_tenors=swap_tenors, fingerprint_parts=fingerprint_parts, warnings=warnings
+    )
 
 
 def _add_window(curves: QuotedCurves, quotes: Quotes, source: HistorySource, as_of: date) -> None:
@@ -149,4 +227,5 @@ def _add_window(curves: QuotedCurves, quotes: Quotes, source: HistorySource, as_
 
 def _fingerprint_part(quotes: Quotes, source: CurveSource) -> object:
     """Return what zero rates are fingerprinted by: their quotes and convention, which are the same on every host."""
-    return [quotes.dates, quotes.tenors, quotes.values, source.kind, source.quoted_compounding]
+    convention = source.conventions(is_by_maturity_date(quotes)) if source.kind == "swap" else source.quoted_compounding
+    return [quotes.dates, quotes.tenors, quotes.values, source.kind, convention]

@@ -15,8 +15,10 @@ from storage.market.tenors import tenor_name
 from tasks.exhibits import history_line, key_columns, percent
 from tasks.findings import Chart, Exhibit, Table
 from tasks.ingest.reading import Readings
+from tasks.ingest.swaps import describe_swaps
 from tasks.market import Market
 from tasks.run_file.schema import CurrencySettings
+from tasks.settings.sources import CurveSource
 
 
 def data_exhibit(
@@ -33,6 +35,8 @@ def data_exhibit(
         facts.append(["Headings", readings.history.headings])
     if readings.curve:
         facts.append(["Curve's headings", readings.curve.headings])
+    if settings.curve and settings.curve.kind == "swap":
+        facts.append(["Curve's quotes", describe_swaps(settings.curve)])
     if todays_quotes:
         facts.append(["Today's quotes", _describe_quotes(todays_quotes)])
     facts.append(["Today's zero rates", _describe_zero_rates(market)])
@@ -57,7 +61,7 @@ def _history_facts(window: History | None, settings: CurrencySettings) -> list[l
         dates += f", {_frequency_name(spacing_days(window.dates))} ({window.periods_per_year:.0f} a year)"
     return [
         ["History", dates],
-        ["Quotes", _describe_convention(settings.history.kind, settings.history.quoted_compounding)],
+        ["Quotes", _describe_convention(settings.history)],
         ["Quoted tenors", listing(map(tenor_label, window.tenors), most=16)],
     ]
 
@@ -72,12 +76,15 @@ def _frequency_name(days_between: float) -> str:
     return "sparse"
 
 
-def _describe_convention(kind: str, compounding: str) -> str:
+def _describe_convention(source: CurveSource) -> str:
+    if source.kind == "swap":
+        return describe_swaps(source)
+    compounding = source.quoted_compounding
     return {
         "zero": f"zero rates, {compounding} compounding",
         "par": f"par yields with {compounding} coupons, bootstrapped to zero rates",
         "discount": "discount factors",
-    }[kind]
+    }[source.kind]
 
 
 def _describe_quotes(quotes: Quotes) -> str:

@@ -15,6 +15,7 @@ from storage.market.quotes import read_quotes
 from storage.market.units import HIGH_RATE
 from tasks.ingest.conversion import checked_zero_rates, window_of
 from tasks.ingest.quality import quality_warnings
+from tasks.ingest.swaps import deposit_warnings, own_curve_warnings, par_kind_warnings
 from tasks.settings.sources import HistorySource
 
 if TYPE_CHECKING:
@@ -42,7 +43,12 @@ def read_history(path: Location | Sequence[Location], **keys: Any) -> tuple["pd.
     highest_rate = float(frame.max().max())
     if highest_rate > HIGH_RATE:
         frame.attrs[HIGHEST_READ] = highest_rate  # without this mark, `calibrate` would take such rates for percent
-    return frame, [*quotes.remarks.warnings, *quality_warnings(window, history)]
+    kind_warnings = [
+        *par_kind_warnings(quotes, source),
+        *own_curve_warnings(source),
+        *deposit_warnings(source, window.tenors),
+    ]
+    return frame, [*quotes.remarks.warnings, *kind_warnings, *quality_warnings(window, history)]
 
 
 def _history_source(path: Any, keys: dict[str, Any]) -> HistorySource:
@@ -59,6 +65,6 @@ def _explain_first_error(invalid: ValidationError) -> str:
     """Word pydantic's first complaint for someone who called a function, and wrote no run file."""
     error = invalid.errors()[0]
     if error["type"] == "missing":  # besides the path, only `kind` is required
-        return "say what the file's rates are, with kind='zero', 'par' or 'discount'."
+        return "say what the file's rates are, with kind='zero', 'par', 'swap' or 'discount'."
     key = error.get("ctx", {}).get("key") or next(iter(error["loc"]), "")
     return f"{key}: {error['msg'].removeprefix('Value error, ')}"

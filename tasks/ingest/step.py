@@ -19,6 +19,7 @@ from tasks.ingest.exhibit import data_exhibit
 from tasks.ingest.extrapolation import spread_warnings
 from tasks.ingest.fx import FxMarket, fx_market
 from tasks.ingest.reading import Readings
+from tasks.ingest.swaps import convention_warnings, describe_swaps
 from tasks.market import Market, usable_history
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
@@ -35,6 +36,7 @@ class SecondaryCurve:
     mode: Mode
     curve: Curve
     fingerprint: str
+    counts_actual_days: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,7 @@ class Ingested:
     findings: Findings
     fx: dict[str, FxMarket] = field(default_factory=dict)  # by foreign currency
     secondary: dict[str, SecondaryCurve] = field(default_factory=dict)  # by the secondary curve's name
+    in_actual_days: list[str] = field(default_factory=list)  # the currencies whose curves count actual days over 365
 
 
 def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
@@ -77,8 +80,12 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
                 facts += fx[name].facts
                 currency_warnings += fx[name].warnings
             for curve_name, curve_settings in settings.secondary.items():
-                secondary[curve_name], curve_warnings = _secondary_curve(run, market, curve_name, readings[name])
+                secondary[curve_name], curve_warnings = _secondary_curve(
+                    run, market, curves, curve_name, readings[name]
+                )
                 facts.append(["Secondary curve", f"{curve_name}, as a {curve_settings.mode}"])
+                if curve_settings.curve.kind == "swap":
+                    facts.append([f"{curve_name}'s quotes", describe_swaps(curve_settings.curve)])
                 currency_warnings += curve_warnings
 
         exhibit = data_exhibit(market, settings, readings[name], curves.todays_quotes, currency_warnings, facts)
@@ -90,7 +97,9 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
     hashes: dict[str, str] = {}
     for currency_readings in readings.values():
         hashes.update(currency_readings.hashes)
-    return Ingested(as_of, tenors, markets, hashes, Findings(warnings=warnings, exhibits=exhibits), fx, secondary)
+    findings = Findings(warnings=warnings, exhibits=exhibits)
+    in_actual_days = [name for name, curves in curves_by_currency.items() if curves.counts_actual_days]
+    return Ingested(as_of, tenors, markets, hashes, findings, fx, secondary, in_actual_days)
 
 
 def _dates_of_inputs(run: RunFile, readings: Mapping[str, Readings]) -> dict[str, Dates]:
@@ -158,19 +167,24 @@ def _coverage_warnings(curves: QuotedCurves, tenors: Array) -> list[str]:
     return warnings
 
 
-def _secondary_curve(run: RunFile, market: Market, name: str, readings: Readings) -> tuple[SecondaryCurve, list[str]]:
-    """Make the secondary curve `name` of the market's currency. Return it, and the warnings about it."""
+def _secondary_curve(
+    run: RunFile, market: Market, primary: QuotedCurves, name: str, readings: Readings
+) -> tuple[SecondaryCurve, list[str]]:
+    """Make the secondary curve `name`, whose swaps `primary` discounts. Return it, and the warnings about it."""
     currency_settings = run.currencies[market.currency]
     settings = currency_settings.secondary[name]
     quotes = readings.secondary[name]
     staleness = Staleness.of_curve(run, market.currency)
     with naming_currency(name):
-        today = todays_curve(settings.curve, quotes, currency_settings.interpolation, market.as_of, staleness)
+        discounting = primary.discounting(market.as_of, market.times) if settings.curve.kind == "swap" else None
+        interpolation = currency_settings.interpolation
+        today = todays_curve(settings.curve, quotes, interpolation, market.as_of, staleness, discounting)
     assert today.curve is not None
 
     warnings = list(quotes.remarks.warnings) if quotes else []
     warnings += today.warnings
-    last_tenor = today.curve.tenors[-1]
+    warnings += convention_warnings(settings.curve, quotes, market.currency)
+    last_tenor = today.quoted_tenors[-1]
     longest_maturity = market.times[-1] + market.tenors[-1]
     if not today.is_flat and last_tenor < longest_maturity - SAME_TIME:
         warnings.append(f"its curve ends at {tenor_label(last_tenor)}, and its zero rate is held flat from there.")
@@ -179,7 +193,7 @@ def _secondary_curve(run: RunFile, market: Market, name: str, readings: Readings
         warnings += spread_warnings(today.curve, market.curve, liquid_end, longest_maturity)
 
     curve_fingerprint = fingerprint("ingest", name, market.currency, settings.mode, today.fingerprint_parts)
-    curve = SecondaryCurve(market.currency, settings.mode, today.curve, curve_fingerprint)
+    curve = SecondaryCurve(market.currency, settings.mode, today.curve, curve_fingerprint, today.counts_actual_days)
     return curve, [f"{name}: {warning}" for warning in warnings]
 
 

@@ -21,6 +21,7 @@ from storage.market.dates import strptime_format
 from storage.market.frames import CheckedFrame, is_frame
 from storage.market.tenor_sets import TenorUnit
 from tasks.settings.base import InputPath, Rate, Settings, Tenor, refusal
+from tasks.settings.swaps import SwapKeys
 
 
 def require_window(start: datetime.date | None, end: datetime.date | None) -> None:
@@ -40,6 +41,7 @@ def _accept_single_path(given: Any) -> Any:
     return given if isinstance(given, list) else [given]
 
 
+QuoteKind = Literal["zero", "par", "swap", "discount"]
 Date = Annotated[datetime.date, BeforeValidator(_refuse_number_as_date)]
 InputPaths = Annotated[list[InputPath], BeforeValidator(_accept_single_path), Field(min_length=1)]
 PublicationLag = Annotated[int, Field(ge=0)]  # the business days by which a publisher's last row may trail the day
@@ -64,13 +66,13 @@ class FileSource(Settings):
         return Hints(sheet=self.sheet, column=self.column, date_format=self.date_format, date=self.date)
 
 
-class CurveSource(FileSource):
-    """Files of zero rates, par yields or discount factors.
+class CurveSource(SwapKeys, FileSource):
+    """Files of zero rates, par yields, swap rates or discount factors.
 
     `tenors` gives the tenor of each label that is not clear. `tenor_unit` is the unit of tenors that are bare numbers.
     """
 
-    kind: Literal["zero", "par", "discount"]
+    kind: QuoteKind
     compounding: Compounding | None = None
     units: Units = "auto"
     tenors: dict[str, Tenor] = {}
@@ -79,6 +81,7 @@ class CurveSource(FileSource):
 
     @model_validator(mode="after")
     def _require_conventions_to_suit_kind(self) -> Self:
+        self.require_keys_to_suit(self.kind, has_compounding=self.compounding is not None)
         if self.kind == "par" and self.quoted_compounding not in PAYMENTS_PER_YEAR:
             raise refusal("compounding", "par yields pay coupons. Choose annual, semiannual or quarterly.")
         if self.kind == "discount" and self.units not in ("auto", "decimal"):
@@ -93,9 +96,8 @@ class CurveSource(FileSource):
         return "semiannual" if self.kind == "par" else "continuous"
 
     def hints(self) -> Hints:
-        return replace(
-            super().hints(), units=self.units, tenors=self.tenors, tenor_unit=self.tenor_unit, kind=self.kind
-        )
+        kind = "par" if self.kind == "swap" else self.kind  # files of both look alike
+        return replace(super().hints(), units=self.units, tenors=self.tenors, tenor_unit=self.tenor_unit, kind=kind)
 
 
 class HistorySource(CurveSource):
@@ -120,7 +122,7 @@ class FrameSource(HistorySource):
     """
 
     path: InputPaths = Field(default=[], exclude=True)
-    kind: Literal["zero", "par", "discount"] = "zero"
+    kind: QuoteKind = "zero"
     frame: Annotated[Any, PlainSerializer(repr, when_used="json")]
 
     @field_validator("frame")
@@ -144,17 +146,21 @@ class FrameSource(HistorySource):
         return self
 
 
-class TypedCurve(Settings):
-    """Zero rates written in the run file itself: either one `flat` rate, or `rates` by tenor."""
+class TypedCurve(SwapKeys):
+    """Rates written in the run file itself: one `flat` zero rate, or zero or swap `rates` by tenor."""
 
     flat: Rate | None = None
     rates: Annotated[dict[Tenor, Rate], Field(min_length=1)] | None = None
     compounding: Compounding = "continuous"
+    kind: Literal["zero", "swap"] | None = None
 
     @model_validator(mode="after")
     def _require_flat_or_rates(self) -> Self:
         if (self.flat is None) == (self.rates is None):
             raise ValueError("give one of path, flat or rates.")
+        if self.kind == "swap" and self.rates is None:
+            raise refusal("flat", "swaps are quoted by tenor. Give rates, such as {1Y: 0.03, 10Y: 0.03}.")
+        self.require_keys_to_suit(self.kind, has_compounding=self.compounding != "continuous")
         return self
 
 
@@ -176,7 +182,7 @@ def _parse_curve(given: Any, info: ValidationInfo) -> Any:
     if not isinstance(given, dict):
         return given
 
-    keys_only_for_files = set(CurveSource.model_fields) - set(TypedCurve.model_fields)
+    keys_only_for_files = {"kind", *(set(CurveSource.model_fields) - set(TypedCurve.model_fields))}
     describes_file = any(key in given for key in keys_only_for_files)
     has_rates = "flat" in given or "rates" in given
     source_type = CurveSource if describes_file and not has_rates else TypedCurve
