@@ -47,6 +47,7 @@ class CubeMarket:
         self.curves = list(curves)
         self.fx_currencies = list(dict.fromkeys(curve.currency for curve in curves if curve.currency in today.spots))
         self._follow_forwards = follow_forwards
+        self._log_discounts_to_dates = {curve: today.curves[curve].log_discount(times) for curve in curves}
 
         self._row_dates = np.empty(0, np.intp)
         self._row_strides = np.empty(0, np.intp)
@@ -90,8 +91,8 @@ class CubeMarket:
         above = np.minimum(below + 1, len(self.tenors) - 1)
         rate_rows = self._curve_rows[curve].rates
         weight_above = (below - position) * years_left
-        rows = np.stack([rate_rows[date, below], rate_rows[date, above]], axis=1)
-        weights = np.stack([-years_left - weight_above, weight_above], axis=1)
+        rows = np.array([rate_rows[date, below], rate_rows[date, above]]).T.copy()
+        weights = np.array([-years_left - weight_above, weight_above]).T.copy()
         return LogPrices(rows, weights, np.zeros(len(rows)))
 
     def bonds(self, curve: CurveName, date: Indices | int, maturities: Array) -> LogPrices:
@@ -99,18 +100,18 @@ class CubeMarket:
 
         A bond that has already matured is worth 1.
         """
-        now = np.broadcast_to(self.times[date], maturities.shape)
+        now = self.times[date]
         maturities = np.maximum(maturities, now)
         rows, weights, _ = self.interpolated_bonds(curve, date, maturities - now)
         interpolated = (weights * self._still_path[rows]).sum(axis=1)
-        return LogPrices(rows, weights, self._still_log_bonds(curve, now, maturities) - interpolated)
+        return LogPrices(rows, weights, self._still_log_bonds(curve, date, maturities) - interpolated)
 
     def discount(self, curve: CurveName, date: Indices | int, payments: Array) -> LogPrices:
         """Return the value at a date of 1 paid at each time. A payment of the last step has earned interest."""
-        now = np.broadcast_to(self.times[date], payments.shape)
-        is_paid = payments < now - SAME_TIME
+        is_paid = payments < self.times[date] - SAME_TIME
         if not is_paid.any():
             return self.bonds(curve, date, payments)
+        now = np.broadcast_to(self.times[date], payments.shape)
         priced_on = np.where(is_paid, self.last_date(payments), date)
         return self.bonds(curve, priced_on, payments).over(self.bonds(curve, priced_on, now))
 
@@ -161,13 +162,14 @@ class CubeMarket:
         self._row_strides = np.append(self._row_strides, np.full(rows.size, per_date if can_freeze else 0))
         return rows
 
-    def _still_log_bonds(self, curve: CurveName, now: Array, maturities: Array) -> Array:
+    def _still_log_bonds(self, curve: CurveName, date: Indices | int, maturities: Array) -> Array:
         """Return the exact log bond prices on the path where nothing unexpected happens."""
         todays_curve = self.today.curves[curve]
-        forward = todays_curve.log_discount(maturities) - todays_curve.log_discount(now)
+        forward = todays_curve.log_discount(maturities) - self._log_discounts_to_dates[curve][date]
         if self._follow_forwards:
             return forward
         # The curve keeps its shape by tenor, and only what the clock adds to a dated curve goes by date.
+        now = self.times[date]
         by_tenor = todays_curve.zero_curve.log_discount
         return by_tenor(maturities - now) + forward - (by_tenor(maturities) - by_tenor(now))
 

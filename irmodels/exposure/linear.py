@@ -142,6 +142,8 @@ class _CurrencyBook:
         return [at_end, Payments(coupons.starts, notionals * coupons.known_growths)]
 
     def _lag_discounts(self, ends: Array, payments: Array) -> Array:
+        if (payments == ends).all():
+            return np.ones(len(ends))
         log_discount = self._market.today.curves[self._discounting].log_discount
         return np.exp(log_discount(payments) - log_discount(ends))
 
@@ -152,7 +154,8 @@ class _CurrencyBook:
         terms: list[Terms] = [SingleTerms(prices, self._payments, keys)]
         for rate, ledger in self._coupons.items():
             keys = np.flatnonzero(column.includes(ledger.keys["payment"]))
-            terms += coupon_terms(self._market, rate, ledger, keys, column.date)
+            if len(keys):
+                terms += coupon_terms(self._market, rate, ledger, keys, column.date)
         return terms
 
     def _remaining(self, date: int) -> list[Terms]:
