@@ -12,7 +12,7 @@ from tasks.settings.base import Matrix, Vector
 Status: TypeAlias = Literal["pass", "warn", "fail"]
 CheckStatus: TypeAlias = Literal[Status, "not made"]
 Section: TypeAlias = Literal[
-    "backtest", "data", "pca", "parameters", "scenarios", "realism", "pricing", "adjustment", "results"
+    "acceptance", "backtest", "data", "pca", "parameters", "scenarios", "realism", "pricing", "adjustment", "results"
 ]
 Unit: TypeAlias = Literal["plain", "percent", "bp"]
 
@@ -118,11 +118,15 @@ class Chart(Record):
 
 
 class Table(Record):
-    """A table of text. `columns` has the headings, and marks[row][column] colours a cell as a check of that status."""
+    """A table of text. `columns` has the headings, and marks[row][column] colours a cell as a check of that status.
+
+    Cells are set as figures, to the right and on one line, unless the table `holds_prose`.
+    """
 
     columns: list[str]
     rows: list[list[str]]
     marks: Sequence[Sequence[CheckStatus | None]] = []
+    holds_prose: bool = False
 
 
 class Exhibit(Record):

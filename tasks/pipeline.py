@@ -102,7 +102,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
 
 def _build_and_diagnose(plan: Plan, arrays: CubeArrays, repair: bool, workers: Workers, steps: Steps) -> Diagnosis:
     """Simulate and floor the chunks that the output lacks, and return the checks of the whole cube."""
-    diagnosis_fingerprint = fingerprint("diagnose", arrays.schema.fingerprint)
+    diagnosis_fingerprint = fingerprint("diagnose", arrays.schema.fingerprint, plan.run.criteria)
     needs_statistics = steps.cache.recall(diagnosis_fingerprint) is None
     builder = CubeBuilder(plan, arrays, workers, steps.runner, repair, survey=needs_statistics)
 
@@ -151,4 +151,5 @@ def _summarise(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Out
         currencies=currencies,
         correlation=plan.joint.correlation,
         checks=findings.checks,
+        criteria=diagnosis.criteria,
     )

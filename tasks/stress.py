@@ -23,7 +23,7 @@ def stress_run(run: RunFile) -> RunFile:
     simulation = simulation.model_copy(update={"times": [HORIZON]})
 
     # A numeraire belongs to the risk-neutral models that the stress model replaces.
-    carried_over = without_keys(run, "correlation", "numeraire")
+    carried_over = without_keys(run, "correlation", "numeraire", "criteria")
     return carried_over.model_copy(update={"simulation": simulation, "currencies": currencies, "stress": stress})
 
 

@@ -1,6 +1,6 @@
 """The contents of summary.json: a run's result, for programs to read."""
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from pydantic import model_validator
 
@@ -10,6 +10,8 @@ from tasks.calibrate.step import FitSummary
 from tasks.findings import Check, Record, Status
 from tasks.pca import Pca
 from tasks.runtime.runner import StepTally
+
+CriterionStatus: TypeAlias = Literal["pass", "fail", "not tested"]
 
 
 class Adjustment(Record):
@@ -35,6 +37,25 @@ class CurrencySummary(Record):
     fit: FitSummary | None = None
 
 
+class CriterionResult(Record):
+    """How one currency fares against one acceptance criterion.
+
+    `value` is the `statistic` where it does worst, and `time` is when, in years. Either is None if there is no such
+    figure. `remark` says why the criterion was not tested, or that its result is within sampling error.
+    """
+
+    name: str
+    currency: str
+    source: str
+    statistic: str
+    at_least: float | None
+    at_most: float | None
+    value: float | None
+    time: float | None
+    status: CriterionStatus
+    remark: str
+
+
 class NotMade(Record):
     """A check that applies to the run but could not be made."""
 
@@ -57,6 +78,7 @@ class Summary(Record):
     correlation: Correlation
     checks: list[Check]
     checks_not_made: list[NotMade] = []
+    criteria: list[CriterionResult] = []
 
     @model_validator(mode="before")
     @classmethod

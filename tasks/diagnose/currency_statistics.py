@@ -30,6 +30,11 @@ class CurrencyStatistics:
         return self.currency.name
 
     @property
+    def is_forecast(self) -> bool:
+        """Whether the scenarios are meant to resemble what will happen, unlike prices or a stress."""
+        return self.plan.run.measure == "real world" and self.currency.spec.makes_forecasts
+
+    @property
     def path_count(self) -> int:
         return self.plan.run.simulation.paths
 

@@ -42,7 +42,7 @@ _NEGLIGIBLE_RATE = 1e-6  # a hundredth of a basis point, which keeps a ratio fin
 
 def compare_with_history(stats: CurrencyStatistics) -> Findings:
     """Compare a currency's volatility and correlation with its history's, and in a forecast its curves' shape too."""
-    is_forecast = stats.plan.run.measure == "real world" and stats.currency.spec.makes_forecasts
+    is_forecast = stats.is_forecast
     shape_names = _SHAPE_CHECK_NAMES if is_forecast else ()
     all_names = ("volatility", "correlation", *shape_names)
 

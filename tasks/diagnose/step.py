@@ -8,8 +8,23 @@ from irmodels.arrays import Array, Indices, nearest
 from irmodels.martingale import Correction
 from irmodels.stats.histograms import Binning, Histogram
 from tasks.adjust import AdjustedPaths, Floor
-from tasks.diagnose import adjustment, comovement, cross_currency, exchange, extremes, fans, integrity, realism
+from tasks.diagnose import (
+    adjustment,
+    comovement,
+    cross_currency,
+    exchange,
+    extremes,
+    fans,
+    integrity,
+    negative_rates,
+    realism,
+    smoothness,
+)
+from tasks.diagnose.criteria import grading, wording
+from tasks.diagnose.criteria.counting import CriteriaCounter, CriterionCounts
+from tasks.diagnose.criteria.selection import applied_criteria
 from tasks.diagnose.currency_statistics import CurrencyStatistics
+from tasks.diagnose.kinks import KinkGauge
 from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.result import Diagnosis
 from tasks.diagnose.survey import TESTED_PROBABILITIES, Survey, SurveyedCurrency, log_fx
@@ -47,6 +62,9 @@ class Diagnostics:
         self._sample_rates = preview.final[:, dates]
         self._marginals = plan.economy.marginals(times[dates], tenors)
         self._comovement = comovement.comovement_of(plan, step_ends)
+        self._criteria = applied_criteria(plan)
+        measurable_criteria = [applied for applied in self._criteria if applied.dates is not None]
+        criteria_counter = CriteriaCounter(measurable_criteria, list(plan.data.markets), times, tenors)
 
         log_fx_binning = None
         if preview.raw.fx is not None:
@@ -59,6 +77,7 @@ class Diagnostics:
             step_ends=step_ends,
             currencies=[self._surveyed_currency(index) for index in range(len(plan.currencies))],
             price_tests=PriceTests.of(plan, dates, correction),
+            criteria=criteria_counter.with_bins_from(preview.final),
             comovement=self._comovement,
             log_fx_binning=log_fx_binning,
         )
@@ -71,7 +90,8 @@ class Diagnostics:
         histograms = statistics.histograms
         scorer = Scorer(self._test_count(), plan.run.simulation.paths)
 
-        findings = []
+        criteria = self._judge_criteria(statistics.criteria)
+        findings = [wording.describe(criteria)]
         adjustments = {}
         for index, currency in enumerate(plan.currencies):
             stats = self._currency_statistics(index, tally.currencies[index], histograms.rates[index])
@@ -80,6 +100,8 @@ class Diagnostics:
                 adjustment.check_floor(stats),
                 fans.describe(stats),
                 realism.compare_with_history(stats),
+                negative_rates.describe(stats),
+                smoothness.compare_with_history(stats, self.survey.currencies[index].kink_gauge),
                 extremes.check_extremes(stats),
                 currency.spec.appraise(currency.model, currency.market, stats.outcome),
             ]
@@ -94,7 +116,20 @@ class Diagnostics:
             findings.append(comovement.judge(plan, self._comovement, tally.move_products, scorer))
         if histograms.log_fx:
             findings.append(exchange.describe(plan, self._diagnosed_times, histograms.log_fx))
-        return Diagnosis(findings=Findings.join(findings), adjustments=adjustments)
+        results = [judged.result() for judged in criteria]
+        return Diagnosis(findings=Findings.join(findings), adjustments=adjustments, criteria=results)
+
+    def _judge_criteria(self, counts: Sequence[CriterionCounts]) -> list[wording.JudgedCriterion]:
+        """Return every criterion with its measurement. `counts` are of those that could be measured, in order."""
+        simulation = self._plan.run.simulation
+        remaining_counts = iter(counts)
+        judged = []
+        for applied in self._criteria:
+            measurement = None
+            if applied.dates is not None:
+                measurement = grading.measure(applied.criterion, next(remaining_counts), simulation.paths)
+            judged.append(wording.JudgedCriterion(applied, measurement, simulation.grid))
+        return judged
 
     def _surveyed_currency(self, index: int) -> SurveyedCurrency:
         currency = self._plan.currencies[index]
@@ -109,6 +144,7 @@ class Diagnostics:
             binning=Binning.around(self._sample_rates[index]),
             floor_method=floor.method if floor else None,
             pick_counted=currency.spec.counted(),
+            kink_gauge=KinkGauge.of(currency.market.history, self._plan.data.tenors),
         )
 
     def _test_count(self) -> int:

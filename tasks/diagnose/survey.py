@@ -15,6 +15,8 @@ from irmodels.stats.histograms import Binning, Histogram
 from irmodels.stats.kernels import changes_made, count_below, scaled_moves
 from irmodels.stats.pairwise import PairwiseSum
 from tasks.adjust import AdjustedPaths, lowest_floored_rate
+from tasks.diagnose.criteria.counting import CriteriaCounter
+from tasks.diagnose.kinks import KinkGauge
 from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.tally import (
     ClosedFormTally,
@@ -30,6 +32,7 @@ from tasks.diagnose.tally import (
 from tasks.run_file.schema import FloorMethod
 
 TESTED_PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])  # of the quantiles that are compared with closed forms
+_NEGLIGIBLE_RATE = 1e-9  # a rate on a floor of 0 may be this far under it, by rounding
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class SurveyedCurrency:
     binning: Binning
     floor_method: FloorMethod | None
     pick_counted: Callable[[Stored], Mask] | None  # picks out the curves that the model wants counted
+    kink_gauge: KinkGauge | None
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Survey:
     step_ends: Indices
     currencies: Sequence[SurveyedCurrency]
     price_tests: PriceTests
+    criteria: CriteriaCounter
     comovement: Callable[[Scenarios], Array] | None = None
     log_fx_binning: Binning | None = None
 
@@ -66,13 +71,15 @@ class Survey:
             rates=[Histogram.empty(currency.binning) for currency in self.currencies],
             log_fx=Histogram.empty(self.log_fx_binning) if self.log_fx_binning else None,
         )
+        criteria_counts = self.criteria.empty_counts()
 
         def tally_unit(unit: int, paths: AdjustedPaths) -> tuple[int, CubeTally]:
+            self.criteria.count(paths.final, criteria_counts)
             return unit, self._tally(paths, histograms)
 
         # In place of starmap, a loop's variable would keep each unit's paths in memory while the next are made.
         tallies = PairwiseSum.of(starmap(tally_unit, units), add_tallies)
-        return SurveyStatistics(tallies, histograms)
+        return SurveyStatistics(tallies, histograms, criteria_counts)
 
     @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
     def _tally(self, paths: AdjustedPaths, histograms: CubeHistograms) -> CubeTally:
@@ -132,6 +139,8 @@ class Survey:
             start_error=np.abs(final_rates[0] - currency.initial_rates[:, None]).max(),
             mean=Estimate.of(final_at_dates, paths.first_path),
             inverted_count=(slopes < 0).sum(axis=-1),
+            negative_count=(final_at_dates < -_NEGLIGIBLE_RATE).sum(axis=-1),
+            kinked_count=currency.kink_gauge.count_kinked(final_at_dates) if currency.kink_gauge else None,
             moves=MoveMoments.of(moves),
             counted_by_model=int(currency.pick_counted(raw_rates).sum()) if currency.pick_counted else 0,
             closed_form=closed_form,

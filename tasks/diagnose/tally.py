@@ -14,6 +14,7 @@ from irmodels.estimates import Estimate
 from irmodels.martingale import PriceSums
 from irmodels.stats.histograms import Histogram
 from irmodels.stats.pairwise import PairwiseSum
+from tasks.diagnose.criteria.counting import CriterionCounts
 
 
 class _Addable(Protocol):
@@ -123,6 +124,8 @@ class CurrencyTally:
     start_error: float  # the furthest that a rate at time 0 is from the model's starting curve
     mean: Estimate  # [diagnosed date, tenor]
     inverted_count: Indices  # [diagnosed date]: the curves whose long rate is under their short one
+    negative_count: Indices  # [diagnosed date, tenor]
+    kinked_count: Indices | None  # [diagnosed date]: the curves that are more kinked than any in history
     moves: MoveMoments
     counted_by_model: int  # the curves, before the floor, that `ModelSpec.counted` picked out
     closed_form: ClosedFormTally | None
@@ -137,6 +140,8 @@ class CurrencyTally:
             start_error=np.maximum(self.start_error, later.start_error),
             mean=self.mean + later.mean,
             inverted_count=self.inverted_count + later.inverted_count,
+            negative_count=self.negative_count + later.negative_count,
+            kinked_count=_add_optional(self.kinked_count, later.kinked_count),
             moves=self.moves + later.moves,
             counted_by_model=self.counted_by_model + later.counted_by_model,
             closed_form=_add_optional(self.closed_form, later.closed_form),
@@ -225,11 +230,13 @@ class SurveyStatistics:
     """All that the survey gathered from a run of consecutive work units.
 
     Neighbouring runs merge to the same bits however the units were batched: the units' tallies are always added in one
-    pairwise order, and the histograms' counts are whole numbers.
+    pairwise order, and the counts of the histograms and criteria are whole numbers.
     """
 
     tallies: PairwiseSum[CubeTally]
     histograms: CubeHistograms
+    criteria: list[CriterionCounts]
 
     def __add__(self, later: "SurveyStatistics") -> "SurveyStatistics":
-        return SurveyStatistics(self.tallies + later.tallies, self.histograms + later.histograms)
+        criteria = _add_elementwise(self.criteria, later.criteria)
+        return SurveyStatistics(self.tallies + later.tallies, self.histograms + later.histograms, criteria)

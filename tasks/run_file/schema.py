@@ -10,6 +10,7 @@ from tasks.models import DEFAULT_MODEL, MODELS
 from tasks.models.spec import Measure, ModelSpec
 from tasks.settings.base import Settings, refusal
 from tasks.settings.calendar import CalendarSettings
+from tasks.settings.criteria import Criteria, Criterion
 from tasks.settings.extrapolation import AnyExtrapolation
 from tasks.settings.fx import FxSettings
 from tasks.settings.simulation import SimulationSettings
@@ -100,6 +101,7 @@ class RunFile(Settings):
     correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []  # driver, driver, correlation
     stress: StressSettings | None = None
     backtest: bool = True  # whether a real-world run's report has a short backtest
+    criteria: Criteria | None = None
 
     @property
     def measure(self) -> Measure:
@@ -183,6 +185,24 @@ class RunFile(Settings):
                 raise refusal(
                     "currencies", f"{name!r} cannot name a secondary curve. Give each a printable name of its own."
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _criteria_are_distinct_and_name_known_currencies(self) -> Self:
+        labels = []
+        for number, entry in enumerate(self.criteria or [], start=1):
+            if not isinstance(entry, Criterion):
+                labels.append((entry, ""))
+                continue
+            if entry.currency is not None and entry.currency not in self.currencies:
+                suggestion = did_you_mean(entry.currency, self.currencies)
+                raise refusal("criteria", f"'{entry.currency}' is not among the currencies. {suggestion}")
+            currencies = [entry.currency] if entry.currency else self.currencies
+            labels += [(entry.name or str(number), currency) for currency in currencies]
+
+        repeated = [name for name, currency in labels if labels.count((name, currency)) > 1]
+        if repeated:
+            raise refusal("criteria", f"'{repeated[0]}' stands twice. Remove one, or give it a name of its own.")
         return self
 
     @classmethod
