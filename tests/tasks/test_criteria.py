@@ -82,7 +82,7 @@ def test_random_criteria_are_decided_as_by_the_sorted_paths_whatever_the_chunks(
         statistic = statistic_of(cube, criterion)
         key, worst, sign = [("at_least", statistic.min(), 1), ("at_most", statistic.max(), -1)][random.integers(2)]
         limit = worst + random.choice([-1e-6, 1e-6])  # far finer than any bin
-        limit = float(limit if "quantile" in criterion else np.clip(limit, 0, 1))
+        limit = float(limit if "quantile" in criterion else np.clip(limit, 0.01, 0.99))
         criteria.append({**criterion, key: limit})
         expected.append(("pass" if sign * (worst - limit) >= 0 else "fail", pytest.approx(worst, abs=5e-5)))
 
