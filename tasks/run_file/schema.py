@@ -189,7 +189,7 @@ class RunFile(Settings):
 
     @model_validator(mode="after")
     def _criteria_are_distinct_and_name_known_currencies(self) -> Self:
-        labels = []
+        labels: list[tuple[str, str]] = []
         for number, entry in enumerate(self.criteria or [], start=1):
             if not isinstance(entry, Criterion):
                 labels.append((entry, ""))
