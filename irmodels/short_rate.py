@@ -14,7 +14,8 @@ from irmodels.scenarios import Grid
 # The largest variance of a log price whose mean can be tested. Past it, the mean rests on paths too rare to be drawn.
 TESTABLE_VARIANCE = 2.0
 # `testable_until` searches this many years ahead, in steps of this length.
-_SEARCH_YEARS, _SEARCH_STEP = 400, 0.5
+_SEARCH_YEARS = 400
+_SEARCH_STEP = 0.5
 
 
 def with_integral(feedback: ArrayLike, diffusion: ArrayLike, weights: ArrayLike, drift: ArrayLike = 0) -> Coefficients:

@@ -56,6 +56,7 @@ def analyse(market: Market) -> PcaResult:
 
 
 def _exhibit(currency: str, pca: Pca) -> Exhibit:
+    """Show the leading components' loadings, and the share of variance that each explains."""
     shown_count = min(_MOST_COMPONENTS_SHOWN, len(pca.tenors))
     text = (
         f"The first {shown_count} explain {sum(pca.explained[:shown_count]):.1%} of the variance of zero-rate changes, "

@@ -1,7 +1,7 @@
 """The work of `ratecube quantiles`: the distribution of a market model's forward rates, found without simulating."""
 
 from irmodels.errors import BadInput, listing
-from irmodels.models.lmm.moments import Fixings
+from irmodels.models.lmm.moments import FixingDistribution
 from storage.store.step_cache import StepCache
 from tasks.calibrate.step import calibrate, typed_parameters
 from tasks.models.lmm.spec import LmmSpec
@@ -10,7 +10,7 @@ from tasks.run_file.schema import RunFile
 from tasks.runtime.runner import Runner, Steps, naming_currency
 
 
-def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, Fixings], list[str]]:
+def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, FixingDistribution], list[str]]:
     """Return the distribution of the forwards at their fixings for each currency with a market model, and warnings.
 
     The distributions come from the recursion of the forwards' moments. With `fast` it carries only their variances,
@@ -34,10 +34,13 @@ def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, Fixings], lis
         market = ingested.markets[name]
         with naming_currency(name):
             calibration = calibrate(spec, market)
-            model = spec.build(typed_parameters(spec, calibration), market)
-            alarm = spec.alarm(model, market, to_last_fixing=True, fast=fast)
-            distributions[name] = alarm.distribution.first(alarm.realised)
+            fitted_parameters = typed_parameters(spec, calibration)
+            model = spec.build(fitted_parameters, market)
+            # The test of whether rates run away works out their distribution. It follows `last` rates, of which
+            # only the first `realised` reach their fixings.
+            runaway_test = spec.alarm(model, market, to_last_fixing=True, fast=fast)
+            distributions[name] = runaway_test.distribution.first(runaway_test.realised)
             warnings += calibration.findings.warnings
-            warnings += spec.assumptions(model, market, alarm.last)
-            warnings += alarm.warnings
+            warnings += spec.assumptions(model, market, runaway_test.last)
+            warnings += runaway_test.warnings
     return distributions, warnings

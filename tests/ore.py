@@ -38,7 +38,8 @@ def market(as_of, rates, spot=None, index_rates=None):
         tag(
             "YieldCurve",
             tag(
-                "Segments", tag("Direct", tag("Quotes", *(tag("Quote", q) for q in own)), Type="Zero", Conventions="Z")
+                "Segments",
+                tag("Direct", tag("Quotes", *(tag("Quote", q) for q in curve_quotes)), Type="Zero", Conventions="Z"),
             ),
             CurveId=f"{name}-{kind}",
             CurveDescription="flat",
@@ -48,7 +49,7 @@ def market(as_of, rates, spot=None, index_rates=None):
             InterpolationMethod="Linear",
             YieldCurveDayCounter="A365",
         )
-        for (name, kind), own in quotes.items()
+        for (name, kind), curve_quotes in quotes.items()
     ]
     zero = {"Id": "Z", "TenorBased": "true", "DayCounter": "A365", "Compounding": "Continuous"}
     lags = {"TenorCalendar": "NullCalendar", "SpotLag": 0, "SpotCalendar": "NullCalendar", "RollConvention": "U"}
@@ -169,7 +170,9 @@ def prepare(folder, as_of, files, **analytics):
         pricingEnginesFile="engines.xml",
         **({"portfolioFile": "portfolio.xml"} if "portfolio.xml" in files else {}),
     )
-    chosen = [tag(f'Analytic type="{name}"', parameters(active="Y", **own)) for name, own in analytics.items()]
+    chosen = [
+        tag(f'Analytic type="{name}"', parameters(active="Y", **settings)) for name, settings in analytics.items()
+    ]
     for name, text in (files | {"ore.xml": tag("ORE", tag("Setup", setup), tag("Analytics", *chosen))}).items():
         (Path(folder) / name).write_text(text)
 

@@ -17,6 +17,8 @@ _NEGLIGIBLE_VARIANCE = 1e-6  # of a principal component, relative to the largest
 
 
 class _SeriesRegression(NamedTuple):
+    """The regression of one series on others: its slopes, and the variance that they leave unexplained."""
+
     slopes: Array  # [regressor]
     residual_variance: float
 

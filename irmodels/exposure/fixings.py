@@ -90,6 +90,11 @@ class Fixings:
         return OvernightPeriods(times[:-1], times[1:], np.exp(as_end[1:] - as_start[:-1] - on_todays_curve))
 
     def _daily(self, index: RateIndex, curve: CurveName) -> _DailyRates:
+        """Return an overnight index's rate on each business day around today.
+
+        Up to today the rates are the published ones. From today on, any that is not published is projected on the
+        curve. A past rate that was not given is NaN.
+        """
         if (index, curve) not in self._daily_rates:
             today = self.clock.today
             days = np.arange(today - _DAYS_EACH_WAY, today + _DAYS_EACH_WAY)

@@ -41,6 +41,7 @@ class Quadrature:
 
     @classmethod
     def interval_end(cls, times: Array) -> "Quadrature":
+        """Return the rule by which the value at each time stands for the whole interval that ends there."""
         ends = np.arange(1, len(times))
         return cls(times, ends, ends, np.ones((len(ends), 2)), ProfilePoints(len(times)).count)
 

@@ -72,6 +72,7 @@ class FixedLeg:
     compounds: bool = False
 
     def interest(self, fixings: Fixings) -> Interest:
+        """Return the leg's interest payments, all of which are known today."""
         years = self.schedule.accruals
         per_unit = (1 + self.rate) ** years - 1 if self.compounds else self.rate * years
         known = Payments(self.schedule.payments, self.notionals * per_unit)
@@ -99,6 +100,7 @@ class FloatingLeg:
         return self.curve.currency
 
     def interest(self, fixings: Fixings) -> Interest:
+        """Return the leg's interest, split into amounts known today and coupons whose rates are yet to be set."""
         if self.index and self.index.is_overnight:
             return self._overnight_interest(self.index, fixings)
         schedule = self.schedule

@@ -50,11 +50,13 @@ class LogPrices(NamedTuple):
         return joined
 
     def times(self, other: "LogPrices") -> "LogPrices":
+        """Multiply each price by its counterpart in `other`."""
         rows = np.hstack([self.rows, other.rows])
         weights = np.hstack([self.weights, other.weights])
         return LogPrices(rows, weights, self.offsets + other.offsets)
 
     def over(self, other: "LogPrices") -> "LogPrices":
+        """Divide each price by its counterpart in `other`."""
         return self.times(other.to_power(-1.0))
 
     def to_power(self, exponents: Array | float) -> "LogPrices":

@@ -32,6 +32,7 @@ class Column(NamedTuple):
     frozen_at: int | None = None
 
     def includes(self, payments: Array) -> Mask:
+        """Tell which times of payment lie within this column's span."""
         return (payments > self.paid_after + SAME_TIME) & (payments <= self.paid_by + SAME_TIME)
 
 

@@ -46,6 +46,7 @@ class ResettingCashflows:
 
     @property
     def resets(self) -> Array:
+        """The future times at which a term rate is fixed."""
         return self.flows.resets
 
     @property
@@ -54,6 +55,7 @@ class ResettingCashflows:
 
     @classmethod
     def valuer(cls, holdings: Holdings["ResettingCashflows"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+        """Prepare to value all the resetting legs on paths. Each of `columns` is a date and a span of payments."""
         alike: dict[tuple[object, ...], list[int]] = {}
         for number, position in enumerate(holdings.positions):
             alike.setdefault((position.currency, position.notional_currency, position.flows.rate), []).append(number)

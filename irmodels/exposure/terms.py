@@ -156,6 +156,7 @@ def _add_single_values(
     values: Array,
     column: int,
 ) -> None:
+    """Add each term's price on each path, times each netting set's amount of it, to `values` [set, column, path]."""
     price = np.empty(factors.shape[1])
     for term, key in enumerate(keys):
         fill_price(factors, rows[term], weights[term], offsets[term], price)
@@ -179,6 +180,7 @@ def _add_single_sums(
     column: int,
     entry_sums: Array,
 ) -> None:
+    """Add to each ledger entry's sum its term's price, summed over the paths with its netting set's weights."""
     price = np.empty(factors.shape[1])
     for term, key in enumerate(keys):
         fill_price(factors, rows[term], weights[term], offsets[term], price)

@@ -36,6 +36,7 @@ class TodaysCurve:
     clock: Clock | None = None
 
     def log_discount(self, times: Array) -> Array:
+        """Return the logarithms of today's discount factors to times of the cube, in years."""
         if self.clock is None:
             return self.zero_curve.log_discount(times)
         return self.zero_curve.log_discount(self.clock.days(times) / DAYS_PER_YEAR)

@@ -21,7 +21,8 @@ _HIGHEST_40_MANTISSA_BITS = np.uint64((2**40 - 1) << 12)  # of a float64
 _FLOAT64_ONE_BITS = np.float64(1).view(np.uint64)
 _FLOAT32_ONE_BITS = np.float32(1).view(np.uint32)
 _FLOAT32_ROOT_HALF_BITS = np.float32(0.5**0.5).view(np.uint32)
-_FLOAT32_MANTISSA_BITS, _FLOAT32_EXPONENT_BIAS = 23, 127
+_FLOAT32_MANTISSA_BITS = 23
+_FLOAT32_EXPONENT_BIAS = 127
 _FLOAT32_MANTISSA_MASK = np.uint32(2**_FLOAT32_MANTISSA_BITS - 1)
 
 # With r = (x - 1) / (x + 1), -2 ln x = -4 artanh r, which is r times this polynomial in r^2.

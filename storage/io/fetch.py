@@ -129,6 +129,8 @@ def _download_http(file_system: Any, url: str, safe_url: str) -> bytes:
     """Download one file, and stop as soon as it passes the size limit."""
 
     class LimitedBuffer(io.BytesIO):
+        """A buffer that refuses a download as soon as it outgrows the limit on a file's size."""
+
         def write(self, chunk: Any) -> int:
             limits.require_size(safe_url, self.tell() + len(chunk), limits.FILE_BYTES)
             return super().write(chunk)

@@ -56,6 +56,7 @@ class PathReader:
 
     @classmethod
     def of(cls, cube: Cube, series: Iterable[SeriesKey], times: Sequence[int] | None = None) -> Self:
+        """Make a reader of a cube's series, each named by its variable and its label, at all times or only some."""
         stored_series = {}
         for variable, label in series:
             row = cube.labels(VARIABLES[variable].series_axis).index(label)

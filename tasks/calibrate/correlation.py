@@ -161,6 +161,7 @@ def _repair_warning(drivers: list[str], unrepaired: Array, repaired: Array) -> s
 
 
 def _exhibit(correlation: Correlation) -> Exhibit:
+    """Show the correlation of the run's drivers in the report."""
     matrix = np.array(correlation.matrix)
     shown = _shown_drivers(matrix)
     names = [correlation.drivers[driver] for driver in shown]

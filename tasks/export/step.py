@@ -128,6 +128,7 @@ def _ore_writer(selection: Selection, options: ExportOptions) -> _FormatWriter:
 
 
 def _academy_writer(selection: Selection, options: ExportOptions) -> _FormatWriter:
+    """Prepare an export in the Academy's format, warning of any files that another export left in its folder."""
     export = AcademyExport.of(selection, options.maturities)
     folder = Location.at(options.out)
     folder.require_folder()

@@ -44,7 +44,11 @@ def append_csv(table: pyarrow.Table, stream: BinaryIO, with_header: bool) -> Non
 
 
 def _tables(selection: Selection, labels: list[str], progress: Progress) -> Iterator[pyarrow.Table]:
-    """Yield the selection's rows, a few paths at a time. `labels` are written as the names of its series."""
+    """Yield the selection's rows, a few paths at a time.
+
+    The first column says which series a row belongs to, such as which currency, by its name in `labels`. After the
+    rate come its companions: the variables that have no tenor, such as the deflator, repeated on each tenor's row.
+    """
     cube = selection.cube
     tenors = cube.tenors[selection.tenors]
     for piece in selection.pieces([selection.variable, *selection.companions], _ROWS_AT_ONCE, progress):

@@ -31,6 +31,7 @@ class Caveats:
 
     @classmethod
     def of(cls, source: Source, today: Today, sets: Sequence[NettingSet]) -> "Caveats":
+        """Examine a cube for all that makes the netting sets' figures doubtful, or their CVA meaningless."""
         caveats = cls()
         caveats._check_measure(source, sets)
         for currency in today.context.currencies:

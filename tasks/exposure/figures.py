@@ -55,6 +55,7 @@ class Summariser:
         }
 
     def _quadrature(self, netting_set: NettingSet, is_net: bool, profile: Profile | None = None) -> Quadrature:
+        """Return the rule that integrates a set's exposure over time. With `is_net`, it is net of collateral."""
         times = self.today.times
         if self.rule == "interval_end":
             return Quadrature.interval_end(times)

@@ -182,6 +182,7 @@ class _SumExposures:
         return sums
 
     def _add_piece(self, piece: ValuedPaths, points: ProfilePoints, sums: _ExposureSums) -> None:
+        """Add a few valued paths to the sums behind the mean exposures, their quantiles and the trades' shares."""
         groups = _GROUP_CYCLE[piece.paths.numbers % (2 * GROUPS)]
         sums.counts[:] += np.bincount(groups, minlength=GROUPS)
         deflators = {key: piece.paths.arrays[key][points.dates].astype(float, order="C") for key in set(self.deflators)}

@@ -96,6 +96,7 @@ class Row:
         self._read_fields: set[str] = set()
 
     def has(self, field: str) -> bool:
+        """Tell whether the row fills in a field. Asking does not count as reading the field."""
         return bool(self.record.text(field))
 
     def has_unit(self, field: str) -> bool:
@@ -112,6 +113,7 @@ class Row:
         return [field for field in filled if field not in self._read_fields]
 
     def refusal(self, field: str, reason: str) -> BadInput:
+        """Return an error that names this row and one of its fields."""
         return self.record.refusal(field, reason)
 
     def text(self, field: str) -> str:

@@ -66,7 +66,10 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
             curves_by_currency[name] = currency_curves(run, name, readings[name], as_of)
     tenors = np.array(run.simulation.tenors) if run.simulation.tenors else _default_tenors(curves_by_currency.values())
 
-    markets, fx, secondary, exhibits = {}, {}, {}, []
+    markets = {}
+    fx = {}
+    secondary = {}
+    exhibits = []
     for name, curves in curves_by_currency.items():
         settings = run.currencies[name]
         market = _market(run, name, curves, readings[name], as_of, tenors)

@@ -26,6 +26,8 @@ def _refuse_edit(*_arguments: Any, **_keywords: Any) -> NoReturn:
 
 
 class _ReadOnlyDict(dict):
+    """A dict that refuses every edit."""
+
     __setitem__ = __delitem__ = __ior__ = _refuse_edit
     clear = pop = popitem = setdefault = update = _refuse_edit
 
@@ -35,6 +37,8 @@ class _ReadOnlyDict(dict):
 
 
 class _ReadOnlyList(list):
+    """A list that refuses every edit."""
+
     __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse_edit
     append = clear = extend = insert = pop = remove = reverse = sort = _refuse_edit
 

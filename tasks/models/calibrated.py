@@ -45,30 +45,30 @@ class Calibrated(HasFixed):
         return []
 
 
-def identification_findings(found: Identification, currency: str, data: str, more_data: str) -> Findings:
+def identification_findings(identification: Identification, currency: str, fitted_to: str, advice: str) -> Findings:
     """Make the check `identified`, with a warning if the data leave some fitted parameters undetermined.
 
-    The messages take two phrases: `data` names what was fitted, such as "the history", and `more_data` advises what
+    The messages take two phrases: `fitted_to` names what was fitted, such as "the history", and `advice` says what
     else would settle the parameters, such as "give a longer window". If nothing was fitted, there is no check.
     """
-    if not found.uncertainty:
+    if not identification.uncertainty:
         return Findings()
-    least_certain = max(found.uncertainty, key=lambda name: found.uncertainty[name])
+    least_certain = max(identification.uncertainty, key=lambda name: identification.uncertainty[name])
 
-    if found.to_fix:
-        verb, pronoun = ("is", "it") if len(found.to_fix) == 1 else ("are", "them")
-        dependants = [name for name in found.undetermined if name not in found.to_fix]
+    if identification.to_fix:
+        verb, pronoun = ("is", "it") if len(identification.to_fix) == 1 else ("are", "them")
+        dependants = [name for name in identification.undetermined if name not in identification.to_fix]
         moving_along = f", with {listing(dependants)} moving along" if dependants else ""
         detail = (
-            f"{listing(found.to_fix)} {verb} not identified by {data}: quite other values fit as "
-            f"well{moving_along}, and may give other scenarios. Set {pronoun} under fixed, or {more_data}."
+            f"{listing(identification.to_fix)} {verb} not identified by {fitted_to}: quite other values fit as "
+            f"well{moving_along}, and may give other scenarios. Set {pronoun} under fixed, or {advice}."
         )
         warnings = [f"{currency}: {detail}"]
     else:
-        detail = f"Every fitted parameter is identified by {data}; {least_certain} least firmly."
+        detail = f"Every fitted parameter is identified by {fitted_to}; {least_certain} least firmly."
         warnings = []
 
-    uncertainty = found.uncertainty[least_certain]
+    uncertainty = identification.uncertainty[least_certain]
     status = grade(uncertainty, warn_above=1)
     check = Check(name="identified", currency=currency, status=status, value=uncertainty, limit=1, detail=detail)
     return Findings(warnings=warnings, checks=[check])

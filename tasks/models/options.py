@@ -66,7 +66,9 @@ def at_the_money_options(
     `index` is the currency's place in the cube. Options whose last payment comes after `until` are left out. The exact
     prices are the closed forms of the model `priced_by`, or NaN without one.
     """
-    options, prices, series = [], [], []
+    options = []
+    prices = []
+    series = []
     for name, tenor_columns in _contracts(market.tenors, payer).items():
         for time_index in option_dates(market.times):
             dates = market.times[time_index] + np.append(0.0, market.tenors[tenor_columns])

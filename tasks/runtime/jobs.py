@@ -20,10 +20,12 @@ unpickled = lru_cache(maxsize=2)(pickle.loads)  # so that a worker loads a job, 
 
 
 def run_on_pickled_batch(job: Callable[[Any], Any], batch: bytes) -> Any:
+    """Unpickle a batch of work, and return the job's result for it."""
     return job(pickle.loads(batch))
 
 
 def run_on_each(job: Callable[[Any], Any], batch: Sequence[Any]) -> list[Any]:
+    """Run a job on each member of a batch, and return the results in order."""
     return list(map(job, batch))
 
 
@@ -35,6 +37,7 @@ def run_and_sum(
 
 
 def merge_all(merge: Callable[[Any, Any], Any], *results: Any) -> Any:
+    """Merge results into one, from left to right."""
     return reduce(merge, results)
 
 

@@ -89,6 +89,8 @@ def _changed_in_second(added: tuple[str, ...], _job_id: str, _second: int) -> bo
 
 
 class _FileStamp(NamedTuple):
+    """A file's time of modification and its size, which show a change without the file being read."""
+
     modified_ns: int
     size: int
 

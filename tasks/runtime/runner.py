@@ -54,6 +54,8 @@ def naming_currency(currency: str | None) -> Iterator[None]:
 
 
 class _StepCall(NamedTuple):
+    """The record of one call of a step: its currency, whether a stored result was reused, and how long it took."""
+
     currency: str | None
     reused: bool
     seconds: float

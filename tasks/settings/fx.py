@@ -52,6 +52,7 @@ class FxSettings(HasFixed):
 
     @model_validator(mode="after")
     def _require_consistent_keys(self) -> Self:
+        """Refuse keys that contradict one another, or that lack a key which they need."""
         if self.sigma is not None and self.options is not None:
             raise refusal("options", "they would set sigma, which is given too. Remove one, or put sigma under fixed.")
         if self.spot_quote and self.spot is None:

@@ -138,7 +138,7 @@ class Soak:
     def _damage_and_repair(self, store, on_cluster, dice):
         chunks = sorted(name for name in self.new if name.startswith("zero_rate") and "/c/" in name)
         kind, (name, other) = dice.choice(AT_REST), dice.sample(chunks, 2)
-        other = next(own for own in (other, *chunks) if self.new[own] != self.new[name])
+        other = next(chunk for chunk in (other, *chunks) if self.new[chunk] != self.new[name])
         wrong = [None, self.new[name][:-9] + bytes(9), self.old[name], self.new[other]][AT_REST.index(kind)]
         store.put(f"scenarios.zarr/{name}", wrong)
         self.struck[store.kind, kind] += 1
@@ -262,18 +262,18 @@ def _kill(*processes):
 def soak(folder, faults, seed=1):
     """Gives how many faults struck, by storage and kind, and what went wrong in each run, if anything."""
     with served_bucket() as bucket:
-        own, runs = Soak(folder, bucket, seed), []
+        soaking, runs = Soak(folder, bucket, seed), []
         try:
-            while (left := faults - own.struck.total()) > 0 and len(runs) < 2 * faults:
+            while (left := faults - soaking.struck.total()) > 0 and len(runs) < 2 * faults:
                 try:
-                    runs.append(own.run(len(runs), left))
+                    runs.append(soaking.run(len(runs), left))
                 except AssertionError:
                     runs.append(traceback.format_exc())
                     print(f"{len(runs) - 1:3}  FAILED\n{runs[-1]}", flush=True)
-                    own.reset()
+                    soaking.reset()
         finally:
-            own.close()
-    return own.struck, runs
+            soaking.close()
+    return soaking.struck, runs
 
 
 if __name__ == "__main__":

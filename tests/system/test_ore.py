@@ -39,7 +39,7 @@ def both_engines(folder, step, trades, thresholds):
     )
     market = ore.market("2025-01-15", RATES, SPOT, INDEX_RATES)
     ore.prepare_exposure(
-        folder, "2025-01-15", market, trades, [ore.netting_set(own, thresholds.get(own)) for own in names]
+        folder, "2025-01-15", market, trades, [ore.netting_set(name, thresholds.get(name)) for name in names]
     )
     output = ore.run(folder)
     return done.cube.load(), {name: ore.discounted_ee(output, name) for name in names}
@@ -78,7 +78,7 @@ def discounted_ee_by_hand(cube, trade, month, is_fixed_late):
     (fixed, floating), currency, at = live.positions, live.currency, cube.astype(float).isel(time=month)
 
     def bonds(rates, years):
-        return np.exp(-years * np.array([np.interp(years, cube.tenor, own) for own in rates.values]))
+        return np.exp(-years * np.array([np.interp(years, cube.tenor, path_rates) for path_rates in rates.values]))
 
     now, (resets, ends, _, _, notionals) = month / 12, floating.coupons
     discount, index = at.zero_rate.sel(currency=currency), cube.secondary_rate.sel(curve=trade["index"]).astype(float)
@@ -94,14 +94,14 @@ def test_on_a_monthly_grid_the_gap_is_ores_late_fixing(tmp_path):
     cube, theirs = both_engines(tmp_path, "1M", TRADES[:2], {})
     ours = compute_exposure(cube, table(*TRADES[:2]))
     for trade in TRADES[:2]:
-        own = profile(ours, trade["id"]).discounted_ee
+        our_ee = profile(ours, trade["id"]).discounted_ee
         found = gaps(ours, theirs[trade["id"]], trade["id"]).abs()
         assert found[[0, 1, 2, 4, 5, 6]].max() < 0.0005  # in those years 15 January is no weekend
         assert found.max() < 0.02
         for month in range(1, 6):
             on_time, late = (discounted_ee_by_hand(cube, trade, month, is_late) for is_late in (False, True))
-            assert on_time == pytest.approx(own.iloc[month], rel=1e-5)
-            assert abs(late - theirs[trade["id"]][month]) < (0.0005 if month == 1 else 0.0025) * own.max()
+            assert on_time == pytest.approx(our_ee.iloc[month], rel=1e-5)
+            assert abs(late - theirs[trade["id"]][month]) < (0.0005 if month == 1 else 0.0025) * our_ee.max()
 
 
 def test_ores_collateralised_profile_differs_by_payments_and_deflated_thresholds(fortnightly):
@@ -118,5 +118,7 @@ def test_ores_collateralised_profile_differs_by_payments_and_deflated_thresholds
 
     # It compares the threshold with deflated values. So do we, if the deflator is passed off as an exchange rate.
     deflated = cube.assign(fx=cube.fx * cube.deflator.sel(currency="EUR", drop=True), deflator=cube.deflator**0)
-    plain, alike = (gaps(ours(own, THRESHOLD), theirs["threshold"], "S")[is_quiet] for own in (cube, deflated))
+    plain, alike = (
+        gaps(ours(scenarios, THRESHOLD), theirs["threshold"], "S")[is_quiet] for scenarios in (cube, deflated)
+    )
     assert plain.max() > 0.06 and alike.abs().max() < 0.03

@@ -33,6 +33,7 @@ class DecayIntegrals:
 
     @classmethod
     def of(cls, kappa: float, times: Array) -> "DecayIntegrals":
+        """Compute the integrals, by a series where kappa times the time is so small that the closed form cancels."""
         once = decay_integral(kappa, times)
         kt = kappa * times
         series = times**2 * (1 / 2 - kt * (1 / 6 - kt * (1 / 24 - kt * (1 / 120 - kt * (1 / 720 - kt / 5040)))))

@@ -18,6 +18,7 @@ class Misfit:
 
     @classmethod
     def of(cls, model: Equilibrium, curve: Curve) -> "Misfit":
+        """Measure the model's zero rates of today less the curve's, at the curve's tenors."""
         return cls(curve.tenors, model.initial_rates(curve.tenors) - curve.rates)
 
     @property

@@ -52,6 +52,7 @@ _Model = TypeVar("_Model", bound=CurveFitted)
 
 
 def fit_ho_lee(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> HoLee:
+    """Fit Ho-Lee's one parameter, sigma, to option quotes."""
     targets = _weighted_targets(curve, quotes, free_parameters=1 - len(fixed))
     space = Search(HoLee, curve, [SearchParameter("sigma", MIN_SIGMA, MAX_SIGMA)], fixed)
     return _fit(space, targets, starts=[{"sigma": _median_volatility(targets)}])
@@ -80,6 +81,7 @@ def fit_hull_white(
 
 
 def fit_g2pp(curve: Curve, quotes: Sequence[Quote], min_kappa: float = 0.0, fixed: Parameters = NOTHING_FIXED) -> G2pp:
+    """Fit those of G2++'s five parameters that are not `fixed` to option quotes."""
     targets = _weighted_targets(curve, quotes, free_parameters=5 - len(fixed))
     space = Search(G2pp, curve, search.g2pp_unknowns(min_kappa), fixed)
     starts = search.g2pp_starts(_median_volatility(targets), min_kappa, fixed)
@@ -87,6 +89,7 @@ def fit_g2pp(curve: Curve, quotes: Sequence[Quote], min_kappa: float = 0.0, fixe
 
 
 def fit_hjm2(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> Hjm2:
+    """Fit those of the two-factor HJM model's three parameters that are not `fixed` to option quotes."""
     targets = _weighted_targets(curve, quotes, free_parameters=3 - len(fixed))
     starts = search.hjm2_starts(_median_volatility(targets))
     return _fit(Search(Hjm2, curve, search.HJM2_UNKNOWNS, fixed), targets, starts)

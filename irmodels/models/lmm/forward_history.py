@@ -107,11 +107,11 @@ class ForwardHistory:
         It is small where volatility rose with the level of rates, and 1 / accrual where it did not depend on it. It
         lifts all past forward rates above zero, and also those of `today`.
         """
-        least = automatic_shift(self.history.rates, today)
-        most = 1 / self.accrual
-        rounded = [float(f"{trial:.2g}") for trial in np.geomspace(least, most, _TRIAL_DISPLACEMENTS)]
-        candidates = [trial for trial in rounded if least <= trial < most]
-        return max([*candidates, most], key=self._log_likelihood)
+        smallest = automatic_shift(self.history.rates, today)
+        largest = 1 / self.accrual
+        rounded = [float(f"{trial:.2g}") for trial in np.geomspace(smallest, largest, _TRIAL_DISPLACEMENTS)]
+        candidates = [trial for trial in rounded if smallest <= trial < largest]
+        return max([*candidates, largest], key=self._log_likelihood)
 
     def _log_likelihood(self, displacement: float) -> float:
         """Return the log likelihood, up to a constant, of each span's displaced rate as a lognormal random walk."""

@@ -25,7 +25,7 @@ _STRONGEST = len(_INTENSITIES) - 1
 
 
 @dataclass(frozen=True)
-class Fixings:
+class FixingDistribution:
     """The distribution of each forward rate as it fixes. Element i of every array is rate i + 1, fixing at times[i].
 
     `log` is the normal distribution of ln(rate + displacement). It is NaN from where the recursion overflows.
@@ -56,10 +56,10 @@ class Fixings:
         """Each rate's 99% quantile, which counts as infinite where the recursion overflows."""
         return np.where(np.isnan(self.log.mean), np.inf, self.quantile(TAIL_PROBABILITY))
 
-    def first(self, count: int) -> "Fixings":
+    def first(self, count: int) -> "FixingDistribution":
         """Return the distribution of only the first `count` rates."""
         log = Normal(self.log.mean[:count], self.log.variance[:count])
-        return Fixings(self.times[:count], log, self.displacement[:count])
+        return FixingDistribution(self.times[:count], log, self.displacement[:count])
 
     def first_above(self, bound: float) -> float | None:
         """Return the time of the first fixing whose 99% quantile is above `bound`, or None if there is none."""
@@ -71,7 +71,7 @@ class Fixings:
             return np.exp(log_displaced) - self.displacement
 
 
-def fixings(model: Lmm, last: int, fast: bool = False, until: int | None = None) -> Fixings:
+def fixings(model: Lmm, last: int, fast: bool = False, until: int | None = None) -> FixingDistribution:
     """Return the distribution of forward rates 1 to `last` as they fix, under the spot measure.
 
     With `until`, the recursion stops when that rate fixes, and later rates are given as they stand then.
@@ -113,7 +113,7 @@ def fixings(model: Lmm, last: int, fast: bool = False, until: int | None = None)
     final_means[overflowed] = np.nan
     final_variances[overflowed] = np.nan
     times = model.accrual * np.arange(1, last + 1, dtype=float)
-    return Fixings(times, Normal(final_means, final_variances), displacement)
+    return FixingDistribution(times, Normal(final_means, final_variances), displacement)
 
 
 def _require_model_and_rates(model: Lmm, last: int, until: int | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.models.lmm.model import Lmm
-from irmodels.models.lmm.moments import Fixings, fixings, gentlest_damping
+from irmodels.models.lmm.moments import FixingDistribution, fixings, gentlest_damping
 from irmodels.models.lmm.volatility import Damping
 from irmodels.periods import period_label
 from tasks.exhibits import percent
@@ -38,7 +38,7 @@ class Alarm:
     fast: bool = False  # whether the recursion carries only variances, and not the whole covariance
 
     @cached_property
-    def distribution(self) -> Fixings:
+    def distribution(self) -> FixingDistribution:
         """The distribution of each tested rate."""
         return fixings(self.model, self.last, self.fast, self.realised)
 
@@ -151,4 +151,5 @@ def hide_runaways(rates: Array, bound: float) -> Array:
 
 
 def describe_damping(damping: Damping) -> str:
+    """Word a damping for a message, as in "from 10 years, intensity 0.5"."""
     return f"from {damping.cutoff:g} years, intensity {damping.intensity:g}"

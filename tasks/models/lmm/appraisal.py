@@ -13,7 +13,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices, nearest, spread_out
 from irmodels.curves import from_continuous
 from irmodels.models.lmm.model import Lmm, locate_in_periods
-from irmodels.models.lmm.moments import TAIL_PROBABILITY, Fixings, fixings
+from irmodels.models.lmm.moments import TAIL_PROBABILITY, FixingDistribution, fixings
 from irmodels.noise import Noise
 from irmodels.periods import period_label
 from irmodels.pricing.rates import CashFlowOption
@@ -183,7 +183,7 @@ class _QuantileComparison:
 
     currency: str
     tenor_label: str  # of the accrual period
-    recursion: Fixings  # has every rate from 1 on, and not only the simulated ones
+    recursion: FixingDistribution  # has every rate from 1 on, and not only the simulated ones
     simulated: _SimulatedFixings
     bound: float
 

@@ -38,7 +38,7 @@ class LmmFit(NamedTuple):
 
 
 def has_history(market: Market) -> bool:
-    """Tell whether the window has enough dates to fit. Its tenors need not cover the simulated ones."""
+    """Tell whether the history has enough dates to fit. Its tenors need not cover the simulated ones."""
     return market.quoted is not None and len(market.quoted.dates) > FEWEST_CHANGES
 
 
@@ -51,7 +51,8 @@ def forward_history(market: Market, accrual: float) -> ForwardHistory:
 
     # Count only the dates on which every forward rate with a full history has a change.
     all_changes = forwards.history.changes()
-    changes = all_changes[np.isfinite(all_changes[:, ~forwards.short]).all(axis=1)]
+    has_full_history = ~forwards.short
+    changes = all_changes[np.isfinite(all_changes[:, has_full_history]).all(axis=1)]
     fewest_changes = int(np.isfinite(changes).sum(axis=0).min(initial=len(changes)))
     if len(forwards.ends) < FEWEST_POINTS or fewest_changes < FEWEST_CHANGES:
         tenors = listing(map(tenor_label, forwards.ends)) if len(forwards.ends) else "none"
@@ -79,12 +80,17 @@ def default_correlation(fixed: Fixed) -> dict[str, float]:
     return {"rho_inf": rho_inf, "zeta": zeta}
 
 
-def to_history(
+def calibrate_to_history(
     start: Lmm, forwards: ForwardHistory, *, currency: str, choose_displacement: bool, fixed: Fixed
 ) -> LmmFit:
-    """Fit volatility and correlation to past forward rates. The model `start` supplies all that is not fitted."""
+    """Fit volatility and correlation to past forward rates. The model `start` supplies all that is not fitted.
+
+    With `choose_displacement`, the shift that makes rates lognormal is the one under which the history is likeliest.
+    The parameters in `fixed` keep their values.
+    """
     if choose_displacement:
-        todays_forwards = start.forwards(start.correlation.rates)
+        rate_count = start.correlation.rates
+        todays_forwards = start.forwards(rate_count)
         start = replace(start, displacement=forwards.likeliest_displacement(todays_forwards))
     model = fit_history(start, forwards, fixed)
 
@@ -94,7 +100,7 @@ def to_history(
     return LmmFit(model, Findings.join([identified, comparison]), identification.undetermined)
 
 
-def to_quotes(
+def calibrate_to_quotes(
     start: Lmm,
     quotes: LmmQuotes,
     forwards: ForwardHistory | None,
@@ -106,6 +112,8 @@ def to_quotes(
     """Fit volatility to caplets or caps, and correlation to past forward rates if there are any.
 
     The model `start` supplies all that is not fitted.
+
+    With `choose_displacement`, the shift that makes rates lognormal is taken from the quotes.
     """
     if choose_displacement:
         start = replace(start, displacement=quotes.quoted_displacement())
@@ -119,6 +127,7 @@ def to_quotes(
         return LmmFit(model, findings, [*identification.undetermined, *assumed])
 
     # Correlation hardly depends on the displacement. So it is fitted under the largest, which admits any past rate.
+    # At that displacement, 1 / accrual, continuously compounded rates are Gaussian.
     gaussian = replace(model.with_damping(None), displacement=1 / model.accrual)
     gaussian = fit_correlation(gaussian, forwards, forwards.covariance(gaussian), fixed)
     comparison = _compare_with_history(gaussian, forwards, currency, with_volatility=False)

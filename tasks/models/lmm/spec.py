@@ -170,12 +170,12 @@ class LmmSpec(ModelSpec):
         start = self._model(placeholder, market, rates)
         is_auto = self.fixed_or_option("displacement") == "auto"
         if quotes is not None:
-            fitted = fit.to_quotes(
+            fitted = fit.calibrate_to_quotes(
                 start, quotes, forwards, currency=market.currency, choose_displacement=is_auto, fixed=self.fixed
             )
         else:
             assert forwards is not None
-            fitted = fit.to_history(
+            fitted = fit.calibrate_to_history(
                 start, forwards, currency=market.currency, choose_displacement=is_auto, fixed=self.fixed
             )
 

@@ -63,6 +63,7 @@ class OuSpec(ModelSpec):
 
     @model_validator(mode="after")
     def _check_fixed_values(self) -> Self:
+        """Refuse values under `fixed` that no model could have."""
         self.require_said_once("shift")
 
         # An entry that is left to be fitted becomes NaN, which passes every test.
