@@ -1,7 +1,8 @@
 """Zero curves from swap quotes: a history of many dates at once, and one day's curve with any interpolation.
 
 A curve has a node on the maturity of each quoted swap, and its years are actual days over 365. Nodes on the last
-payments would be simpler to solve for, but a payment lag over holidays can then leave a weekly swap no say in its own.
+payments would be simpler to solve for. But when holidays lengthen a payment lag, a weekly swap's value may then not
+depend on its own node at all.
 """
 
 from collections.abc import Callable
@@ -17,7 +18,8 @@ from irmodels.periods import DAYS_PER_YEAR, period_label
 
 _RATE_TOLERANCE = 1e-12  # of a par rate
 _MOST_ITERATIONS = 50
-_DATES_AT_ONCE = 1024  # which bounds the memory
+_FIRST_SECANT_STEP = 1e-4
+_DATES_AT_ONCE = 1024  # this bounds the memory
 
 
 def bootstrap_swaps(dates: Dates, tenors: Array, par_rates: Array, conventions: SwapConventions) -> Array:
@@ -91,6 +93,7 @@ class _LinearCurves(NamedTuple):
 
             is_solved = np.isfinite(rates)
             solved = rows[is_solved]
+            # The nodes of all longer tenors repeat the new one, until they are solved for in turn.
             node_rates[solved, : column + 2] = so_far._extended(swaps.maturities, rates).node_rates[is_solved]
             node_rates[solved, column + 2 :] = rates[is_solved, None]
             node_days[solved, column + 1 :] = swaps.maturities[is_solved, None]
@@ -131,7 +134,8 @@ class _LinearCurves(NamedTuple):
 
 def _secant_roots(errors: Callable[[Array], Array], first_guesses: Array) -> Array:
     """Solve many independent equations by the secant method. A root is NaN where the method does not converge."""
-    previous_roots, roots = first_guesses - 1e-4, first_guesses
+    previous_roots = first_guesses - _FIRST_SECANT_STEP
+    roots = first_guesses
     with np.errstate(all="ignore"):
         previous_error = errors(previous_roots)
         for _ in range(_MOST_ITERATIONS):
@@ -146,7 +150,11 @@ def _secant_roots(errors: Callable[[Array], Array], first_guesses: Array) -> Arr
 
 
 def _refitted(curve: Curve, swaps: list[QuotedSwaps], par_rates: Array, discounting: LogDiscount | None) -> Curve:
-    """Move all nodes at once until the swaps are at par. A later node bears on a lagged payment, and bends a spline."""
+    """Move all nodes at once until the swaps are at par.
+
+    Solving node by node is not exact, since a later node affects the discounting of a lagged payment, and bends a
+    spline between earlier nodes.
+    """
     from scipy.optimize import root
 
     every_day = np.arange(swaps[-1].fixed_payments.max() + 1) / DAYS_PER_YEAR

@@ -16,5 +16,5 @@ MIN_HISTORY: Final = "5Y"
 
 # compare and read
 CURVE_KIND: Final = "zero"
-MAX_SIGMA: Final = 1.0
+MAX_SIGMA: Final = 1.0  # the highest sigma that `compare` may give a model
 UNITS: Final = "auto"

@@ -140,7 +140,8 @@ def chunk_paths_for(paths: int, bytes_per_path: int, wanted: int | None) -> int:
     """Return the number of paths in a chunk, which is always a whole number of noise blocks.
 
     It is the nearest to what the user `wanted`. By default it is the largest power of two that keeps a work unit within
-    its memory. It has no more blocks than the cube's `paths` need.
+    its memory. It has no more blocks than the cube's `paths` need. A noise block is the `BLOCK_PATHS` paths whose
+    random numbers are drawn together.
     """
     if wanted is None:
         fitting_blocks = max(_WORK_UNIT_BYTES // (bytes_per_path * BLOCK_PATHS), 1)

@@ -1,4 +1,7 @@
-"""Walking a stored cube's paths: cutting them into groups that fit in memory, and reading each group."""
+"""Walking a stored cube's paths: cutting them into groups that fit in memory, and reading each group.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,5 +1,8 @@
 """One correlation matrix for the drivers of all currencies and exchange rates.
 
+A driver is a Brownian motion. A group is the drivers of one model, or the driver of one exchange rate. A request is a
+correlation that the run file asks for.
+
 Each model gives the block of its drivers on the diagonal. History gives the blocks between models, the run file may
 override entries of those, and the whole is then repaired if it is not a valid correlation matrix.
 """
@@ -107,6 +110,7 @@ def _impose_requests(
         unrepaired, is_requested = _with_entries_set(historical, _within_group_matrix(groups), requests)
         return unrepaired, nearest_correlation(unrepaired, block_sizes, is_requested)
 
+    # Some request is about a weighted sum of drivers, such as a rate's shock, and so about no single entry.
     targets = [(request.first.weights, request.second.weights, request.correlation) for request in requests]
     return impose_correlations(historical, block_sizes, targets)
 

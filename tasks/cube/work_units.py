@@ -1,5 +1,8 @@
 """What a worker does with its work units: simulate, floor and survey each in one pass, while it is in memory.
 
+A work unit is a range of consecutive paths that are stored in the same chunks. To floor it is to lift its forward
+rates to the run's floor, and to survey it is to gather the statistics that the checks need.
+
 Moving a cube costs more than making it. So each chunk is written once, and read only if this pass did not make it.
 """
 
@@ -19,9 +22,9 @@ class FusedPass:
     If there is a `survey`, it is given the batch's units, each as its number and its paths, and gathers statistics.
     """
 
-    backlog: Backlog
+    backlog: Backlog  # the chunks that are not stored yet
     simulate: Simulate
-    adjust: Adjust
+    adjust: Adjust  # applies the floor
     survey: Callable[[Iterable[tuple[int, AdjustedPaths]]], Any] | None = None
 
     def __call__(self, units: Sequence[int]) -> Any:

@@ -59,7 +59,7 @@ def recent_rows(row: int) -> list[int]:
 def jump_warnings(recent: History) -> list[str]:
     """Warn if a rate moves far more into the last date of `recent`, which is today's, than it usually does.
 
-    The search for spikes cannot find such an error, as no later date takes it back.
+    The check of the history for spikes cannot find such an error: it looks for a move that the next date takes back.
     """
     jumps = []
     for tenor, column in zip(recent.tenors, recent.rates.T, strict=True):
