@@ -1,6 +1,8 @@
 """The simulate step: each worker makes a range of paths and writes it straight into the store.
 
 A run with a martingale correction first prices all its paths without storing them, to measure what must be corrected.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
 """
 
 import io

@@ -1,4 +1,7 @@
-"""Checking, copying and deleting whole variables. The workers share a large one, by work units."""
+"""Checking, copying and deleting whole variables. The workers share a large one, by work units.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Sequence

@@ -1,4 +1,7 @@
-"""Where each of a run's arrays lies in its output."""
+"""Where each of a run's arrays lies in its output.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
+"""
 
 from irmodels.errors import BadInput, Option
 from storage.io.limits import size_text

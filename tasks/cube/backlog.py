@@ -2,6 +2,8 @@
 
 A large cube has too many chunks for the client to list. So the client keeps only the numbers of the work units that
 lack some, and a worker finds which chunks those are when it comes to the unit.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
 """
 
 from collections.abc import Collection, Mapping, Sequence

@@ -1,4 +1,7 @@
-"""Filling the cube: having the workers make the chunks that it lacks, and gather its statistics."""
+"""Filling the cube: having the workers make the chunks that it lacks, and gather its statistics.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
+"""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,7 @@
-"""Which variables a run's cube has, how they are chunked, and what each one's bits depend on."""
+"""Which variables a run's cube has, how they are chunked, and what each one's bits depend on.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple

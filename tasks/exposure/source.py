@@ -1,6 +1,8 @@
 """Where exposure gets its paths: from a stored cube, or from any xarray Dataset in the cube's format.
 
 Both are read a range of paths at a time, so that memory does not grow with their number.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
 """
 
 import operator

@@ -1,6 +1,8 @@
 """The wrappers in which a job runs on a worker, and the sizes of its tasks.
 
 A job is a function to be run on many items, such as work units. A task runs it on one batch of them.
+
+A work unit is a range of consecutive paths that are stored in the same chunks.
 """
 
 import pickle
