@@ -17,7 +17,11 @@ _MARKUP = re.compile(r"[\\`*\[\]<>|&!#~]|(?<!\w)_|_(?!\w)")  # an underscore wit
 
 
 def show_checks(findings: Findings, output: str) -> None:
-    """Show the verdict, where the results are, a table of the checks with the worst first, and the warnings."""
+    """Show the verdict, where the results are, a table of the checks with the worst first, and the warnings.
+
+    Any comparison with a previous output comes before them.
+    """
+    _show_changes(findings)
     checks = sorted(findings.checks, key=lambda check: check.rank)
     paragraphs = [f"Results are in {_escaped(output)}"]
     if checks:
@@ -38,6 +42,16 @@ def show_tables(findings: Findings, section: str) -> None:
             paragraphs.append(f"### {_escaped(exhibit.title)}")
             paragraphs.extend(_markdown_table(table) for table in exhibit.tables)
     _show_markdown(paragraphs, key=section, description=section.capitalize())
+
+
+def _show_changes(findings: Findings) -> None:
+    paragraphs = []
+    for exhibit in findings.exhibits:
+        if exhibit.section == "changes":
+            paragraphs += [f"### {_escaped(exhibit.title)}", _escaped(exhibit.text)]
+            paragraphs.extend(_markdown_table(table) for table in exhibit.tables)
+    if paragraphs:
+        _show_markdown(filter(None, paragraphs), key="changes", description="What changed")
 
 
 def show_fan_charts(findings: Findings) -> None:

@@ -19,6 +19,8 @@ COMMANDS = (
     "check",
     "read",
     "verify",
+    "diff",
+    "prune",
     "models",
     "compare",
     "quantiles",

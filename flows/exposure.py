@@ -6,7 +6,7 @@ from prefect import flow
 
 from flows.artifacts import show_checks, show_tables
 from flows.parameters import PathOrUrl
-from flows.request import ExposureRequest
+from flows.request import ExposureRequest, FinishedJob
 from flows.runner import execute_in_flow
 from tasks import defaults
 
@@ -25,6 +25,7 @@ def exposure(
     integration: str = defaults.INTEGRATION,
     columns: list[str] | None = None,
     ignore_columns: list[str] | None = None,
+    previous: PathOrUrl | None = None,
 ) -> dict[str, Any]:
     """Compute the counterparty exposure and CVA of a book on a cube.
 
@@ -41,10 +42,16 @@ def exposure(
         integration: How EPE and CVA are summed over time: trapezoid, or interval_end as in ORE.
         columns: What other headings of the trades or netting file are, each written like Deal Ref=id.
         ignore_columns: Headings of the trades or netting file to pass over, even if they hold terms of a contract.
+        previous: An earlier exposure, the output that holds it, or the folder of all days. The report then opens with
+            what has changed since.
     """
     request = ExposureRequest.from_parameters(locals())
-    summary, findings = execute_in_flow(request)
+    return show_exposure(execute_in_flow(request))
 
+
+def show_exposure(job: FinishedJob) -> dict[str, Any]:
+    """Show a finished exposure's artifacts on the current flow run, and return its summary."""
+    summary, findings = job
     show_checks(findings, summary["output"])
     show_tables(findings, "results")
     return summary

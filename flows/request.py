@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from storage.io.locations import Location
     from tasks.backtest.step import ForecastSchedule
     from tasks.compare.curve import Kind, MarketCurve
+    from tasks.exposure.step import ExposureInputs
     from tasks.findings import Findings
     from tasks.run_file.schema import RunFile
     from tasks.runtime.runner import Runner
@@ -87,6 +88,10 @@ class RunRequest(JobRequest):
     overwrite: bool = False
     repair: bool = False
     strict: bool = False
+    previous: str | None = None
+
+    def parameters(self) -> dict[str, Any]:
+        return {name: option for name, option in super().parameters().items() if name != "previous" or option}
 
     def settings(self) -> RunFile:
         """Load the run file as this request changes it."""
@@ -103,7 +108,7 @@ class RunRequest(JobRequest):
     def execute(self, runner: Runner) -> FinishedJob:
         from tasks.pipeline import Destination, run_pipeline
 
-        destination = Destination(self.out, overwrite=self.overwrite, repair=self.repair)
+        destination = Destination(self.out, overwrite=self.overwrite, repair=self.repair, previous=self.previous)
         with _cluster(self.workers, self.scheduler, runner) as workers:
             summary, findings = run_pipeline(self.settings(), destination, workers, runner)
         return FinishedJob(summary.model_dump(), findings)
@@ -239,20 +244,50 @@ class ExposureRequest(JobRequest):
     integration: str = defaults.INTEGRATION
     columns: Sequence[str] = ()
     ignore_columns: Sequence[str] = ()
+    previous: str | None = None
 
     def execute(self, runner: Runner) -> FinishedJob:
-        from tasks.exposure.step import ExposureInputs, run_exposure
+        from tasks.exposure.step import ExposureInputs
 
         inputs = ExposureInputs(**{field.name: getattr(self, field.name) for field in fields(ExposureInputs)})
         with _cluster(self.workers, self.scheduler, runner) as workers:
-            written = run_exposure(self.cube, inputs, self.out, workers, runner)
-        summary = {
-            "output": written.output,
-            "warnings": written.exposure.warnings,
-            "netting_sets": json.loads(written.exposure.netting_sets.to_json(orient="records")),
-            "lines": written.summary_lines,
-        }
-        return FinishedJob(summary, written.findings)
+            return _execute_exposure(self.cube, inputs, self.out, workers, runner, self.previous)
+
+
+@dataclass(frozen=True)
+class RedoExposureRequest(JobRequest):
+    """A request to compute the exposure in `out` again, with its book and options, on the cube that is there now."""
+
+    flow = "flows.redo.redo_exposure"
+
+    out: str
+    scheduler: str | None = None
+    workers: int | None = None
+
+    def execute(self, runner: Runner) -> FinishedJob:
+        from storage.io.locations import Location
+        from storage.store.exposure_output import ExposureOutput
+        from tasks.exposure.record import recorded_arguments
+        from tasks.exposure.step import ExposureInputs
+
+        cube, inputs, previous = recorded_arguments(ExposureOutput(Location.at(self.out)))
+        with _cluster(self.workers, self.scheduler, runner) as workers:
+            return _execute_exposure(cube, ExposureInputs(**inputs), self.out, workers, runner, previous)
+
+
+def _execute_exposure(
+    cube: str, inputs: ExposureInputs, out: str, workers: Workers, runner: Runner, previous: str | None
+) -> FinishedJob:
+    from tasks.exposure.step import run_exposure
+
+    written = run_exposure(cube, inputs, out, workers, runner, previous)
+    summary = {
+        "output": written.output,
+        "warnings": written.findings.warnings,
+        "netting_sets": json.loads(written.exposure.netting_sets.to_json(orient="records")),
+        "lines": written.summary_lines,
+    }
+    return FinishedJob(summary, written.findings)
 
 
 class ChecksFailed(Exception):

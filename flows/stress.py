@@ -21,6 +21,7 @@ def stress(
     strict: bool = False,
     scheduler: str | None = None,
     workers: int | None = None,
+    previous: PathOrUrl | None = None,
 ) -> dict[str, Any]:
     """Make ten-day stress scenarios from a window of history.
 
@@ -34,6 +35,7 @@ def stress(
         strict: Fail this run if a check fails. The results are written all the same.
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
         workers: The number of processes in the local cluster. If empty, one a core.
+        previous: An earlier output, or the folder of all days. The report then opens with what has changed since.
     """
     request = StressRequest.from_parameters(locals())
     return make_cube_and_show(request)

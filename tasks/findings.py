@@ -12,7 +12,17 @@ from tasks.settings.base import Matrix, Vector
 Status: TypeAlias = Literal["pass", "warn", "fail"]
 CheckStatus: TypeAlias = Literal[Status, "not made"]
 Section: TypeAlias = Literal[
-    "acceptance", "backtest", "data", "pca", "parameters", "scenarios", "realism", "pricing", "adjustment", "results"
+    "acceptance",
+    "changes",
+    "backtest",
+    "data",
+    "pca",
+    "parameters",
+    "scenarios",
+    "realism",
+    "pricing",
+    "adjustment",
+    "results",
 ]
 Unit: TypeAlias = Literal["plain", "percent", "bp"]
 

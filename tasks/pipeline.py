@@ -6,17 +6,20 @@ from functools import partial
 from typing import NamedTuple
 
 from storage.io.locations import Location
+from storage.store.exposure_output import exposures_beside, exposures_elsewhere, staleness_warnings
 from storage.store.layout import STATE
 from storage.store.output import Output
 from storage.store.step_cache import StepCache
 from tasks.backtest.short import short_backtests
+from tasks.changes.previous import PreviousOutput
+from tasks.changes.snapshot import Snapshot
 from tasks.cube.arrays import CubeArrays
 from tasks.cube.builder import CubeBuilder
 from tasks.cube.schema import CubeSchema, schema_of
 from tasks.diagnose.result import Diagnosis
 from tasks.findings import Findings, verdict
 from tasks.plan import Plan, calibrate_all, ingest_all
-from tasks.publish import provenance_fingerprint, publish
+from tasks.publish import cube_frame, provenance_fingerprint, publish
 from tasks.report.scenarios import scenario_report
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
@@ -32,6 +35,7 @@ class Destination:
     out: str  # a folder or URL, in which {as_of} stands for the run's date
     overwrite: bool = False  # replace a different run
     repair: bool = False  # check every chunk, and rebuild the damaged ones
+    previous: str | None = None  # an earlier output to compare with, or the root under which the day before lies
 
     def location(self, as_of: date | None) -> Location:
         """Return the output folder of a run on this date."""
@@ -65,6 +69,9 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map)
     find_arrays = partial(CubeArrays, schema, output, destination.repair)  # each call looks at the output afresh
     output.require_usable(destination.overwrite)
+    previous = (
+        PreviousOutput.find(destination.previous, ingested.as_of, output.location) if destination.previous else None
+    )
     if not output.has_unfinished():
         find_arrays().require_room()
     workers.require_same_version()
@@ -91,13 +98,18 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
 
         runner.found(diagnosis.findings)
         findings = Findings.join([plan.findings, diagnosis.findings, backtests])
+        if previous:
+            snapshot = _snapshot(plan, arrays, _summarise(plan, diagnosis, findings, output, steps))
+            changes = runner.call("changes", None, partial(previous.cube_changes, snapshot))
+            runner.found(changes)
+            findings = Findings.join([changes, findings])
         report = _render_report(plan, schema, findings, steps)
 
         summary = _summarise(plan, diagnosis, findings, output, steps)
         runner.call("publish", None, lambda: publish(plan, find_arrays(), destination.repair))
         output.finish(report, summary.model_dump_json(indent=2).encode())
         steps.cache.forget_unused()
-    return FinishedRun(summary, findings)
+    return FinishedRun(_naming_stale_exposure(summary, output, runner), findings)
 
 
 def _build_and_diagnose(plan: Plan, arrays: CubeArrays, repair: bool, workers: Workers, steps: Steps) -> Diagnosis:
@@ -115,9 +127,30 @@ def _build_and_diagnose(plan: Plan, arrays: CubeArrays, repair: bool, workers: W
     return steps.run_cached("diagnose", None, diagnosis_fingerprint, Diagnosis, builder.diagnose)
 
 
+def _snapshot(plan: Plan, arrays: CubeArrays, summary: Summary) -> Snapshot:
+    """Return the run as a comparison sees it. The cube is not yet published, so that it may replace the previous."""
+    return Snapshot(
+        folder=arrays.output.location,
+        attributes=cube_frame(plan, arrays.schema).attrs,
+        summary=summary.model_dump(mode="json"),
+        arrays=arrays.published,
+        currencies=list(plan.data.markets),
+        tenors=plan.data.tenors,
+        times=plan.run.simulation.grid,
+    )
+
+
+def _naming_stale_exposure(summary: Summary, output: Output, runner: Runner) -> Summary:
+    """Warn of each exposure whose cube has been replaced. summary.json does not, since a redo would outdate it."""
+    warnings = staleness_warnings([*exposures_beside(output.location), *exposures_elsewhere(output.location)])
+    runner.found(Findings(warnings=warnings))
+    return summary.model_copy(update={"warnings": [*summary.warnings, *warnings]})
+
+
 def _render_report(plan: Plan, schema: CubeSchema, findings: Findings, steps: Steps) -> bytes:
-    """Return the report's HTML, from the step cache if the run and its warnings are unchanged."""
-    report_fingerprint = fingerprint("report", provenance_fingerprint(plan, schema), findings.warnings)
+    """Return the report's HTML, from the step cache if the run, its warnings and any comparison are unchanged."""
+    changes = [exhibit for exhibit in findings.exhibits if exhibit.section == "changes"]
+    report_fingerprint = fingerprint("report", provenance_fingerprint(plan, schema), findings.warnings, *changes)
 
     def render() -> bytes:
         return scenario_report(plan, findings).encode()

@@ -47,6 +47,7 @@ def exposure(
     workers: options.WorkerCount = None,
     scheduler: options.Scheduler = None,
     direct: options.Direct = False,
+    previous: options.Previous = None,
 ) -> None:
     """Compute a book's exposure, PFE and CVA on a cube.
 
@@ -76,6 +77,7 @@ def exposure(
         integration=integration,
         columns=columns or [],
         ignore_columns=ignore_columns or [],
+        previous=previous,
     )
     summary = carry_out(request, direct)
 

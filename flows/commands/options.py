@@ -26,6 +26,10 @@ Overrides = Annotated[
         "--set", metavar="KEY=VALUE", help="Change one key of the run file, as in simulation.paths=5000. Repeatable."
     ),
 ]
+Previous = Annotated[
+    str | None,
+    Option(metavar="DIR", help="An earlier output, or the folder of all days. The report opens with what has changed."),
+]
 
 # How a job runs
 WorkerCount = Annotated[

@@ -7,9 +7,21 @@ from irmodels.errors import BadInput
 def verify(folder: options.CubeFolder) -> None:
     """Check that every chunk of an output is present, undamaged and in its place.
 
-    Lists those that are missing, damaged or foreign (from another run or another position), and then exits with
-    status 2.
+    Lists those that are missing, damaged or foreign (from another run or another position), and any exposure beside
+    the cube that is stale or not whole, and then exits with status 2. DIR may also be a folder of exposure.
     """
+    from storage.store.verify_exposure import check_exposures
+
+    exposures = check_exposures(folder)
+    for line in (*exposures.remarks, *exposures.faults):
+        print(line)
+    if not exposures.is_without_cube:
+        _verify_cube(folder)
+    if exposures.faults:
+        raise BadInput(f"Exposure in {folder} is stale or not whole. Compute it again with ratecube exposure.")
+
+
+def _verify_cube(folder: str) -> None:
     from storage.store.verify import find_faults
 
     file_count, faults, without_manifests = find_faults(folder)

@@ -79,6 +79,11 @@ class Lock:
             released.set()
             heartbeat.join(_RELEASE_SECONDS)  # storage that has gone away must not hold up the message that says so
 
+    def is_held(self) -> bool:
+        """Say, without writing anything, whether a living run holds the lock."""
+        newest = max(self._claim_numbers(), default=0)
+        return bool(newest and self._living_holder(self._folder / str(newest)))
+
     def _acquire(self) -> Ticket:
         newest = max(self._claim_numbers(), default=0)
         holder = self._living_holder(self._folder / str(newest)) if newest else None

@@ -28,6 +28,14 @@ from storage.store.layout import (
 from storage.store.lock import Lock, Ticket
 from storage.store.publish import publish_store
 
+WORK_FOLDER = "work"  # in the hidden state, it holds the variables that are not yet published
+PRUNING_MARK = "pruning"  # in the hidden state, it says that a prune has begun to delete the output
+
+
+def output_lock(location: Location) -> Lock:
+    """Return the lock that a run, or a prune, holds on an output."""
+    return Lock(location / STATE / "claims", location)
+
 
 @dataclass(frozen=True)
 class WriteGuard:
@@ -66,7 +74,7 @@ class Output:
         self._run_fingerprint = run
         self._on_workers = on_workers
         self._cube = location / CUBE
-        self._work_folder = self.state / "work"
+        self._work_folder = self.state / WORK_FOLDER
         self._ticket: Ticket | None = None
 
     @property
@@ -119,12 +127,13 @@ class Output:
     @contextmanager
     def locked(self, overwrite: bool) -> Iterator[None]:
         """Hold the output's lock for the length of a `with` block, and record that the folder is now this run's."""
-        with Lock(self.state / "claims", self.location).held() as ticket:
+        with output_lock(self.location).held() as ticket:
             self._ticket = ticket
             self.require_usable(overwrite)  # again, since another run may have ended here in the meantime
             record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint}
             if read_json(self.state / RUN_RECORD) != record:
                 (self.state / RUN_RECORD).write(json.dumps(record).encode())
+            self.state.remove([PRUNING_MARK])  # what a stopped prune has left is now this run's to complete
             yield
 
     def has_unfinished(self) -> bool:

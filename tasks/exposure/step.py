@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from typing import TYPE_CHECKING, Any, cast, get_args
 
@@ -17,13 +18,23 @@ from storage.io.fetch import File, fetch
 from storage.io.locations import Location
 from storage.market.dates import strptime_format
 from storage.market.fixings import read_fixings
+from storage.store.exposure_output import (
+    DETAILED_PROFILES,
+    EXPOSURE_REPORT,
+    NETTING_SETS,
+    PROFILES,
+    TRADE_VALUES,
+    ExposureOutput,
+)
 from tasks import defaults
+from tasks.changes.previous import PreviousOutput
 from tasks.exposure.book import NettingSet, set_currencies, value_book
 from tasks.exposure.caveats import Caveats
 from tasks.exposure.figures import Summariser
 from tasks.exposure.headings import Headings
 from tasks.exposure.netting import NETTING_COLUMNS, NettingTerms, read_netting
 from tasks.exposure.profiles import exposure_profiles
+from tasks.exposure.record import exposure_facts, require_cube_unchanged
 from tasks.exposure.results import Exposure, tabulate
 from tasks.exposure.rows import TableSource, as_file
 from tasks.exposure.source import DatasetSource, Source, StoredSource
@@ -49,7 +60,7 @@ class ExposureInputs:
     netting: TableSource | None = None
     quantile: float = defaults.PFE_QUANTILE
     date_format: str | None = None
-    fixings: TableSource | None = None
+    fixings: TableSource | list[File] | None = None
     integration: str = defaults.INTEGRATION
     columns: Mapping[str, str] | Sequence[str] = ()
     ignore_columns: Sequence[str] = ()
@@ -97,32 +108,53 @@ class ExposureRun:
     summary_lines: list[str]  # one on each netting set, for the console
 
 
-def run_exposure(cube: str, inputs: ExposureInputs, out: str, workers: Workers, runner: Runner) -> ExposureRun:
-    """Compute exposure on a stored cube, as `compute_exposure` does, and write the tables and the report to `out`.
+def run_exposure(
+    cube: str, inputs: ExposureInputs, out: str, workers: Workers, runner: Runner, previous: str | None = None
+) -> ExposureRun:
+    """Compute exposure on a stored cube, as `compute_exposure` does, and publish the tables and the report in `out`.
 
-    Bad input is refused before anything is written.
+    With `previous`, the report opens with what has changed since then. Bad input is refused before anything is written.
     """
     from tasks.exposure.report import exposure_findings, exposure_report, summary_lines
 
     source = StoredSource(cube, workers)
-    output = Location.for_output(out)
+    output = ExposureOutput(Location.for_output(out))
     book = runner.call("trades", None, lambda: Book.read(source, inputs))
-
+    input_files = [file for files in book.input_files.values() for file in files]
+    output.require_usable(input_files)
+    as_of = date.fromisoformat(source.description.as_of)
+    earlier = PreviousOutput.find(previous, as_of, output.location) if previous else None
     workers.require_same_version()
-    progress = partial(runner.progress, "exposure")
-    exposure = runner.call("exposure", None, lambda: book.exposure(inputs, progress))
-    findings = exposure_findings(exposure, book.netting_sets, source, inputs.quantile, inputs.rule)
 
-    def write_files() -> None:
-        report = exposure_report(exposure, findings, source, book.input_files, inputs.quantile)
-        (output / "exposure.html").write(report.encode())
-        (output / "trade_values.csv").write(_as_csv(exposure.trade_values))
-        (output / "netting_sets.csv").write(_as_csv(exposure.netting_sets))
-        (output / "exposure_detail.csv").write(_as_csv(exposure.profiles))
-        (output / "exposure.csv").write(_as_csv(exposure.profiles[_BRIEF_PROFILE_COLUMNS]))
+    with output.lock.held() as ticket:
+        progress = partial(runner.progress, "exposure")
+        exposure = runner.call("exposure", None, lambda: book.exposure(inputs, progress))
+        findings = exposure_findings(exposure, book.netting_sets, source, inputs.quantile, inputs.rule)
+        tables = _table_files(exposure)
+        options = {name: option for name, option in vars(inputs).items() if name not in book.input_files}
+        facts = exposure_facts(source, book.input_files, options)
+        if earlier:
+            changes = runner.call("changes", None, lambda: earlier.exposure_changes(tables, facts, output.location))
+            findings = Findings.join([changes, findings])
+            facts["previous"] = str(earlier.location) if earlier.location else None
+        facts["warnings"] = findings.warnings
 
-    runner.call("report", None, write_files)
-    return ExposureRun(str(output), exposure, findings, summary_lines(exposure))
+        def publish() -> None:
+            report = exposure_report(exposure, findings, source, input_files, inputs.quantile)
+            require_cube_unchanged(source)
+            output.publish({EXPOSURE_REPORT: report.encode(), **tables}, facts, input_files, ticket)
+
+        runner.call("report", None, publish)
+    return ExposureRun(str(output.location), exposure, findings, summary_lines(exposure))
+
+
+def _table_files(exposure: Exposure) -> dict[str, bytes]:
+    return {
+        TRADE_VALUES: _as_csv(exposure.trade_values),
+        NETTING_SETS: _as_csv(exposure.netting_sets),
+        DETAILED_PROFILES: _as_csv(exposure.profiles),
+        PROFILES: _as_csv(exposure.profiles[_BRIEF_PROFILE_COLUMNS]),
+    }
 
 
 @dataclass(frozen=True)
@@ -131,7 +163,7 @@ class Book:
 
     source: Source  # the cube
     today: Today  # the cube's market on its as-of date
-    input_files: list[File]  # the trades, and any fixings and netting file, which the report lists
+    input_files: dict[str, list[File]]  # by the field of `ExposureInputs` that names them
     netting_sets: list[NettingSet]
     trade_values: pd.DataFrame  # each trade's value today
     warnings: list[str]
@@ -156,13 +188,13 @@ class Book:
         trades, trade_warnings = read_trades(trades_file, context, fixings, headings, date_format)
         warnings += trade_warnings
 
-        input_files = [trades_file, *fixings_files]
+        input_files = {"trades": [trades_file], "fixings": fixings_files, "netting": []}
         terms: dict[str, NettingTerms] = {}
         if inputs.netting is not None:
             netting_file = as_file(inputs.netting, "netting")
             currencies = set_currencies(trades, context.base)
             terms, netting_warnings = read_netting(netting_file, currencies, context.market, headings)
-            input_files.append(netting_file)
+            input_files["netting"] = [netting_file]
             warnings += netting_warnings
 
         netting_sets, trade_values = value_book(trades, terms, today)
@@ -178,10 +210,12 @@ class Book:
         return tabulate(sets, profiles, summariser, self.trade_values, self.warnings + caveats.warnings)
 
 
-def _fixings_files(fixings: TableSource | None) -> list[File]:
+def _fixings_files(fixings: TableSource | list[File] | None) -> list[File]:
     """Fetch the fixings, which a glob may spread over several files."""
     if fixings is None:
         return []
+    if isinstance(fixings, list) and all(isinstance(file, File) for file in fixings):
+        return fixings
     if isinstance(fixings, str | os.PathLike):
         return fetch(os.fspath(fixings))
     if (
@@ -190,7 +224,7 @@ def _fixings_files(fixings: TableSource | None) -> list[File]:
         and not any(fixings.index.names)
     ):
         fixings = fixings.rename_axis("date")
-    return [as_file(fixings, "fixings")]
+    return [as_file(cast(TableSource, fixings), "fixings")]
 
 
 def _as_csv(table: pd.DataFrame) -> bytes:

@@ -10,6 +10,7 @@ from tasks.runtime.provenance import versions
 
 # The heading of each section, in the order of the page.
 SECTIONS: dict[Section, str] = {
+    "changes": "What changed",  # it stands even before the verdict
     "acceptance": "Acceptance",
     "backtest": "Out of sample",
     "results": "Results",

@@ -1,0 +1,76 @@
+"""The outputs of many days under one root, each in a folder whose name holds its date."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+
+from storage.io.locations import Location
+from storage.store.cube import Store
+from storage.store.layout import CUBE, SUMMARY, read_json
+
+DATE_PLACEHOLDER = "{as_of}"
+_DATE_IN_NAME = re.compile(r"(?<!\d)(\d{4}-\d\d-\d\d|\d{8})(?!\d)")
+
+
+@dataclass(frozen=True)
+class Day:
+    """A folder that is named after a date.
+
+    `series` is its address with {as_of} for the date, which tells g3-2024-12-30 from stress-2024-12-30.
+    """
+
+    as_of: date
+    location: Location
+    series: str
+
+    def is_complete(self) -> bool:
+        """Say whether a run has published a cube of this date here, and has finished."""
+        store = Store.open(self.location / CUBE)
+        summary = read_json(self.location / SUMMARY)
+        return store is not None and summary is not None and store.attributes.get("as_of") == str(self.as_of)
+
+
+def folder_of_days(root: str) -> Location:
+    """Return the folder that holds the days: `root` itself, or what comes before the name with {as_of} in it."""
+    before_date, placeholder, _ = str(Location.at(root)).partition(DATE_PLACEHOLDER)
+    return Location.at(before_date.rpartition("/")[0] or "/") if placeholder else Location.at(root)
+
+
+def days_under(root: str) -> list[Day]:
+    """Return the dated folders directly in `root`, oldest first. A root with {as_of} gives only those that fit it."""
+    folder = folder_of_days(root)
+    pattern = str(Location.at(root))
+    days = []
+    for child in folder.children():
+        day = _day_named(folder, child.removesuffix("/")) if child.endswith("/") else None
+        if day is None:
+            continue
+        if DATE_PLACEHOLDER not in pattern:
+            days.append(day)
+        elif f"{pattern}/".startswith(f"{day.series}/"):
+            location = Location.at(pattern.replace(DATE_PLACEHOLDER, str(day.as_of)))
+            days.append(Day(day.as_of, location, pattern))
+    return sorted(days, key=lambda day: (day.as_of, day.series))
+
+
+def day_before(root: str, as_of: date, like: Location | None = None) -> Location | None:
+    """Return the latest complete output under `root` from before `as_of`, or None if there is none.
+
+    If `like` is the output of `as_of` under the same root, only the days that are named as it is count.
+    """
+    days = days_under(root)
+    same_day = _day_named(like.parent, like.name) if like else None
+    if like and same_day and like.parent == Location.at(root):
+        days = [day for day in days if day.series == same_day.series]
+    earlier_days = (day for day in reversed(days) if day.as_of < as_of and day.is_complete())
+    return next((day.location for day in earlier_days), None)
+
+
+def _day_named(folder: Location, name: str) -> Day | None:
+    written = _DATE_IN_NAME.search(name)
+    if written:
+        with suppress(ValueError):
+            series = folder / name.replace(written[0], DATE_PLACEHOLDER)
+            return Day(date.fromisoformat(written[0]), folder / name, str(series))
+    return None

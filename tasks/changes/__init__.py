@@ -1,0 +1,1 @@
+"""What changed between two outputs, for `ratecube diff` and for the opening of a report."""

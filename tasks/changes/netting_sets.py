@@ -1,0 +1,166 @@
+"""The changes between two exposures, by netting set."""
+
+import io
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from irmodels.errors import BadInput, listing
+from irmodels.stats.quantile_moves import noise_limit
+from storage.store.exposure_output import NETTING_SETS, TRADE_VALUES, ExposureOutput
+from tasks.changes.quantiles import FALSE_ALARMS
+from tasks.changes.texts import ABSENT, differences, setting_text, signed, table_of
+from tasks.findings import Exhibit, Findings
+
+_FIGURES = {"epe": "EPE", "effective_epe": "Effective EPE", "peak_pfe": "Peak PFE", "cva": "CVA", "dva": "DVA"}
+_WATCHED_FIGURES = ("effective_epe", "peak_pfe")
+_VALUE_MULTIPLE = 2  # how many times the move of a set's value its exposure may rise
+_ORDINARY_RISE = 0.25  # a share of the old figure, which allows for payments that pass the cube's dates
+
+
+@dataclass(frozen=True)
+class BookFigures:
+    """One exposure's rows of netting_sets.csv by set, the ids of each set's trades, and its record if it has one."""
+
+    by_set: Mapping[Any, Mapping[Any, Any]]
+    trade_ids: Mapping[Any, frozenset[str]]
+    record: Mapping[str, Any]
+
+    @classmethod
+    def parse(cls, files: Mapping[str, bytes], record: Mapping[str, Any] | None) -> "BookFigures":
+        """Read the tables from the files' contents, by name."""
+        netting_sets = _read_csv(files[NETTING_SETS])
+        trades = _read_csv(files[TRADE_VALUES])
+        trade_ids = {}
+        if "netting_set" in trades:
+            trade_ids = {name: frozenset(ids) for name, ids in trades.groupby("netting_set")["id"]}
+        return cls(netting_sets.set_index("netting_set").to_dict("index"), trade_ids, record or {})
+
+    @classmethod
+    def read(cls, exposure: ExposureOutput) -> "BookFigures":
+        """Read a stored exposure, and refuse one that is not whole."""
+        files = {name: (exposure.location / name).read() or b"" for name in (NETTING_SETS, TRADE_VALUES)}
+        if exposure.is_unfinished or not all(files.values()) or files.keys() & exposure.faults().keys():
+            raise BadInput(f"The exposure in {exposure.location} is unfinished or damaged. Compute it again.")
+        return cls.parse(files, exposure.record)
+
+    @property
+    def input_hashes(self) -> dict[str, str]:
+        """The start of the SHA-256 of the files that each option named."""
+        inputs = self.record.get("inputs", {})
+        return {option: ", ".join(file["sha256"][:10] for file in files) for option, files in inputs.items() if files}
+
+
+def exposure_changes(old: BookFigures, new: BookFigures, title: str) -> Findings:
+    """Tabulate the figures' moves, with the largest move of peak PFE first, and warn of unexplained rises."""
+    names = [name for name in new.by_set if name in old.by_set]
+    names.sort(key=lambda name: -abs(new.by_set[name]["peak_pfe"] - old.by_set[name]["peak_pfe"]))
+    figures = [figure for figure in _FIGURES if any(math.isfinite(row[figure]) for row in new.by_set.values())]
+    comparison = _SetComparison(old, new, noise_limit(len(names) * len(figures), FALSE_ALARMS))
+
+    rows = [comparison.row(name, figures) for name in names]
+    columns = ["Netting set", "Trades", "Peak PFE now", "Value today", *(_FIGURES[figure] for figure in figures)]
+    exhibit = Exhibit(
+        section="changes",
+        title=title,
+        text=_explanation(old, new),
+        tables=[*table_of(columns, rows), *table_of(["", "Old", "New"], _input_rows(old, new))],
+    )
+
+    risen = [name for name in names if any(comparison.is_jump(name, figure) for figure in _WATCHED_FIGURES)]
+    warnings = []
+    if risen:
+        warnings.append(
+            f"The exposure of {listing(risen)} rose by more than the move of its value explains, although it has the "
+            "same trades. Check their terms, the netting terms and the cube."
+        )
+    return Findings(warnings=warnings, exhibits=[exhibit])
+
+
+@dataclass(frozen=True)
+class _SetComparison:
+    """Judges the netting sets that two exposures share. Noise stays within `limit` standard errors."""
+
+    old: BookFigures
+    new: BookFigures
+    limit: float
+
+    def move(self, name: str, figure: str) -> float:
+        return self.new.by_set[name][figure] - self.old.by_set[name][figure]
+
+    def noise(self, name: str, figure: str) -> float:
+        errors = (book.by_set[name].get(f"{figure}_error", math.nan) for book in (self.old, self.new))
+        return self.limit * math.hypot(*errors)
+
+    def is_jump(self, name: str, figure: str) -> bool:
+        if figure not in _WATCHED_FIGURES or self._trades_text(name) != "same" or not self._has_same_currency(name):
+            return False
+        explained = _VALUE_MULTIPLE * abs(self.move(name, "value")) + _ORDINARY_RISE * self.old.by_set[name][figure]
+        return self.move(name, figure) > explained + self.noise(name, figure)
+
+    def row(self, name: str, figures: list[str]) -> list[str]:
+        now = self.new.by_set[name]
+        start = [name, self._trades_text(name), f"{now['peak_pfe']:,.0f} {now['currency']}"]
+        if not self._has_same_currency(name):
+            return [*start, f"was in {self.old.by_set[name]['currency']}", *[ABSENT] * len(figures)]
+        return [*start, signed(self.move(name, "value"), digits=0), *(self._cell(name, figure) for figure in figures)]
+
+    def _cell(self, name: str, figure: str) -> str:
+        move = self.move(name, figure)
+        before = self.old.by_set[name][figure]
+        text = signed(move, digits=0)
+        if before and math.isfinite(move) and round(move):
+            text += f" ({signed(100 * move / before)}%)"
+        if self.is_jump(name, figure):
+            return f"! {text}"
+        return f"* {text}" if abs(move) > max(self.noise(name, figure), 0.5) else text
+
+    def _has_same_currency(self, name: str) -> bool:
+        return self.old.by_set[name]["currency"] == self.new.by_set[name]["currency"]
+
+    def _trades_text(self, name: str) -> str:
+        if name not in self.old.trade_ids or name not in self.new.trade_ids:
+            return ABSENT
+        old_ids = self.old.trade_ids[name]
+        new_ids = self.new.trade_ids[name]
+        counts = {"new": len(new_ids - old_ids), "gone": len(old_ids - new_ids)}
+        return ", ".join(f"{count:,} {word}" for word, count in counts.items() if count) or "same"
+
+
+def _explanation(old: BookFigures, new: BookFigures) -> str:
+    """Say how to read the table, and which netting sets only one exposure has."""
+    sentences = [
+        "The table gives moves in each set's currency. A star marks a move that is more than noise, and an "
+        "exclamation mark a rise that the move of the set's value does not explain."
+    ]
+    seeds = [book.record.get("cube", {}).get("seed") for book in (old, new)]
+    if seeds[0] == seeds[1] or None in seeds:
+        sentences.append("Under one seed much of the noise cancels, so a move without a star may be real too.")
+    for word, book, other in (("New", new, old), ("Gone", old, new)):
+        only_here = [
+            f"{name} (peak PFE {row['peak_pfe']:,.0f} {row['currency']})"
+            for name, row in book.by_set.items()
+            if name not in other.by_set
+        ]
+        if only_here:
+            sentences.append(f"{word}: {listing(only_here)}.")
+    return " ".join(sentences)
+
+
+def _input_rows(old: BookFigures, new: BookFigures) -> list[list[str]]:
+    """Return a row for each input and option that differs, if both exposures have a record."""
+    if not old.record or not new.record:
+        return []
+    files = differences(old.input_hashes, new.input_hashes)
+    rows = [[f"SHA-256 of {option}", before or ABSENT, after or ABSENT] for option, before, after in files]
+    options = differences(old.record["options"], new.record["options"])
+    return rows + [[option, setting_text(before), setting_text(after)] for option, before, after in options]
+
+
+def _read_csv(content: bytes) -> pd.DataFrame:
+    """Read a table in which a name such as NA or 007 stays as it is."""
+    names = dict.fromkeys(["netting_set", "id", "currency"], str)
+    return pd.read_csv(io.BytesIO(content), dtype=names, keep_default_na=False, na_values=[""])

@@ -1,0 +1,80 @@
+"""The comparison with a previous output that opens a run's report, or an exposure's."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from irmodels.errors import BadInput, Option
+from storage.io.locations import Location
+from storage.store.cube import Store
+from storage.store.days import DATE_PLACEHOLDER, day_before, days_under, folder_of_days
+from storage.store.exposure_output import ExposureOutput, staleness_warnings
+from storage.store.layout import CUBE, RUN_RECORD, STATE
+from tasks.changes.netting_sets import BookFigures, exposure_changes
+from tasks.changes.snapshot import Snapshot
+from tasks.changes.step import cube_changes, exposures_at
+from tasks.findings import Exhibit, Findings
+
+
+@dataclass(frozen=True)
+class PreviousOutput:
+    """The output that a job compares itself with. On the first day there is none, and `location` is None."""
+
+    location: Location | None
+
+    @classmethod
+    def find(cls, previous: str, as_of: date, out: Location) -> "PreviousOutput":
+        """Find what `previous` stands for in a job that writes to `out`: itself, or the day before under that root.
+
+        A place that neither holds an output nor is to hold this one is refused.
+        """
+        location = Location.at(previous)
+        if DATE_PLACEHOLDER not in previous and holds_output(location):
+            return cls(location)
+
+        is_root_of_this_job = f"{out}/".startswith(f"{folder_of_days(previous)}/")
+        if not is_root_of_this_job and not days_under(previous):
+            raise BadInput(
+                Option("previous"), f" {location} holds no output. Give an earlier output, or the folder of all days."
+            )
+        return cls(day_before(previous, as_of, like=out))
+
+    def cube_changes(self, new: Snapshot) -> Findings:
+        """Compare a run with this output's."""
+        return self._compared(lambda location: cube_changes(Snapshot.open(str(location)), new))
+
+    def exposure_changes(self, files: Mapping[str, bytes], record: Mapping[str, Any], out: Location) -> Findings:
+        """Compare the exposure that is about to be published in `out` with the one in or beside this output."""
+        return self._compared(lambda location: _exposure_changes(location, BookFigures.parse(files, record), out))
+
+    def _compared(self, compare: Callable[[Location], Findings]) -> Findings:
+        if self.location is None:
+            return _note("The first day", "There is no earlier output to compare with.")
+        try:
+            return compare(self.location)
+        except (BadInput, OSError) as fault:  # a fault in yesterday's output must not cost today's
+            return Findings(warnings=[f"There is no comparison with {self.location}: {fault}"])
+
+
+def _exposure_changes(previous: Location, book: BookFigures, out: Location) -> Findings:
+    candidates = exposures_at(previous)
+    namesakes = [exposure for exposure in candidates if exposure.location.name == out.name]
+    if len(namesakes or candidates) != 1:
+        return _note("Exposure", f"{previous} holds no exposure of this book to compare with.")
+
+    [exposure] = namesakes or candidates
+    old_book = BookFigures.read(exposure)
+    changes = exposure_changes(old_book, book, f"Exposure since {old_book.record.get('as_of', exposure.location)}")
+    is_being_replaced = exposure.location == out
+    return Findings.join([Findings(warnings=[] if is_being_replaced else staleness_warnings([exposure])), changes])
+
+
+def _note(title: str, text: str) -> Findings:
+    return Findings(exhibits=[Exhibit(section="changes", title=title, text=text)])
+
+
+def holds_output(location: Location) -> bool:
+    """Say whether a location holds a cube, an unfinished run or an exposure."""
+    has_cube = Store.open(location / CUBE) or Store.open(location) or (location / STATE / RUN_RECORD).read()
+    return bool(has_cube or ExposureOutput(location).origin)
