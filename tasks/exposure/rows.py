@@ -151,7 +151,7 @@ class Row:
                 raise self.refusal(
                     field, "That could be a decimal or thousands. Write it without a separator of thousands."
                 )
-            return round(self.number(field) * 1000)
+            return float(round(self.number(field) * 1000))
         if self.has_unit(field):
             raise self.refusal(field, "Give an amount of money.")
         amount = self.number(field, default)

@@ -33,7 +33,8 @@ LAYOUTS = {
     "Bank of England": (
         "SONIA",
         "results.csv",
-        '"Date","Daily Sterling overnight index average (SONIA) rate [a] [b] IUDSOIA"\n"17 Dec 26","3.5"\n"16 Dec 26","3.52"\n',
+        '"Date","Daily Sterling overnight index average (SONIA) rate [a] [b] IUDSOIA"\n'
+        '"17 Dec 26","3.5"\n"16 Dec 26","3.52"\n',
     ),
 }
 
