@@ -43,6 +43,11 @@ def tenor_label(years: float) -> str:
     return f"{years * 12:.6g}M"
 
 
+def rounded_tenor_label(years: float) -> str:
+    """Write a tenor as `tenor_label` does, but to the nearest month if it is over a year, as a dated one needs."""
+    return tenor_label(round(years * 12) / 12 if years > 1 else years)
+
+
 def period_label(years: float) -> str:
     """Write a period as it would be typed: 10D, 2W, 18M, 7.5Y.
 

@@ -10,7 +10,7 @@ from irmodels.arrays import Array, Dates
 from irmodels.curves import Curve
 from irmodels.curves.secondary import Mode
 from irmodels.errors import BadInput, listing
-from irmodels.periods import tenor_label
+from irmodels.periods import rounded_tenor_label, tenor_label
 from irmodels.scenarios import SAME_TIME
 from tasks.findings import Findings
 from tasks.ingest.as_of import Staleness, default_as_of
@@ -190,7 +190,8 @@ def _secondary_curve(
     last_tenor = today.quoted_tenors[-1]
     longest_maturity = market.times[-1] + market.tenors[-1]
     if not today.is_flat and last_tenor < longest_maturity - SAME_TIME:
-        warnings.append(f"its curve ends at {tenor_label(last_tenor)}, and its zero rate is held flat from there.")
+        end = rounded_tenor_label(last_tenor)
+        warnings.append(f"its curve ends at {end}, and its zero rate is held flat from there.")
     if currency_settings.extrapolation and market.curve:
         liquid_end = currency_settings.extrapolation.start
         warnings += spread_warnings(today.curve, market.curve, liquid_end, longest_maturity)

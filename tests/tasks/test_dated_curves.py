@@ -63,6 +63,7 @@ def test_the_liquid_part_of_an_extrapolated_curve_comes_back(tmp_path):
     assert_factors_come_back(lazy_cube({"USD": {"curve": dated(tmp_path, "USD"), "extrapolation": extrapolation}}), 6)
 
 
+@pytest.mark.system
 def test_a_real_world_cube_starts_on_the_dated_quotes(tmp_path):
     history = made_up_history(level=0.045) / 100
     assert_factors_come_back(lazy_cube({"USD": {"curve": dated(tmp_path, "USD"), "history": history}}, "pca_ou"))
@@ -92,6 +93,7 @@ def test_paths_without_volatility_keep_prices_in_both_currencies(tmp_path, base_
     assert profile(exposure, f"USD{DATES[-1]}").ee.iloc[0] == pytest.approx(0.9 * FACTORS["USD"][-1])
 
 
+@pytest.mark.system
 def test_an_output_without_the_record_is_warned_of_and_gains_it_in_a_rerun(tmp_path):
     from tasks import publish
 

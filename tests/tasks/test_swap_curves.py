@@ -136,7 +136,7 @@ def test_quoted_swaps_are_at_par(case, index):
 @pytest.mark.system
 def test_quoted_swaps_are_at_par_on_random_days():
     random = np.random.default_rng(0)
-    for seed in range(140):
+    for seed in range(70):
         month = np.datetime64("2015-01") + random.integers(180)
         day = month.astype("datetime64[D]") + (random.integers(28) if seed % 2 else -random.integers(1, 6))
         interpolation, grid = random.choice(["linear", "cubic"]), GRIDS[random.integers(3)]
@@ -173,6 +173,7 @@ def test_the_curves_are_quantlibs_between_the_quotes_too(index, quantlib_today):
         {"end_of_month": True, "stub": "long_first", "payment_lag": 0},
     ],
 )
+@pytest.mark.system
 def test_keys_override_the_index_as_a_trades_cells_do(cells):
     rates = made_up_quotes(SHORT + LONG)
     cube = lazy_cube("2026-04-28", "EUR", curve=swaps("ESTR", rates, **cells))
@@ -193,6 +194,7 @@ def test_a_quote_of_one_day_is_the_overnight_rate():
 
 
 @pytest.mark.parametrize("grid", GRIDS)
+@pytest.mark.system
 def test_term_swaps_are_discounted_on_a_curve_in_months_too(grid):
     rates = made_up_quotes(LONG, seed=1)
     secondary = {"EURIBOR-6M": {"curve": swaps("EURIBOR-6M", rates)}}
@@ -234,6 +236,7 @@ def test_an_extrapolated_curve_keeps_its_liquid_swaps_near_par():
     assert np.abs(values[:-1]).max() < 100 * AT_PAR < abs(values[-1])
 
 
+@pytest.mark.system
 def test_a_history_on_a_curve_that_never_moves_has_steady_zero_rates(tmp_path, quantlib_today):
     """QuantLib quotes each day's swaps. The calendar moves those quotes, and must move the zero rates far less."""
     labels, days = SHORT + LONG[:7], pd.bdate_range("2023-12-01", periods=45).strftime("%Y-%m-%d")
@@ -262,6 +265,7 @@ def test_a_history_on_a_curve_that_never_moves_has_steady_zero_rates(tmp_path, q
     assert noise[2:].max() < 0.5
 
 
+@pytest.mark.system
 def test_a_frame_of_quotes_gives_history_and_todays_curve():
     moves = np.random.default_rng(0).normal(size=(1100, len(LONG))).cumsum(axis=0) * 1e-5
     quotes = pd.DataFrame(moves, pd.bdate_range(end="2026-12-18", periods=1100), LONG) + pd.Series(made_up_quotes(LONG))

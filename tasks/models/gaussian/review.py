@@ -6,7 +6,7 @@ from irmodels.arrays import Array
 from irmodels.curves import Curve
 from irmodels.errors import BadInput
 from irmodels.models.gaussian import CurveFitted
-from irmodels.periods import period_label, tenor_label
+from irmodels.periods import period_label, rounded_tenor_label, tenor_label
 from tasks.exhibits import percent
 from tasks.findings import INK, Chart, Exhibit, Findings, Line
 from tasks.market import Market
@@ -63,8 +63,8 @@ def _extrapolation_note(curve: Curve, market: Market) -> str | None:
     if reach <= curve.tenors[-1] + 1e-9 or np.ptp(curve.rates) == 0:
         return None
     return (
-        f"today's curve ends at {tenor_label(curve.tenors[-1])}, and the cube reaches {period_label(reach)}. Its "
-        f"last zero rate, {percent(curve.rates[-1])}, is held flat from there."
+        f"today's curve ends at {rounded_tenor_label(curve.tenors[-1])}, and the cube reaches "
+        f"{period_label(reach)}. Its last zero rate, {percent(curve.rates[-1])}, is held flat from there."
     )
 
 
