@@ -8,6 +8,7 @@ import numpy as np
 from storage.store.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
 from tasks.cube.arrays import CubeArrays
 from tasks.cube.schema import CubeSchema
+from tasks.gaussian_models import gaussian_models
 from tasks.market_today import curves_in_actual_days, market_today
 from tasks.plan import Currency, Plan
 from tasks.runtime.fingerprints import fingerprint
@@ -66,7 +67,10 @@ def _is_published(plan: Plan, arrays: CubeArrays) -> bool:
     output = arrays.output
     if any(array.location != output.location / CUBE / name for name, array in arrays.published.items()):
         return False
-    if output.attributes().get("provenance_fingerprint") != provenance_fingerprint(plan, arrays.schema):
+    attributes = output.attributes()
+    if attributes.get("provenance_fingerprint") != provenance_fingerprint(plan, arrays.schema):
+        return False
+    if "gaussian_models" not in attributes and gaussian_models(plan):  # an older cube gains them
         return False
     return bool((output.location / HISTORY / METADATA).read())
 
@@ -99,6 +103,8 @@ def _cube_attributes(plan: Plan, schema: CubeSchema) -> dict[str, Any]:
     }
     if plan.run.measure == "risk neutral":
         attributes["numeraire"] = plan.run.numeraire
+    if models := gaussian_models(plan):
+        attributes["gaussian_models"] = json.dumps(models)
     if ingested.fx:
         attributes["base_currency"] = plan.run.base_currency
     if ingested.secondary:

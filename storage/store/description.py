@@ -9,7 +9,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from irmodels.arrays import Array
 from irmodels.curves import Curve
+from irmodels.linear import Coefficients, LinearSystem
 from storage.store.layout import CHECKSUMS
 
 
@@ -27,6 +31,18 @@ class RecordedMarket:
     spots: dict[str, float]
     actual_days: dict[str, list[str]] | None
     indices: dict[str, str]
+
+
+@dataclass(frozen=True)
+class RecordedModels:
+    """The risk-neutral systems of a run's Gaussian short `rates`, and of its `exchange_rates`, each by its currency.
+
+    `correlation` covers the drivers of all of them, in that order.
+    """
+
+    rates: dict[str, LinearSystem]
+    exchange_rates: dict[str, LinearSystem]
+    correlation: Array
 
 
 @dataclass(frozen=True)
@@ -104,6 +120,16 @@ class CubeDescription:
             indices=market.get("indices", {}),
         )
 
+    @cached_property
+    def gaussian_models(self) -> RecordedModels:
+        """The calibrated models by which options can be priced on the paths."""
+        models = self._parsed("gaussian_models")
+        return RecordedModels(
+            rates={name: _system_from(numbers) for name, numbers in models.get("rates", {}).items()},
+            exchange_rates={name: _system_from(numbers) for name, numbers in models.get("fx", {}).items()},
+            correlation=np.array(models.get("correlation", [])),
+        )
+
     @property
     def has_martingale_correction(self) -> bool:
         return bool(self._run_file.get("simulation", {}).get("martingale_correction", False))
@@ -134,6 +160,14 @@ class CubeDescription:
 
     def _parsed(self, attribute: str) -> dict[str, Any]:
         return json.loads(self._attributes.get(attribute, "{}"))
+
+
+def _system_from(numbers: Mapping[str, Any]) -> LinearSystem:
+    pieces = [
+        Coefficients(np.array(feedback), np.zeros(len(feedback)), np.array(diffusion))
+        for feedback, diffusion in zip(numbers["feedback"], numbers["diffusion"], strict=True)
+    ]
+    return LinearSystem(pieces, np.array(numbers["correlation"]), numbers["knots"])
 
 
 def _curves_from(nodes_by_name: Mapping[str, Mapping[str, Any]]) -> dict[str, Curve]:
