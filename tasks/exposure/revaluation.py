@@ -19,8 +19,9 @@ from irmodels.exposure.profile_points import ColumnTable
 from irmodels.noise import BLOCK_PATHS
 from storage.store.path_blocks import PathBlock, SeriesKey
 from tasks.exposure.book import NettingSet
+from tasks.exposure.path_market import PathMarket
 from tasks.exposure.source import Source
-from tasks.exposure.today import Today, series_of
+from tasks.exposure.today import Today
 
 _VALUES_AT_ONCE = 2**23
 _MOST_BLOCKS_AT_ONCE = 8
@@ -51,17 +52,14 @@ class Revaluation:
     """All that a worker needs to value some netting sets on any of a cube's paths.
 
     `points` [point, column] makes a set's values from its columns. `margined` has the sets with collateral, by their
-    numbers. `start` has each series at time 0 if the source lacks that time, and is otherwise empty. `scales` has
-    the factors [time] of the series that must be put on the trades' clock.
+    numbers.
     """
 
-    market: CubeMarket
+    path_market: PathMarket
     valuers: Sequence[Valuer]
     points: sparse.csr_array
     values_today: Array
     margined: Mapping[int, MarginedSet]
-    start: Mapping[SeriesKey, Array]
-    scales: Mapping[SeriesKey, Array]
     seed: int
 
     @classmethod
@@ -82,18 +80,15 @@ class Revaluation:
         }
 
         curves = list(dict.fromkeys(curve for netting_set in sets for curve in netting_set.curves))
-        has_deflator = "deflator" in source.variables
-        market = CubeMarket(times, source.tenors, today.start_of_paths, curves, follow_forwards=has_deflator)
+        path_market = PathMarket.of(curves, source, today)
         positions = [trade.positions for netting_set in sets for trade in netting_set.trades]
         set_of_trade = np.repeat(np.arange(len(sets)), [len(netting_set.trades) for netting_set in sets])
         revaluation = cls(
-            market=market,
-            valuers=valuers_of(positions, set_of_trade, market, table.columns),
+            path_market=path_market,
+            valuers=valuers_of(positions, set_of_trade, path_market.market, table.columns),
             points=table.matrix(point_sums),
             values_today=np.array([netting_set.value_on_paths for netting_set in sets]),
             margined=margined,
-            start=today.start if len(times) > len(source.times) else {},
-            scales=today.path_scales() if has_deflator else {},
             seed=source.description.seed,
         )
         needs_bridge = any(set_calls.needs_bridge for set_calls in calls.values())
@@ -102,18 +97,18 @@ class Revaluation:
     @property
     def series(self) -> list[SeriesKey]:
         """The series of the cube that valuing reads."""
-        return [*map(series_of, self.market.curves), *(("fx", currency) for currency in self.market.fx_currencies)]
+        return self.path_market.series
+
+    @property
+    def market(self) -> CubeMarket:
+        return self.path_market.market
 
     def pieces(self, paths: PathBlock) -> Iterator[ValuedPaths]:
         """Value the paths a few at a time, so that memory does not grow with their number."""
         shape = len(self.values_today), self.points.shape[1]
         blocks = np.clip(_VALUES_AT_ONCE // (shape[0] * shape[1] * BLOCK_PATHS), 1, _MOST_BLOCKS_AT_ONCE)
         for first in range(0, len(paths.numbers), blocks * BLOCK_PATHS):
-            piece = self._scaled(self._from_today(paths[first : first + blocks * BLOCK_PATHS]))
-            factors = self.market.factors(
-                {curve: piece.arrays[series_of(curve)] for curve in self.market.curves},
-                {currency: piece.arrays["fx", currency] for currency in self.market.fx_currencies},
-            )
+            piece, factors = self.path_market.prepared(paths[first : first + blocks * BLOCK_PATHS])
             columns = np.zeros((*shape, len(piece.numbers)))
             for valuer in self.valuers:
                 valuer.add_values(factors, columns)
@@ -155,22 +150,6 @@ class Revaluation:
             ]
             total = total + np.array(sums)
         return total
-
-    def _from_today(self, paths: PathBlock) -> PathBlock:
-        """Put time 0 in front of paths that lack it."""
-        if not self.start:
-            return paths
-        arrays = {}
-        for series, later in paths.arrays.items():
-            today = np.broadcast_to(self.start[series][..., None].astype(later.dtype), later[:1].shape)
-            arrays[series] = np.concatenate([today, later])
-        return PathBlock(paths.numbers, arrays)
-
-    def _scaled(self, paths: PathBlock) -> PathBlock:
-        arrays = dict(paths.arrays)
-        for series in arrays.keys() & self.scales.keys():
-            arrays[series] = arrays[series] * self.scales[series][:, None]
-        return PathBlock(paths.numbers, arrays)
 
 
 def require_finite(sums: Array, source: Source) -> Array:
