@@ -13,6 +13,7 @@ from irmodels.errors import BadInput
 from irmodels.exposure.todays_market import CurveName, TodaysCurve, TodaysMarket
 from storage.store.description import CubeDescription, RecordedMarket
 from storage.store.path_blocks import SeriesKey
+from tasks.exposure.option_context import OptionContext
 from tasks.exposure.source import Source
 from tasks.exposure.trade_row import TradeContext
 
@@ -68,8 +69,11 @@ class Today:
         spots = {currency: float(spot) for (variable, currency), spot in start.items() if variable == "fx"}
         if "fx" not in source.variables:
             spots = {}
+        options = OptionContext.of(source.description, times)
         return cls(
-            context=TradeContext(TodaysMarket(market_curves, spots), clock, _base_currency(source), curve_indices),
+            context=TradeContext(
+                TodaysMarket(market_curves, spots), clock, _base_currency(source), curve_indices, options
+            ),
             start_of_paths=TodaysMarket(model_curves, spots),
             off_market=frozenset(name for name, pair in pairs.items() if pair.market is not pair.model),
             unknown_market=frozenset(name for name, pair in pairs.items() if pair.market is None),

@@ -7,6 +7,7 @@ from typing import get_args
 
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.calendars import market_calendar
 from irmodels.conventions.clock import Clock
 from irmodels.conventions.dates import DayCount, add_periods
@@ -19,6 +20,7 @@ from irmodels.periods import DAYS_PER_YEAR
 from irmodels.scenarios import SAME_TIME
 from storage.market.numbers import may_be_thousands
 from storage.market.records import RecordRow
+from tasks.exposure.option_context import OptionContext
 from tasks.exposure.rows import Row, pairs_in, plain_name
 
 LONGEST_SPOT_LAG = 8 / DAYS_PER_YEAR  # two business days, over the longest holidays
@@ -58,6 +60,7 @@ class TradeContext:
     clock: Clock
     base: str | None
     curve_indices: Mapping[str, str]
+    options: OptionContext
 
     @cached_property
     def currencies(self) -> list[str]:
@@ -284,6 +287,26 @@ class TradeRow(Row):
         if not times or (np.diff(times) <= 0).any():
             raise self.refusal("amortisation", "Give the steps in the order of their dates, each date once.")
         return Amortisation(np.array(times), np.array(shares))
+
+    def exercise_times(self, field: str) -> Array:
+        """Read dates or periods such as 2Y|3Y, which roll as the trade's own do.
+
+        On a market index, a period gives the start of a swap, and the exercise lies the spot lag before that.
+        """
+        spot_lag = max((index.spot_lag for index in self.indices), default=0)
+        times = []
+        for when, _ in pairs_in(self.text(field)):
+            cell = TradeRow(RecordRow(self.record.place, {field: when}), self.context, self._days, self.decimal_mark)
+            if not self.is_dated:
+                times.append(cell._time(field))
+                continue
+            day = self.rules.adjust(np.array([self._date_in(cell, field)]))
+            if when not in self._days:
+                day = self.rules.payment_dates(day, -spot_lag)
+            times.append(float(self.context.clock.times(day[0])))
+        if not times or "=" in self.text(field) or (np.diff(times) <= 0).any():
+            raise self.refusal(field, "Give dates or periods in their order, each once, such as 2Y|3Y|4Y.")
+        return np.array(times)
 
     @cached_property
     def _rolled_times(self) -> tuple[float, float]:

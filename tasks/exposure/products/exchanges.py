@@ -45,7 +45,7 @@ class FxForward(KnownPayments):
             raise row.refusal("start", "An FX forward pays only at maturity. Empty the cell, or make it an fx_swap.")
         _require_no_periods(row)
         bought = row.choice("side", _FORWARD_SIDES) * row.size("notional")
-        return cls(_exchanges(row, {row.maturity: (bought, _far_rate(row))}), row.maturity)
+        return cls(_exchanges(row, {row.maturity: (bought, far_rate(row))}), row.maturity)
 
 
 class FxSwap(KnownPayments):
@@ -57,7 +57,7 @@ class FxSwap(KnownPayments):
     def read(cls, row: TradeRow) -> Self:
         _require_no_periods(row)
         bought = row.choice("side", _FX_SWAP_SIDES) * row.size("notional")
-        exchanges = {row.maturity: (bought, _far_rate(row))}
+        exchanges = {row.maturity: (bought, far_rate(row))}
         if row.has("near_strike"):
             exchanges[row.start] = (-bought, row.exchange_rate("near_strike"))
         elif row.start > SAME_TIME:
@@ -93,7 +93,7 @@ def second_index_field(row: TradeRow) -> str:
     return row.first_filled("other_index", "index") if row.has("fixed_rate") else "other_index"
 
 
-def _far_rate(row: TradeRow) -> float:
+def far_rate(row: TradeRow) -> float:
     """Read the exchange rate at maturity, in the other currency for each unit of the first."""
     if row.has("strike") == row.has("other_notional"):
         raise BadInput(f"{row.record.place}: this {row.text('type')} needs one of strike and other_notional.")

@@ -1,0 +1,1 @@
+"""Options as positions of a book: caplets, FX options, and European and Bermudan swaptions."""

@@ -1,0 +1,68 @@
+"""A valuer for positions that cannot be pooled, each of which must be valued on each path."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from irmodels.arrays import Array, Indices, Stored
+from irmodels.compiled import kernel
+from irmodels.exposure.positions import Column, Holdings
+
+
+class Parts(NamedTuple):
+    """Parts of positions' values in one `column`, as [part, path]. `owners` has the number of each part's position."""
+
+    column: int
+    owners: Indices
+    values: Array
+
+
+class Pricer(Protocol):
+    def parts(self, factors: Stored, columns: Sequence[int]) -> Iterator[Parts]:
+        """Give all the parts of the positions' values in the columns with these numbers."""
+
+
+class PartsValuer:
+    """A `Valuer` that nets the parts that a pricer gives. Its weighted sums have one entry for each trade."""
+
+    def __init__(self, pricer: Pricer, holdings: Holdings[Any], columns: Sequence[Column]) -> None:
+        self._pricer = pricer
+        self._trades = holdings.trades
+        self._sets = holdings.set_of_trade[holdings.trades]
+        self._trade_count = len(holdings.set_of_trade)
+        self._column_count = len(columns)
+
+    def add_values(self, factors: Stored, values: Array) -> None:
+        for column, owners, part_values in self._pricer.parts(factors, range(self._column_count)):
+            _add_to_sets(part_values, self._sets[owners], values, column)
+
+    def empty_sums(self) -> Array:
+        return np.zeros(self._trade_count)
+
+    def add_weighted_sums(self, factors: Stored, weights: Array, sums: Array) -> None:
+        has_weight = weights[np.unique(self._sets)].any(axis=(0, 2))
+        if not has_weight.any():
+            return
+        for column, owners, part_values in self._pricer.parts(factors, np.flatnonzero(has_weight).tolist()):
+            _add_to_trades(part_values, self._sets[owners], self._trades[owners], weights, column, sums)
+
+    def trade_totals(self, sums: Array) -> Array:
+        return sums
+
+
+@kernel
+def _add_to_sets(part_values: Array, sets: Indices, values: Array, column: int) -> None:
+    for part, netting_set in enumerate(sets):
+        addend = part_values[part]
+        total = values[netting_set, column]
+        for path in range(len(total)):
+            total[path] += addend[path]
+
+
+@kernel
+def _add_to_trades(
+    part_values: Array, sets: Indices, trades: Indices, weights: Array, column: int, sums: Array
+) -> None:
+    for part, trade in enumerate(trades):
+        sums[trade] += np.dot(weights[sets[part], column], part_values[part])
