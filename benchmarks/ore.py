@@ -9,12 +9,12 @@ from benchmarks.kernels import TENORS, TIMES
 from benchmarks.runs import hull_white_file, run
 from benchmarks.timing import show
 from irmodels.periods import tenor_label
-from tests import ore
+from tests import ore, ore_options
 from tests.ore import tag
 
 
-def _settings(paths: int) -> str:
-    """ORE's linear Gauss-Markov model is Hull-White. It stores one discount curve and the numeraire."""
+def hull_white_simulation(paths: int, months: int = len(TIMES) - 1, index: str | None = None) -> str:
+    """Return ORE's settings for its linear Gauss-Markov model, which is Hull-White, on a curve and any index."""
     constant = {"Calibrate": "N", "ParamType": "Constant", "TimeGrid": ""}
     model = tag(
         'LGM ccy="EUR"',
@@ -24,7 +24,10 @@ def _settings(paths: int) -> str:
         CalibrationType="None",
     )
     currencies, tenors = tag("Currencies", Currency="EUR"), ",".join(map(tenor_label, TENORS))
-    grid = {"Grid": f"{len(TIMES) - 1},1M", "Calendar": "NullCalendar", "DayCounter": "A365"}
+    grid = {"Grid": f"{months},1M", "Calendar": "NullCalendar", "DayCounter": "A365"}
+    curves = tag("YieldCurves", tag("Configuration", Tenors=tenors))
+    if index:
+        curves += tag("Indices", Index=index) + tag("AggregationScenarioDataCurrencies", Currency="EUR")
     return tag(
         "Simulation",
         tag("Parameters", **grid, Sequence="MersenneTwister", Seed=1, Samples=paths),
@@ -37,44 +40,14 @@ def _settings(paths: int) -> str:
             BootstrapTolerance=1e-4,
             Discretization="Exact",
         ),
-        tag("Market", currencies, tag("YieldCurves", tag("Configuration", Tenors=tenors)), BaseCurrency="EUR"),
+        tag("Market", currencies, curves, BaseCurrency="EUR"),
     )
-
-
-def _market() -> dict[str, str]:
-    """ORE builds its model only beside a swaption surface, even if it does not calibrate."""
-    files, index = ore.market("2025-01-15", {"EUR": 0.02}), ore.INDICES["EUR"]
-    days = {"DayCounter": "A365", "Calendar": "TARGET", "BusinessDayConvention": "F"}
-    surface = tag(
-        "SwaptionVolatility",
-        **days,
-        CurveId="V",
-        CurveDescription="",
-        Dimension="ATM",
-        VolatilityType="Normal",
-        OptionTenors="1Y",
-        SwapTenors="1Y",
-        ShortSwapIndexBase="EUR-CMS-1Y",
-        SwapIndexBase="EUR-CMS-1Y",
-    )
-    fixed = {"FixedCalendar": "TARGET", "FixedFrequency": "Annual", "FixedConvention": "F", "FixedDayCounter": "A365"}
-    more = {
-        "curves.xml": tag("SwaptionVolatilities", surface),
-        "conventions.xml": tag("Swap", Id="S", **fixed, Index=index)
-        + tag("SwapIndex", Id="EUR-CMS-1Y", Conventions="S"),
-        "today.xml": tag('SwapIndexCurves id="default"', tag('SwapIndex name="EUR-CMS-1Y"', Discounting=index))
-        + tag('SwaptionVolatilities id="default"', tag('SwaptionVolatility key="EUR"', "SwaptionVolatility/EUR/V")),
-    }
-    for name, elements in more.items():
-        body, _, closing = files[name].rpartition("</")
-        files[name] = f"{body}{elements}</{closing}"
-    files["market.txt"] += "\n2025-01-15 SWAPTION/RATE_NVOL/EUR/1Y/1Y/ATM 0.01"
-    return files
 
 
 def _ore_seconds(folder: Path, paths: int) -> tuple[float, int]:
     """Also gives the number of values that it stored."""
-    files = _market() | {"simulation.xml": _settings(paths)}
+    # ORE builds its model only beside a swaption surface, even if it does not calibrate.
+    files = ore_options.market("2025-01-15", {"EUR": 0.02}) | {"simulation.xml": hull_white_simulation(paths)}
     analytic = {"simulationConfigFile": "simulation.xml", "scenariodump": "scenario.csv"}
     analytic |= {"outputStatistics": "N", "outputDistributions": "N"}
     ore.prepare(folder, "2025-01-15", files, scenarioGeneration=analytic)
