@@ -9,6 +9,7 @@ from irmodels.curves.history import History, long_gaps
 from irmodels.errors import listing
 from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
+from tasks.ingest.smoothing import interpolation_warnings
 
 # A move is suspect if it exceeds both this multiple of the mean absolute move, and a least size.
 _SUSPECT_MULTIPLE = 15
@@ -40,7 +41,7 @@ class _UnchangedQuote(NamedTuple):
 
 
 def quality_warnings(quotes: Quotes, zeros: History) -> list[str]:
-    """Warn of spikes, unchanged quotes and long gaps in a window of `quotes`, whose zero rates are `zeros`."""
+    """Warn of spikes, unchanged quotes, long gaps and interpolation in `quotes`, whose zero rates are `zeros`."""
     spikes = []
     unchanged_quotes = []
     for tenor, tenor_quotes, tenor_rates in zip(quotes.tenors, quotes.values.T, zeros.rates.T, strict=True):
@@ -48,7 +49,12 @@ def quality_warnings(quotes: Quotes, zeros: History) -> list[str]:
         dates = quotes.dates[is_quoted]
         spikes += _find_spikes(tenor, dates, tenor_rates[is_quoted])
         unchanged_quotes += _find_unchanged_quotes(tenor, dates, tenor_quotes[is_quoted])
-    return [*_spike_warnings(spikes), *_unchanged_quote_warnings(unchanged_quotes), *_gap_warnings(quotes.dates)]
+    return [
+        *_spike_warnings(spikes),
+        *_unchanged_quote_warnings(unchanged_quotes),
+        *_gap_warnings(quotes.dates),
+        *interpolation_warnings(zeros),
+    ]
 
 
 def fx_warnings(log_rates: History) -> list[str]:

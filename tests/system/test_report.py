@@ -19,6 +19,7 @@ def test_the_report_opens_offline_with_its_verdict_first_and_users_text_as_text(
     assert not dialogs and MARKUP in page.inner_text("body")
     assert page.locator("h2").all_inner_texts() == [
         "Verdict",
+        "Acceptance",
         "Data quality",
         "Principal components",
         "Parameters",
