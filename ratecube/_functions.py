@@ -116,6 +116,7 @@ def run(
     overwrite: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
+    previous: File | None = None,
 ) -> Dataset:
     """Return the cube of a run file. Nothing is written unless `out` is given.
 
@@ -128,6 +129,7 @@ def run(
         workers: The number of local processes that fill `out`. By default this process does. A script that starts
             workers needs `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler to fill `out` instead.
+        previous: An earlier output, or the folder of all days. The report in `out` then opens with what has changed.
 
     >>> model = {"name": "hull_white", "parameters": {"kappa": 0.03, "sigma": 0.01}}
     >>> cube = run({"as_of": "2025-01-15", "currencies": {"EUR": {"curve": {"flat": 0.02}, "model": model}}})
@@ -137,7 +139,7 @@ def run(
     from tasks.interactive.cubes import cube_of_run
 
     with naming_arguments(run):
-        cube, warnings = cube_of_run(settings, out, overwrite, workers, scheduler)
+        cube, warnings = cube_of_run(settings, out, overwrite, workers, scheduler, previous)
     warn_caller(warnings)
     return cube
 

@@ -1,15 +1,19 @@
 """The changes between two exposures, by netting set."""
 
+import base64
 import io
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from irmodels.arrays import Array
 from irmodels.errors import BadInput, listing
 from irmodels.stats.quantile_moves import noise_limit
+from storage.export import as_text
 from storage.store.exposure_output import NETTING_SETS, TRADE_VALUES, ExposureOutput
 from tasks.changes.quantiles import FALSE_ALARMS
 from tasks.changes.texts import ABSENT, differences, setting_text, signed, table_of
@@ -17,6 +21,7 @@ from tasks.findings import Exhibit, Findings
 
 _FIGURES = {"epe": "EPE", "effective_epe": "Effective EPE", "peak_pfe": "Peak PFE", "cva": "CVA", "dva": "DVA"}
 _WATCHED_FIGURES = ("effective_epe", "peak_pfe")
+_PACKED_TYPE = "<f4"
 _VALUE_MULTIPLE = 2  # how many times the move of a set's value its exposure may rise
 _ORDINARY_RISE = 0.25  # a share of the old figure, which allows for payments that pass the cube's dates
 
@@ -47,11 +52,27 @@ class BookFigures:
             raise BadInput(f"The exposure in {exposure.location} is unfinished or damaged. Compute it again.")
         return cls.parse(files, exposure.record)
 
+    def deviations(self, name: str, figure: str) -> Array | None:
+        """Return each group of paths' part of the noise in a set's figure, or None if that was not recorded."""
+        packed = self.record.get("noise", {}).get(name, {}).get(figure)
+        return np.frombuffer(base64.b64decode(packed), _PACKED_TYPE).astype(float) if packed else None
+
     @property
     def input_hashes(self) -> dict[str, str]:
         """The start of the SHA-256 of the files that each option named."""
         inputs = self.record.get("inputs", {})
         return {option: ", ".join(file["sha256"][:10] for file in files) for option, files in inputs.items() if files}
+
+
+def packed_deviations(deviations: Mapping[str, Mapping[str, Array]]) -> dict[str, dict[str, str]]:
+    """Write the groups' deviations briefly for the record, under the names that the sets have in the CSV files."""
+    return {
+        as_text(name): {
+            figure: base64.b64encode(of_figure.astype(_PACKED_TYPE).tobytes()).decode()
+            for figure, of_figure in of_set.items()
+        }
+        for name, of_set in deviations.items()
+    }
 
 
 def exposure_changes(old: BookFigures, new: BookFigures, title: str) -> Findings:
@@ -92,6 +113,10 @@ class _SetComparison:
         return self.new.by_set[name][figure] - self.old.by_set[name][figure]
 
     def noise(self, name: str, figure: str) -> float:
+        """Return the most by which noise moves a figure. Without deviations, the runs are taken to share none."""
+        old, new = (book.deviations(name, figure) for book in (self.old, self.new))
+        if old is not None and new is not None:
+            return self.limit * float(np.linalg.norm(new - old))
         errors = (book.by_set[name].get(f"{figure}_error", math.nan) for book in (self.old, self.new))
         return self.limit * math.hypot(*errors)
 
@@ -138,7 +163,8 @@ def _explanation(old: BookFigures, new: BookFigures) -> str:
     ]
     seeds = [book.record.get("cube", {}).get("seed") for book in (old, new)]
     if seeds[0] == seeds[1] or None in seeds:
-        sentences.append("Under one seed much of the noise cancels, so a move without a star may be real too.")
+        unpaired = "peak PFE" if all("noise" in book.record for book in (old, new)) else "any figure"
+        sentences.append(f"Under one seed, a move of {unpaired} may be real even without a star.")
     for word, book, other in (("New", new, old), ("Gone", old, new)):
         only_here = [
             f"{name} (peak PFE {row['peak_pfe']:,.0f} {row['currency']})"

@@ -14,7 +14,7 @@ from storage.store.layout import CUBE, RUN_RECORD, STATE
 from tasks.changes.netting_sets import BookFigures, exposure_changes
 from tasks.changes.snapshot import Snapshot
 from tasks.changes.step import cube_changes, exposures_at
-from tasks.findings import Exhibit, Findings
+from tasks.findings import Exhibit, Findings, Table
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class PreviousOutput:
 
     def cube_changes(self, new: Snapshot) -> Findings:
         """Compare a run with this output's."""
-        return self._compared(lambda location: cube_changes(Snapshot.open(str(location)), new))
+        return self._compared(lambda location: _with_warnings_on_top(cube_changes(Snapshot.open(str(location)), new)))
 
     def exposure_changes(self, files: Mapping[str, bytes], record: Mapping[str, Any], out: Location) -> Findings:
         """Compare the exposure that is about to be published in `out` with the one in or beside this output."""
@@ -67,7 +67,18 @@ def _exposure_changes(previous: Location, book: BookFigures, out: Location) -> F
     old_book = BookFigures.read(exposure)
     changes = exposure_changes(old_book, book, f"Exposure since {old_book.record.get('as_of', exposure.location)}")
     is_being_replaced = exposure.location == out
-    return Findings.join([Findings(warnings=[] if is_being_replaced else staleness_warnings([exposure])), changes])
+    staleness = Findings(warnings=[] if is_being_replaced else staleness_warnings([exposure]))
+    return _with_warnings_on_top(Findings.join([staleness, changes]))
+
+
+def _with_warnings_on_top(changes: Findings) -> Findings:
+    """Repeat a comparison's warnings in its first exhibit, since a report lists its warnings only after the last."""
+    if not changes.warnings:
+        return changes
+    first, *others = changes.exhibits
+    table = Table(columns=[], rows=[["Warning", warning] for warning in changes.warnings])
+    opening = first.model_copy(update={"tables": [table, *first.tables]})
+    return Findings(warnings=changes.warnings, exhibits=[opening, *others])
 
 
 def _note(title: str, text: str) -> Findings:

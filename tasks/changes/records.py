@@ -11,6 +11,7 @@ from tasks.changes.texts import ABSENT, differences, setting_text, signed, table
 from tasks.findings import Exhibit
 
 _HASH_DIGITS = 10
+_MOST_CORRELATIONS = 3
 _ROUNDING = 1e-9  # a parameter that moves by a smaller share than this was only computed on another machine
 
 
@@ -26,7 +27,7 @@ def inputs_exhibit(old: Snapshot, new: Snapshot) -> Exhibit:
         change for change in differences(old.parsed("run_file"), new.parsed("run_file")) if change[0] != "as_of"
     ]
     rows = [[key, setting_text(before), setting_text(after)] for key, before, after in settings]
-    file_rows = changed_file_rows(old.parsed("input_hashes"), new.parsed("input_hashes"))
+    file_rows = _changed_file_rows(old.parsed("input_hashes"), new.parsed("input_hashes"))
     rows += file_rows
     for package, before, after in differences(old.parsed("versions"), new.parsed("versions")):
         rows.append([f"Version of {package}", setting_text(before), setting_text(after)])
@@ -44,7 +45,7 @@ def inputs_exhibit(old: Snapshot, new: Snapshot) -> Exhibit:
     )
 
 
-def changed_file_rows(old: Mapping[str, str], new: Mapping[str, str]) -> list[list[str]]:
+def _changed_file_rows(old: Mapping[str, str], new: Mapping[str, str]) -> list[list[str]]:
     """Return a row for each file, known by its name, whose content the other run did not read."""
     hashes_by_name: dict[str, tuple[list[str], list[str]]] = {}
     for side, (hashes, others) in enumerate([(old, new), (new, old)]):
@@ -63,11 +64,9 @@ def parameters_exhibit(old: Snapshot, new: Snapshot) -> Exhibit:
     if not old.summary or not new.summary:
         return _without_summary("Parameters")
 
-    rows = []
-    for key, before, after in differences(_parameters(old.summary), _parameters(new.summary)):
-        row = _parameter_row(key, before, after)
-        if row:
-            rows.append(row)
+    changes = differences(_parameters(old.summary), _parameters(new.summary))
+    rows = [row for change in changes if (row := _parameter_row(*change))]
+    rows += _correlation_rows(_correlations(old.summary), _correlations(new.summary))
     return Exhibit(
         section="changes",
         title="Parameters",
@@ -95,19 +94,32 @@ def _without_summary(title: str) -> Exhibit:
 
 
 def _parameters(summary: Mapping[str, Any]) -> dict[str, Any]:
-    """Gather the models' parameters by currency, and the correlation of each pair of drivers."""
-    parameters = {
+    return {
         name: {"model": currency["model"], **currency["parameters"], "fx": currency.get("fx")}
         for name, currency in summary.get("currencies", {}).items()
     }
+
+
+def _correlations(summary: Mapping[str, Any]) -> dict[str, float]:
+    """Return the correlation of each pair of drivers."""
     correlation = summary.get("correlation", {})
     drivers = correlation.get("drivers", [])
-    pairs = {
+    return {
         " and ".join(sorted([first, second])): correlation["matrix"][row][column]
         for row, first in enumerate(drivers)
         for column, second in enumerate(drivers[:row])
     }
-    return {**parameters, "correlation": pairs}
+
+
+def _correlation_rows(old: Mapping[str, float], new: Mapping[str, float]) -> list[list[str]]:
+    """Return a row for each of the few correlations that moved most. There may be hundreds."""
+    moves = {pair: new[pair] - old[pair] for pair in new if pair in old}
+    largest = sorted(moves, key=lambda pair: -abs(moves[pair]))[:_MOST_CORRELATIONS]
+    return [
+        [f"Correlation of {pair}", f"{old[pair]:.3f}", f"{new[pair]:.3f}", signed(moves[pair], digits=3)]
+        for pair in largest
+        if round(moves[pair], 3)
+    ]
 
 
 def _parameter_row(key: str, before: Any, after: Any) -> list[str] | None:
@@ -125,12 +137,7 @@ def _parameter_row(key: str, before: Any, after: Any) -> list[str] | None:
     position = np.unravel_index(np.argmax(np.abs(new_numbers - old_numbers)), old_numbers.shape)
     old_number = float(old_numbers[position])
     new_number = float(new_numbers[position])
-    if key.startswith("correlation."):
-        change = signed(new_number - old_number, digits=3)
-        if not float(change.replace("−", "-")):
-            return None
-    else:
-        change = f"{signed(100 * (new_number - old_number) / abs(old_number), digits=2)}%" if old_number else ""
+    change = f"{signed(100 * (new_number - old_number) / abs(old_number), digits=2)}%" if old_number else ""
     entry = "".join(f"[{index}]" for index in position)
     return [key + entry, setting_text(old_number), setting_text(new_number), change]
 

@@ -15,10 +15,14 @@ from tasks.exposure.today import Today
 
 
 class Figure(NamedTuple):
-    """A Monte Carlo estimate, and its standard error. Both are NaN for a figure that cannot be given."""
+    """A Monte Carlo estimate, and its standard error. Both are NaN for a figure that cannot be given.
+
+    For a mean, `deviations` has each independent group's part of the noise. The error is their Euclidean length.
+    """
 
     estimate: float = np.nan
     error: float = np.nan
+    deviations: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -87,4 +91,6 @@ def standard_error(estimate: Estimate) -> Array:
 
 
 def _figure(estimate: Estimate) -> Figure:
-    return Figure(float(estimate.mean), float(standard_error(estimate)))
+    error = float(standard_error(estimate))
+    residuals = estimate.sums - estimate.mean * estimate.counts
+    return Figure(float(estimate.mean), error, deviations=residuals * error / (np.linalg.norm(residuals) or 1))

@@ -1,16 +1,17 @@
 """The tables of an exposure run."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from irmodels.arrays import Array
 from irmodels.estimates import Estimate
 from irmodels.exposure.integration import running_maximum
 from irmodels.exposure.profile_points import ProfilePoints
 from tasks.exposure.book import NettingSet
-from tasks.exposure.figures import Summariser, cva_shares, standard_error
+from tasks.exposure.figures import Figure, Summariser, cva_shares, standard_error
 from tasks.exposure.profiles import SetProfiles
 from tasks.exposure.today import Today
 
@@ -36,6 +37,8 @@ class Exposure:
     netting_sets: pd.DataFrame
     trade_values: pd.DataFrame
     warnings: list[str]
+    # By netting set and figure, the `Figure.deviations`, from which a comparison learns the noise that two runs share.
+    _deviations: dict[str, dict[str, Array]] = field(default_factory=dict, repr=False, compare=False)
 
 
 def tabulate(
@@ -48,9 +51,14 @@ def tabulate(
     """Make the tables. A profile's sums are large, so each is reduced to its figures before the next is taken."""
     set_rows = []
     columns_by_set = []
+    deviations = {}
     cva_by_trade: dict[str, float] = {}
     for netting_set, set_profiles in zip(sets, profiles, strict=True):
-        row = _netting_set_row(netting_set, set_profiles, summariser)
+        net = summariser.figures(netting_set, set_profiles.net, is_net=True)
+        deviations[netting_set.name] = {
+            name: figure.deviations for name, figure in net.items() if figure.deviations is not None
+        }
+        row = _netting_set_row(netting_set, net, set_profiles, summariser)
         set_rows.append(row)
         columns_by_set.append(_profile_columns(set_profiles, summariser.today))
         shares = cva_shares(set_profiles.cva_parts, float(row["cva"]))
@@ -63,6 +71,7 @@ def tabulate(
         netting_sets=pd.DataFrame(set_rows),
         trade_values=trade_values.assign(cva=trade_values["id"].map(cva_by_trade)),
         warnings=warnings,
+        _deviations=deviations,
     )
 
 
@@ -95,8 +104,9 @@ def _profile_columns(profiles: SetProfiles, today: Today) -> dict[str, np.ndarra
     }
 
 
-def _netting_set_row(netting_set: NettingSet, profiles: SetProfiles, summariser: Summariser) -> dict[str, str | float]:
-    net = summariser.figures(netting_set, profiles.net, is_net=True)
+def _netting_set_row(
+    netting_set: NettingSet, net: dict[str, Figure], profiles: SetProfiles, summariser: Summariser
+) -> dict[str, str | float]:
     gross = net if profiles.gross is profiles.net else summariser.figures(netting_set, profiles.gross, is_net=False)
     return {
         "netting_set": netting_set.name,

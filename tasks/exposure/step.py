@@ -27,6 +27,7 @@ from storage.store.exposure_output import (
     ExposureOutput,
 )
 from tasks import defaults
+from tasks.changes.netting_sets import packed_deviations
 from tasks.changes.previous import PreviousOutput
 from tasks.exposure.book import NettingSet, set_currencies, value_book
 from tasks.exposure.caveats import Caveats
@@ -133,6 +134,7 @@ def run_exposure(
         tables = _table_files(exposure)
         options = {name: option for name, option in vars(inputs).items() if name not in book.input_files}
         facts = exposure_facts(source, book.input_files, options)
+        facts["noise"] = packed_deviations(exposure._deviations)
         if earlier:
             changes = runner.call("changes", None, lambda: earlier.exposure_changes(tables, facts, output.location))
             findings = Findings.join([changes, findings])

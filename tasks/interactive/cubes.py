@@ -34,14 +34,16 @@ def cube_of_fit(fit: CalibratedModels, simulation: Mapping[str, Any]) -> tuple[x
 
 
 def cube_of_run(
-    settings: Any, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None
+    settings: Any, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None, previous: Any
 ) -> tuple[xr.Dataset, list[str]]:
     """Return the cube of a run file or a dict, and its warnings. The cube is stored in `out`, or lazy without it."""
     require_kind(_PathOrUrl | Mapping, "a run file's path, or its content as a dict", settings=settings)
     run = run_file_of(settings) if isinstance(settings, Mapping) else load_run_file(os.fspath(settings))
     if out is not None:
-        return _run_and_open(run, out, overwrite, worker_count, scheduler)
+        return _run_and_open(run, out, overwrite, worker_count, scheduler, previous)
 
+    if previous is not None:
+        raise BadInput("previous is for a stored run, whose report shows the comparison. Give out as well.")
     if overwrite or worker_count is not None or scheduler is not None:
         raise BadInput(
             "overwrite, workers and scheduler are for a stored run. Give out as well; a lazy cube is computed on the "
@@ -65,7 +67,7 @@ def _lazy_cube_of_plan(plan: Plan) -> tuple[xr.Dataset, list[str]]:
 
 
 def _run_and_open(
-    run: RunFile, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None
+    run: RunFile, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None, previous: Any
 ) -> tuple[xr.Dataset, list[str]]:
     """Run the main job into `out`, and return the stored cube and the run's warnings."""
     from tasks.pipeline import Destination, run_pipeline
@@ -75,10 +77,12 @@ def _run_and_open(
     require_kind(_PathOrUrl, "a folder or s3:// URL", out=out)
     require_kind(bool, "True or False", overwrite=overwrite)
     require_kind(str | None, "a Dask scheduler's address", scheduler=scheduler)
+    require_kind(_PathOrUrl | None, "a folder or s3:// URL", previous=previous)
     require_whole(0, workers=worker_count or 0)
     if worker_count is None and not scheduler:
         worker_count = 0  # unlike a command, Python starts no processes unless it is asked to
 
+    destination = Destination(os.fspath(out), overwrite, previous=os.fspath(previous) if previous else None)
     with Workers(worker_count, scheduler) as workers:
-        summary = run_pipeline(run, Destination(os.fspath(out), overwrite), workers, Runner()).summary
+        summary = run_pipeline(run, destination, workers, Runner()).summary
     return open_cube(summary.output), [*summary.warnings, *check_warnings(summary.checks)]

@@ -61,6 +61,7 @@ def test_a_jump_in_volatility_is_a_warning_that_opens_the_report_and_changes_no_
     new = make_day(tmp_path, "new", previous=str(first_day), **settings)
     assert new.redone == ["report"] and (new.folder / "scenarios.zarr/zarr.json").read_bytes() == metadata
     assert re.findall(r'<section id="(\w+)"', new.report)[:2] == ["changes", "verdict"]
+    assert new.report.index('class="warning"') < new.report.index("Inputs and settings")
     [warning] = [warning for warning in new.summary["warnings"] if "does not explain" in warning]
     assert "currencies.EUR.model.parameters.sigma" in warning and warning in command("diff", first_day, new.folder).err
 
@@ -113,6 +114,18 @@ def test_exposure_is_compared_by_netting_set(first_day, tmp_path):
         ended = command("diff", *pair)
         assert "exposure of A rose" in ended.err and "SHA-256 of trades" in ended.out
         assert re.search(r"^007 +same ", ended.out, re.MULTILINE)
+
+
+def test_a_small_move_of_exposure_is_real_under_one_seed_and_a_larger_one_is_noise_under_two(first_day, tmp_path):
+    def epe_move(out, **settings):
+        new = make_day(tmp_path, out, paths=2048, **settings).folder
+        expose(new, first_day.parent / "trades.csv", new / "exposure")
+        table = compare_outputs(str(first_day), str(new)).exhibits[-1].tables[0]
+        [cell] = [row[table.columns.index("EPE")] for row in table.rows if row[0] == "A"]
+        return cell.startswith("*"), float(re.search(r"([\d.]+)%", cell)[1])
+
+    assert epe_move("volatile", sigma=0.01005) == (True, pytest.approx(0.5, abs=0.1))  # in proportion, at the money
+    assert not epe_move("reseeded", seed=2)[0]
 
 
 @pytest.mark.parametrize("name", ["v1", "v1-manifests"])
