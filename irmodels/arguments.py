@@ -1,4 +1,4 @@
-"""Checks of the public functions' arguments. Each refusal names the argument and says what to give.
+"""Checks of the public functions' arguments. Each raises `BadInput`, naming the argument and what to give.
 
 The `require_` functions take the arguments by keyword, which tells them the names: `require_above_zero(step=step)`.
 The `as_` functions also convert one argument to an array of floats.
@@ -49,7 +49,10 @@ def require_whole(least: int, **arguments: Any) -> None:
 
 
 def require_pieces(**arguments: Any) -> None:
-    """Refuse any argument that is neither a volatility of 0 or more, nor {until: volatility} with times in years."""
+    """Refuse any argument that is neither one volatility of 0 or more, nor a piecewise constant one.
+
+    The latter is a mapping {until: volatility}, whose keys are the years at which the pieces end.
+    """
     for name, pieces in arguments.items():
         if not isinstance(pieces, Mapping):
             require_at_least_zero(**{name: pieces})

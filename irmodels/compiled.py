@@ -135,6 +135,7 @@ def exp(x: float) -> float:
 
     With x = n ln 2 + r for a whole n, it is 2**n times Taylor's series of exp(r).
     """
+    # Past these limits, 2**n would not fit in a float's exponent.
     bounded = 710.0 if x > 710.0 else (-708.0 if x < -708.0 else x)
     rounded = fma(bounded, LOG2_E, _ROUNDER)
     n = rounded - _ROUNDER

@@ -1,4 +1,7 @@
-"""The error for input that the user must mend, and helpers that word its message."""
+"""The error for input that the user must mend, and helpers that word its message.
+
+A *refusal* is such an error, a `BadInput`. A *job* is a task that runs as a command, as a Prefect flow or from Python.
+"""
 
 import difflib
 from collections.abc import Collection, Iterable, Iterator

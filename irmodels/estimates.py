@@ -20,7 +20,7 @@ _SMALLEST_TAIL = 1e-300  # keeps a z-score finite
 
 @dataclass(frozen=True)
 class Estimate:
-    """A Monte Carlo mean, held as a sum for each independent group of paths. The estimates of chunks add up with +."""
+    """A Monte Carlo mean, held as a sum for each independent group of paths. Use + to join two ranges of paths."""
 
     sums: Array  # [..., group]
     counts: Array  # [group]: the number of paths in each
@@ -53,8 +53,9 @@ class Estimate:
         return np.sqrt(squared_residuals * (1 + 1 / self._degrees_of_freedom)) / self.counts.sum()
 
     def z_scores(self, exact: ArrayLike, rounding: ArrayLike = 0.0) -> Array:
-        """Return how far each mean lies from `exact`, beyond `rounding`, as the size of a standard normal variable.
+        """Return how far each mean lies from `exact`, as the size of a standard normal variable.
 
+        The first `rounding` of that distance is put down to floating-point error, and does not count.
         The standard error is itself estimated from a few groups, so the ratio is converted from Student's t.
         """
         gap = np.maximum(np.abs(self.mean - np.asarray(exact)) - rounding, 0)

@@ -1,4 +1,4 @@
-"""The public import path for these names, which `irmodels.models.lmm` defines."""
+"""The public import path of the LIBOR market model, which `irmodels.models.lmm` defines."""
 
 from irmodels.models.lmm import Abcd, Cev, Damping, Lmm, SchoenmakersCoffey, fixings, gentlest_damping
 

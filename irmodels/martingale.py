@@ -1,7 +1,8 @@
 """The martingale correction, which rescales a sample of paths so that its means give today's prices.
 
 On each date every path's deflator and exchange rate are scaled by one factor, and each zero rate is shifted by one
-amount. So the paths keep their order and their spread, and only the sample's means move.
+amount. So the paths keep their order and their spread, and only the sample's means move. A payoff is *deflated* when it
+is multiplied by the deflator, its path's discount factor back to today.
 
 It takes two passes over the paths. `PricingPass` adds up their deflated payoffs as `PriceSums`, and `PriceErrors`
 compares those with today's prices. `CorrectedSimulator` then makes the same paths again, and applies the `Correction`.
@@ -33,7 +34,7 @@ class PriceSums:
     paths: int  # how many were summed
     cash: Array  # [currency, time]: 1, paid on each date
     bonds: Array  # [currency, time, tenor]: a bond held on each date, which pays 1 a tenor later
-    savings: Array  # [currency, time]: a foreign bank account that started at 1; otherwise just 1 for each path
+    savings: Array  # [currency, time]: a foreign bank account that started at 1; without one, 1 for each path
     cash_squares: Array  # [currency, time]: the squares of the terms of `cash`
 
     @classmethod
@@ -73,7 +74,7 @@ class PriceErrors:
     cash: Array  # [currency, time]
     bonds: Array  # [currency, time, tenor]
     savings: Array  # [currency, time]
-    effective_paths: Array  # [currency, time]: Kish's effective sample size, the paths that carry the deflator's mean
+    effective_paths: Array  # [currency, time]: how many paths in effect carry the deflator's mean (Kish's sample size)
 
     @classmethod
     @np.errstate(all="ignore")
@@ -135,7 +136,10 @@ class Correction:
         return (self.errors.bonds - self.errors.cash[..., None]) / self.tenors
 
     def by_array(self, secondary: Sequence[Secondary] = ()) -> dict[str, _ArrayCorrection]:
-        """Return the change to each array of `Scenarios` that has one, by its name. Any other array stays as it is."""
+        """Return the change to each array of `Scenarios` that has one, by its name. Any other array stays as it is.
+
+        A `secondary` curve is derived from one currency's rates, and shifts along with them.
+        """
         shifts = self.rate_shifts
         secondary_shifts = np.array([curve.scale * shifts[curve.primary] for curve in secondary])
         return {

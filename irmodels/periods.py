@@ -44,7 +44,10 @@ def tenor_label(years: float) -> str:
 
 
 def rounded_tenor_label(years: float) -> str:
-    """Write a tenor as `tenor_label` does, but to the nearest month if it is over a year, as a dated one needs."""
+    """Write a tenor as `tenor_label` does, but to the nearest month if it is over a year.
+
+    That suits a tenor that was worked out from a maturity date, such as 30.02 years.
+    """
     return tenor_label(round(years * 12) / 12 if years > 1 else years)
 
 

@@ -1,4 +1,7 @@
-"""How any model's zero rates move with its drivers, found by using only the methods that every `Model` has."""
+"""How any model's zero rates move with its drivers, the Brownian motions behind it.
+
+This is found by using only the methods that every `Model` has.
+"""
 
 import numpy as np
 
@@ -15,8 +18,8 @@ _DAY = to_years(1, "D")
 def rate_loadings(model: Model, tenors: Array) -> Array:
     """Return each zero rate's change today for a unit move of each driver, as [tenor, driver].
 
-    With C the drivers' correlation, loadings C loadings' is the annualised covariance of the rates' changes. The
-    loadings are central differences over one day, in which one driver at a time moves by a standard deviation.
+    With L the result and C the drivers' correlation, L @ C @ L.T is the annualised covariance of the rates' changes.
+    The loadings are central differences over one day, in which one driver at a time moves by a standard deviation.
     """
     times = np.array([0.0, _DAY])
     grid = Grid.of(times, tenors, model.extra_steps(times))
@@ -33,7 +36,7 @@ def rate_loadings(model: Model, tenors: Array) -> Array:
     for first_path in range(0, path_count, BLOCK_PATHS):
         paths = slice(first_path, first_path + BLOCK_PATHS)
         states = grid.steps[:, None, None] / _DAY * final_states[:, paths]  # straight lines from zero
-        readout.fill(StateBlock(states, slice(0, state_count), grid.saved, paths), rates, None)
+        readout.fill(StateBlock(states, slice(0, state_count), grid.saved, paths), rates, None)  # with no deflator
 
     rates_up = rates[1, :, :driver_count]
     rates_down = rates[1, :, driver_count : 2 * driver_count]

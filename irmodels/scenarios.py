@@ -38,9 +38,9 @@ class Scenarios:
     """The arrays of a range of simulated paths, which run along the last axis. An array that a run lacks is None."""
 
     zero_rate: Stored  # [currency, time, tenor, path]
-    deflator: Stored | None = None  # [currency, time, path]
+    deflator: Stored | None = None  # [currency, time, path]: the discount factor from that time back to today
     fx: Stored | None = None  # [currency, time, path], in base units per unit of the currency
-    secondary_rate: Stored | None = None  # [curve, time, tenor, path]
+    secondary_rate: Stored | None = None  # [curve, time, tenor, path]: curves derived from a currency's
 
     def arrays(self) -> dict[str, Stored]:
         """Return the arrays that are present, by name."""
@@ -54,7 +54,7 @@ def sub_steps(times: Array, longest: float) -> Array:
     Each interval is halved until its steps are short enough, so models with different limits share their dates.
     """
     steps_needed = np.maximum(np.diff(times) / longest, 1)
-    halvings = np.ceil(np.log2(steps_needed) - 1e-9).astype(int)
+    halvings = np.ceil(np.log2(steps_needed) - 1e-9).astype(int)  # rounding error must not add a halving
     inner_dates = [
         np.linspace(start, end, 2**count + 1)[1:-1]
         for start, end, count in zip(times[:-1], times[1:], halvings, strict=True)

@@ -1,4 +1,7 @@
-"""The bonds and the bank account of any Gaussian short-rate model, derived from its linear system alone."""
+"""The bonds and the bank account of any Gaussian short-rate model, derived from its linear system alone.
+
+In the formulas, c'x is the dot product of c and x. A *driver* is one of the Brownian motions W.
+"""
 
 from abc import abstractmethod
 
@@ -133,7 +136,7 @@ class GaussianShortRate(Model):
         return self.zero_rates(times, tenors).distribution(self.system().distributions(times))
 
     def short_rate_response(self, times: Array, tenors: Array) -> Array:
-        """Return the regression slope [time, tenor] of each zero rate on the shortest, or 1 where that is certain.
+        """Return the regression slope [time, tenor] of each zero rate on the shortest, or 1 if that has no variance.
 
         With one factor the regression is exact, so a curve that is lifted along it is still a curve of the model.
         """

@@ -16,7 +16,7 @@ from irmodels.curves import Curve, Interpolation
 from irmodels.errors import BadInput
 from irmodels.periods import DAYS_PER_YEAR, period_label
 
-_RATE_TOLERANCE = 1e-12  # of a par rate
+_RATE_TOLERANCE = 1e-12  # how far a solved swap's par rate may lie from its quote
 _MOST_ITERATIONS = 50
 _FIRST_SECANT_STEP = 1e-4
 _DATES_AT_ONCE = 1024  # this bounds the memory
@@ -45,7 +45,10 @@ def swap_curve(
     interpolation: Interpolation = "linear",
     discounting: LogDiscount | None = None,
 ) -> Curve:
-    """Return the curve that projects one day's swaps to par. It also discounts them, unless `discounting` is given."""
+    """Return the curve whose forward rates make one day's swaps worth 0.
+
+    It also discounts them, unless `discounting` gives the log discount factors of another curve, by days from today.
+    """
     dates = np.array([today])
     linear = _LinearCurves.bootstrapped(dates, tenors, par_rates[None], conventions, discounting)
     if not linear.is_solved.all():
@@ -140,7 +143,7 @@ def _secant_roots(errors: Callable[[Array], Array], first_guesses: Array) -> Arr
         previous_error = errors(previous_roots)
         for _ in range(_MOST_ITERATIONS):
             error = errors(roots)
-            is_open = np.abs(error) > _RATE_TOLERANCE  # an equation that has gone to NaN holds up no other
+            is_open = np.abs(error) > _RATE_TOLERANCE  # False for NaN, so a failed equation does not prolong the loop
             if not is_open.any():
                 break
             steps = np.where(is_open, error * (roots - previous_roots) / (error - previous_error), 0)

@@ -27,7 +27,7 @@ def bootstrap_par(tenors: Array, yields: Array, payments_per_year: int = 2) -> A
         coupons = yields[rows, column]
         nodes = tenors[: column + 1]
 
-        # With r the unknown rate at this maturity, each date's zero rates at the nodes are known + share r.
+        # With r the unknown rate at this maturity, each date's zero rates at the nodes are `known + share * r`.
         start = last_solved_tenor[rows, None]
         share = np.where(start > 0, np.clip((nodes - start) / (maturity - start), 0, 1), 1.0)
         known = curves[rows, : column + 1] * (1 - share)
@@ -76,6 +76,6 @@ def _solve_for_par(cash_flows: Array, durations: Array, first_guess: Array) -> A
             present_values = cash_flows * np.exp(-durations * rate[:, None])
             price_error = present_values.sum(axis=1) - 1
             rate += price_error / (present_values * durations).sum(axis=1)
-            if not (np.abs(price_error) > _PRICE_TOLERANCE).any():  # a date that has gone to NaN holds up no other
+            if not (np.abs(price_error) > _PRICE_TOLERANCE).any():  # a failed date, with NaN, is not waited for
                 break
     return np.where(np.abs(price_error) <= _PRICE_TOLERANCE, rate, np.nan)

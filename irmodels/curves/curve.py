@@ -129,5 +129,5 @@ def payment_times(start: float, maturity: float, period: float) -> Array:
 
     They are counted back from `maturity`, so that any short period comes first.
     """
-    payment_count = max(int(np.ceil((maturity - start) / period - 1e-9)), 1)
+    payment_count = max(int(np.ceil((maturity - start) / period - 1e-9)), 1)  # rounding error must not add a payment
     return maturity - period * np.arange(payment_count - 1, -1, -1, dtype=float)

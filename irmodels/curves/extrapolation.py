@@ -1,5 +1,7 @@
 """EIOPA's two ways to extend a curve past its liquid maturities, towards an ultimate forward rate (UFR).
 
+EIOPA is the European Union's insurance supervisor, which publishes the risk-free curves for Solvency II.
+
 Times are years and rates are decimals. `ufr` is annually compounded, as EIOPA publishes it. In both methods, `alpha`
 is the speed at which forward rates approach the UFR.
 """
@@ -16,7 +18,7 @@ from irmodels.curves.curve import Curve, payment_times
 from irmodels.errors import BadInput
 
 CONVERGENCE_TOLERANCE = 1e-4  # how far EIOPA lets the forward rate lie from the UFR at the convergence point
-LEAST_ALPHA, MOST_ALPHA = 0.05, 5.0  # the range that is searched
+LEAST_ALPHA, MOST_ALPHA = 0.05, 5.0  # the range in which `SmithWilson.converging` looks for alpha
 
 _MILLION = 1_000_000  # EIOPA gives alpha to six decimals, so the search counts in millionths
 _SEARCH_STRIDE = 10_000  # in millionths

@@ -3,8 +3,8 @@
 Nearest means in least squares, with each zero rate's change divided by its volatility.
 
 Let the zero rates r_i be linear between the tenors t_i. Then every instantaneous forward is at least the floor e
-exactly when r_1 >= e and r_i+1 - e >= a_i (r_i - e), where a_i = t_i+1 / (2 t_i+1 - t_i). With the scales
-c_i = a_1 ... a_i-1, that says that the levels (r_i - e) / c_i must be non-negative and non-decreasing. This is
+exactly when r_1 >= e and r_(i+1) - e >= a_i (r_i - e), where a_i = t_(i+1) / (2 t_(i+1) - t_i). With the scales
+c_i = a_1 ... a_(i-1), that says that the levels (r_i - e) / c_i must be non-negative and non-decreasing. This is
 isotonic regression, which pooling adjacent violators solves exactly in O(n).
 """
 
@@ -16,7 +16,7 @@ from irmodels.compiled import kernel
 
 
 def floor_forwards(rates: ArrayLike, tenors: ArrayLike, volatility: ArrayLike, floor: float) -> Stored:
-    """Return floored copies of the curves in rates[..., tenor]. Curves that already meet the floor keep their bits."""
+    """Return floored copies of the curves in rates[..., tenor]. Curves that meet the floor are unchanged."""
     rates = np.asarray(rates)
     dtype = np.float32 if rates.dtype == np.float32 else np.float64
     by_tenor = rates.reshape(-1, rates.shape[-1]).T
@@ -43,7 +43,7 @@ def lowest_forwards(rates: Stored, tenors: Array) -> Array:
 
 
 def _forward_levers(tenors: Array) -> Array:
-    """Return the levers for which the instantaneous forward just before tenor i is r_i + lever_i (r_i - r_i-1)."""
+    """Return the levers for which the instantaneous forward just before tenor i is r_i + lever_i (r_i - r_(i-1))."""
     return tenors / np.diff(tenors, prepend=0.0)
 
 
@@ -113,7 +113,7 @@ def _floor_curves(
                 pool_stops[pool_count] = tenor + 1
                 pool_count += 1
 
-            # Turn the levels back into rates. A tenor that is alone in its pool and above the floor keeps its bits.
+            # Turn the levels back into rates. A tenor that is alone in its pool and above the floor is not touched.
             start = 0
             for pool in range(pool_count):
                 if pool_stops[pool] - start > 1 or pool_levels[pool] < 0:

@@ -1,4 +1,7 @@
-"""A history of zero curves, and its changes from one observation to the next."""
+"""A history of zero curves, and its changes from one observation to the next.
+
+The *window* is the span of dates that a history covers.
+"""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -126,7 +129,7 @@ class History:
 
     @cached_property
     def short(self) -> Mask:
-        """Whether each tenor has a short history, which lacks part of the window. At least one tenor does not."""
+        """Whether each tenor has a short history, which lacks part of the window. Some tenor is always full."""
         none_short = np.zeros(len(self.tenors), bool)
         if len(self.dates) < 2:
             return none_short
@@ -146,7 +149,7 @@ class History:
 
     @cached_property
     def full(self) -> "History":
-        """The history of the tenors that are not `short`. What all tenors of a model share is estimated on it."""
+        """The history of the tenors that are not `short`, on which a model's common parameters are estimated."""
         return self.columns(~self.short) if self.short.any() else self
 
     def columns(self, selected: Mask) -> "History":
@@ -231,7 +234,7 @@ class History:
 
 
 def _falls_short(is_present: Mask, share: float) -> Mask:
-    """Tell for each column of is_present[row, column] whether it has less than `share` of the rows that any has."""
+    """Tell for each column of is_present[row, column] whether it is present in under `share` of the non-empty rows."""
     return is_present.sum(axis=0) < share * is_present.any(axis=1).sum()
 
 

@@ -1,4 +1,7 @@
-"""Kondratyev's secondary curves, which follow a currency's simulated curve at today's forward spreads or ratios."""
+"""Kondratyev's secondary curves, which follow a currency's simulated curve at today's forward spreads or ratios.
+
+A secondary curve might be that of an index or of a credit grade. The curve that it follows is called its primary.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -11,7 +11,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Mask
 
-_ROWS_PER_REGRESSOR = 4
+_ROWS_PER_REGRESSOR = 4  # a regression uses at most one principal component for every so many rows
 _FEWEST_SHARED_ROWS = 24  # for a short series to be regressed on other short ones too
 _NEGLIGIBLE_VARIANCE = 1e-6  # of a principal component, relative to the largest
 

@@ -1,6 +1,6 @@
 """Kondratyev's two floors, which change zero rates [time, tenor, path] in place.
 
-Rates that need no lift keep their bits.
+Rates that need no lift stay exactly as they are.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""Raising the drivers' correlation, to make up for the correlation that stochastic volatility takes away."""
+"""Raising the drivers' correlation, to make up for the correlation that stochastic volatility takes away.
+
+A *driver* is a Brownian motion W of a model. Its *shock* is V dW, the driver's move times a random volatility V.
+"""
 
 from dataclasses import replace
 
@@ -20,7 +23,7 @@ def with_driver_correlation(economy: Economy) -> Economy:
         return economy
     stated = np.asarray(economy.correlation)
 
-    # For each driver: the s of the volatility that scales it, or 0, and the index of the driver that moves that.
+    # For each driver: the s of the volatility that scales it, or 0, and the index of that volatility's driver.
     deviations = np.zeros(len(stated))
     volatility_drivers = np.arange(len(stated))
     first_driver = 0

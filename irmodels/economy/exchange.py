@@ -1,4 +1,7 @@
-"""The dynamics of an exchange rate, and the readout that turns the joint state into exchange rates."""
+"""The dynamics of an exchange rate, and the readout that turns the joint state into exchange rates.
+
+The *joint state* holds the simulated variables of all currencies' models, and one more for each exchange rate.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -47,7 +50,8 @@ class FxReadout:
 
     Usually `rates` [time, currency] gives the exchange rates outright, and `base` is None. But the bank account of a
     base currency that is not Gaussian is no affine function of the state. Then `base` is that currency's index, and
-    `rates` lacks the factor Bank_base / Bank, which is taken from the simulated deflators.
+    `rates` lacks the factor Bank_base / Bank, the ratio of the two bank accounts. That is taken from the simulated
+    deflators, each of which is 1 / Bank.
     """
 
     rates: Affine
@@ -64,5 +68,5 @@ class FxReadout:
         if self.base is not None:
             assert deflator is not None
             rates = rates * (deflator[..., states.paths] / deflator[self.base, :, states.paths])
-        rates[:, 0] = self.spots[:, None]  # exp(log(s)) can miss s by a bit
+        rates[:, 0] = self.spots[:, None]  # exp(log(s)) can differ from s in its last bit
         out[..., states.paths] = rates

@@ -1,4 +1,9 @@
-"""Several currencies under one measure: their models, their exchange rates, and the numeraire."""
+"""Several currencies under one measure: their models, their exchange rates, and the numeraire.
+
+The *joint state* holds the Gaussian variables of all models and exchange rates, and the *drivers* are the Brownian
+motions that move it. A *readout* turns paths of a state into rates. A *deflator* is a path's discount factor back to
+today. An `Affine` is a quantity that is offset + loading @ state on each date.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -88,7 +93,10 @@ class Economy:
         return _ForwardMeasureSystem(system.pieces, system.correlation, system.knots, self.horizon, base_integral)
 
     def low_rank_system(self) -> LinearSystem:
-        """Return the joint state with each model's low-rank system. Only its covariances serve: it has no quanto."""
+        """Return an approximation of `system` whose steps need fewer random numbers.
+
+        Only its covariances may be used, since it lacks the drifts of the economy's measure.
+        """
         model_systems = [model.low_rank_system() for model in self.models]
         return self._stacked([*model_systems, *self._fx_systems()])
 
@@ -162,9 +170,10 @@ class Economy:
         return self.spot(index) * np.exp(foreign_log_discount - base_log_discount)
 
     def deflator_variance(self, index: int, times: Array, tenor: float = 0.0) -> Array:
-        """Return the variance at each time of ln(S / numeraire), whose exponential prices a Gaussian currency's cash.
+        """Return the variance at each time of ln(S / numeraire), for a currency with a Gaussian model.
 
-        With a `tenor`, it is the variance of ln(S P / numeraire), where P is the currency's bond of that tenor.
+        S / numeraire is the deflated value of one unit of that currency. With a `tenor`, the result is the variance of
+        ln(S P / numeraire), where P is the currency's bond of that tenor.
         """
         # S / Bank_base = S(0) M / Bank, so the base currency's bank account cancels.
         loading = self._bank_deflator(index, times).loading
@@ -286,10 +295,10 @@ class Economy:
         return self.lifted(index, self.gaussian(index).deflator(times))
 
     def _forward_deflator(self, times: Array, horizon: float) -> Affine:
-        """Return the deflator P(0, H) / P(t, H) of the bond that matures at the horizon H, on the base's state.
+        """Return the deflator P(0, H) / P(t, H) of the bond that matures at the horizon H.
 
-        Let I be the last state, the integral of the short rate's random part. Then -ln P(t, H) moves with the
-        expected I(H) given the state at t, less I(t).
+        It is a function of the base currency's state. Let I be the last state, the integral of the short rate's random
+        part. Then -ln P(t, H) moves with the expected I(H) given the state at t, less I(t).
         """
         model = self.gaussian(self.base)
         system = model.pricing_system()

@@ -1,4 +1,4 @@
-"""The public import path for these names, which `irmodels.models.equilibrium` defines."""
+"""The public import path of the equilibrium short-rate models, which `irmodels.models.equilibrium` defines."""
 
 from irmodels.models.equilibrium import Cir, Cir2pp, CirDifference, Euler, G2Equilibrium, Vasicek, Vasicek2
 

@@ -1,4 +1,4 @@
-"""The public import path for these names, which `irmodels.models.equilibrium.calibration` defines."""
+"""The public import path of the fit to a curve, which `irmodels.models.equilibrium.calibration` defines."""
 
 from irmodels.models.equilibrium.calibration import CurveFit, fit_curve
 

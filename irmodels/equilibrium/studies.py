@@ -1,4 +1,4 @@
-"""The public import path for these names, which `irmodels.models.equilibrium.studies` defines."""
+"""The public import path of the Monte Carlo studies, which `irmodels.models.equilibrium.studies` defines."""
 
 from irmodels.models.equilibrium.studies import discount_study, option_study
 

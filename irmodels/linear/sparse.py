@@ -6,7 +6,8 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices
 
-# The compiled loops add this many terms in each pass over the paths. They are written out for exactly three.
+# In each pass over the paths, the compiled loops add this many terms of a row's sum. Their code is written out for
+# exactly three.
 TERMS_PER_PASS = 3
 
 

@@ -19,7 +19,7 @@ from irmodels.piecewise import Pieces
 Parameters: TypeAlias = Mapping[str, Pieces]
 
 _DERIVATIVE_STEP = 1e-4  # in tolerances
-_FURTHEST_MOVE = 10.0  # the tolerances by which a parameter may move to make up for another
+_FURTHEST_MOVE = 10.0  # in tolerances: about how far a parameter may move to make up for another
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,7 @@ def _jacobian(
     errors_at_fit = errors(parameters)
 
     def slope(scalar: _FittedScalar, step: float) -> Array:
+        """Return the errors' slope over `step` tolerances: forwards, or else backwards, or 0 if neither is allowed."""
         for signed_step in (step, -step):
             bumped = _bumped(parameters, scalar, signed_step * tolerances[scalar.name])
             try:

@@ -16,7 +16,7 @@ def padded_to_blocks(paths: int) -> int:
 
 
 def path_groups(first_path: int, count: int) -> Indices:
-    """Return the group of each of `count` paths from `first_path`. Groups are independent under every sampling.
+    """Return the group of each of `count` paths from `first_path`. Groups are independent of each other.
 
     Paths 2k and 2k + 1 share a group, since they may be an antithetic pair. Under Sobol sampling, each group is a
     separately scrambled sequence.

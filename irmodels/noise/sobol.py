@@ -33,7 +33,10 @@ class _SobolSequences(NamedTuple):
 
 
 def overwrite_with_sobol(seed: int, block: int, normals: Array) -> None:
-    """Replace the leading draws of normals[step, shock, path] by normals made from this block's Sobol points."""
+    """Replace the leading draws of normals[step, shock, path] by normals made from Sobol points.
+
+    `block` is the number, within the whole run, of this block of BLOCK_PATHS consecutive paths.
+    """
     leading_normals = normals.reshape(-1, BLOCK_PATHS)[:_MOST_DIMENSIONS]  # a view, as [dimension, path]
     if not len(leading_normals):
         return

@@ -1,4 +1,7 @@
-"""A simulation's standard normal shocks. They depend on the seed and the path's number, and never on the chunks."""
+"""A simulation's standard normal shocks. They depend on the seed and the path's number.
+
+So they are the same however the paths are shared among workers. Paths are drawn in numbered blocks of BLOCK_PATHS.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,7 +33,7 @@ class Noise:
     def generator(self, *key: int) -> np.random.Generator:
         """Return the random stream with this key, for draws beyond the shocks of the state.
 
-        Keys that start with 0, 1 or 2 are taken by ratecube itself.
+        Keys that start with 0, 1, 2 or 101 are taken by ratecube itself.
         """
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
@@ -51,7 +54,7 @@ class Noise:
             bridge(times, out)
 
     def _fill_pseudo_random(self, block: int, out: Array) -> None:
-        """Fill out[step, shock, path] from the streams of the block's first paths."""
+        """Fill out[step, shock, path] from one stream for each path, counted from the block's first path."""
         from irmodels.noise.normals import draw_normals  # here, so that only a simulation pays for importing Numba
 
         draw_normals(self._stream_keys, block * BLOCK_PATHS, out.reshape(-1, out.shape[-1], copy=False))

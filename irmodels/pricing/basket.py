@@ -21,12 +21,12 @@ from irmodels.errors import BadInput
 NodeCounts: TypeAlias = tuple[int, ...]  # the size of the quadrature rule on each axis after the first
 
 _REACH = 9.0  # in standard deviations. What lies further out changes no digit
-_ROOT_SEARCH_CELLS = 72
+_ROOT_SEARCH_CELLS = 72  # of the grid along the first axis on which the sum's changes of sign are sought
 _NEWTON_STEPS = 4
-_TOLERANCES = (1e-12, 1e-9, 1e-7)  # as shares of the gross amount; a looser one serves where nodes run out
+_TOLERANCES = (1e-12, 1e-9, 1e-7)  # as shares of the summed absolute values; each is tried if the last one failed
 _RULE_SIZES = (1, 2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _MAX_HERMITE_NODES = 24
-_WIDE_RULE_SIZE = 16  # its nodes reach 6.6 standard deviations
+_WIDE_RULE_SIZE = 16  # the nodes of a rule of this size reach 6.6 standard deviations
 _MAX_POINTS = 100_000  # in the product of the rules on all axes
 _NEGLIGIBLE_LOADING = 1e-10
 

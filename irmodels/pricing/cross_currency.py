@@ -1,6 +1,8 @@
 """Xiao's cross-currency prices, in units of the base currency. A currency is named by its index in the economy.
 
-The prices hold for any Gaussian models, since a deflated payment is the exponential of a linear form in the state.
+The prices hold for any Gaussian models, since a deflated payment is the exponential of a linear form in the state. To
+deflate a payment is to divide it by the base currency's bank account, and the state holds the Gaussian factors of all
+models and exchange rates.
 """
 
 from collections.abc import Sequence
@@ -25,9 +27,9 @@ from irmodels.stats.correlation import cholesky_factor
 class Leg:
     """One leg of a swap, with a coupon in `currency` every `period` years.
 
-    The coupon is the decimal `rate`, plus the simple floating rate of the currency `index` if there is one. A leg with
-    a positive `notional` is received, and one with a negative notional is paid. The receiver hands over the notional
-    at the start if `initial_exchange`, and gets it at maturity if `final_exchange`.
+    The coupon is the decimal `rate`, plus a simple floating rate if `index` names the currency whose curve sets it. A
+    leg with a positive `notional` is received, and one with a negative notional is paid. The receiver hands over the
+    notional at the start if `initial_exchange`, and gets it at maturity if `final_exchange`.
     """
 
     currency: int

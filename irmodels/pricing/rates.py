@@ -156,7 +156,7 @@ def baskets(model: GaussianShortRate, options: Sequence[CashFlowOption]) -> list
     for expiry, state in zip(expiries, system.distributions(expiries), strict=True):
         maturities = np.unique(np.concatenate([option.dates for option in options if option.dates[0] == expiry]))
         # The last state is the short rate's integral. A log bond price falls by what the factors will add to it.
-        factor_loadings = -system.matrices(expiry, maturities)[:, -1, :-1]
+        factor_loadings = -system.matrices(expiry, maturities)[:, -1, :-1]  # [bond, factor]
         loadings = factor_loadings @ cholesky_factor(state.covariance[:-1, :-1])
         bonds_by_expiry[expiry] = _BondsAtExpiry(maturities, np.exp(model.log_discount(maturities)), loadings)
 

@@ -19,7 +19,7 @@ KEY_TENOR = 10.0  # its rate stands for a currency whose model has several drive
 _ROUNDING = 1e-10
 _SMALLEST_EIGENVALUE = 1e-6  # of a repaired matrix
 _MOST_ITERATIONS = 500
-_SHARE_TOLERANCE = 1e-9  # at which bisection stops
+_SHARE_TOLERANCE = 1e-9  # the width of the bracket at which `furthest_valid` stops bisecting
 _RANK_TOLERANCE = 1e-13  # an eigenvalue under this share of the largest counts as 0
 _FEWEST_CHANGES = 3
 _DAILY_SPACING_DAYS = 4  # observations closer than this count as daily
@@ -60,8 +60,9 @@ def require_correlation(matrix: Array, size: int) -> None:
 def rotate_to_key_rate(rho: float, key: Array, short: Array) -> Array:
     """Write two shocks of correlation `rho` as a mix [shock, driver] of two independent drivers.
 
-    `key` [shock] says how each shock moves the key rate, and `short` [shock] how it moves the short rate. The drivers
-    are chosen so that the first alone moves the key rate, and the second lifts the short rate.
+    `key` [shock] says how each shock moves the key rate, which is the zero rate of KEY_TENOR, and `short` [shock] how
+    it moves the short rate. The drivers are chosen so that the first alone moves the key rate, and the second lifts the
+    short rate.
     """
     cholesky = np.array([[1, 0], [rho, np.sqrt(1 - rho**2)]])
     key_on_first, key_on_second = key @ cholesky

@@ -3,9 +3,10 @@
 A forecast is a set of quantiles, one for each of PROBABILITIES. A band is a central interval of the forecast: the 90%
 band runs from its 5% quantile to its 95% quantile.
 
-Two-year forecasts made a month apart share 23 months, so their exceedances come in clusters and a binomial test
-would reject any sound model. Instead their count is compared with its distribution for a random walk that is
-forecast perfectly over the same windows. Mean reversion only weakens the overlap, so this errs on the lenient side.
+Two-year forecasts made a month apart share 23 months, so outcomes outside a band come in clusters, and a binomial test
+would reject any sound model. Instead the count of such outcomes is compared with its distribution for a random walk
+that is forecast perfectly over the same windows. Mean reversion only weakens the overlap, so this errs on the lenient
+side.
 """
 
 from collections.abc import Iterator
@@ -29,7 +30,7 @@ _ROUNDING = 1e-9  # keeps a rank that lies exactly on an edge from falling under
 def sample_quantiles(values: Stored) -> Array:
     """Return the quantiles [probability, ...] of values[..., path], at PROBABILITIES.
 
-    Each is placed so that a further draw falls under it with its probability (Weibull's plotting position).
+    Each quantile is placed so that a further draw falls under it with its probability (Weibull's plotting position).
     """
     paths = values.shape[-1]
     ordered = np.sort(values, axis=-1)
@@ -90,9 +91,9 @@ class Coverage:
 def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice(None)) -> Coverage:
     """Test how well forecasts cover their outcomes, from the outcomes' ranks[origin, series].
 
-    The forecasts were made at the times `origins` for `horizon` ahead, both in years. The result has one more series
-    than `ranks`: the last pools those that `pooled` selects. The pool is judged as if its series moved as one, which
-    errs on the lenient side.
+    The ranks are those that `rank_outcomes` gives, and a series might be one tenor. The forecasts were made at the
+    times `origins` for `horizon` ahead, both in years. The result has one more series than `ranks`: the last pools
+    those that `pooled` selects. The pool is judged as if its series moved as one, which errs on the lenient side.
     """
 
     def with_pool(flags: Mask) -> Array:

@@ -28,6 +28,7 @@ class Binning:
     def around(cls, sample: Stored) -> "Binning":
         """Choose bins that suit sample[cell..., path]. A poor sample widens the stated error, and biases nothing."""
         finite_sample = np.where(np.isfinite(sample), sample, 0).astype(float)
+        # The scale is half the width of the sample's central 96%, which outliers do not stretch.
         low, median, high = np.quantile(finite_sample, [0.02, 0.5, 0.98], axis=-1)
         smallest_scale = 1e-12 * np.maximum(np.abs(median), 1e-6)  # for a cell in which all paths agree
         return cls(centre=median, scale=np.maximum((high - low) / 2, smallest_scale))

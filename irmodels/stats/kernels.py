@@ -49,8 +49,8 @@ def scaled_moves(rates: Stored, ends: Indices, scales: Array) -> Array:
 def changes_made(raw: Stored, final: Stored) -> tuple[Indices, Indices, Array]:
     """Measure how much the final rates [time, tenor, path] differ from the raw ones.
 
-    Returns the number of rates that differ [time, tenor], the number of curves that differ [time], and the largest
-    absolute change [time].
+    The raw rates are those before an adjustment such as a floor. Returns the number of rates that differ [time, tenor],
+    the number of curves that differ [time], and the largest absolute change [time].
     """
     changed_rates = np.zeros(raw.shape[:2], np.intp)
     changed_curves = np.zeros(len(raw), np.intp)

@@ -1,4 +1,4 @@
-"""Par yields of simulated curves, by a kernel whose bits do not depend on how the paths are chunked."""
+"""Par yields of simulated curves, by a compiled loop that gives a path the same result in any batch of paths."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ _COUPON_PERIOD = 0.5
 def simulated_par_yields(rates: Stored, tenors: Array, maturity: float) -> Array:
     """Return the par yields [time, path], with half-yearly coupons, of the zero rates [time, tenor, path].
 
-    The conventions are those of `irmodels.curves.bootstrap.par_yields`.
+    Zero rates are linear between the tenors, and any short coupon period comes first, as in
+    `irmodels.curves.bootstrap.par_yields`.
     """
     payments = payment_times(0.0, maturity, _COUPON_PERIOD)
     exponent_weights = -payments[:, None] * interpolation_weights(tenors, payments)

@@ -1,8 +1,9 @@
 """How far the quantiles of two simulations lie apart, and how much of that may be Monte Carlo noise.
 
-The error comes from balanced half-samples of the independent groups of paths. Both simulations are halved in the same
-way. So noise that they share, as under one seed, cancels out of the error just as it does out of the move, and
-nothing need be known about their seeds or their sampling.
+A *move* is the new quantile less the old. Paths belong to GROUPS independent groups, and the move's standard error
+comes from splitting those groups into two halves, in many balanced ways. Both simulations are halved in the same way.
+So noise that they share, as under one seed, cancels out of the error just as it does out of the move, and nothing need
+be known about their seeds or their sampling.
 """
 
 from typing import NamedTuple
@@ -43,7 +44,10 @@ def quantile_moves(old: Array, new: Array, probabilities: Array) -> QuantileMove
 
 
 def noise_limit(tests: int, false_alarms: float) -> float:
-    """Return the number of standard errors that noise exceeds in any of `tests` moves with at most this probability."""
+    """Return the number of standard errors beyond which a move counts as more than noise.
+
+    Noise alone takes one or more of `tests` moves past it with a probability of at most `false_alarms`.
+    """
     return float(-special.stdtrit(GROUPS - 1, false_alarms / (2 * max(tests, 1))))
 
 

@@ -1,4 +1,4 @@
-"""The models that a run file can name. Each family's module lists its specs."""
+"""The models that a run file can name. Each has a *spec*, the class that defines its block of the run file."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,7 @@
-"""What a model's settings say about its calibration, and what a calibration reports besides parameters."""
+"""What a model's settings say about its calibration, and what a calibration reports besides parameters.
+
+A model's *spec* is the class of its settings in the run file. A `Market` holds one currency's curve and history.
+"""
 
 from typing import Literal
 
@@ -37,11 +40,17 @@ class Calibrated(HasFixed):
         return market.history
 
     def correlated_history(self, market: Market) -> History | None:
-        """Return the history from which `driver_series` infers the drivers. Its short tenors play no part in that."""
+        """Return the history from which the model's correlation with other currencies is estimated.
+
+        Tenors that lack rates for part of that history play no part in the estimate.
+        """
         return market.history
 
     def further_inputs(self, market: Market) -> list[object]:
-        """List whatever else calibration depends on, besides these settings and the market, for the fingerprint."""
+        """List whatever else calibration depends on, besides these settings and the market.
+
+        It enters the fingerprint, the hash that decides whether a stored result can be reused.
+        """
         return []
 
 
@@ -68,7 +77,7 @@ def identification_findings(identification: Identification, currency: str, fitte
         detail = f"Every fitted parameter is identified by {fitted_to}; {least_certain} least firmly."
         warnings = []
 
-    uncertainty = identification.uncertainty[least_certain]
+    uncertainty = identification.uncertainty[least_certain]  # its standard error, over the largest that is harmless
     status = grade(uncertainty, warn_above=1)
     check = Check(name="identified", currency=currency, status=status, value=uncertainty, limit=1, detail=detail)
     return Findings(warnings=warnings, checks=[check])

@@ -1,4 +1,8 @@
-"""Options on a cube's paths, which checks reprice. They pay on the cube's tenors, so nothing is interpolated."""
+"""Options whose prices a run's checks estimate on its paths, to compare them with closed forms.
+
+A *cube* holds a run's zero rates by time, tenor and path. The options pay on its tenors, so nothing is interpolated. A
+*probe* is a set of such options with their exact prices. A payoff is *deflated* when it is discounted along its path.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -23,7 +23,7 @@ _MAX_CHARTS = 6
 
 
 class QuoteValuation(NamedTuple):
-    """A model's view of one quote."""
+    """The forward and strike of one quoted option, and the volatility that a model's price for it implies."""
 
     forward: float
     strike: float  # the forward, for a quote at the money
@@ -103,7 +103,7 @@ def _charts(fitted: Sequence[FittedQuote]) -> list[Chart]:
     noun = "swaps" if instrument == "swaption" else f"{instrument}s"
     tenors = sorted({quote.tenor for quote in fitted if quote.tenor is not None})
     contracts = {(quote.expiry, quote.tenor) for quote in fitted}
-    is_grid = len(contracts) > len(tenors) > 1
+    is_grid = len(contracts) > len(tenors) > 1  # there are several tenors, and some have several expiries
     if not is_grid:
         return [_chart(f"All {noun}", fitted)]
 

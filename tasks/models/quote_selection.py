@@ -19,7 +19,8 @@ _Term = Literal["expiry", "tenor", "strike"]
 def select_quotes(quotes: Sequence[_Quote], source: RateOptionSource, remarks: Remarks) -> list[_Quote]:
     """Return the quotes that the run file's `source` selects, with the weights that it gives them.
 
-    A selection or a weight that matches no quote is refused, since it is probably a slip.
+    A selection or a weight that matches no quote is refused, since it is probably a slip. `remarks` collects the notes
+    on the file for the report.
     """
     file_name = remarks.subject
     selected = list(quotes)
@@ -43,7 +44,12 @@ def select_quotes(quotes: Sequence[_Quote], source: RateOptionSource, remarks: R
 
 
 def weights_fingerprint(weights: Iterable[float]) -> list[object]:
-    """Return what the quotes' weights add to a calibration's fingerprint: a marker, unless all of them are 1."""
+    """Return what the quotes' weights add to a calibration's fingerprint: a marker, unless all of them are 1.
+
+    The fingerprint is the hash that decides whether a stored result can be reused. It covers the weights' values
+    already, through the file and the settings. The marker sets a weighted fit apart from a stored one that ignored
+    them.
+    """
     return [] if all(weight == 1 for weight in weights) else ["weighted"]
 
 

@@ -1,4 +1,7 @@
-"""Reading the swaptions and caps that a model's block of the run file names. Every model reads its quotes here."""
+"""Reading the swaptions and caps that a model's block of the run file names. Every model reads its quotes here.
+
+A `source` is the run file's entry for one file of quotes. `Remarks` are the notes and warnings from reading that file.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -106,5 +109,5 @@ def _without_repeats(quotes: Sequence[CapletQuote]) -> list[CapletQuote]:
 
 
 def _index_curve(name: str | None, market: Market) -> Curve | None:
-    """Look up the secondary curve that projects the floating rates, if the run file names one."""
+    """Look up the curve of the index, such as EUR-6M, that projects the floating rates, if the run file names one."""
     return None if name is None else market.require_index(name).curve

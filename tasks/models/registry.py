@@ -12,7 +12,7 @@ ENTRY_POINT_GROUP = "ratecube.models"
 
 
 class Registry(MutableMapping[str, type[ModelSpec]]):
-    """A mapping from each model's name to its spec class.
+    """A mapping from each model's name to its spec, the class that defines its block of the run file.
 
     It also holds the models that installed packages offer as entry points. Each is imported only when it is asked for.
     """

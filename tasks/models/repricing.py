@@ -1,4 +1,7 @@
-"""How a probe's prices are named in messages and drawn in the report."""
+"""How a probe's prices are named in messages and drawn in the report.
+
+A *probe* is a set of known prices that the simulated paths must reproduce. Each *series* of them has one chart.
+"""
 
 import numpy as np
 
@@ -20,7 +23,8 @@ def price_chart(
     """Draw the relative errors of one series of simulated prices, over a band of two standard errors.
 
     The prices are estimated on the model's `raw` paths, on the paths `corrected` by a martingale correction, and on the
-    `final` paths after any floor. The last line is drawn only if the floor changed a price.
+    `final` paths after any floor. The correction rescales paths so that they reprice today's bonds. The line for the
+    `final` paths is drawn only if the floor changed a price.
     """
     in_series = np.array(probe.series) == series
     times = probe.times[in_series]

@@ -1,4 +1,7 @@
-"""Kondratyev's scorecard, which ranks models by the points that their traits earn."""
+"""Kondratyev's scorecard, which ranks models by the points that their traits earn.
+
+A *trait* is a quality that a model has or lacks, such as allowing negative rates. A file calls it a characteristic.
+"""
 
 from collections.abc import Mapping
 from typing import TypeAlias

@@ -1,4 +1,4 @@
-"""A digest of the code behind a user's model, so that a changed model never reuses a stored cube."""
+"""A digest of the code behind a user's model, so that a changed model never reuses stored scenarios."""
 
 import ast
 import sys
@@ -8,7 +8,8 @@ from pathlib import Path
 
 from tasks.runtime.source_files import PackageFile, digest_of, package_files, package_roots
 
-# Ratecube's steps carry version numbers instead, and a run counts as the same with any version of these libraries.
+# These are left out of the digest. Ratecube's own steps carry version numbers instead, and a run counts as the same
+# with any version of the libraries.
 _IGNORED_PACKAGES = {
     *sys.stdlib_module_names,
     *("ratecube", "flows", "tasks", "storage", "irmodels"),

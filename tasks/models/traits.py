@@ -10,7 +10,7 @@ from typing import NamedTuple
 class Trait(Flag):
     """A quality that a model has or lacks. `TRAITS` says what each one means.
 
-    A spec joins those of its model with `|`:
+    A model's spec, the class of its block of the run file, joins the model's traits with `|`:
 
         traits = Trait.FITS_CURRENT_CURVE | Trait.MARKOV | Trait.NEGATIVE_RATES
     """

@@ -1,4 +1,8 @@
-"""What the six equilibrium models share: a short rate that is a signed sum of mean-reverting factors."""
+"""What the six equilibrium models share: a short rate that is a signed sum of mean-reverting factors.
+
+The *deflator* is a path's discount factor, exp(-integral of the short rate). The *drivers* are the independent Brownian
+motions of which the factors' shocks are made.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -21,7 +25,7 @@ from irmodels.stats.correlation import KEY_TENOR, ShockSeries, rotate_to_key_rat
 # that, a sample understates its standard error.
 _LARGEST_TESTABLE_FOURTH_MOMENT = 6.0
 _MONTHLY_MATURITIES = np.arange(1, 400 * 12 + 1) / 12
-_SHORT_END_TENOR = 1e-3
+_SHORT_END_TENOR = 1e-3  # in years; its zero rate stands for the short rate
 
 
 class AffineTerms(NamedTuple):
@@ -45,7 +49,7 @@ class ShortRateDistribution(Protocol):
 
     @property
     def steepest_tilt(self) -> float:
-        """The tilt from which `cumulant` is infinite."""
+        """The tilt at and above which `cumulant` is infinite."""
 
     def call(self, strikes: ArrayLike) -> Array:
         """Return the undiscounted value of a call, E max(r - strike, 0), at each strike."""
@@ -131,7 +135,10 @@ class Equilibrium(Model):
             return np.maximum(np.expm1(log_moment_ratio), 0)
 
     def testable_until(self) -> float:
-        """Return the last whole month, in years, before the deflator's tail is too heavy for a martingale test."""
+        """Return the last whole month, in years, before the deflator's tail is too heavy for a martingale test.
+
+        That test compares the paths' mean deflator with the bond price, in standard errors.
+        """
         log_fourth_moment = self._log_deflator_moment(_MONTHLY_MATURITIES, power=4)
         log_moment_ratio = log_fourth_moment - 4 * self.log_discount(_MONTHLY_MATURITIES)
         untestable_months = np.flatnonzero(log_moment_ratio > _LARGEST_TESTABLE_FOURTH_MOMENT)
@@ -157,7 +164,8 @@ class Equilibrium(Model):
     def typical_volatility(self, tenors: Array) -> Array:
         """Return each zero rate's annual volatility in rate units, with the factors at their typical levels.
 
-        Unlike today's volatility, it does not vanish when a square-root factor starts at zero.
+        A square-root factor's typical level is its mean over the coming years. Unlike today's volatility, the result
+        does not vanish when a square-root factor starts at zero.
         """
         return np.linalg.norm(self._rate_exposures(tenors) @ self.mixing, axis=1)
 
@@ -201,7 +209,7 @@ class Equilibrium(Model):
         return ShockSeries(history.dates, np.column_stack([key_rate, residual]))
 
     def brownian_system(self) -> LinearSystem:
-        """Return a system whose state is each factor's Brownian motion, for a readout that steps the factors itself."""
+        """Return a system whose state is each factor's Brownian motion, along which the factors can be stepped."""
         factor_count = len(self.factors)
         return LinearSystem.ornstein_uhlenbeck(np.zeros(factor_count), self.mixing, np.eye(factor_count))
 

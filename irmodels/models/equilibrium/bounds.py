@@ -1,4 +1,7 @@
-"""Finding the bounds and constraints of the search on which a fitted equilibrium model has ended."""
+"""Finding the bounds and constraints of the search on which a fitted equilibrium model has ended.
+
+`caps` are the fit's upper limits on volatility, and `fixed` has the parameters that it held at given values.
+"""
 
 from collections.abc import Iterator
 
@@ -69,7 +72,7 @@ def _search_range(model: Equilibrium, name: str, caps: VolatilityCaps, fixed: Fi
 def _square_root_constraints_met(factor: Factor, suffix: str, caps: VolatilityCaps, fixed: Fixed) -> Iterator[str]:
     """Yield a phrase for each constraint that binds on a square-root factor, whose parameters end in `suffix`."""
     variance = factor.sigma**2
-    feller_limit = 2 * factor.drift
+    feller_limit = 2 * factor.drift  # Feller's condition is sigma^2 <= 2 kappa theta, and the drift is kappa theta
     if f"sigma{suffix}" in fixed:
         if f"kappa{suffix}" not in fixed and abs(variance - feller_limit) < NEAR_BOUND * variance:
             yield f"kappa{suffix} and theta{suffix} at Feller's limit"
@@ -92,6 +95,7 @@ def _square_root_constraints_met(factor: Factor, suffix: str, caps: VolatilityCa
 
 def _factor_orderings_met(model: Equilibrium, fixed: Fixed) -> Iterator[str]:
     """Yield a phrase if the inequality that tells a model's two factors apart has become an equality."""
+    # The search keeps kappa_x one NEAR_BOUND above kappa_y, so the test of equality must allow a few.
     has_fixed_speed = "kappa_x" in fixed or "kappa_y" in fixed
     if isinstance(model, Vasicek2) and not has_fixed_speed and model.kappa_x < model.kappa_y * (1 + 3 * NEAR_BOUND):
         yield "kappa_x = kappa_y"

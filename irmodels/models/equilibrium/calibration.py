@@ -23,6 +23,7 @@ _FIRM_VARIANCE_WEIGHT = 10.0
 _LOOSE_VARIANCE_WEIGHT = 0.05
 
 _LEAST_RATE_NOISE = 1e-4  # no zero rate on today's curve counts as known more closely
+# The changes in a level of rates, and in a correlation, that would make another model in practice.
 _LEVEL_TOLERANCE = 0.01
 _RHO_TOLERANCE = 0.3
 

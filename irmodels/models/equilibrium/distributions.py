@@ -24,9 +24,9 @@ from irmodels.models.equilibrium.base import Equilibrium
 from irmodels.models.equilibrium.factors import Factor, log_ratio, square_root_transition
 from irmodels.pricing.formulas import bachelier, density
 
-# Both are sums of a chi-square's degrees of freedom and its noncentrality.
+# A chi-square comes closer to a normal as its degrees of freedom plus its noncentrality grow. These limit that sum.
 _NEARLY_NORMAL_FROM = 1e4  # past it, SciPy's quantiles are slow and a skewed normal serves
-_NORMAL_FROM = 1e9
+_NORMAL_FROM = 1e9  # past it, calls and draws use a plain normal
 
 
 def _normal_grid(largest_score: float, count: int) -> tuple[Array, Array]:
@@ -95,7 +95,7 @@ class ChiSquare:
             return np.full(np.shape(scores), self.mean)
         if self.mean > _NEARLY_NORMAL_FROM * self.scale:
             third_cumulant = 8 * self.scale**2 * (self.mean_from_drift + 3 * self.mean_from_start)
-            skew = third_cumulant / (6 * self.variance)
+            skew = third_cumulant / (6 * self.variance)  # the weight of score^2 - 1, after Cornish and Fisher
             return self.mean + np.sqrt(self.variance - 2 * skew**2) * scores + skew * (scores**2 - 1)
 
         probabilities = np.minimum(ndtr(scores), 1 - 1e-15)
@@ -112,6 +112,7 @@ class ChiSquare:
             return NormalRate(self.mean, self.variance).call(strikes)
 
         def survival(extra_freedom: int) -> Array:
+            """Return the probability of lying above each strike, with this many more degrees of freedom."""
             return ncx2.sf(strikes / self.scale, self._freedom + extra_freedom, self._noncentrality)
 
         return self.mean_from_drift * survival(2) + self.mean_from_start * survival(4) - strikes * survival(0)

@@ -23,7 +23,9 @@ _DECAY_PER_STEP = 0.05  # the most that kappa times the default step should be
 class Euler(Model):
     """An equilibrium `model` stepped by Euler's scheme with full truncation, as in Velasquez (2022).
 
-    It has that model's equation and measure. Steps are at most `step` years, and bias the paths.
+    Full truncation means that a square-root factor counts as zero wherever it has gone below zero.
+
+    The equation and the measure are those of `model`. Steps are at most `step` years, and bias the paths.
     By default a step is about a week, and shorter for a factor that reverts fast.
     """
 

@@ -17,6 +17,10 @@ from irmodels.short_rate import GaussianShortRate, with_integral
 if TYPE_CHECKING:
     from irmodels.models.equilibrium.distributions import NormalRate
 
+# The products of speed and time below which `DecayIntegrals` takes a Taylor series in place of a closed form.
+_TWICE_BY_SERIES_BELOW = 0.01
+_OVERLAP_BY_SERIES_BELOW = 2e-4
+
 
 @dataclass(frozen=True)
 class DecayIntegrals:
@@ -38,7 +42,7 @@ class DecayIntegrals:
         kt = kappa * times
         series = times**2 * (1 / 2 - kt * (1 / 6 - kt * (1 / 24 - kt * (1 / 120 - kt * (1 / 720 - kt / 5040)))))
         closed_form = (times - once) / kappa
-        return cls(kappa, times, once, twice=np.where(kt < 0.01, series, closed_form))
+        return cls(kappa, times, once, twice=np.where(kt < _TWICE_BY_SERIES_BELOW, series, closed_form))
 
     def overlap(self, second: "DecayIntegrals") -> Array:
         """Return the integral of B_a B_b up to each time, where a is this speed and b that of `second`.
@@ -49,7 +53,7 @@ class DecayIntegrals:
         times = self.times
         series = times**3 * (1 / 3 - times * ((a + b) / 8 - times * (2 * a * a + 3 * a * b + 2 * b * b) / 60))
         closed_form = (self.twice + second.twice - self.once * second.once) / (a + b)
-        return np.where((a + b) * times < 2e-4, series, closed_form)
+        return np.where((a + b) * times < _OVERLAP_BY_SERIES_BELOW, series, closed_form)
 
 
 class GaussianEquilibrium(Equilibrium, GaussianShortRate):

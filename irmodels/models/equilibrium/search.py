@@ -1,8 +1,10 @@
 """The search for an equilibrium model's best parameters, by variable projection from many starts.
 
-Given the speeds of reversion (and a square-root factor's sigma), the log bond price ln P is linear in all other
+Given the speeds of mean reversion (and a square-root factor's sigma), the log bond price ln P is linear in all other
 parameters, and bounded least squares finds those at once. That leaves at most four dimensions to search, without the
 long flat valleys in which a search over all nine crawls.
+
+A *point* holds the searched parameters, each scaled to run from 0 to 1. The *linear unknowns* are all the others.
 """
 
 from collections.abc import Sequence
@@ -38,7 +40,8 @@ _MOST_HISTORY_TENORS = 10
 class CovarianceTarget:
     """History's covariance of zero-rate changes, as further equations for the linear unknowns to meet.
 
-    There is an equation for each pair of tenors, and a last one for the mean variance.
+    There is an equation for each pair of tenors, which together fit the covariance's shape, and a last one for the mean
+    variance.
     """
 
     tenors: Array

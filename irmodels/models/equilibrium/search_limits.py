@@ -1,7 +1,8 @@
 """The limits within which an equilibrium model's parameters are searched.
 
 They are those of Velasquez (2022). That thesis leaves the two-factor square-root models without upper bounds; here
-they have those of CIR. A fixed parameter may lie outside the limits.
+they have those of CIR. A parameter that the user fixes may lie outside the limits. Each kappa is a speed of mean
+reversion a year, and x and y are the factors of a two-factor model.
 """
 
 from collections.abc import Mapping

@@ -4,7 +4,8 @@ The log bond price ln P is nonlinear in only a few parameters, such as the speed
 those, as a point of the unit cube. At each point, ln P is linear in the remaining unknowns, which makes a
 `LinearProblem` that least squares solves at once.
 
-A fixed parameter takes the place of its coordinate in the search, or of both bounds of its linear unknown.
+A fixed parameter takes the place of its coordinate in the search, or of both bounds of its linear unknown. `caps` are
+the caller's upper limits on each factor's volatility.
 """
 
 from collections.abc import Callable, Sequence
@@ -99,7 +100,7 @@ class _FixedFactor(NamedTuple):
 
 
 def _kappa_at(coordinate: float, slowest: float = SLOWEST_KAPPA, fastest: float = FASTEST_KAPPA) -> float:
-    """Map a coordinate from 0 to 1 onto a speed of reversion, evenly in the log of the speed plus the knee."""
+    """Map a coordinate from 0 to 1 onto a speed of reversion, evenly in ln(speed + _KAPPA_KNEE)."""
     span = (fastest + _KAPPA_KNEE) / (slowest + _KAPPA_KNEE)
     kappa = (slowest + _KAPPA_KNEE) * span**coordinate - _KAPPA_KNEE
     return float(np.clip(kappa, slowest, fastest))
@@ -139,7 +140,7 @@ def _vasicek2_problem(point: Array, maturities: Array, caps: VolatilityCaps, fix
     y_unknowns = _vasicek_unknowns(DecayIntegrals.of(kappa_y, maturities), caps, _FixedFactor.of(fixed, "y"))
     theta_x_is_zero = "theta_x" in fixed_by_convention(Vasicek2, fixed)
     if theta_x_is_zero:
-        del x_unknowns[0]
+        del x_unknowns[0]  # theta_x
     elif "theta_x" not in fixed:
         x_unknowns[0] = replace(x_unknowns[0], low=-1)
 
@@ -184,6 +185,7 @@ def _g2_problem_with_fixed_volatility(
     decay_x, decay_y = _g2_decays(point, maturities, fixed)
     cap = caps.gaussian_sigma
     coordinates = iter(point[2:])
+    # The square and the cosine put more of the search near a sigma of 0, and near a rho of -1 or 1.
     sigma_x = fixed["sigma_x"] if "sigma_x" in fixed else cap * next(coordinates) ** 2
     sigma_y = fixed["sigma_y"] if "sigma_y" in fixed else cap * next(coordinates) ** 2
     rho = fixed["rho"] if "rho" in fixed else -np.cos(np.pi * next(coordinates))
@@ -265,7 +267,7 @@ class _TrialSquareRoot:
         if fixed.kappa is not None and fixed.sigma is not None:
             lowest_theta = 0.0  # with both fixed, Feller's condition is not imposed
         else:
-            feller_theta = sigma**2 / (2 * kappa) * (1 + 1e-12)
+            feller_theta = sigma**2 / (2 * kappa) * (1 + 1e-12)  # with a margin for rounding
             lowest_theta = min(feller_theta, 1)
         highest_start = min(1.0, (volatility_cap / sigma) ** 2) if sigma else 1.0
 

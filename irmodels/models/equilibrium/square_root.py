@@ -27,8 +27,9 @@ _DECAY_PER_STEP = 0.25  # the most that kappa, or twice sigma, times the length 
 class SquareRoot(Equilibrium):
     """An equilibrium model with independent square-root factors, dx = kappa (theta - x) dt + sigma sqrt(x) dW.
 
-    They need not meet Feller's condition. A market price of risk lambda means dW_P = dW_Q + lambda sqrt(x) dt, so
-    kappa rises by sigma lambda while the product kappa theta stays the same.
+    They need not meet Feller's condition, 2 kappa theta >= sigma^2, which would keep them off zero. A market price of
+    risk lambda means dW_P = dW_Q + lambda sqrt(x) dt, so kappa rises by sigma lambda while the product kappa theta
+    stays the same.
     """
 
     def __post_init__(self) -> None:
@@ -68,7 +69,7 @@ class SquareRoot(Equilibrium):
         return AffineTerms(offset, np.stack(loadings, axis=-1))
 
     def infinite_variance_from(self) -> float:
-        """Return the time from which the deflator's variance is infinite, or infinity if it never is."""
+        """Return the time from which the variance of the paths' discount factor is infinite, which may be infinity."""
         return min(explosion_time(factor.kappa, factor.sigma, weight=2 * factor.sign) for factor in self.factors)
 
     def short_rate(self, time: float) -> "ChiSquareSum":

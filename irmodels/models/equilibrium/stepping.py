@@ -1,4 +1,8 @@
-"""Turning Brownian paths into rates, for factors that are no linear function of those paths and must be stepped."""
+"""Turning Brownian paths into rates, for factors that are no linear function of those paths and must be stepped.
+
+A *readout* is an object whose `fill` does that for one block of paths. It also writes the *deflator*, each path's
+discount factor back to today.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,7 +29,7 @@ class SteppedReadout:
     scheme: Literal["exact", "euler"]
     step_lengths: Array
     starts: Sequence[float]  # each factor's level at time 0
-    kernel_arguments: Sequence[tuple[Array, ...]]  # for each factor, the coefficients that the scheme's kernel takes
+    kernel_arguments: Sequence[tuple[Array, ...]]  # for each factor, what the scheme's compiled loop takes
     affine: AffineReadout
 
     def fill(self, states: StateBlock, rates: Stored, deflator: Stored | None) -> None:

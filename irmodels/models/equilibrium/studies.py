@@ -58,7 +58,8 @@ class Study:
 def discount_study(model: Equilibrium | Euler, maturities: ArrayLike, paths: int, noise: Noise) -> Study:
     """Estimate the mean deflator at each of the rising `maturities`, in years, beside the model's bond prices.
 
-    Where the deflator's variance is infinite, so is the standard error: a sample's would look finite and mislead.
+    The deflator is a path's discount factor. Where its variance is infinite, so is the standard error: a sample's would
+    look finite and mislead.
     """
     require_kind(Equilibrium | Euler, _EXPECTED_MODEL, model=model)
     require_kind(Noise, "a Noise, such as Noise(seed=1)", noise=noise)
@@ -126,6 +127,7 @@ def _best_tilt(rate: ShortRateDistribution, strike: float) -> float:
 
     if rate.variance == 0:
         return 0.0
+    # Search up to just short of the tilt at which the density ceases to exist. A normal has none, so it needs a cap.
     steepest = min(rate.steepest_tilt * (1 - 1e-9), 1e6 / np.sqrt(rate.variance))
     if overshoot(steepest) <= 0:  # the rate cannot reach the strike
         return 0.0

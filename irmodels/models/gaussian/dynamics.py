@@ -1,7 +1,10 @@
 """Risk-neutral Gaussian models that start on today's curve.
 
 Each model only states its factors' equations, as a `LinearSystem`. `GaussianShortRate` derives bond prices, zero rates
-and the deflator from that.
+and the deflator (one over the bank account) from that.
+
+`with_integral(feedback, diffusion, weights)` states dx = feedback @ x dt + diffusion @ dW for the factors x, where
+weights @ x is the short rate's random part. The Brownian motions W are called drivers.
 """
 
 from dataclasses import dataclass, field

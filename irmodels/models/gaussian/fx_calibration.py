@@ -26,8 +26,9 @@ def fit_fx_volatility(
 ) -> dict[float, float]:
     """Find the exchange rate's sigma, as {until: value}, at which FX options have their quoted Black volatilities.
 
-    `quotes` is {expiry: volatility}. The result starts with the `fixed` pieces, and has one more piece for each quote
-    that expires after them.
+    `currency` is the index of the foreign currency's model in the economy. Each value of the result holds up to its
+    time in years. `quotes` is {expiry: volatility}. The result starts with the `fixed` pieces, and has one more piece
+    for each quote that expires after them.
     """
     pieces = dict(sorted((fixed or {}).items()))
     for expiry, quote in sorted(quotes.items()):

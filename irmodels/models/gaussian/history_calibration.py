@@ -83,7 +83,8 @@ def fit_hull_white(
 def fit_sdv(curve: Curve, tenors: Array, volatility: Array, fixed: Parameters = NOTHING_FIXED) -> Sdv:
     """Fit a constant x, and a piece of y for each tenor, so that every tenor has its volatility today.
 
-    If y is fixed, x is fitted by least squares instead.
+    In this model the forward rate for date T has the volatility x(t) y(T), and y is piecewise constant. If y is fixed,
+    x is fitted by least squares instead.
     """
     if "y" in fixed:
         x = _best_scale(Sdv(curve, x=1.0, y=fixed["y"]), tenors, volatility)
@@ -109,6 +110,7 @@ def fit_sdv(curve: Curve, tenors: Array, volatility: Array, fixed: Parameters = 
 def fit_hjm2_by_pca(curve: Curve, tenors: Array, past_covariance: Array, fixed: Parameters = NOTHING_FIXED) -> Hjm2:
     """Fit `Hjm2` by Kondratyev's estimator: a to the first principal component, and b and kappa to the second.
 
+    In this model a is the volatility of parallel moves, b that of twists, and kappa a twist's decay along the curve.
     The estimator is biased, because principal components are orthogonal and the model's two shapes are not.
     """
     from scipy.optimize import minimize_scalar
@@ -145,7 +147,7 @@ def fit_hjm2_by_pca(curve: Curve, tenors: Array, past_covariance: Array, fixed: 
 
 
 def fit_hjm2(curve: Curve, tenors: Array, past_covariance: Array, fixed: Parameters = NOTHING_FIXED) -> Hjm2:
-    """Fit `Hjm2` to the whole covariance. Unlike `fit_hjm2_by_pca`, this recovers a model from its covariance."""
+    """Fit `Hjm2` to the whole covariance. Unlike `fit_hjm2_by_pca`, this has no bias."""
     by_pca = fit_hjm2_by_pca(curve, tenors, past_covariance)
     starts = [{**parameters_of(by_pca), "b": abs(by_pca.b)}, *search.hjm2_starts(by_pca.a)]
     return _fit_covariance(Search(Hjm2, curve, search.HJM2_UNKNOWNS, fixed), starts, tenors, past_covariance)
@@ -176,9 +178,9 @@ def identification(model: CurveFitted, history: History, fixed: Parameters = NOT
 def implied_drivers(model: GaussianShortRate, history: History) -> ShockSeries | None:
     """Infer the past course of the model's drivers from the history of zero rates. Return None if no rate moves.
 
-    The model's drivers must be independent, and the series come out uncorrelated. Each rate counts in units of its
-    volatility, so that the drivers inherit the rates' correlation with other series even where the model gets the size
-    of their moves wrong.
+    The drivers are the model's Brownian motions. They must be independent, and the series come out uncorrelated. Each
+    rate counts in units of its volatility, so that the drivers inherit the rates' correlation with other series even
+    where the model gets the size of their moves wrong.
     """
     from scipy.linalg import pinvh
 

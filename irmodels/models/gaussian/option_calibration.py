@@ -2,6 +2,8 @@
 
 Each fit minimises the weighted squares of the options' price errors, each divided by the option's vega. Those are
 close to relative errors of volatility. Parameters that are given in `fixed` keep their values.
+
+A *target* is a quote with its price on today's curve. A *piece* is one stretch of a piecewise constant volatility.
 """
 
 from collections.abc import Mapping, Sequence
@@ -46,7 +48,7 @@ __all__ = [
 ]
 
 _MIN_QUOTE_NOISE = 0.01  # the least relative error of a quoted volatility: about its bid-ask spread
-_JUMP_PENALTY = 1e-3  # settles the pieces that the quotes leave free, and hardly moves the others
+_JUMP_PENALTY = 1e-3  # on jumps between pieces; it settles those that the quotes leave free, and hardly moves others
 _MAX_Y_PIECES = 8
 _Model = TypeVar("_Model", bound=CurveFitted)
 
@@ -98,7 +100,8 @@ def fit_hjm2(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_
 def fit_sdv(curve: Curve, quotes: Sequence[Quote], fixed: Parameters = NOTHING_FIXED) -> Sdv:
     """Fit a piece of x up to each option's last fixing, and a piece of y up to each contract's end.
 
-    Where the contracts have over eight ends, y takes eight that are spread among them.
+    In this model the forward rate for date T has the volatility x(t) y(T). Where the contracts have over eight ends, y
+    takes eight that are spread among them.
     """
     targets = _weighted_targets(curve, quotes, free_parameters=1)
     contract_ends = np.unique([round(target.quote.last_fixing + target.quote.tenor, 9) for target in targets])

@@ -1,8 +1,9 @@
 """Quoted volatilities of swaptions and caps, and the prices that a model must match to reproduce them.
 
 A *quote* is a volatility as the market gives it. A *target* is that quote priced on today's curve. A *premium* is an
-option's time value for each unit of its annuity: the price of the side that is out of the money, which put-call
-parity makes as good as the other. A *deviation* is a volatility times the root of the time to expiry.
+option's time value for each unit of its annuity: the price of the call or the put, whichever is out of the money. By
+put-call parity, a model that matches one matches both. A *deviation* is a volatility times the root of the time to
+expiry.
 
 A quote's floating rates may be projected on a separate `index` curve. That curve keeps today's forward spread over the
 discount curve, so one plus a period's interest on the index is a known multiple of that on the discount curve.
@@ -23,7 +24,7 @@ from irmodels.pricing.formulas import bachelier, density, implied_deviation, inv
 from irmodels.pricing.rates import CashFlowOption, baskets, par_rate, schedule
 from irmodels.short_rate import GaussianShortRate
 
-_FURTHEST_STRIKE = 5.0  # in standard deviations from the forward. Further out, an option is worth next to nothing
+_FURTHEST_STRIKE = 5.0  # in standard deviations from the forward. A quote further out is refused as worthless
 
 
 @dataclass(frozen=True)

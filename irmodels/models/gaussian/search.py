@@ -1,4 +1,8 @@
-"""The bounded least-squares search for a Gaussian model's parameters, which fits to history and to options share."""
+"""The bounded least-squares search that fits a Gaussian model's parameters to history or to option quotes.
+
+A parameter is a number or, if it is piecewise constant, a mapping from the end of each piece to its value. `fixed` has
+the parameters that the user holds at given values.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -24,6 +28,8 @@ MAX_RHO = 0.99
 NOTHING_FIXED: Parameters = {}
 
 _SNAP_TO_BOUND = 1e-7  # a result this close to a bound is put exactly on it
+
+# The changes in a parameter that would make a different model in practice.
 _VOLATILITY_TOLERANCE = 0.25  # as a share of the model's largest volatility
 _RHO_TOLERANCE = 0.3
 _Model = TypeVar("_Model", bound=CurveFitted)

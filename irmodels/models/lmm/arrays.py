@@ -1,4 +1,7 @@
-"""The market model and its output grid as plain arrays, which is the form that the compiled kernels take."""
+"""The LIBOR market model and its output grid as plain arrays, which is the form that the compiled loops take.
+
+Rate i is the simple forward rate that fixes after i periods of `accrual` years. F_i + a_i is lognormal.
+"""
 
 from typing import NamedTuple
 
@@ -21,8 +24,8 @@ class ForwardRateArrays(NamedTuple):
 class SavedBonds(NamedTuple):
     """The bonds from which the saved rates and deflators follow.
 
-    All arrays but `tenors` are [time, bond]. At each saved time, bond 0 matures at once and gives the deflator. The
-    others mature one of the `tenors` later.
+    All arrays but `tenors` are [time, bond]. At each saved time, bond 0 matures at once and gives the deflator, the
+    path's discount factor back to today. The others mature one of the `tenors` later.
     """
 
     tenors: Array

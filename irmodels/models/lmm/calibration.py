@@ -1,7 +1,11 @@
-"""Fitting the market model to the history of forward rates, and its volatility to caplets.
+"""Fitting the LIBOR market model to the history of forward rates, and its volatility to caplets.
 
 The parameters are a, b, c and d of the volatility (a + b u) exp(-c u) + d, and rho_inf and zeta of the correlation.
 Each fit takes a model to start from, and returns a copy with the fitted parameters.
+
+Rate i fixes after i accrual periods, and u is the years left until it does. rho_inf is the correlation of the first
+rate with the last, and zeta makes late neighbours more correlated than early ones. A *span* is the stretch between two
+of history's tenors, over which a past forward rate is an average. *Damping* lowers the volatility at large u.
 """
 
 import math
@@ -89,9 +93,10 @@ def fit_history(model: Lmm, forwards: ForwardHistory, fixed: Fixed = NOTHING_FIX
 def fit_caplets(
     model: Lmm, rates: Indices, volatilities: Array, weights: Array | None = None, fixed: Fixed = NOTHING_FIXED
 ) -> Lmm:
-    """Fit a, b, c and d to the displaced Black `volatilities` of caplets on the numbered `rates`.
+    """Fit a, b, c and d to the Black `volatilities` of caplets on the numbered `rates`.
 
-    The fit minimises the weighted squares of the relative errors, with the model's damping in place.
+    Those are volatilities of rate + displacement, which the model takes to be lognormal. The fit minimises the weighted
+    squares of the relative errors, with the model's damping in place.
     """
 
     def errors(volatility: Abcd) -> Array:
@@ -197,7 +202,7 @@ def identify_parameters(model: Lmm, errors: Callable[[Lmm], Array], fixed: Fixed
     # a, b and d may each move the volatility by a quarter of its peak. The term b u exp(-c u) peaks at b / (c e).
     peak_volatility = float(model.with_damping(None).volatility(np.arange(31.0)).max())
     level_tolerance = max(peak_volatility, 1e-9) / 4
-    speed = max(model.volatility.c, 0.2)
+    speed = max(model.volatility.c, 0.2)  # so that a c near 0 does not make the tolerances of b and c vanish
     tolerances = {
         "a": level_tolerance,
         "b": level_tolerance * speed * math.e,
@@ -210,7 +215,7 @@ def identify_parameters(model: Lmm, errors: Callable[[Lmm], Array], fixed: Fixed
 
 
 def driver_series(model: Lmm, quoted: History) -> ShockSeries | None:
-    """Return the past series that stand for the model's drivers, to correlate them with other currencies.
+    """Return the past series that stand for the model's Brownian drivers, to correlate them with other currencies.
 
     They are the uncorrelated mixes of past zero rates that, taken as drivers, make the model's rates follow history
     best. The result is None if history is too short or never moves.
@@ -221,7 +226,7 @@ def driver_series(model: Lmm, quoted: History) -> ShockSeries | None:
         return None
 
     variances, axes = np.linalg.eigh(covariance(changes))
-    is_moving = variances > 1e-10 * variances[-1]
+    is_moving = variances > 1e-10 * variances[-1]  # any smaller share of the largest is only rounding
     if not is_moving.any():
         return None
     deviations = np.sqrt(variances[is_moving])

@@ -1,4 +1,8 @@
-"""Pricing whole caps in the market model, and fitting its volatility to their flat quotes."""
+"""Pricing whole caps in the LIBOR market model, and fitting its volatility to their flat quotes.
+
+A flat quote is one volatility for all caplets of a cap, and a `CapTarget` is such a quote with its price. In the model,
+rate i fixes after i accrual periods, and has the volatility (a + b u) exp(-c u) + d at u years before that.
+"""
 
 from collections.abc import Sequence
 
@@ -37,10 +41,11 @@ def cap_premiums(model: Lmm, caps: Sequence[CapTarget]) -> list[float]:
 def fit_caps(
     model: Lmm, caps: Sequence[CapTarget], typical_volatility: float, fixed: Fixed
 ) -> tuple[Lmm, Identification]:
-    """Fit a, b, c and d to the caps, with the model's damping in place. Return the model, and what is undetermined.
+    """Fit a, b, c and d to the caps, and return the model with a verdict on which of them the caps determine.
 
-    The fit minimises the weighted squares of price errors over vega, as for the Gaussian models. It starts near
-    `typical_volatility`, a lognormal volatility of rate + displacement.
+    Any damping of the model's volatility stays in place. The fit minimises the weighted squares of price errors over
+    vega, as for the Gaussian models. It starts near `typical_volatility`, a lognormal volatility of rate +
+    displacement.
     """
 
     def errors(trial: Lmm) -> Array:

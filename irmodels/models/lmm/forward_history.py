@@ -1,4 +1,7 @@
-"""A history of zero curves, recast as the forward rates to which the market model is fitted."""
+"""A history of zero curves, recast as the forward rates to which the LIBOR market model is fitted.
+
+The model's rate i fixes after i accrual periods. Each rate plus a constant, its *displacement*, is lognormal.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -40,7 +43,7 @@ class ForwardHistory:
 
     history: History  # the forward rates [date, span], with the ends of the spans as its tenors
     accrual: float
-    short: Mask  # the spans with a tenor at either end whose quotes miss part of the window
+    short: Mask  # [span]: whether the tenor at either end lacks quotes for part of the history
 
     @classmethod
     def of(cls, quoted: History, accrual: float) -> "ForwardHistory":
@@ -50,6 +53,7 @@ class ForwardHistory:
         simple = from_continuous(continuous, np.array(accrual), "simple")
 
         # A span inherits a flaw of the tenor at its end, or of that at its start, which is one column to the left.
+        # `respliced` marks changes that come from interpolating between other tenors than the day before.
         assert zero.respliced is not None
         respliced = zero.respliced | np.pad(zero.respliced[:, :-1], ((0, 0), (1, 0)))
         short = zero.short | np.append(False, zero.short)[:-1]

@@ -1,4 +1,7 @@
-"""Compiled loops that step the market model's forward rates along paths, and price bonds on them.
+"""Compiled loops that step the LIBOR market model's forward rates along paths, and price bonds on them.
+
+F_i is the rate that fixes after i accrual periods, and a_i its displacement. A rate is live until it fixes. Its
+`headroom` is 1 / accrual - a_i. A bond is deflated when it is divided by the bank account.
 
 Rate i has the volatility vector v_i, and the drift of its log holds v_i . sum_j v_j p_j over the live rates j up to
 i, where p_j = accrual (F_j + a_j) / (1 + accrual F_j). That sum is carried from rate to rate, for each factor.

@@ -1,4 +1,8 @@
-"""The displaced LIBOR market model under the spot measure (McWalter, Schlögl and van Appel, 2023)."""
+"""The displaced LIBOR market model under the spot measure (McWalter, Schlögl and van Appel, 2023).
+
+Rate i fixes after i accrual periods. A price is *deflated* when it is divided by the bank account, which rolls over at
+each fixing. The *drivers*, or factors, are the independent Brownian motions W.
+"""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -19,7 +23,7 @@ from irmodels.periods import period_label
 from irmodels.pricing.formulas import black
 from irmodels.scenarios import SAME_TIME, Grid
 
-MOST_RATES = 1200
+MOST_RATES = 1200  # the most forward rates that a run may use
 _LONGEST_STEP = 0.25  # years
 _LARGEST_TESTABLE_LOG_VARIANCE = 3.0  # of the deflator; past it, a sample understates its standard error
 
@@ -102,6 +106,7 @@ class Lmm(Model):
         return trial
 
     def with_damping(self, damping: Damping | None) -> "Lmm":
+        """Return a copy whose volatility fades by `damping` far from each fixing or, given None, does not fade."""
         return self.with_volatility(replace(self.volatility, damping=damping))
 
     @property
@@ -192,7 +197,8 @@ class Lmm(Model):
     def testable_until(self) -> float:
         """Return the maturity from which the log deflator's variance is too large for a martingale test.
 
-        The variance is estimated with every rate held at its level today.
+        That test compares the mean of a deflated bond with its price today, in standard errors. The variance is
+        estimated with every rate held at its level today.
         """
         volatility = self.volatility.by_period(self.accrual, MOST_RATES)
         exposure = self.loadings(MOST_RATES) * np.maximum(self._sensitivities(MOST_RATES), 0)[:, None]

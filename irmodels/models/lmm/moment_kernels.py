@@ -1,5 +1,6 @@
-"""Compiled loops that step the covariance of the market model's log displaced rates, for the moment recursion.
+"""Compiled loops that step the covariance of ln(rate + displacement) in the LIBOR market model.
 
+They serve the moment recursion, which finds the rates' means and variances without simulating.
 In the formulas, ' is the transpose and * the product entry by entry:
 
     V       the rates' volatility vectors, [rate, factor]
@@ -11,6 +12,8 @@ In the formulas, ' is the transpose and * the product entry by entry:
     N       J S
     G       diag(slope) + diag(second_order) J
     Q       diag(curvature) + diag(second_order) K D2
+
+The vectors slope, curvature and second_order are the caller's coefficients of a second-order step in h.
 
 K is never formed. Row i of K X is V_i times a running sum over rows 0 to i of X, which takes O(factors) an entry.
 """

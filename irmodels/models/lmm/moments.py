@@ -1,4 +1,7 @@
-"""The distribution of each realised forward rate without simulating, and the damping that keeps its tail in bounds.
+"""The distribution of each forward rate of the LIBOR market model as it fixes, found without simulating.
+
+Rate i fixes after i accrual periods. Rates *run away* if their upper tail grows to absurd levels. *Damping* prevents
+that: it fades a rate's volatility, at a speed called the intensity, while the rate is over a cutoff from its fixing.
 
 This is the moment recursion of McWalter, Schlögl and van Appel (2023): a second-order step of the mean and
 covariance of Y = ln(rate + displacement), taken to stay normal. It understates the tail of rates that run away.
@@ -83,7 +86,7 @@ def fixings(model: Lmm, last: int, fast: bool = False, until: int | None = None)
 
     _require_model_and_rates(model, last, until)
     displacement = model.displacements(last)[1:]
-    headroom = (1 / model.accrual - displacement)[:, None]
+    headroom = (1 / model.accrual - displacement)[:, None]  # how far each displacement is below its upper limit
     volatility = model.volatility.by_period(model.accrual, last)[:, None]
     loadings = model.loadings(last)[1:]
     step_length = model.accrual / model.steps_per_period
@@ -206,8 +209,8 @@ class _MomentStep:
 def gentlest_damping(model: Lmm, last: int, bound: float, cutoff: float, until: int | None = None) -> Damping | None:
     """Return the damping of least intensity, to two digits, that keeps each 99% quantile of `fixings` within `bound`.
 
-    `bound` is a decimal rate. The `cutoff`, in years, is halved for as long as no intensity is enough. The result is
-    None if even a cutoff under a year is too late.
+    `bound` is a decimal rate. For as long as no intensity is enough, the `cutoff` is halved and rounded down to whole
+    years, and at last set to half a year. The result is None if even a cutoff under a year is too late.
     """
     _require_model_and_rates(model, last, until)
     require_above_zero(bound=bound)

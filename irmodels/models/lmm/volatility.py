@@ -1,4 +1,4 @@
-"""The market model's volatility by time to fixing, and the correlation of its rates."""
+"""The LIBOR market model's volatility by time to fixing, and the correlation of its rates."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -64,7 +64,10 @@ class Abcd:
         return undamped * self.damping(years) if self.damping else undamped
 
     def by_period(self, accrual: float, periods: int) -> Array:
-        """Return the root mean square volatility over each of the last `periods` before a fixing, the latest first."""
+        """Return the root mean square volatility over each of the last `periods` before a fixing.
+
+        Each period is `accrual` years long. The one that ends at the fixing comes first.
+        """
         to_fixing = accrual * (np.arange(periods)[:, None] + (_NODES + 1) / 2)
         return np.sqrt(self(to_fixing) ** 2 @ _WEIGHTS / 2)
 
@@ -90,8 +93,9 @@ class Abcd:
 class SchoenmakersCoffey:
     """Schoenmakers and Coffey's correlation of forward rates 1 to `rates`, reduced to `factors` drivers.
 
-    Before the reduction, the first and last rate have correlation `rho_inf`. The larger `zeta`, between 0 and
-    -ln rho_inf, the more closely late neighbours move together than early ones.
+    Before the reduction, the first and last rate have correlation `rho_inf`. `zeta` lies between 0 and
+    -ln rho_inf. At 0 all neighbouring rates are correlated alike, and a larger one ties late neighbours more closely
+    than early ones.
     """
 
     rho_inf: float

@@ -1,4 +1,4 @@
-"""Lee's model: each tenor is a lognormal mean-reverting rate, on a few shared drivers."""
+"""Lee's model: each tenor is a lognormal mean-reverting rate, on a few shared Brownian motions, its drivers."""
 
 from dataclasses import dataclass
 
@@ -55,7 +55,8 @@ class ExpOu(Model):
     def driver_series(self, history: History, key_tenors: Array | None) -> ShockSeries:
         """Return a history of the drivers.
 
-        They are the log rates at the `key_tenors`. Without those, they are the levels that best explain all tenors.
+        They are the log rates at the `key_tenors`. Without those, they are the least-squares fit to the log rates of
+        all tenors.
         """
         shortest, longest = history.tenors[0], history.tenors[-1]
         tenors = history.tenors if key_tenors is None else np.clip(key_tenors, shortest, longest)

@@ -1,8 +1,11 @@
 """Lee's four calibrations of exp_ou, which match the long-run distribution of each tenor to its history.
 
+In exp_ou, each tenor's ln(r + shift) reverts at the speed kappa with the volatility sigma, and theta is the long-run
+mean of r + shift. The tenors' shocks are mixes of a few Brownian motions, the drivers.
+
 In the long run ln(r + shift) is normal, with the standard deviation s = sigma / sqrt(2 kappa). So the 5% and 95%
-quantiles of r + shift are theta exp(-s^2/2 -+ z s), with z = 1.645. History gives sigma. Each calibration solves for s,
-and so for kappa, to match two things:
+quantiles of r + shift are theta exp(-s^2/2 - z s) and theta exp(-s^2/2 + z s), with z = 1.645. History gives sigma.
+Each calibration solves for s, and so for kappa, to match two things:
 
     quantiles      the 5% and the 95% quantile
     width          the mean, and the distance between those quantiles
@@ -196,7 +199,8 @@ def _deviation_for_width(relative_width: float) -> float:
 def usable_keys(history: History, key_tenors: Array) -> Array:
     """Return the key tenors, moved inside the range of the history's full tenors.
 
-    If that would merge more of them than moving them inside the range of all its tenors, they are moved there instead.
+    Key tenors are those whose shocks are the drivers. Two that are moved to the same end merge into one. If the range
+    of all tenors, short ones included, would keep more of them apart, that range is used instead.
     """
     within_full = np.unique(np.clip(key_tenors, history.full.tenors[0], history.full.tenors[-1]))
     within_all = np.unique(np.clip(key_tenors, history.tenors[0], history.tenors[-1]))

@@ -23,11 +23,11 @@ _RESIDUAL_YEARS = 1.0  # over which the part of today's curve that the factors m
 class PcaOu(Model):
     """The factor form of Lee's exponential Ornstein-Uhlenbeck model, under the real-world measure, stepped exactly:
 
-        ln(r(t) + shift) = mean + loadings' f(t) + residual exp(-t)
+        ln(r(t) + shift) = mean + f(t) @ loadings + residual exp(-t)
         df_k = -kappa_k f_k dt + sigma_k dW_k,    Corr(W) = correlation
 
     f(0) is the least-squares fit to today's `curve`, and the residual is what that fit leaves. The `short_tenors`,
-    whose history covers only part of the window, stay out of the fit.
+    whose history covers only part of the calibration's dates, stay out of the fit.
 
     `mean` [tenor] and `loadings` [factor, tenor] are given at `tenors`, in years; they are linear between those, and
     flat beyond. `kappa` [factor] is a speed of mean reversion a year, `sigma` [factor] an annual volatility of
@@ -89,7 +89,7 @@ class PcaOu(Model):
         return LinearSystem.ornstein_uhlenbeck(self.kappa, np.diag(self.sigma), self.correlation)
 
     def readout(self, grid: Grid) -> AffineReadout:
-        """Return the rule that makes rates of the state: exp(expected log + loadings' state) - shift."""
+        """Return the rule that makes rates of the state: exp(expected log + state @ loadings) - shift."""
         loading = np.tile(self._loadings_at(grid.tenors), (len(grid.times), 1, 1))
         expected_logs = self._expected_logs(grid.times, grid.tenors)
         return AffineReadout(Affine(expected_logs, loading, exponential=True, shift=self.shift))

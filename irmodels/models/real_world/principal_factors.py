@@ -15,8 +15,8 @@ from irmodels.curves.short_history import complete_rows, covariance, extended_co
 from irmodels.errors import BadInput
 from irmodels.stats.pca import principal_components
 
-_FEWEST_COMMON_CHANGES = 24  # for the short tenors to have factors to themselves
-_SMALLEST_MOVE = 1e-10
+_FEWEST_COMMON_CHANGES = 24  # that the short tenors must share, to be given factors of their own
+_SMALLEST_MOVE = 1e-10  # log rates that never change by more than this count as standing still
 _RANK_TOLERANCE = 1e-12  # a component with less than this share of the first one's variance is only rounding
 
 

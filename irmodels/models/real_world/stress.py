@@ -42,7 +42,7 @@ def mixing(noise: Noise, block: int) -> Array:
 
 
 def daily_returns(history: History, returns: Returns) -> Array:
-    """Return the history's returns [date - 1, tenor]. Weekly or monthly ones are scaled to one business day."""
+    """Return the history's returns [change, tenor]. Weekly or monthly ones are scaled to one business day."""
     if returns != "absolute":
         _require_positive(history.rates, history.tenors, "the window", returns)
 
@@ -50,7 +50,7 @@ def daily_returns(history: History, returns: Returns) -> Array:
     if returns == "relative":
         annualised /= history.rates[:-1]
 
-    is_daily = spacing_days(history.dates) < 2
+    is_daily = spacing_days(history.dates) < 2  # by the median number of days between observations
     days_per_year = history.periods_per_year if is_daily else _BUSINESS_DAYS_PER_YEAR
     return annualised / np.sqrt(days_per_year)
 
@@ -67,7 +67,7 @@ def _require_positive(rates: Array, tenors: Array, source: str, returns: Returns
 
 @dataclass(frozen=True)
 class Stress(Model):
-    """A model of one step, which moves today's curve to HORIZON by the return R = sqrt(G) exposure' Z.
+    """A model of one step, which moves today's curve to HORIZON by the return R = sqrt(G) Z @ exposure.
 
     Z [driver] is standard normal, and G is gamma with shape and scale sqrt(10). `exposure` [driver, tenor] holds daily
     standard deviations at `tenors`. For absolute, relative or log `returns`, a rate r becomes r + R, r (1 + R) or

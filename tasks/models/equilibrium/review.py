@@ -1,4 +1,8 @@
-"""Reviewing an equilibrium model before it is simulated: its fit to today's curve, and how far its paths spread."""
+"""Reviewing an equilibrium model before it is simulated: its fit to today's curve, and how far its paths spread.
+
+An equilibrium model has constant parameters, so it starts on a curve of its own. The *deflator* is a path's discount
+factor back to today. `Findings` are a run's warnings, checks and *exhibits*, which are passages of its report.
+"""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING

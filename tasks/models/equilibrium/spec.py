@@ -95,7 +95,8 @@ class EquilibriumSpec(ModelSpec):
     """The settings that all equilibrium models share.
 
     A `market_price_of_risk`, for all factors or for each, makes the run real world. `max_sigma` caps each fitted
-    sigma, and at auto the volatility follows any history. `scheme` chooses exact steps or Euler's.
+    sigma. If it is auto, the volatility is matched to history, where there is any. `scheme` chooses exact steps or
+    Euler's.
     """
 
     calibrates_to = "a curve, better with history"
@@ -181,7 +182,7 @@ class EquilibriumSpec(ModelSpec):
 
         if history is not None:
             largest_past_volatility = float(history.full.volatility().max())
-            cap = max(_CAP_AS_MULTIPLE_OF_HISTORY * largest_past_volatility, 1e-12)
+            cap = max(_CAP_AS_MULTIPLE_OF_HISTORY * largest_past_volatility, 1e-12)  # a cap must be above 0
             source = "Volatility is tied to history: the zero rates' mean variance is that of their past changes."
             return _ExplainedFit(fit_with(max_volatility=cap, history=history), source, warnings=[])
 

@@ -1,4 +1,9 @@
-"""What the specs of the five Gaussian models share: calibration to history, or to swaptions and caps."""
+"""What the specs of the five Gaussian models share: calibration to history, or to swaptions and caps.
+
+A *spec* is the class of a model's block of the run file. Its `fixed` has the parameters that the user holds at given
+values. The *saved* tenors are those that the run simulates. A tenor is *short* if it lacks rates for part of the
+history, and *full* otherwise. A *piece* is one stretch of a piecewise constant volatility.
+"""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -31,7 +36,7 @@ from tasks.settings.volatility import CapSource, SwaptionSource
 
 _VANISHED_SHARE = 0.02  # a piece below this share of the largest piece counts as 0
 _MAX_VOLATILITY_GAP = 0.15  # as a share of the volatility in history
-_NOT_ASSESSED = Identification({}, [])
+_NOT_ASSESSED = Identification({}, [])  # judges no parameter, and so gives no check
 
 
 class GaussianFit(NamedTuple):
@@ -179,6 +184,7 @@ class GaussianSpec(ModelSpec):
     # Refusals and warnings.
 
     def _refuse_tenors_beside_quotes(self, tenors: Sequence[float] | None) -> None:
+        """Refuse the key `tenors`, which chooses the history to fit, if the model is fitted to option quotes."""
         if tenors and self.has_quotes:
             raise refusal("tenors", "they choose what history is fitted, but the option quotes are. Remove one.")
 
@@ -273,6 +279,7 @@ class TwoFactorSpec(GaussianSpec):
 
 
 def _valuations(model: CurveFitted, quotes: Sequence[Quote]) -> list[QuoteValuation]:
+    """Return each quote's forward and strike, with the volatility that the model's price implies."""
     targets = [target_of(quote, model.curve) for quote in quotes]
     return [
         QuoteValuation(target.forward, target.strike, volatility)

@@ -12,7 +12,7 @@ from tasks.findings import INK, Chart, Exhibit, Findings, Line
 from tasks.market import Market
 
 _MAX_MEAN_RATE = 100  # 10,000%
-_MAX_PLAUSIBLE_DEVIATION = 0.10  # of the shortest rate
+_MAX_PLAUSIBLE_DEVIATION = 0.10  # a larger standard deviation of the shortest rate gets a warning
 _CHART_POINTS = 61
 
 
@@ -58,7 +58,7 @@ def review_dynamics(model: CurveFitted, market: Market) -> Findings:
 
 
 def _extrapolation_note(curve: Curve, market: Market) -> str | None:
-    """Tell that the cube reaches past the end of today's curve. Return None if it does not, or the curve is flat."""
+    """Return a note if the horizon plus the longest tenor lies past the end of today's curve, unless that is flat."""
     reach = market.times[-1] + market.tenors[-1]
     if reach <= curve.tenors[-1] + 1e-9 or np.ptp(curve.rates) == 0:
         return None

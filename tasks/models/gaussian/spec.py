@@ -1,4 +1,9 @@
-"""The run file's blocks for the five risk-neutral Gaussian models, each with its fit to history and to quotes."""
+"""The run file's blocks for the five risk-neutral Gaussian models, each with its fit to history and to quotes.
+
+`traits` are the qualities that `ratecube models` lists, and `published_traits` those that Kondratyev's paper gives.
+`market.quoted` is the history at its publisher's tenors, and `market.history` that at the simulated, or *saved*,
+tenors. A tenor is *short* if it lacks rates for part of the history, and *full* otherwise.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self

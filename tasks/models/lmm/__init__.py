@@ -1,1 +1,1 @@
-"""The market model in a run: its settings, its fit, its alarm before simulating and its appraisal after."""
+"""The LIBOR market model in a run: its settings, its fit, and its checks before and after simulating."""

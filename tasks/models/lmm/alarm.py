@@ -1,6 +1,8 @@
-"""The market model's alarm before simulating: whether its rates run away, and the damping that would stop them.
+"""The LIBOR market model's alarm before simulating: whether its rates run away, and the damping that would stop them.
 
-A rate runs away if its 99% quantile passes a bound. The moment recursion gives that quantile without any paths.
+A rate runs away if its 99% quantile passes a bound. The moment recursion, which steps the rates' means and variances
+forward, gives that quantile without any paths. Damping fades a rate's volatility while it is more than a cutoff from
+its fixing, at a speed called the intensity.
 """
 
 from dataclasses import dataclass
@@ -69,7 +71,7 @@ class Alarm:
         return [f"{self.currency}: rates run away. Their 99% quantile {self._breach_text}. {fix}"]
 
     def findings(self) -> Findings:
-        """Return the check `quantile_alarm`, with its warning and its exhibit."""
+        """Return the check `quantile_alarm`, with its warning and its charts for the report."""
         peak = float(self.distribution.tail.max())
         outcome = f"stays within {100 * self.bound:g}%" if self._breach_text is None else self._breach_text
         detail = (

@@ -1,6 +1,10 @@
-"""Checks of the market model's simulated fixings against its closed forms: caplet prices and the moment recursion.
+"""Checks of the LIBOR market model's simulated fixings against caplet prices and the moment recursion.
 
-Rate i fixes after i accrual periods. A cube holds that fixing if it saves that time, and the tenor of one period.
+Rate i fixes after i accrual periods. A cube, a run's stored zero rates by time, tenor and path, holds that fixing if it
+saves that time, and the tenor of one period.
+
+The *moment recursion* gives each rate's distribution without simulating. A *probe* is a set of known prices that the
+paths' mean discounted payoffs must match.
 """
 
 from collections.abc import Callable, Sequence
@@ -100,11 +104,11 @@ def appraise(model: Lmm, market: Market, outcome: Outcome, last: int, bound: flo
     The fixings come from the cube if it holds enough of them, and otherwise from a small separate simulation.
     """
     saved = _saved_fixings(model, outcome.times, market.tenors)
-    if len(saved.rates) < min(last, 2):
+    if len(saved.rates) < min(last, 2):  # it takes two fixings to show a course over time
         return _appraise_separate_paths(model, market, last, bound)
 
     def quantile(probability: float) -> Array:
-        zero_rates = outcome.sketch.quantile(probability)[0]
+        zero_rates = outcome.sketch.quantile(probability)[0]  # from histograms of all paths; [1] is its error
         return _as_simple(zero_rates[saved.time_indices, saved.tenor_column], model)
 
     paths = int(outcome.mean.counts.sum())
@@ -268,7 +272,7 @@ class _QuantileComparison:
 
 
 def _reprice_caplets(probe: Probe | None, scenarios: Scenarios, source: str) -> Findings:
-    """Check and draw a probe's prices on the separate paths, as diagnose does on a cube's. `source` names the paths."""
+    """Check and draw a probe's prices on the separate paths, as a run does on a cube's. `source` names the paths."""
     from irmodels.estimates import Estimate
     from tasks.models.repricing import price_chart, price_name
     from tasks.significance import Scorer

@@ -1,6 +1,7 @@
-"""Quotes of caplets or whole caps as the market model sees them: options on its numbered forward rates.
+"""Quotes of caplets or whole caps as the LIBOR market model sees them: options on its numbered forward rates.
 
-Rate i fixes after i accrual periods. A *displaced* volatility is Black's on a rate plus the model's displacement.
+Rate i fixes after i accrual periods. A *displaced* volatility is Black's on a rate plus the model's displacement. The
+fitted parameters a, b, c and d give a rate the volatility (a + b u) exp(-c u) + d at u years before it fixes.
 """
 
 import math
@@ -66,7 +67,7 @@ class LmmQuotes(ABC):
         displacements = model.displacements(self._last_quoted_rate)
         volatilities = []
         for quote in self.weighted_quotes:
-            # Under `gamma` each rate of a cap has another displacement, and only the largest is sure to suit them all.
+            # The rates of a cap may have different displacements, and only the largest is sure to suit them all.
             displacement = float(displacements[self._rates(quote)].max())
             volatility = self._displaced_volatility(quote, displacement)
             if not volatility > 0:

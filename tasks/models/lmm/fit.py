@@ -1,4 +1,9 @@
-"""Calibrating the market model to history or to option quotes, and showing how it matches history."""
+"""Calibrating the LIBOR market model to history or to option quotes, and showing how it matches history.
+
+In the model, each forward rate plus its *displacement* is lognormal. The correlation has two parameters: rho_inf is
+that of the first rate with the last, and zeta ties late neighbours more closely than early ones. A past forward rate is
+an average over a *span*, from one quoted tenor to the next.
+"""
 
 import math
 from dataclasses import replace
@@ -163,6 +168,7 @@ def _compare_with_history(model: Lmm, forwards: ForwardHistory, currency: str, w
         f"{past_correlation[first, second]:.2f}. Two parameters and a few factors cannot follow how loosely short "
         "forward rates hang together."
     )
+    # One chart is for the span that ends nearest 2 years, and one for that nearest 10.
     charts = [
         _span_chart(f"Correlation with {spans[row]}", forwards, model_correlation[row], past_correlation[row], "plain")
         for row in sorted({nearest(forwards.ends, 2), nearest(forwards.ends, 10)})

@@ -1,4 +1,8 @@
-"""What a run says of the market model's set-up before simulating: a table of it, and warnings of what it assumes."""
+"""What a run says of the LIBOR market model's set-up before simulating: a table, and warnings of what it assumes.
+
+Rate i is the forward rate that fixes after i accrual periods. The model's correlation matrix *spans* a set number of
+rates, and any later rate moves with the last of those.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The market model's block of the run file. The model's rate i fixes after i accrual periods."""
+"""The LIBOR market model's block of the run file.
+
+The model's rate i fixes after i accrual periods, and is lognormal once its *displacement* is added. A key such as
+`displacement` may stand directly in the block, as an *option*, or under `fixed`; `fixed_or_option` reads either.
+"""
 
 import math
 from typing import Annotated, Literal, Self
@@ -216,10 +220,11 @@ class LmmSpec(ModelSpec):
         return appraisal.appraise(model, market, outcome, self._last_rate_realised(market), self.rate_bound)
 
     def alarm(self, model: Lmm, market: Market, to_last_fixing: bool = False, fast: bool = False) -> Alarm:
-        """Set up the test of whether rates run away, over all the rates that the cube depends on.
+        """Set up the test of whether rates run away, over all the rates that the simulated curves depend on.
 
-        With `to_last_fixing`, and if the run file sets `rates`, it follows all of those to their fixings instead, even
-        past the horizon. With `fast`, it carries only variances, and not the whole covariance.
+        A rate runs away if its 99% quantile passes `rate_bound`. With `to_last_fixing`, and if the run file sets
+        `rates`, it follows all of those to their fixings instead, even past the horizon. With `fast`, it carries only
+        variances, and not the whole covariance.
         """
         quotes = self._quotes(market)
         quoted_until = quotes.last_fixing if quotes is not None and self.parameters is None else 0.0
@@ -270,7 +275,7 @@ class LmmSpec(ModelSpec):
         return with_quote_fit(result, quotes.quote_set, valuations, currency=market.currency, check_name="caplet_fit")
 
     def _rates_to_span(self, market: Market, forwards: ForwardHistory | None) -> int:
-        """Return how many rates a fitted correlation spans: as the run file says, or all that run and history cover."""
+        """Return how many rates a fitted correlation spans: as given, or all that the run or the history reach."""
         given_rates: int | None = self.fixed_or_option("rates")
         if given_rates is not None:
             return given_rates

@@ -1,4 +1,9 @@
-"""The run file's blocks for Lee's two real-world models, pca_ou and exp_ou."""
+"""The run file's blocks for Lee's two real-world models, pca_ou and exp_ou.
+
+In both, ln(rate + shift) reverts to a mean at the speed kappa with the volatility sigma: by principal component in
+pca_ou, and by tenor in exp_ou. The *drivers* are their Brownian motions. `fixed` has the parameters that the user holds
+at given values, and the *window* is the span of history that is fitted.
+"""
 
 from typing import Any, Literal, Self
 

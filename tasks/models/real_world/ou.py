@@ -1,6 +1,9 @@
 """What Lee's two Ornstein-Uhlenbeck models, pca_ou and exp_ou, share in a run.
 
 That is the shift, the history that they are fitted to, and what the report says of how firm the fit is.
+
+In both, ln(rate + shift) reverts to a mean at the speed kappa, with the volatility sigma. The *window* is the span of
+history that is fitted. A tenor is *short* if it lacks rates for part of the window, and *full* otherwise.
 """
 
 from collections.abc import Sequence
@@ -119,7 +122,8 @@ class OuSpec(ModelSpec):
     def _resolve_shift(self, market: Market, history: History) -> float:
         """Return the shift as a number, and refuse one that does not lift today's curve above 0.
 
-        A tenor with a short history has a say in `auto` only where it would otherwise come too close to 0.
+        `auto` lifts the lowest rate of the full tenors to MARGIN or more. It counts the short tenors too only if one of
+        them would otherwise be left with half of that margin or less.
         """
         todays_rates = market.require_curve().zero(market.tenors)
         shift = self.fixed_or_option("shift")
@@ -158,6 +162,7 @@ class OuSpec(ModelSpec):
 
     def _mean_reversion_exhibit(self, parameters: OuParameters, years: float, currency: str) -> Exhibit:
         """Say how uncertain the slowest fitted kappa is, after so many years of history."""
+        # The last argument only words a refusal: a fixed kappa needs an entry for each sigma.
         is_fitted = np.isnan(self.fixed_entries("kappa", len(parameters.kappa), "sigma"))
         slowest = float(np.array(parameters.kappa)[is_fitted].min())
         standard_error = np.sqrt(2 * slowest / years)

@@ -1,4 +1,7 @@
-"""Stress scenarios as a model of one step. `ratecube stress` puts it in place of each currency's model."""
+"""Stress scenarios as a model of one step. `ratecube stress` puts it in place of each currency's model.
+
+The step is ten business days long. Its covariance is that of daily returns in a stressed *window* of history.
+"""
 
 from collections.abc import Callable
 from typing import Literal
@@ -18,8 +21,8 @@ from tasks.market import Market
 from tasks.models.spec import Fit, Measure, ModelSpec, Outcome
 from tasks.settings.base import Matrix, Settings, Tenors
 
-_SHARED_DRIVERS = 3  # a stress window has too few weeks to correlate more between currencies
-# Standard deviations of a ten-day return, above which there is a warning and a refusal.
+_SHARED_DRIVERS = 3  # the components that are correlated between currencies; a window has too few weeks for more
+# A ten-day return whose standard deviation is above the first gets a warning, and above the second is refused.
 _WARNED_DEVIATION = 0.5
 _REFUSED_DEVIATION = 1.0
 _CHARTED_BANDS = ((0.001, 0.999), (0.01, 0.99))
@@ -115,7 +118,7 @@ class StressSpec(ModelSpec):
         today = model.initial_rates(tenors)
         tails = {}
         for probability in np.unique(_CHARTED_BANDS).tolist():
-            quantiles, _ = outcome.sketch.quantile(probability)
+            quantiles, _ = outcome.sketch.quantile(probability)  # [time, tenor], from histograms of all paths
             tails[probability] = quantiles[-1]
 
         bands = [
