@@ -1,16 +1,29 @@
-"""The command `ratecube read`."""
+"""The command `ratecube read`, which has an option for each key of a source in the run file."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from flows.commands import options
-from flows.hints import reading_hints
+from flows.hints import source_of
 from tasks import defaults
 
 if TYPE_CHECKING:
     from storage.market.remarks import Remarks
+
+Kind = Annotated[
+    str | None, typer.Option("--kind", metavar="KIND", help="What the numbers are: zero, par, swap or discount.")
+]
+Tenors = Annotated[
+    list[str] | None,
+    typer.Option(metavar="LABEL=TENOR", help="The tenor of a series, as in 'Long bond=30Y'. Repeatable."),
+]
+Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date to print.")]
+End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date to print.")]
+_CHECKED_ONLY = "Keys that are checked as in a run file, and leave the quotes as they are"
+Checked = Annotated[str | None, typer.Option(metavar="VALUE", rich_help_panel=_CHECKED_ONLY)]
 
 
 def read(
@@ -26,46 +39,68 @@ def read(
     date_format: options.DateFormat = None,
     date: options.CurveDate = None,
     tenor_unit: options.TenorUnitName = None,
+    kind: Kind = None,
+    tenors: Tenors = None,
+    start: Start = None,
+    end: End = None,
+    compounding: Checked = None,
+    publication_lag: Checked = None,
+    index: Checked = None,
+    frequency: Checked = None,
+    day_count: Checked = None,
+    float_frequency: Checked = None,
+    float_day_count: Checked = None,
+    spot_lag: Checked = None,
+    payment_lag: Checked = None,
+    calendar: Checked = None,
+    roll: Checked = None,
+    stub: Checked = None,
+    end_of_month: Annotated[bool | None, typer.Option(rich_help_panel=_CHECKED_ONLY)] = None,
 ) -> None:
     """Print market files as clean CSV: a date, then a column for each tenor.
 
     Rates are printed as quoted, in decimals, oldest first. Discount factors, and a single series without a
     tenor such as an exchange rate, are printed unscaled.
     """
-    from irmodels.periods import tenor_label
+    keys = dict(locals())  # so that no option can be left behind
+    keys |= {key: options.parse_date(keys[key], f"--{key}") for key in ("date", "start", "end")}
+    _print_files(keys.pop("files"), keys)
+
+
+def _print_files(locations: list[str], keys: dict[str, Any]) -> None:
+    from dataclasses import replace
+
     from storage.export import write_dated_csv
     from storage.io.fetch import fetch
-    from storage.market.points import NoTenor
+    from storage.market.points import LoneSeries
     from storage.market.quotes import read_quotes
     from storage.market.series import read_series
+    from tasks.ingest.conversion import window_of
 
-    hints = reading_hints(
-        units=units,
-        sheet=sheet,
-        column=column,
-        date_format=date_format,
-        date=options.parse_date(date, "--date"),
-        tenor_unit=tenor_unit,
-    )
-    fetched = fetch(files)
+    source = source_of(locations, keys)
+    hints = source.hints()
+    hints = replace(hints, kind=hints.kind if keys["kind"] else None, as_of=source.end)
+    files = fetch(locations)
 
     try:
-        quotes = read_quotes(fetched, hints)
-    except NoTenor as refusal:
-        is_exchange_rate = refusal.may_be_price and units == "auto"  # whoever gives units expects interest rates
-        if not is_exchange_rate:
+        quotes = read_quotes(files, hints)
+    except LoneSeries:
+        if hints.kind or hints.units != "auto" or hints.tenor_unit:  # whoever gives these expects interest rates
             raise
-        series = read_series(fetched, hints)
+        series = read_series(files, hints)
         series.remarks.warn(
-            f"'{series.name}' names no tenor, so it is taken for an exchange rate and printed unscaled."
+            f"'{series.name}' names no tenor, so it is taken for an exchange rate and printed unscaled. "
+            "If it is an interest rate, give --tenors."
         )
         _print_remarks(series.remarks)
-        write_dated_csv(sys.stdout, series.dates, [series.name], series.values[:, None])
+        in_window = [(source.start or day) <= day <= (source.end or day) for day in series.dates.tolist()]
+        write_dated_csv(sys.stdout, series.dates[in_window], [series.name], series.values[in_window][:, None])
     else:
+        window = window_of(quotes, source, as_of=date.max)
         quotes.remarks.note(f"Headings: {quotes.headings}.")
         _print_remarks(quotes.remarks)
-        tenor_labels = [tenor_label(tenor) for tenor in quotes.tenors]
-        write_dated_csv(sys.stdout, quotes.dates, tenor_labels, quotes.values)
+        names = dict(zip(quotes.tenors, quotes.tenor_names, strict=True))
+        write_dated_csv(sys.stdout, window.dates, [names[tenor] for tenor in window.tenors], window.values)
 
 
 def _print_remarks(remarks: "Remarks") -> None:

@@ -9,6 +9,7 @@ LINES = 4_000_000
 XML_TAGS = 4_000_000
 COLUMNS = 50_000
 CELLS = 50_000_000
+UNPACKED_CELLS = 10_000_000  # of a Parquet or XML file, in which a few bytes can stand for many cells
 TENORS = 2_000
 
 

@@ -1,111 +1,121 @@
-"""Telling the user of every column and row of numbers that no series holds, whatever the sheet's layout."""
+"""Telling the user of every column and row of numbers that the curve does not hold, and why.
+
+Only what may be a lost value of the curve gets a warning. All else gets a note.
+"""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from irmodels.errors import listing
 from storage.market.bulk import cells_at
-from storage.market.columns import Column, DatedTable, names_of
-from storage.market.numbers import is_number, parse_numbers
+from storage.market.columns import Column, DatedTable, Hints, names_of
+from storage.market.numbers import are_whole, is_number, parse_numbers
+from storage.market.one_curve import doubtful_label
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
+from storage.market.svensson import parameter_name
+from storage.market.tenors import find_tenor
 
-_SeriesByColumn: TypeAlias = Mapping[int, list[Column]]  # the series that were read from each of a sheet's columns
+_MOST_IN_WARNING = 4
+_MOST_IN_NOTE = 30
+_MARGIN = 1.5  # whole numbers within this factor of the curve's rates may be rates too
+_LARGEST_MULTIPLE_OF_CURVE = 10  # a series that is larger than this holds amounts or prices
 
-_MOST_LISTED = 200
 
+def name_unread_numbers(table: DatedTable, hints: Hints, remarks: Remarks) -> None:
+    """Remark on the rows of numbers in a table's sheet that belong to no series, and on the unchosen series.
 
-def name_unread_numbers(table: DatedTable, remarks: Remarks) -> None:
-    """Remark on the numbers in a table's sheet that belong to no series, and on the series that were not chosen.
-
-    This looks at the sheet itself, so no layout can forget to tell. Series that prove to be no points of the curve
-    are named later, by `points.curve_points`.
+    This looks at the sheet itself, so no layout can forget to tell.
     """
-    series = [*table.columns, *table.unchosen]
-    first_data_row = min(column.rows[0] for column in series)
-    series_by_column = defaultdict(list)
-    for column in series:
-        series_by_column[column.index].append(column)
-
-    _name_unread_rows(table, series_by_column, first_data_row, remarks)
-    _name_unread_columns(table, series_by_column, first_data_row, remarks)
+    unread_rows = _unread_rows_with_numbers(table)
+    if lost_rows := [row for row in unread_rows if _may_be_data(table, row)]:
+        remarks.warn(f"Left out, being outside the table or having no date: {_list_rows(table.sheet, lost_rows)}.")
+    if header_rows := sorted(set(unread_rows) - set(lost_rows)):
+        remarks.note(f"Left out, as part of the header: {_list_rows(table.sheet, header_rows)}.")
     if table.unchosen:
-        remarks.note(f"Left out, as column says: {names_of(table.unchosen)}.")
+        cause = "as column says" if hints.column else "as other than the values read"
+        remarks.note(f"Left out, {cause}: {names_of(table.unchosen, _MOST_IN_NOTE)}.")
 
 
-def _name_unread_rows(
-    table: DatedTable, series_by_column: _SeriesByColumn, first_data_row: int, remarks: Remarks
-) -> None:
-    """Warn of unread rows of numbers below the headings, and note those above them."""
+def _unread_rows_with_numbers(table: DatedTable) -> list[int]:
+    """Return the rows in which a column that was read has a number that is no series' value and no tenor."""
     sheet = table.sheet
-    lone_series = [series[0] for series in series_by_column.values() if len(series) == 1]
-    tenor_headings = {column.tenor.label for column in lone_series if column.tenor}
-    heading_cells = {tuple(sheet.rows[row]) for row in table.heading_rows}
-    # Numbers between the row of tenors and the data are likely a row whose date is broken.
-    end_of_header = max(table.heading_rows, default=first_data_row) if tenor_headings else first_data_row
+    read_rows_by_index = defaultdict(list)
+    for column in (*table.columns, *table.unchosen):
+        read_rows_by_index[column.index].append(column.rows)
 
-    undated_rows = []
-    header_rows = []
-    for row in sorted(_unread_rows_with_numbers(sheet, series_by_column)):
-        is_above_data = row < first_data_row
-        if is_above_data and any(sheet.cell(row, index) in tenor_headings for index in series_by_column):
-            continue  # its numbers were read, as tenors
-        if row < end_of_header:
-            header_rows.append(row)
-        elif is_above_data or tuple(sheet.rows[row]) not in heading_cells:
-            undated_rows.append(row)
-
-    if undated_rows:
-        remarks.warn(f"Left out, having numbers but no date: {_list_rows(sheet, undated_rows)}.")
-    if header_rows:
-        remarks.note(f"Left out, as part of the header: {_list_rows(sheet, header_rows)}.")
-
-
-def _unread_rows_with_numbers(sheet: Sheet, series_by_column: _SeriesByColumn) -> set[int]:
-    """Return the rows in which a column that was read has a number that none of its series holds."""
     rows_with_numbers = set()
     unread_rows_cache: dict[tuple[int, ...], list[int]] = {}  # most series share one list of rows
-    for index, series in series_by_column.items():
-        cache_key = tuple(id(column.rows) for column in series)
+    for index in {column.index for column in table.columns}:
+        cache_key = tuple(map(id, read_rows_by_index[index]))
         if cache_key not in unread_rows_cache:
-            all_rows = set(range(len(sheet.rows)))
-            unread_rows_cache[cache_key] = sorted(all_rows.difference(*(column.rows for column in series)))
+            unread_rows_cache[cache_key] = sorted(set(range(len(sheet.rows))).difference(*read_rows_by_index[index]))
+        rows = unread_rows_cache[cache_key]
+        cells = cells_at(sheet.columns[index], rows)
+        rows_with_numbers |= {row for row, cell in zip(rows, cells, strict=True) if cell and is_number(cell)}
 
-        unread_rows = unread_rows_cache[cache_key]
-        for row, cell in zip(unread_rows, cells_at(sheet.columns[index], unread_rows), strict=True):
-            if cell and is_number(cell):
-                rows_with_numbers.add(row)
-    return rows_with_numbers
+    tenor_labels = {column.tenor.label for column in table.columns if column.tenor}
+    tenor_rows = [cells for cells in map(sheet.filled_cells, table.heading_rows) if tenor_labels.intersection(cells)]
+    return sorted(row for row in rows_with_numbers if sheet.filled_cells(row) not in tenor_rows)
+
+
+def _may_be_data(table: DatedTable, row: int) -> bool:
+    """Tell whether an unread row is below the first data, or has rates beside a tenor or just above the data.
+
+    Whole numbers above the data are codes or settings.
+    """
+    first_data_row = min(column.rows[0] for column in table.columns)
+    is_next_to_data = row >= max(table.heading_rows, default=first_data_row)
+    starts_with_tenor = find_tenor(table.sheet.filled_cells(row)[0]) is not None
+    has_rates = not are_whole(parse_numbers([table.sheet.cell(row, column.index) for column in table.columns]).values)
+    return row > first_data_row or (has_rates and (is_next_to_data or starts_with_tenor))
 
 
 def _list_rows(sheet: Sheet, rows: Iterable[int]) -> str:
     """List rows for a message, each with its first filled cell: "row 9 ('Average')"."""
-
-    def describe(row: int) -> str:
-        first_text = next((cell for cell in sheet.rows[row] if cell.strip()), "")
-        return f"{sheet.row_name(row)} ('{shorten(first_text, most=30)}')"
-
-    return listing(map(describe, rows), most=_MOST_LISTED)
+    names = (f"{sheet.row_name(row)} ('{shorten(sheet.filled_cells(row)[0], most=30)}')" for row in rows)
+    return listing(names, _MOST_IN_WARNING)
 
 
-def _name_unread_columns(
-    table: DatedTable, series_by_column: _SeriesByColumn, first_data_row: int, remarks: Remarks
-) -> None:
-    """Note the sheet's columns of numbers that gave neither a series, nor dates, nor tenors."""
-    descriptions = []
-    for index, cells in enumerate(table.sheet.columns):
-        was_read = index in series_by_column or index in table.key_columns
-        if not was_read and parse_numbers(cells[first_data_row:]).count:
-            descriptions.append(_describe_column(table.sheet, index, list(table.heading_rows)))
-    if descriptions:
-        remarks.note(f"Left out, as other than the values read: {listing(descriptions, most=_MOST_LISTED)}.")
+def name_series_left_out(left_out: Sequence[Column], points: Sequence[Column], remarks: Remarks) -> None:
+    """Warn, by their cause, of the series that may be lost points of the curve, and note the others."""
+    columns_by_cause = defaultdict(list)
+    for column in left_out:
+        columns_by_cause[_cause_of_loss(column, points)].append(column)
+
+    if harmless := columns_by_cause.pop(None, None):
+        remarks.note(f"Left out, being no curve points: {names_of(harmless, _MOST_IN_NOTE)}.")
+    for cause, columns in columns_by_cause.items():
+        advice = " To use one, name it under tenors." if columns[0].numbers.count else ""
+        remarks.warn(f"Left out, {cause}: {names_of(columns, _MOST_IN_WARNING)}.{advice}")
 
 
-def _describe_column(sheet: Sheet, index: int, heading_rows: Sequence[int]) -> str:
-    """Name a column for a message, with its topmost heading that is no number: "'Volume' (column 4)"."""
-    for row in reversed(heading_rows):  # they are listed from the data upwards
-        heading = sheet.cell(row, index)
-        if heading and not is_number(heading):
-            return f"'{shorten(heading)}' ({sheet.column_name(index)})"
-    return sheet.column_name(index)
+def _cause_of_loss(column: Column, points: Sequence[Column]) -> str | None:
+    """Say why a series is no point of the curve, or return None if the curve can lack nothing for want of it."""
+    if column.tenor is None:
+        return "naming no single tenor" if _may_be_rates(column, points) else None
+    if any(point.years == column.years for point in points):
+        return None
+    if not column.numbers.count:
+        return "having no values"
+    if mark := doubtful_label(column.asides):
+        return f"being marked '{shorten(mark)}' and far from the other rates"
+    return "being labelled as a forward, a spread, a real yield or the like"
+
+
+def _may_be_rates(column: Column, points: Sequence[Column]) -> bool:
+    """Tell whether a series could be a further point, unlike text, counts, amounts, parameters or a point's copy."""
+    values = column.numbers.values
+    if not column.numbers.count or any(map(parameter_name, column.labels)):
+        return False
+    is_quoted = np.nan_to_num(values) != 0
+    twins = [point.numbers.values for point in points if point.rows is column.rows]
+    is_copy = any(np.array_equal(twin[is_quoted], values[is_quoted]) for twin in twins)
+
+    rate_sizes = np.abs(np.concatenate([point.numbers.values for point in points]))
+    size = np.nanmedian(np.abs(values))
+    is_near_curve = np.nanmin(rate_sizes) / _MARGIN <= size <= np.nanmax(rate_sizes) * _MARGIN
+    are_counts = len(twins) > 0 and are_whole(values) and not is_near_curve
+    return not (is_copy or are_counts or size > _LARGEST_MULTIPLE_OF_CURVE * np.nanmax(rate_sizes))

@@ -22,9 +22,7 @@ class ArrowCells(Sequence[str]):
         return len(self.array)
 
     def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return ArrowCells(self.array[index])
-        return self.array[index].as_py()
+        return ArrowCells(self.array[index]) if isinstance(index, slice) else self.array[index].as_py()
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.array.to_pylist())
@@ -50,7 +48,9 @@ class ArrowCells(Sequence[str]):
 
 
 def cells_at(column: Sequence[str], rows: Sequence[int]) -> Sequence[str]:
-    """Pick a column's cells at the given rows. Cells that are held in Arrow stay there."""
+    """Pick a column's cells at the given rows, which must rise. Cells that are held in Arrow stay there."""
+    if rows and rows[-1] - rows[0] + 1 == len(rows):  # a slice is far quicker
+        return column[rows[0] : rows[-1] + 1]
     if isinstance(column, ArrowCells):
         return ArrowCells(column.array.take(np.array(rows, int)))
     return [column[row] for row in rows]
@@ -77,11 +77,6 @@ class SplitLines(Sequence[Sequence[str]]):
             line = self.lines[index]
             self._split_rows[index] = [cell.lstrip(" ") for cell in line.split(self.delimiter)] if line else []
         return self._split_rows[index]
-
-    @property
-    def width(self) -> int:
-        """The number of cells in the longest row."""
-        return max(line.count(self.delimiter) for line in self.lines) + 1
 
     def columns(self) -> list[Sequence[str]]:
         """Split all lines at once, and return the cells column by column, with empty ones where a row is short."""

@@ -4,12 +4,14 @@ import datetime
 import fnmatch
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from irmodels.arrays import Dates
+import numpy as np
+
+from irmodels.arrays import Dates, Mask
 from irmodels.errors import BadInput, did_you_mean, listing
 from storage.market.bulk import cells_at
 from storage.market.labels import normalise
@@ -22,6 +24,8 @@ Units: TypeAlias = Literal["auto", "percent", "decimal", "bp"]
 
 UNDATED = datetime.date(1800, 1, 1)  # stands for the date of a single curve whose file names none
 
+_PLACE = re.compile(r"(?:column|row) \d+")
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -29,7 +33,7 @@ class Hints:
 
     units: Units = "auto"
     sheet: str | Sequence[str] | None = None  # the names or globs of worksheets, or of an archive's members
-    column: str | None = None  # a label of the curve or series, where the file holds several
+    column: str | None = None  # a label or the place of the curve or series, where the file holds several
     date_format: str | None = None  # for strptime
     date: datetime.date | None = None  # the date of a single curve, or the one date to take from a history
     tenor_unit: TenorUnit | None = None  # the unit of tenors that are bare numbers
@@ -55,6 +59,14 @@ class Column:
     labels: Sequence[str]  # the headings and other texts that describe the series, the nearest first
     tenor_candidates: Sequence[Tenor] = ()  # the tenors that the labels name, the clearest first
     name: str = ""  # for messages; `with_names` makes it differ from those of the table's other series
+    place: str = ""  # "column 4", or "row 7" for a series that shares its column; `with_names` sets it
+    asides: Sequence[str] = ()  # texts near the series, by which the user may choose it, but which may be mere notes
+
+    @property
+    def names(self) -> list[str]:
+        """All the texts by which the user may refer to the series, both whole and as a message would cut them."""
+        texts = [self.name, *self.labels, *self.asides]
+        return list(dict.fromkeys([*texts, *map(shorten, texts)]))
 
     @property
     def tenor(self) -> Tenor | None:
@@ -73,15 +85,16 @@ class Column:
 
     @cached_property
     def cells(self) -> Sequence[str]:
-        all_cells = self.sheet.columns[self.index]
-        first, last = self.rows[0], self.rows[-1]
-        if last - first + 1 == len(self.rows):  # a slice is far quicker
-            return all_cells[first : last + 1]
-        return cells_at(all_cells, self.rows)
+        return cells_at(self.sheet.columns[self.index], self.rows)
 
     @cached_property
     def numbers(self) -> Numbers:
         return parse_numbers(self.cells)
+
+    @property
+    def is_filled(self) -> Mask:
+        """Whether each cell holds a number or a word."""
+        return np.isfinite(self.numbers.values) | np.isin(np.arange(len(self.rows)), self.numbers.words)
 
     def location(self, position: int) -> str:
         """Say where the user finds the cell at a position of the series: "rates.csv, row 3, column 2 (10Y)"."""
@@ -95,23 +108,26 @@ class DatedTable:
     sheet: Sheet
     columns: list[Column]
     context: list[str]  # the texts above the numbers, which may name their units or a lone series' tenor
-    key_columns: Collection[int] = ()  # the sheet's columns that gave dates or tenors
     heading_rows: Collection[int] = ()  # the sheet's rows that gave labels
-    unchosen: Sequence[Column] = ()  # the series that the key `column` passed over
+    unchosen: Sequence[Column] = ()  # the series that were passed over, as by the key `column`
 
     def chosen_by(self, wanted: str | None) -> "DatedTable":
         """Keep the series that have a label or a name like `wanted`, or all of them if it is None."""
-        if wanted is None:
-            return self
-        label_sets = [[*column.labels, column.name] for column in self.columns]
-        positions = set(require_matches(self.sheet, wanted, label_sets))
-        chosen = [column for position, column in enumerate(self.columns) if position in positions]
-        unchosen = [column for position, column in enumerate(self.columns) if position not in positions]
-        return replace(self, columns=chosen, unchosen=unchosen)
+        chosen = self.columns if wanted is None else find_columns(self.columns, wanted)
+        if wanted is not None and not chosen:
+            raise unknown_column(self.columns, wanted)
+        return self.keeping(chosen)
+
+    def keeping(self, chosen: Iterable[Column]) -> "DatedTable":
+        """Return the table with only the `chosen` series, and all others among the unchosen."""
+        chosen = set(chosen)
+        passed_over = [column for column in self.columns if column not in chosen]
+        columns = [column for column in self.columns if column in chosen]
+        return replace(self, columns=columns, unchosen=[*self.unchosen, *passed_over])
 
 
 def with_names(columns: Sequence[Column]) -> list[Column]:
-    """Give each series a name that tells it from the others: from its labels, and if need be from its place."""
+    """Give each series its place, and a name that fits no other: from its labels, and if need be from its place."""
     label_counts = Counter(label for column in columns for label in set(column.labels))
     names = [_name_from_labels(column.labels, label_counts, len(columns)) for column in columns]
     name_counts = Counter(names)
@@ -119,56 +135,65 @@ def with_names(columns: Sequence[Column]) -> list[Column]:
 
     named_columns = []
     for column, name in zip(columns, names, strict=True):
-        if not name or name_counts[name] > 1:
-            sheet = column.sheet
-            place = sheet.row_name(column.rows[0]) if share_sheet_columns else sheet.column_name(column.index)
+        sheet = column.sheet
+        place = sheet.row_name(column.rows[0]) if share_sheet_columns else sheet.column_name(column.index)
+        if not name or name_counts[name] > 1 or label_counts[name] > 1:
             name = f"{name}, {place}".removeprefix(", ")
-        named_columns.append(replace(column, name=name))
+        named_columns.append(replace(column, name=name, place=place))
     return named_columns
 
 
 def _name_from_labels(labels: Sequence[str], label_counts: Counter[str], series_count: int) -> str:
     """Return the nearest label that no other series has; else all that some other lacks; else the nearest."""
-    for label in labels:
-        if label_counts[label] == 1:
-            return shorten(label)
-    if distinguishing := [label for label in reversed(labels) if label_counts[label] < series_count]:
-        return shorten(" ".join(distinguishing))
-    return shorten(labels[0]) if labels else ""
+    unique = [label for label in labels if label_counts[label] == 1]
+    distinguishing = [label for label in reversed(labels) if label_counts[label] < series_count]
+    return shorten(" ".join(unique[:1] or distinguishing or labels[:1]))
 
 
-def names_of(columns: Sequence[Column], most: int = 200) -> str:
+def names_of(columns: Iterable[Column], most: int = 8) -> str:
     """List the names of the series for a message, each once and in quotation marks."""
     return listing(dict.fromkeys(f"'{column.name}'" for column in columns), most)
 
 
-def find_matches(wanted: str, label_sets: Sequence[Sequence[str]]) -> list[int]:
-    """Return the positions of the sets of labels that best match `wanted`, whatever their case.
+def find_columns(columns: Sequence[Column], wanted: str, exactly: bool = False) -> list[Column]:
+    """Return the series that `wanted` best refers to, whatever its case.
 
-    A label may equal it, match it as a glob, contain it as a word, or contain it at all. The first of these tests that
-    any label passes decides.
+    It may equal one of their names, or their place. Unless it must do so `exactly`, it may also match a name as a
+    glob, or be a word or any other part of one. The first of these tests that any series passes decides.
     """
     text = normalise(wanted)
     as_word = re.compile(rf"(?<![a-z]){re.escape(text)}(?![a-z])")
-    tests: list[Callable[[str], object]] = [
-        lambda label: label == text,
-        lambda label: fnmatch.fnmatchcase(label, text),
-        as_word.search,
-        lambda label: text in label,
+    names_by_column = {column: list(map(normalise, column.names)) for column in columns}
+    tests: list[Callable[[Column, str], object]] = [
+        lambda column, name: name == text,
+        lambda column, name: column.place == text,
+        lambda column, name: fnmatch.fnmatchcase(name, text),
+        lambda column, name: as_word.search(name),
+        lambda column, name: text in name,
     ]
-    for test in tests:
-        positions = [position for position, labels in enumerate(label_sets) if any(map(test, map(normalise, labels)))]
-        if positions:
-            return positions
+    for test in tests[:2] if exactly or _PLACE.fullmatch(text) else tests:
+        if matches := [column for column in columns if any(test(column, name) for name in names_by_column[column])]:
+            return matches
     return []
 
 
-def require_matches(sheet: Sheet, wanted: str, label_sets: Sequence[Sequence[str]]) -> list[int]:
-    """Return the positions of the sets of labels that best match `wanted`, and refuse it if none does."""
-    if positions := find_matches(wanted, label_sets):
-        return positions
-    known_labels = [shorten(label) for labels in label_sets for label in labels[:2]]
-    raise BadInput(f"{sheet.name} has no column '{wanted}'. {did_you_mean(wanted, known_labels)}")
+def unknown_column(columns: Sequence[Column], wanted: str) -> BadInput:
+    """Word the refusal of a value of the key `column` that refers to none of the series."""
+    names = [shorten(name) for column in columns for name in (column.name, *column.labels[:2], *column.asides[:1])]
+    advice = did_you_mean(wanted, [column.place for column in columns] if _PLACE.fullmatch(wanted) else names)
+    return BadInput(f"{columns[0].sheet.name} has no column '{wanted}' to read. {advice}")
+
+
+def telling_name(column: Column, rival: Column) -> str:
+    """Return a value for the key `column` that chooses the curve of one series, and not that of its rival.
+
+    It is a label that the rival lacks. Of a label that also names the tenor it is one word, such as SVENY of SVENY01.
+    """
+    candidates: list[str] = []
+    for label in (*column.labels, *column.asides):
+        names_tenor = column.tenor is not None and label == column.tenor.label
+        candidates += re.findall(r"[^\W\d_]{2,}", label) if names_tenor else [shorten(label)]
+    return next((text for text in candidates if find_columns([column, rival], text) == [column]), column.name)
 
 
 def require_numbers(columns: Sequence[Column]) -> None:
@@ -187,18 +212,18 @@ def require_numbers(columns: Sequence[Column]) -> None:
 
 
 def _refuse_possible_thousands(columns: Sequence[Column]) -> None:
-    """Where both points and commas occur, refuse a number such as 4.125 that is written with the rarer of the two."""
-    with_point = []
-    with_comma = []
-    for column in columns:
-        for position, cell in enumerate(column.cells):
-            if len(cell.strip()) <= 3:  # such as the missing marks "." and "..."
-                continue
-            if "." in cell and "," not in cell:
-                with_point.append((column, position, cell))
-            elif "," in cell and "." not in cell:
-                with_comma.append((column, position, cell))
+    """Where both points and commas occur, refuse a number such as 4.125 that is written with the rarer of the two.
 
+    Cells of up to three characters do not count, since they may be missing marks such as "...".
+    """
+    cells = [
+        (column, position, cell)
+        for column in columns
+        for position, cell in enumerate(column.cells)
+        if len(cell.strip()) > 3
+    ]
+    with_point = [(column, position, cell) for column, position, cell in cells if "." in cell and "," not in cell]
+    with_comma = [(column, position, cell) for column, position, cell in cells if "," in cell and "." not in cell]
     for column, position, cell in min(with_point, with_comma, key=len):
         if may_be_thousands(cell):
             raise BadInput(

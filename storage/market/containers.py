@@ -32,6 +32,7 @@ _XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _PARQUET_SIGNATURE = b"PAR1"
 
 _DEEPEST_NESTING = 2
+_PARQUET_BATCH_BYTES = 2**27
 _WORKBOOK_MEMBERS = {"[Content_Types].xml", "mimetype"}  # a zip file with either is an xlsx or ods workbook
 _HIDDEN_MEMBER = re.compile(r"(^|/)(\.|__MACOSX)")  # ".DS_Store", "__MACOSX/rates.csv"
 # The last column and row that a worksheet declares: K and 250 in <dimension ref="A1:K250".
@@ -137,13 +138,10 @@ def _unpack_members(name: str, archive: zipfile.ZipFile, member_names: list[str]
 
 def _require_small_worksheet(name: str, start_of_xml: bytes) -> None:
     """Refuse a worksheet that declares too many cells. One stray cell far away makes a small file need gigabytes."""
-    extent = _WORKSHEET_EXTENT.search(start_of_xml)
-    if extent is None:
-        return
-    column_count = 0
-    for letter in extent[1]:  # A is 1, Z is 26 and AA is 27
-        column_count = 26 * column_count + (letter - ord("A") + 1)
-    limits.require_shape(name, rows=int(extent[2]), columns=column_count)
+    if extent := _WORKSHEET_EXTENT.search(start_of_xml):
+        # A is 1, Z is 26 and AA is 27.
+        column_count = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(extent[1])))
+        limits.require_shape(name, rows=int(extent[2]), columns=column_count)
 
 
 def _open_workbook(name: str, content: bytes) -> Document:
@@ -163,31 +161,35 @@ def _open_workbook(name: str, content: bytes) -> Document:
 
 def _parse_parquet(name: str, content: bytes) -> Sheet:
     """Read a Parquet file as a sheet whose first row holds the names of the columns."""
-    import pyarrow
     from pyarrow import parquet
 
     with _refusing_damage(name):
         file = parquet.ParquetFile(io.BytesIO(content))
+        groups = [file.metadata.row_group(index) for index in range(file.metadata.num_row_groups)]
+        chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
+        limits.require_count(name, file.metadata.num_rows, limits.LINES, "rows")
         limits.require_shape(name, file.metadata.num_rows, file.metadata.num_columns)
-        row_groups = (file.metadata.row_group(index) for index in range(file.metadata.num_row_groups))
-        _require_small_when_unpacked(name, sum(group.total_byte_size for group in row_groups))
+        limits.require_count(name, sum(chunk.num_values for chunk in chunks), limits.UNPACKED_CELLS, "cells")
+        _require_small_when_unpacked(name, sum(group.total_byte_size for group in groups))
 
-        table = file.read(use_threads=False)
-        text_columns = []
-        for column in table.columns:
+        # A text may be stored once for any number of rows, so its size shows only as the rows are read.
+        text_sizes = [chunk.total_uncompressed_size for chunk in chunks if "BYTE" in chunk.physical_type]
+        rows = [file.schema_arrow.names]
+        size = 0
+        for batch in file.iter_batches(max(_PARQUET_BATCH_BYTES // max([1, *text_sizes]), 8), use_threads=False):
+            columns = [array.dictionary_decode() if hasattr(array, "dictionary") else array for array in batch.columns]
+            size += sum(column.nbytes for column in columns)
+            _require_small_when_unpacked(name, size)
             # Arrow prints a float32 by its shortest digits, where Python would print those of a float64.
-            if column.type == pyarrow.float32():
-                column = column.cast(pyarrow.string())
-            text_columns.append([_as_text(cell) for cell in column.to_pylist()])
-    return Sheet(name, [table.column_names, *zip(*text_columns, strict=True)])
+            columns = [column.cast("string") if column.type == "float32" else column for column in columns]
+            rows += zip(*(map(_as_text, column.to_pylist()) for column in columns), strict=True)
+    return Sheet(name, rows)
 
 
 def _as_text(cell: Any) -> str:
     """Write a typed cell as a CSV file would: a date as 2024-12-30 without its time, and 3.0 as 3."""
-    if cell is None:
-        return ""
     if isinstance(cell, datetime.date):
         return cell.isoformat()[:10]
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
-    return str(cell)
+    return "" if cell is None else str(cell)

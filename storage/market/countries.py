@@ -26,6 +26,11 @@ _LEADING_PAIR_OF_WORDS = re.compile(r"^([A-Za-z]+) ?[-/] ?([A-Za-z]+)\b")  # "BT
 _SEARCHED_CHARACTERS = 200
 
 
+def is_market(text: str) -> bool:
+    """Tell whether a text is no more than the name of a country or a currency."""
+    return text.lower() in _MARKETS_BY_WORD
+
+
 def markets_in(labels: Iterable[str]) -> set[str]:
     """Return the markets that the labels name. The euro does not count beside one of its countries."""
     return _without_redundant_euro({market for label in labels for market in _markets_in_label(label)})
@@ -33,18 +38,13 @@ def markets_in(labels: Iterable[str]) -> set[str]:
 
 def are_different_markets(first: Set[str], second: Set[str]) -> bool:
     """Tell whether both sets name a market, and have none in common. The euro is in common with its countries."""
-    if not first or not second:
-        return False
-    return len(_without_redundant_euro({*first, *second})) == len(first) + len(second)
+    return bool(first and second) and len(_without_redundant_euro({*first, *second})) == len(first) + len(second)
 
 
 def starts_with_two_markets(label: str) -> bool:
     """Tell whether a label starts as a spread between two markets does, such as "BTP-Bund 10Y"."""
     pair = _LEADING_PAIR_OF_WORDS.search(label)
-    if pair is None:
-        return False
-    words = pair.groups()
-    return all(map(_markets_in_label, words)) and len(markets_in(words)) > 1
+    return pair is not None and all(map(_markets_in_label, pair.groups())) and len(markets_in(pair.groups())) > 1
 
 
 def _markets_in_label(label: str) -> set[str]:

@@ -1,10 +1,10 @@
 """Finding which columns of a sheet hold dates, and which of them dates each series."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import dropwhile, groupby
 
 from storage.io import limits
 from storage.market.bulk import cells_at
@@ -34,9 +34,7 @@ _MATURITY_HEADING = re.compile(
 )
 _INCIDENTAL_DATE_HEADING = re.compile(r"issue|updat|publi|realtime|settle|revis")  # "last updated", "issue date"
 
-_YEAR_HEADINGS = ("year", "jahr", "yyyy", "年")
-_MONTH_HEADINGS = ("month", "monat", "mm", "月")
-_DAY_HEADINGS = ("day", "tag", "dd", "日")
+_SPLIT_DATE_HEADINGS = [("year", "jahr", "yyyy", "年"), ("month", "monat", "mm", "月"), ("day", "tag", "dd", "日")]
 _SEARCHED_FOR_YEAR_AND_MONTH = 200  # columns
 _FOUR_DIGITS = re.compile("[0-9]{4}")
 
@@ -73,13 +71,9 @@ class DateColumn:
     @cached_property
     def heading(self) -> str:
         """The text just above the dates, in lower case, or "" if there is none."""
-        top_cells = list(self.sample[:_SAMPLED_ROWS])
-        while top_cells and not self._is_date(top_cells[-1]):  # a short table may have notes below its dates
-            top_cells.pop()
-        for cell in reversed(top_cells):
-            if cell.strip() and not self._is_date(cell):
-                return normalise(cell)
-        return ""
+        # A short table may have notes below its dates.
+        upwards = dropwhile(lambda cell: not self._is_date(cell), reversed(self.sample[:_SAMPLED_ROWS]))
+        return next((normalise(cell) for cell in upwards if cell.strip() and not self._is_date(cell)), "")
 
     @property
     def is_headed_as_maturities(self) -> bool:
@@ -89,11 +83,8 @@ class DateColumn:
     @property
     def is_headed_as_dates(self) -> bool:
         """Whether a cell near the top announces dates of observation, as "Date" does and "Issue date" does not."""
-        for text in map(normalise, self.sample[:_SAMPLED_ROWS]):
-            names_other_dates = _INCIDENTAL_DATE_HEADING.search(text) or _MATURITY_HEADING.search(text)
-            if _DATE_HEADING.fullmatch(text) and not names_other_dates:
-                return True
-        return False
+        headings = filter(_DATE_HEADING.fullmatch, map(normalise, self.sample[:_SAMPLED_ROWS]))
+        return not all(_INCIDENTAL_DATE_HEADING.search(text) or _MATURITY_HEADING.search(text) for text in headings)
 
     def merit(self) -> tuple[bool, bool, bool]:
         """Return a key by which the likeliest column of observation dates sorts last."""
@@ -136,9 +127,7 @@ def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
         if column.is_headed_as_maturities == main.is_headed_as_maturities
         and not _INCIDENTAL_DATE_HEADING.search(column.heading)
     ]
-    maturities = [
-        column for column in (main, *well_filled) if column.is_headed_as_maturities and column in date_columns
-    ]
+    maturities = [dates for dates in (main, *well_filled) if dates.is_headed_as_maturities and dates in date_columns]
     return DateColumns(
         main,
         indices={column.index for column in date_columns},
@@ -165,15 +154,11 @@ def _sample_likely_columns(sheet: Sheet, date_format: str | None) -> list[DateCo
     on_right = range(max(width - _SEARCHED_ON_RIGHT, 0), width)
     columns = sample(sorted({*on_left, *on_right}))
     mostly_dates = [column for column in columns if len(column.sampled_dates) >= max(column.sampled_number_count, 2)]
-    if len(mostly_dates) > 1:
-        return sample(range(min(width, _MOST_COLUMNS_IN_BLOCKS)))
-    return columns
+    return sample(range(min(width, _MOST_COLUMNS_IN_BLOCKS))) if len(mostly_dates) > 1 else columns
 
 
 def _may_hold_dates(column: DateColumn) -> bool:
-    if not column.sampled_dates:
-        return False
-    most_numbers_are_dates = len(column.sampled_dates) >= _LEAST_SHARE_OF_NUMBERS * column.sampled_number_count
+    most_numbers_are_dates = len(column.sampled_dates) >= max(_LEAST_SHARE_OF_NUMBERS * column.sampled_number_count, 1)
     return column.has_unmistakable_dates or most_numbers_are_dates
 
 
@@ -182,12 +167,10 @@ def _surely_holds_dates(column: DateColumn, main: DateColumn) -> bool:
     dates = column.sampled_dates
     if column.has_unmistakable_dates:
         return len(dates) > column.sampled_number_count
-    if column.is_headed_as_dates or column.is_headed_as_maturities:
-        return True
-
     rising = sorted(set(dates))
     is_in_order = len(dates) > 2 and dates in (rising, rising[::-1])
-    return is_in_order and not main.has_unmistakable_dates
+    is_announced = column.is_headed_as_dates or column.is_headed_as_maturities
+    return is_announced or (is_in_order and not main.has_unmistakable_dates)
 
 
 def _dates_by_series(date_columns: list[DateColumn], series_indices: list[int]) -> dict[int, DateColumn]:
@@ -202,11 +185,8 @@ def _dates_by_series(date_columns: list[DateColumn], series_indices: list[int]) 
 
     # Gap k lies between the first k series and the rest. Columns in one gap, such as one date in two spellings,
     # count as one.
-    columns_by_gap: dict[int, list[DateColumn]] = defaultdict(list)
-    for column in date_columns:
-        gap = sum(index < column.index for index in series_indices)
-        columns_by_gap[gap].append(column)
-    best_by_gap = {gap: max(columns, key=DateColumn.merit) for gap, columns in columns_by_gap.items()}
+    gaps = groupby(date_columns, key=lambda column: sum(index < column.index for index in series_indices))
+    best_by_gap = {gap: max(columns, key=DateColumn.merit) for gap, columns in gaps}
 
     dates_by_series = {}
     for position, index in enumerate(series_indices):
@@ -221,9 +201,11 @@ def _find_year_and_month_columns(sheet: Sheet) -> DateColumns | None:
     """Find dates that are split over columns headed Year, Month and perhaps Day, and join them as one column."""
     for heading_row, cells in enumerate(sheet.rows[:_SAMPLED_ROWS]):
         headings = [cell.strip().lower() for cell in cells[:_SEARCHED_FOR_YEAR_AND_MONTH]]
-        year_column = _first_column_headed(headings, _YEAR_HEADINGS)
-        month_column = _first_column_headed(headings, _MONTH_HEADINGS)
-        day_column = _first_column_headed(headings, _DAY_HEADINGS)
+        indices = [
+            next((index for index, heading in enumerate(headings) if heading in spellings), None)
+            for spellings in _SPLIT_DATE_HEADINGS
+        ]
+        year_column, month_column, day_column = indices
         if year_column is None or month_column is None or "date" in headings:
             continue
 
@@ -237,10 +219,5 @@ def _find_year_and_month_columns(sheet: Sheet) -> DateColumns | None:
 
         joined = DateColumn(year_column, joined_cells, sample=())
         if joined.dated_rows:
-            indices = {index for index in (year_column, month_column, day_column) if index is not None}
-            return DateColumns(joined, indices)
+            return DateColumns(joined, {index for index in indices if index is not None})
     return None
-
-
-def _first_column_headed(headings: list[str], spellings: Sequence[str]) -> int | None:
-    return next((index for index, heading in enumerate(headings) if heading in spellings), None)

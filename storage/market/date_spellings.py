@@ -23,19 +23,14 @@ _MONTH_NAMES = [
     "november novembre noviembre",
     "december dezember décembre decembre diciembre",
 ]
-
-
-def _months_by_name() -> dict[str, int]:
-    """Map each month's names, in full and cut to three or four letters, to its number."""
-    months: dict[str, int] = {}
-    for month, names in enumerate(_MONTH_NAMES, start=1):
-        for name in names.split():
-            months |= dict.fromkeys([name[:3], name[:4], name], month)
-    del months["jui"]  # juin or juillet
-    return months
-
-
-_MONTHS_BY_NAME = _months_by_name()
+# Each month's names, in full and cut to three or four letters. "jui" could be juin or juillet.
+_MONTHS_BY_NAME = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, start=1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"
+}
 _FILLER_WORDS = ("st", "nd", "rd", "th", "of", "de")  # as in "1st of May"
 # The year before the first of each Japanese era, by the era's initial and by its name.
 _ERA_OFFSETS = {"t": 1911, "大正": 1911, "s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
@@ -49,13 +44,15 @@ _TIME_OF_DAY = re.compile(
     r"(?:t|,?\s+)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]m)?\s*(?:z|utc|gmt|[-+]\d\d:?\d\d)?$"
 )
 _LEADING_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")  # "monday, "
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.年 ]\s?(\d{1,2})[-/.月 ]\s?(\d{1,2})日?")  # 2024/12/30, 2024年12月30日
+_IN_PLAIN_ORDER = [
+    re.compile(r"(?P<year>\d{4})[-/.年 ]\s?(?P<month>\d{1,2})[-/.月 ]\s?(?P<day>\d{1,2})日?"),  # 2024/12/30
+    re.compile(r"(?P<year>(?:18|19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)?"),  # 20241230, 202412
+    re.compile(r"(?P<year>(?:18|19|20)\d\d)(?:[-/m年]|-m)(?P<month>\d{1,2})月?"),  # 2024-12, 2024m12
+    re.compile(r"(?P<month>\d{1,2})[-/](?P<year>(?:18|19|20)\d\d)"),  # 12/2024
+]
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/._])\s?(\d{1,2})\2\s?(\d{4}|\d{2})")  # 30.12.2024, 12/30/24
 # r6.12.30, 令和6年12月30日
 _JAPANESE_ERA = re.compile(rf"({'|'.join(_ERA_OFFSETS)})\s?(\d{{1,2}}|元)[-/.年](\d{{1,2}})[-/.月](\d{{1,2}})日?")
-_COMPACT = re.compile(r"((?:18|19|20)\d\d)([01]\d)([0-3]\d)?")  # 20241230, 202412
-_YEAR_AND_MONTH = re.compile(r"((?:18|19|20)\d\d)(?:[-/m年]|-m)(\d{1,2})月?")  # 2024-12, 2024m12
-_MONTH_AND_YEAR = re.compile(r"(\d{1,2})[-/]((?:18|19|20)\d\d)")  # 12/2024
 _EXCEL_SERIAL = re.compile(r"([1-6]\d{4})(?:[.,]\d+)?")  # 45656, or 45656.5 with a time of day
 _NUMBER_OR_WORD = re.compile(r"\d+|[^\W\d_]+")
 _ONE_OR_TWO_DIGITS = re.compile("[0-9]{1,2}")
@@ -88,13 +85,9 @@ def split_date(cell: str, date_format: str | None) -> DateFields | None:
     text = text.lower().removeprefix("'")  # a spreadsheet marks text with a leading apostrophe
     without_time = _TIME_OF_DAY.sub("", text) if ":" in text else text
 
-    if date_format:
-        for candidate in (text, without_time):
-            if fields := _split_by_format(candidate, date_format):
-                return fields
-    if fields := _split_numeric(without_time):
+    if date_format and (fields := _split_by_format(text, date_format) or _split_by_format(without_time, date_format)):
         return fields
-    return _split_with_month_name(_LEADING_WEEKDAY.sub("", without_time))
+    return _split_numeric(without_time) or _split_with_month_name(_LEADING_WEEKDAY.sub("", without_time))
 
 
 def month_number(cell: str) -> int | None:
@@ -103,9 +96,10 @@ def month_number(cell: str) -> int | None:
     return int(text) if _ONE_OR_TWO_DIGITS.fullmatch(text) else _MONTHS_BY_NAME.get(text)
 
 
-def _written_day(digits: str) -> int:
-    day = int(digits)
-    return _IMPOSSIBLE_DAY if day == 0 else day
+def _written_day(digits: str | None) -> int:
+    if not digits:
+        return LAST_OF_MONTH
+    return _IMPOSSIBLE_DAY if int(digits) == 0 else int(digits)
 
 
 def _split_by_format(text: str, date_format: str) -> DateFields | None:
@@ -119,9 +113,9 @@ def _split_by_format(text: str, date_format: str) -> DateFields | None:
 
 def _split_numeric(text: str) -> DateFields | None:
     """Split a date whose month is a number, or an Excel serial number."""
-    if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day = match.groups()
-        return DateFields(int(year), int(month), _written_day(day))
+    for pattern in _IN_PLAIN_ORDER:
+        if match := pattern.fullmatch(text):
+            return DateFields(int(match["year"]), int(match["month"]), _written_day(match.groupdict().get("day")))
     if match := _YEAR_LAST.fullmatch(text):
         first, separator, second, third = match.groups()
         return DateFields(year=int(third), month=int(first), day=int(second), separator=separator)
@@ -129,15 +123,6 @@ def _split_numeric(text: str) -> DateFields | None:
         era, year, month, day = match.groups()
         year_of_era = 1 if year == _FIRST_YEAR_OF_ERA else int(year)
         return DateFields(_ERA_OFFSETS[era] + year_of_era, int(month), _written_day(day))
-    if match := _COMPACT.fullmatch(text):
-        year, month, day = match.groups()
-        return DateFields(int(year), int(month), _written_day(day) if day else LAST_OF_MONTH)
-    if match := _YEAR_AND_MONTH.fullmatch(text):
-        year, month = match.groups()
-        return DateFields(int(year), int(month), LAST_OF_MONTH)
-    if match := _MONTH_AND_YEAR.fullmatch(text):
-        month, year = match.groups()
-        return DateFields(int(year), int(month), LAST_OF_MONTH)
     if match := _EXCEL_SERIAL.fullmatch(text):
         serial_date = _EXCEL_EPOCH + timedelta(days=int(match[1]))
         return DateFields(serial_date.year, serial_date.month, serial_date.day)
@@ -159,4 +144,4 @@ def _split_with_month_name(text: str) -> DateFields | None:
     day = numbers[0] if len(numbers) == 2 else ""
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    return DateFields(int(year), months[0], _written_day(day) if day else LAST_OF_MONTH)
+    return DateFields(int(year), months[0], _written_day(day))

@@ -7,6 +7,7 @@ where each row holds one value and a column gives its tenor or its date of matur
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -19,19 +20,22 @@ from storage.market.columns import Column, DatedTable, Hints, with_names
 from storage.market.date_columns import DateColumn, DateColumns
 from storage.market.dates import parse_dates
 from storage.market.header import Header
-from storage.market.labels import normalise
-from storage.market.long_form import split_by_maturity_date, split_by_tenor
+from storage.market.joining import has_repeats
+from storage.market.labels import any_label_has
+from storage.market.long_form import as_one_curve_if_scattered, split_by_maturity_date, split_by_tenor
 from storage.market.numbers import is_number
+from storage.market.one_curve import names_no_rate
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
+from storage.market.side_notes import without_side_notes
 from storage.market.svensson import parameter_name
 from storage.market.tenors import find_tenor
-from storage.market.undated_rows import check_undated_rows
+from storage.market.undated_rows import caption_rows, check_undated_rows, refuse_curve_above
 
 # Each column of dates, with the sheet's columns that it dates. Most tables are a single block.
 _Blocks: TypeAlias = Mapping[DateColumn, list[int]]
 
-_DISCOUNT_FACTOR_HEADING = re.compile(r"discount.?factor|discount$|df$")  # matched at the start of a label
+_DISCOUNT_FACTOR_HEADING = re.compile(r"^(?:discount.?factor|discount$|df$)")
 _MATURITY_SLACK_DAYS = 10  # holidays and rolls move a maturity from its tenor's date by less than this
 
 
@@ -40,33 +44,46 @@ def read_dated(sheet: Sheet, date_columns: DateColumns, hints: Hints, remarks: R
     wide = _read_wide_form(sheet, date_columns, hints, remarks)
     if wide is None:
         return None
+    first_series = wide.columns[0]
+    if not any(column.tenor and column.tenor.label in column.labels[:1] for column in wide.columns):
+        refuse_curve_above(sheet, first_series.rows[0])
     if any(map(_is_headed_as_curve_data, wide.columns)):
         return wide.chosen_by(hints.column)
 
     long = None if date_columns.by_series else split_by_tenor(wide, hints)
     is_history = long is not None and any(len(column.rows) > 1 for column in long.columns)
-    is_headed_as_one_curve = date_columns.main.is_headed_as_maturities and not is_history
-    if is_headed_as_one_curve or _dates_are_maturities(wide, long, hints):
+    if date_columns.main.is_headed_as_maturities and not is_history:
         return split_by_maturity_date(wide, None, hints, remarks)
-    if long:
-        return long
 
-    # Each row may have both a date of observation, which then repeats, and a date of maturity.
-    first_series = wide.columns[0]
-    maturity_column = date_columns.maturities
-    if maturity_column and not date_columns.by_series and _has_repeats(first_series.dates):
-        parsed = _parse_date_columns(sheet, {maturity_column: first_series.rows}, hints, remarks, future=True)
-        return split_by_maturity_date(wide, parsed[maturity_column], hints, remarks)
+    def as_maturities(column: DateColumn) -> Dates:
+        return _parse_date_columns(sheet, {column: first_series.rows}, hints, Remarks(), future=True)[column]
+
+    if not has_repeats(first_series.dates):
+        maturities = as_maturities(date_columns.by_series.get(first_series.index, date_columns.main))
+        if _are_maturities(dict(zip(first_series.rows, maturities, strict=True)), wide, long, hints):
+            columns = [
+                replace(column, dates=maturities) if column.rows is first_series.rows else column
+                for column in wide.columns
+            ]
+            return split_by_maturity_date(replace(wide, columns=columns), None, hints, remarks)
+    if long:
+        return as_one_curve_if_scattered(long, hints, remarks)
+
+    # Each row may have both a date of maturity and one of observation, which then repeats or hardly varies.
+    if date_columns.maturities and not date_columns.by_series:
+        maturities = as_maturities(date_columns.maturities)
+        if (
+            has_repeats(first_series.dates)
+            or np.ptp(first_series.dates.astype(int)) < np.ptp(maturities.astype(int)) / 10
+        ):
+            return split_by_maturity_date(wide, maturities, hints, remarks)
     return wide.chosen_by(hints.column)
 
 
 def _is_headed_as_curve_data(column: Column) -> bool:
-    """Tell whether a series has numbers, and labels that name a tenor or a Svensson parameter."""
-    return column.numbers.count > 0 and (column.tenor is not None or any(map(parameter_name, column.labels)))
-
-
-def _has_repeats(dates: Dates) -> bool:
-    return len(set(dates.tolist())) < len(dates)
+    """Tell whether a series has numbers, and labels that name a Svensson parameter or the tenor of a rate."""
+    names_tenor = column.tenor is not None and not any(map(names_no_rate, column.labels))
+    return column.numbers.count > 0 and (names_tenor or any(map(parameter_name, column.labels)))
 
 
 def _read_wide_form(sheet: Sheet, date_columns: DateColumns, hints: Hints, remarks: Remarks) -> DatedTable | None:
@@ -80,14 +97,19 @@ def _read_wide_form(sheet: Sheet, date_columns: DateColumns, hints: Hints, remar
     if header is None:
         return None
     last_heading_row = max(header.heading_rows, default=-1)
-    data_rows = {dates: [row for row in dates.dated_rows if row > last_heading_row] for dates in blocks}
-
+    data_rows = {}
     for dates, indices in blocks.items():
         check_undated_rows(header, dates, indices, remarks)
-    if header.heading_rows and not header.in_blocks:
-        _warn_if_cut_off(sheet, data_rows[date_columns.main], remarks)
+        captions = caption_rows(sheet, dates)
+        data_rows[dates] = [row for row in dates.dated_rows if row > last_heading_row and row not in captions]
 
-    dates_by_column = _dates_of_filled_columns(sheet, blocks, data_rows)
+    dates_by_column = {
+        index: dates
+        for dates, indices in blocks.items()
+        for index in indices
+        if any(sheet.columns[index][row].strip() for row in data_rows[dates])
+    }
+    _warn_of_empty_tenors(header, [index for index in value_columns if index not in dates_by_column], remarks)
     filled_columns = sorted(dates_by_column)
     tenor_candidates = header.tenor_candidates(filled_columns, hints.tenor_unit)
     are_maturities = date_columns.main.is_headed_as_maturities and not any(tenor_candidates)
@@ -97,18 +119,21 @@ def _read_wide_form(sheet: Sheet, date_columns: DateColumns, hints: Hints, remar
     for index, candidates in zip(filled_columns, tenor_candidates, strict=True):
         dates = dates_by_column[index]
         series.append(Column(sheet, index, data_rows[dates], parsed_dates[dates], header.labels(index), candidates))
-
-    _warn_of_empty_tenors(header, [index for index in value_columns if index not in dates_by_column], remarks)
+    table = DatedTable(sheet, with_names(series), header.context, heading_rows=header.heading_rows)
+    table = without_side_notes(table, key_columns=date_columns.indices)
     if header.in_blocks:
         remarks.note("Each series was read with its own column of dates.")
-    return DatedTable(
-        sheet, with_names(series), header.context, key_columns=date_columns.indices, heading_rows=header.heading_rows
-    )
+    elif header.heading_rows and not table.unchosen:  # notes beside a table make some of its rows longer
+        _warn_if_cut_off(sheet, data_rows[date_columns.main], remarks)
+    return table
 
 
 def _find_header(sheet: Sheet, blocks: _Blocks, value_columns: list[int], in_blocks: bool) -> Header | None:
     """Return the header above the first row that has both a date and a number, or None if no row has both."""
-    block_starts = [_first_row_with_numbers(sheet, dates.dated_rows, indices) for dates, indices in blocks.items()]
+    block_starts = [
+        next((row for row in dates.dated_rows if any(is_number(sheet.cell(row, index)) for index in indices)), None)
+        for dates, indices in blocks.items()
+    ]
     first_data_row = min((row for row in block_starts if row is not None), default=None)
     if first_data_row is None:
         return None
@@ -117,33 +142,16 @@ def _find_header(sheet: Sheet, blocks: _Blocks, value_columns: list[int], in_blo
         first_column = min(dates.index for dates in blocks)
     else:
         first_column = next(index for index in value_columns if any(sheet.columns[index][first_data_row:]))
-    dated_rows_above = {row for dates in blocks for row in dates.dated_rows if row < first_data_row}
+    dated_rows = {row for dates in blocks for row in dates.dated_rows if row < first_data_row}
+    rows_with_date_cell = (row for row in range(first_data_row) if sheet.cell(row, next(iter(blocks)).index))
+    passed_over = {*dated_rows, *filter(sheet.numbers_the_columns, rows_with_date_cell)}
     return Header(
         sheet,
-        rows_above=[row for row in range(first_data_row) if row not in dated_rows_above],
+        rows_above=[row for row in range(first_data_row) if row not in passed_over],
         series_count=sum(is_number(sheet.cell(first_data_row, index)) for index in value_columns),
         first_column=first_column,
         in_blocks=in_blocks,
     )
-
-
-def _first_row_with_numbers(sheet: Sheet, rows: Sequence[int], columns: Sequence[int]) -> int | None:
-    for row in rows:
-        if any(is_number(sheet.cell(row, column)) for column in columns):
-            return row
-    return None
-
-
-def _dates_of_filled_columns(
-    sheet: Sheet, blocks: _Blocks, data_rows: Mapping[DateColumn, Sequence[int]]
-) -> dict[int, DateColumn]:
-    """Map each of the sheet's columns that has anything beside its dates to that column of dates."""
-    dates_by_column = {}
-    for dates, indices in blocks.items():
-        for index in indices:
-            if any(sheet.columns[index][row].strip() for row in data_rows[dates]):
-                dates_by_column[index] = dates
-    return dates_by_column
 
 
 def _warn_if_cut_off(sheet: Sheet, data_rows: Sequence[int], remarks: Remarks) -> None:
@@ -158,7 +166,7 @@ def _warn_if_cut_off(sheet: Sheet, data_rows: Sequence[int], remarks: Remarks) -
 def _warn_of_empty_tenors(header: Header, empty_columns: Sequence[int], remarks: Remarks) -> None:
     headings = (header.sheet.cell(row, column) for column in empty_columns for row in header.heading_rows)
     if tenor_headings := [f"'{shorten(heading)}'" for heading in headings if find_tenor(heading)]:
-        remarks.warn(f"Left out, having no values: {listing(tenor_headings, most=200)}.")
+        remarks.warn(f"Left out, having no values: {listing(tenor_headings)}.")
 
 
 def _parse_date_columns(
@@ -172,42 +180,34 @@ def _parse_date_columns(
         return sheet.location(*places[position])
 
     dates = parse_dates(cells, location, hints.date_format, remarks, future)
-    dates_by_column = {}
-    start = 0
-    for column, rows in rows_by_column.items():
-        dates_by_column[column] = dates[start : start + len(rows)]
-        start += len(rows)
-    return dates_by_column
+    ends = np.cumsum([len(rows) for rows in rows_by_column.values()])
+    return dict(zip(rows_by_column, np.split(dates, ends[:-1]), strict=True))
 
 
-def _dates_are_maturities(wide: DatedTable, long: DatedTable | None, hints: Hints) -> bool:
-    """Tell whether dates under a plain heading such as "Date" are the maturities of one curve, and not a history.
+def _are_maturities(
+    dates_by_row: Mapping[int, np.datetime64], wide: DatedTable, long: DatedTable | None, hints: Hints
+) -> bool:
+    """Tell whether distinct dates under a plain heading such as "Date" are one curve's maturities, and not a history.
 
-    `long` is the same table split by its column of tenors, if it has one. Then the dates are maturities if each lies
-    its row's tenor ahead of one common day. Where nothing names a tenor, they are maturities if they date discount
+    `long` is the same table split by its column of tenors, if it has one. Then the dates are maturities if most lie
+    their row's tenor ahead of one common day. Where nothing names a tenor, they are maturities if they date discount
     factors, or if all lie after the curve's date.
     """
-    dates = wide.columns[0].dates
-    if len(dates) < 2 or _has_repeats(dates):
+    if len(dates_by_row) < 2:
         return False
     if long:
-        return _lie_their_tenors_ahead(dates, long.columns)
+        points = [(row, column.years) for column in long.columns if column.tenor for row in column.rows]
+        days = np.array([dates_by_row[row] for row, _ in points], "datetime64[D]").astype(int)
+        if len(points) < 2 or np.ptp(days) <= 6 * _MATURITY_SLACK_DAYS:  # so close, they could agree by chance
+            return False
+        start_days = days - DAYS_PER_CALENDAR_YEAR * np.array([years for _, years in points])
+        has_distinct_tenors = len({years for _, years in points}) > len(points) / 2
+        return has_distinct_tenors and np.median(np.abs(start_days - np.median(start_days))) < _MATURITY_SLACK_DAYS / 2
+
     if hints.tenors or any(map(find_tenor, [*wide.context, wide.sheet.name])):
         return False
-
     labels = (label for column in wide.columns for label in column.labels)
-    if hints.kind == "discount" or any(_DISCOUNT_FACTOR_HEADING.match(normalise(label)) for label in labels):
+    if hints.kind == "discount" or any_label_has(_DISCOUNT_FACTOR_HEADING, labels):
         return True
-    curve_date = hints.date or hints.as_of
-    return hints.kind is not None and curve_date is not None and bool(dates.min() > np.datetime64(curve_date))
-
-
-def _lie_their_tenors_ahead(dates: Dates, series: Sequence[Column]) -> bool:
-    """Tell whether each date has a series to itself, and lies that series' tenor ahead of nearly the same day."""
-    start_days = [
-        column.dates[0].astype(int) - DAYS_PER_CALENDAR_YEAR * column.years for column in series if column.tenor
-    ]
-    if len(start_days) != len(dates):
-        return False
-    are_widely_spread = np.ptp(dates.astype(int)) > 6 * _MATURITY_SLACK_DAYS  # or else they could agree by chance
-    return bool(np.ptp(start_days) < _MATURITY_SLACK_DAYS and are_widely_spread)
+    curve_date = hints.date or (hints.as_of if hints.kind else None)
+    return curve_date is not None and bool(min(dates_by_row.values()) > np.datetime64(curve_date))

@@ -10,9 +10,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from irmodels.arrays import Dates
-from irmodels.errors import BadInput, SourceKey
+from irmodels.errors import BadInput
 from storage.market.date_spellings import LAST_OF_MONTH, DateFields, split_date
-from storage.market.remarks import Remarks
+from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import shorten
 
 _Order: TypeAlias = Literal["dmy", "mdy", "ymd"]  # of the day, month and year in a date such as 03/04/05
@@ -74,10 +74,9 @@ def parse_dates(
     A two-digit year is the latest that is not beyond next year. For dates in the `future`, such as maturities, it may
     lie up to 75 years ahead.
     """
-    if date_format is None:
-        iso_dates = _parse_iso_dates(cells)
-        if iso_dates is not None:
-            return iso_dates
+    if date_format is None and all(map(_ISO_DATE.fullmatch, cells)):
+        with suppress(ValueError):  # NumPy is far quicker, but would not say which cell is no day of the calendar
+            return np.array(cells, dtype="datetime64[D]")
 
     def locate(cell: str) -> str:
         return location(cells.index(cell))
@@ -96,16 +95,7 @@ def parse_dates(
     if any(fields.day == LAST_OF_MONTH for fields in fields_by_cell.values()):
         remarks.note("Dates name only a month, and stand for its last day.")
 
-    ordinals = np.array([ordinals_by_cell[cell] for cell in cells], int)
-    return _DAY_BEFORE_FIRST_ORDINAL + ordinals.astype("timedelta64[D]")
-
-
-def _parse_iso_dates(cells: Sequence[str]) -> Dates | None:
-    """Parse a column of valid dates such as 2024-12-30 all at once, which is fast. Return None for any other."""
-    if all(map(_ISO_DATE.fullmatch, cells)):
-        with suppress(ValueError):
-            return np.array(cells, dtype="datetime64[D]")
-    return None
+    return _DAY_BEFORE_FIRST_ORDINAL + np.array([ordinals_by_cell[cell] for cell in cells], "timedelta64[D]")
 
 
 def _require_date_fields(cell: str, date_format: str | None, locate: Callable[[str], str]) -> DateFields:
@@ -113,7 +103,7 @@ def _require_date_fields(cell: str, date_format: str | None, locate: Callable[[s
     fields = split_date(cell, date_format)
     if fields is None or (date_format and fields.separator):
         expectation = f"fit date_format '{date_format}'" if date_format else "read as a date"
-        raise BadInput(f"{locate(cell)}: '{shorten(cell)}' does not {expectation}. Correct it, or set date_format.")
+        raise refusal(f"{locate(cell)}: '{shorten(cell)}' does not {expectation}. Correct it, or set `date_format`.")
     return fields
 
 
@@ -145,19 +135,12 @@ def _settle_order(
     if example.separator == "." and "ymd" not in valid_readings:
         remarks.warn("No day is above 12; dates with dots were read day first. Set date_format if that is wrong.")
         return "dmy"
-    formats = " or ".join(repr(_format_for(example, order)) for order in valid_readings)
-    raise BadInput(
-        f"{locate(cells[0])}: nothing in the column tells the day from the month in dates such as "
-        f"'{shorten(cells[0])}'. Set ",
-        SourceKey("date_format"),
-        f" to {formats}.",
-    )
-
-
-def _format_for(example: DateFields, order: _Order) -> str:
-    """Return the strptime format that reads dates like the example in the given order."""
     directives = {"d": "%d", "m": "%m", "y": "%Y" if example.year > 99 else "%y"}
-    return example.separator.join(directives[letter] for letter in order)
+    formats = [example.separator.join(directives[field] for field in order) for order in valid_readings]
+    raise refusal(
+        f"{locate(cells[0])}: nothing in the column tells the day from the month in dates such as "
+        f"'{shorten(cells[0])}'. Set `date_format` to {' or '.join(map(repr, formats))}."
+    )
 
 
 def _no_order_fits(
@@ -187,21 +170,14 @@ def _calendar_day(fields: DateFields, order: _Order, latest_year: int) -> date |
     """
     year, month, day, separator = fields
     if separator:
-        first, second, third = month, day, year
-        if order == "ymd" and third > 99:
-            return None
-        numbers = dict(zip(order, (first, second, third), strict=True))
+        numbers = dict(zip(order, (month, day, year), strict=True))  # as they were written
         year, month, day = numbers["y"], numbers["m"], numbers["d"]
         if day == 0:
             return None
 
     if year <= 99:
         year = latest_year - (latest_year - year) % 100
-    if not _FIRST_YEAR <= year <= _LAST_YEAR:
-        return None
-    try:
-        if day == LAST_OF_MONTH:
-            _, day = calendar.monthrange(year, month)
-        return date(year, month, day)
-    except ValueError:
-        return None
+    with suppress(ValueError):
+        if _FIRST_YEAR <= year <= _LAST_YEAR:
+            return date(year, month, calendar.monthrange(year, month)[1] if day == LAST_OF_MONTH else day)
+    return None

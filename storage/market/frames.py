@@ -85,32 +85,18 @@ def _read_frame(frame: Any, hints: Hints) -> Quotes:
 
     rows, indices = _filled_rows_and_columns(values, dates, tenors, remarks)
     dates = dates[rows]
-    empty_sheet = Sheet(_NAME, [])
+    sheet = Sheet(_NAME, [])
     columns = [
-        _FrameColumn(
-            empty_sheet,
-            index,
-            rows=(),
-            dates=dates,
-            labels=[labels[index]],
-            tenor_candidates=[tenors[index]],
-            name=labels[index],
-            values=values[rows, index],
-        )
-        for index in indices
+        _FrameColumn(sheet, index, (), dates, [label], [tenors[index]], name=label, values=values[rows, index])
+        for index, label in zip(indices, map(labels.__getitem__, indices), strict=True)
     ]
     require_one_market(columns)
     decimals = _as_decimals(columns, hints, highest_read, remarks)
 
     chosen_rows = rows_on_date(dates, hints.date, _NAME)
-    return Quotes(
-        dates=dates[chosen_rows],
-        tenors=np.array([column.years for column in columns]),
-        values=decimals[chosen_rows],
-        remarks=remarks,
-        discount_factors=hints.kind == "discount",
-        headings=describe_headings(tenors[index] for index in indices),
-    )
+    years = np.array([column.years for column in columns])
+    headings = describe_headings(tenors[index] for index in indices)
+    return Quotes(dates[chosen_rows], years, decimals[chosen_rows], remarks, hints.kind == "discount", headings)
 
 
 def _as_plain_table(frame: Any, hints: Hints) -> Any:

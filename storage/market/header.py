@@ -13,6 +13,8 @@ from storage.market.numbers import is_number, parse_numbers
 from storage.market.sheet import Sheet
 from storage.market.tenor_sets import TenorUnit, tenors_of
 from storage.market.tenors import (
+    GUESSED,
+    PERIOD,
     TIME_UNITS_BY_WORD,
     Clarity,
     Tenor,
@@ -28,6 +30,7 @@ _MOST_CONTEXT_COLUMNS = 200
 _MOST_DEFINITION_ROWS = 500
 _SAMPLED_HEADINGS = 50
 _LONGEST_CAPTION = 30  # characters
+_LEAST_SHARE_WHEN_PARTED = 0.75  # of the series that a row must label, if a blank row parts it from the headings
 
 # The first cell of a row such as "Frequency,1D,1D", whose periods are no tenors.
 _FREQUENCY_LABEL = re.compile(r"(?:freq\w*|interval|periodicity|per|history|range):?")
@@ -53,23 +56,24 @@ class Header:
     def heading_rows(self) -> dict[int, list[str]]:
         """The cells of each row that labels the columns, by its row number, the nearest to the numbers first."""
         headings: dict[int, list[str]] = {}
-        is_above_codes = False  # whether a blank row parts this row from a row of series codes below
+        is_parted = False  # whether a blank row parts this row from the headings below
         for row in reversed(self.rows_above):
             cells = [cell.strip() for cell in self.sheet.rows[row]]
             if not any(cells):
                 # A blank row ends headings that name their tenors in words. Codes may have titles further up.
-                clarities = _clarities_within(list(headings.values()))
-                if any(clarity > Clarity.CODE for clarity in clarities):
+                tenors = (find_tenor(cell) for below in headings.values() for cell in below[:_SAMPLED_HEADINGS])
+                if any(tenor and tenor.clarity > Clarity.CODE for tenor in tenors):
                     break
-                is_above_codes = bool(clarities)
+                is_parted = bool(headings)
                 continue
             if headings and (_FREQUENCY_LABEL.fullmatch(normalise(cells[0])) or self._is_definition(cells, headings)):
                 continue
 
-            if headings or self.in_blocks:
+            if self.in_blocks or (headings and not is_parted):
                 cells = self._spread_merged_cells(cells)
-            counted_cells = cells[self.first_column :] if is_above_codes else cells
-            if self._fills_a_heading_row(counted_cells, is_nearest=not headings):
+            # A title, a setting or a legend is narrower than the table.
+            filled_count = sum(map(bool, cells[self.first_column :] if headings else cells))
+            if filled_count > self.series_count * (_LEAST_SHARE_WHEN_PARTED if is_parted else 0.5):
                 headings[row] = cells
             if len(headings) == _MOST_HEADING_ROWS:
                 break
@@ -83,21 +87,20 @@ class Header:
 
     def labels(self, column: int) -> list[str]:
         """Return a column's headings, the nearest first, and then the texts that define the nearest."""
-        headings = self._headings_of(column)
-        return headings + self._definition_of(headings)
+        return self._headings_of(column) + self._definition_of(column)
 
     def tenor_candidates(self, columns: Sequence[int], unit: TenorUnit | None) -> list[list[Tenor]]:
         """Return, for each of the columns, the tenors that its labels name, the clearest first.
 
         `unit` is the user's unit for tenors that are bare numbers.
         """
-        tenor_rows = [self._tenors_in_row(cells, columns, unit) for cells in self.heading_rows.values()]
-        tenor_rows = _rows_that_tell_columns_apart(tenor_rows)
+        tenor_rows = [self._tenors_in_row(row, columns, unit) for row in self.heading_rows]
+        tenor_rows = _without_serial_numbers(_rows_that_tell_columns_apart(tenor_rows))
 
         candidates = []
         for position, column in enumerate(columns):
             from_headings = [tenors[position] for tenors in tenor_rows]
-            from_definition = [find_tenor(text) for text in self._definition_of(self._headings_of(column))]
+            from_definition = [find_tenor(text) for text in self._definition_of(column)]
             candidates.append(rank_tenors(from_headings + from_definition, self.labels(column)))
         return candidates
 
@@ -105,67 +108,57 @@ class Header:
         headings = (_cell_at(cells, column) for cells in self.heading_rows.values())
         return [heading for heading in headings if heading]
 
-    def _definition_of(self, headings: list[str]) -> list[str]:
+    def _definition_of(self, column: int) -> list[str]:
         """Return the texts that define the nearest of a column's headings, if any do."""
-        return self._definitions.get(headings[0], []) if headings else []
+        return [text for heading in self._headings_of(column)[:1] for text in self._definitions.get(heading, [])]
 
     @cached_property
     def _definitions(self) -> dict[str, list[str]]:
         """The further cells of each row that is no heading row, by its first cell."""
-        definitions = {}
-        for row in self.rows_above[-_MOST_DEFINITION_ROWS:]:
-            cells = [cell.strip() for cell in self.sheet.rows[row]]
-            if cells and row not in self.heading_rows:
-                definitions[cells[0]] = [cell for cell in cells[1:] if cell]
-        return definitions
+        rows = [row for row in self.rows_above[-_MOST_DEFINITION_ROWS:] if row not in self.heading_rows]
+        return {self.sheet.cell(row, 0): self.sheet.filled_cells(row)[1:] for row in rows}
 
     def _is_definition(self, cells: list[str], headings: dict[int, list[str]]) -> bool:
         """Tell whether a row starts with one of the codes in the nearest heading row."""
-        if self.in_blocks or not cells[0]:
-            return False
-        nearest_headings = next(iter(headings.values()))
-        return cells[0] in nearest_headings[max(self.first_column, 1) :]
-
-    def _fills_a_heading_row(self, cells: list[str], is_nearest: bool) -> bool:
-        """Tell whether there are cells for most series. Above other headings, a lone cell is a title."""
-        filled_count = sum(map(bool, cells))
-        is_title = filled_count == 1 and self.series_count != 1 and not is_nearest
-        return filled_count > self.series_count / 2 and not is_title
+        codes = filter(None, next(iter(headings.values()))[max(self.first_column, 1) :])
+        return not self.in_blocks and cells[0] in codes
 
     def _spread_merged_cells(self, cells: list[str]) -> list[str]:
         """Repeat a heading that stands over a group of columns, as a merged cell does, for each column of the group."""
         headings = [_cell_at(cells, column) for column in range(self.first_column, len(self.sheet.columns))]
         group_starts = [position for position, heading in enumerate(headings) if heading]
-        if len(group_starts) < 2 or group_starts[0] > 0:
-            return cells
+        if len(group_starts) < 2 or group_starts[0] > 0 or group_starts[-1] < len(group_starts):
+            return cells  # without a gap between its cells, it is merely a short row
 
-        narrowest_group = min(np.diff([*group_starts, len(headings)]))
-        if narrowest_group < 2 and any(map(find_tenor, headings)):  # a row of tenors with gaps
+        widths = np.diff([*group_starts, len(headings)])
+        are_tenors_with_gaps = min(widths) < 2 and any(map(find_tenor, headings))
+        are_title_and_far_remark = group_starts[-1] == len(headings) - 1 and len(headings) > 4 * len(group_starts)
+        if are_tenors_with_gaps or are_title_and_far_remark:
             return cells
-        ends_in_far_corner = group_starts[-1] == len(headings) - 1
-        if ends_in_far_corner and len(headings) > 4 * len(group_starts):  # a title, and a remark far to its right
-            return cells
+        return cells[: self.first_column] + [headings[start] for start in np.repeat(group_starts, widths)]
 
-        for position in range(1, len(headings)):
-            if not headings[position]:
-                headings[position] = headings[position - 1]
-        return cells[: self.first_column] + headings
-
-    def _tenors_in_row(self, cells: list[str], columns: Sequence[int], unit: TenorUnit | None) -> list[Tenor | None]:
+    def _tenors_in_row(self, row: int, columns: Sequence[int], unit: TenorUnit | None) -> list[Tenor | None]:
         """Return the tenor that one heading row names over each of the columns."""
+        cells = self.heading_rows[row]
         headings = [_cell_at(cells, column) for column in columns]
         if len(headings) == 1 and looks_like_date(headings[0]):  # such as the curve's date, as Excel's serial number
             return [None]
 
-        unit_words = self._row_of_mixed_units(columns) if any(map(is_number, headings)) else None
-        if unit_words:
+        if any(map(is_number, headings)) and (unit_words := self._row_of_mixed_units(columns)):
             return [_tenor_in_unit(count, word) for count, word in zip(headings, unit_words, strict=True)]
 
         numbers = {number for number in parse_numbers(headings).values.tolist() if np.isfinite(number)}
         are_whole_quarters = len(numbers) > 1 and all(number % 0.25 == 0 for number in numbers)
         is_meant_by_unit = unit is not None and len(self.heading_rows) == 1
         caption = self._caption(corner_cells=cells[: columns[0]])
-        return tenors_of(headings, caption, unit, certain=are_whole_quarters or is_meant_by_unit)
+        tenors = tenors_of(headings, caption, unit, certain=are_whole_quarters or is_meant_by_unit)
+
+        # Above the nearest headings, "Payments a year, 2, 4" and "Float leg, 6M" look just like rows of tenors.
+        is_captioned_otherwise = row < max(self.heading_rows) and cells[0] and not names_maturity(cells[0])
+        is_lone_period = len(headings) == 1 and PERIOD.fullmatch(normalise(headings[0]))
+        if is_captioned_otherwise and not unit and (numbers or is_lone_period):
+            return [tenor and tenor._replace(assumption=GUESSED) for tenor in tenors]
+        return tenors
 
     def _row_of_mixed_units(self, columns: Sequence[int]) -> list[str] | None:
         """Return the words of a heading row that has, say, "Months" over some columns and "Years" over others."""
@@ -193,15 +186,6 @@ def _cell_at(cells: Sequence[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
 
 
-def _clarities_within(heading_rows: list[list[str]]) -> list[Clarity]:
-    """Return the clarity of each tenor that the heading rows name."""
-    clarities = []
-    for cells in heading_rows:
-        tenors = tenors_of(cells[:_SAMPLED_HEADINGS], heading="", unit=None)
-        clarities += [tenor.clarity for tenor in tenors if tenor]
-    return clarities
-
-
 def _tenor_in_unit(count: str, unit_word: str) -> Tenor | None:
     """Read a count and its unit as a tenor, which is labelled by the count alone."""
     tenor = find_tenor(f"{count} {unit_word}")
@@ -217,3 +201,11 @@ def _rows_that_tell_columns_apart(tenor_rows: list[list[Tenor | None]]) -> list[
         for tenors, labels in zip(tenor_rows, label_rows, strict=True)
         if len(set(labels)) == most_distinct or len(set(labels)) > len(labels) / 2
     ]
+
+
+def _without_serial_numbers(tenor_rows: list[list[Tenor | None]]) -> list[list[Tenor | None]]:
+    """Drop the rows of bare numbers and unknown codes, if another row gives most columns a clearer tenor."""
+    clear_counts = [sum(tenor.clarity > Clarity.BARE_NUMBER for tenor in tenors if tenor) for tenors in tenor_rows]
+    if not tenor_rows or max(clear_counts) <= len(tenor_rows[0]) / 2:
+        return tenor_rows
+    return [tenors for tenors, count in zip(tenor_rows, clear_counts, strict=True) if count]

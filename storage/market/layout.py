@@ -1,10 +1,10 @@
 """Finding which sheets of a file hold the data, and which way each sheet lies."""
 
 import fnmatch
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import TypeAlias
 
-from irmodels.errors import BadInput, SourceKey, did_you_mean, listing
+from irmodels.errors import BadInput, did_you_mean, listing
 from storage.io.fetch import File
 from storage.market.accounting import name_unread_numbers
 from storage.market.columns import DatedTable, Hints, names_of
@@ -12,9 +12,10 @@ from storage.market.containers import Document, LazySheet, unpack
 from storage.market.date_columns import DateColumn, DateColumns, find_dates
 from storage.market.dated import read_dated
 from storage.market.labels import normalise
-from storage.market.numbers import parse_numbers
-from storage.market.remarks import Remarks
+from storage.market.numbers import is_number, parse_numbers
+from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import Sheet
+from storage.market.side_notes import are_parted
 from storage.market.single_curve import find_tenor_columns, read_single_curve
 from storage.market.split_tenors import with_whole_tenors
 from storage.market.tenors import find_tenor
@@ -24,11 +25,8 @@ class NoTable(BadInput):
     """Nothing in a sheet looks like market data."""
 
 
-class _Orientation(NamedTuple):
-    """A sheet as it is or transposed, with any dates that then run down it."""
-
-    sheet: Sheet
-    date_columns: DateColumns | None
+# A sheet as it is or transposed, with any dates that then run down it.
+_Orientation: TypeAlias = tuple[Sheet, DateColumns | None]
 
 
 def read_tables(files: Sequence[File], hints: Hints, remarks: Remarks) -> list[DatedTable]:
@@ -44,19 +42,15 @@ def select_sheets(documents: list[Document], wanted: str | Sequence[str] | None,
         return documents
 
     patterns = [wanted] if isinstance(wanted, str) else wanted
-    chosen_titles = {title for pattern in patterns for title in _require_titles(pattern, titles, file_name)}
-    selected = []
-    for document in documents:
-        if sheets := [sheet for sheet in document.sheets if sheet.title in chosen_titles]:
-            selected.append(Document(document.name, sheets))
-    return selected
+    chosen = {title for pattern in patterns for title in _require_titles(pattern, titles, file_name)}
+    chosen_sheets = [(book.name, [sheet for sheet in book.sheets if sheet.title in chosen]) for book in documents]
+    return [Document(name, sheets) for name, sheets in chosen_sheets if sheets]
 
 
 def _require_titles(pattern: str, titles: list[str], file_name: str) -> list[str]:
     """Return the titles that equal a pattern, or else match it as a glob, whatever their case. Some must."""
-    if equal := [title for title in titles if normalise(title) == normalise(pattern)]:
-        return equal
-    if matching := [title for title in titles if fnmatch.fnmatchcase(normalise(title), normalise(pattern))]:
+    equal = [title for title in titles if normalise(title) == normalise(pattern)]
+    if matching := equal or [title for title in titles if fnmatch.fnmatchcase(normalise(title), normalise(pattern))]:
         return matching
     raise BadInput(f"{file_name} has no sheet '{pattern}'. {did_you_mean(pattern, titles)}")
 
@@ -87,56 +81,36 @@ def _read_document(document: Document, hints: Hints, remarks: Remarks) -> list[D
     for sheet in document.sheets:
         try:
             tables[sheet.title] = _load_and_read(sheet, hints, remarks)
-        except BadInput as refusal:
+        except BadInput as fault:
             if hints.sheet or len(document.sheets) == 1:
                 raise
-            if isinstance(refusal, NoTable):
+            if isinstance(fault, NoTable):
                 remarks.note(f"{document.name}: Left out the sheet '{sheet.title}', which holds no market data.")
             else:
-                refusals[sheet.title] = refusal
+                refusals[sheet.title] = fault
 
     if len(refusals) == 1 and not tables:
-        [only_refusal] = refusals.values()
-        raise only_refusal
-    if tables and not refusals:
-        if hints.sheet or len(tables) == 1:
-            return list(tables.values())
-        if _name_distinct_tenors(list(tables)):
-            _require_one_series_each(document, tables)
-            return list(tables.values())
-    raise _choice_of_sheet_needed(document, titles_with_data={*tables, *refusals})
+        raise next(iter(refusals.values()))
+    if tables and not refusals and (hints.sheet or len(tables) == 1):
+        return list(tables.values())
 
-
-def _name_distinct_tenors(titles: list[str]) -> bool:
-    distinct_years = {tenor.years for tenor in map(find_tenor, titles) if tenor}
-    return len(distinct_years) == len(titles)
-
-
-def _require_one_series_each(document: Document, tables: Mapping[str, DatedTable]) -> None:
-    if any(len(table.columns) != 1 for table in tables.values()):
-        widest = max(tables.values(), key=lambda table: len(table.columns))
-        raise BadInput(
-            f"{document.name} has a sheet for each tenor, but several series on a sheet: "
-            f"{names_of(widest.columns, most=8)}. Choose one with ",
-            SourceKey("column"),
-            ", or one sheet with ",
-            SourceKey("sheet"),
-            ".",
+    distinct_tenors = {tenor.years for tenor in map(find_tenor, tables) if tenor}
+    if refusals or not tables or len(distinct_tenors) < len(tables):
+        titles = [sheet.title for sheet in document.sheets]
+        quoted_titles = [f"'{title}'" for title in titles if title in tables or title in refusals]
+        raise refusal(
+            f"{'Several sheets' if quoted_titles else 'No sheet'} of {document.name} may hold curves: "
+            f"{listing(quoted_titles or map(repr, titles), most=12)}. Choose one with `sheet`, or list those that "
+            "make one curve."
         )
 
-
-def _choice_of_sheet_needed(document: Document, titles_with_data: set[str]) -> BadInput:
-    """Word the refusal of a workbook in which several sheets, or none, seem to hold curves."""
-    titles = [sheet.title for sheet in document.sheets]
-    if titles_with_data:
-        titles = [title for title in titles if title in titles_with_data]
-    subject = "Several sheets" if titles_with_data else "No sheet"
-    quoted_titles = listing((f"'{title}'" for title in titles), most=12)
-    return BadInput(
-        f"{subject} of {document.name} may hold curves: {quoted_titles}. Choose one with ",
-        SourceKey("sheet"),
-        ", or list those that make one curve.",
-    )
+    widest = max(tables.values(), key=lambda table: len(table.columns))
+    if len(widest.columns) > 1:
+        raise refusal(
+            f"{document.name} has a sheet for each tenor, but several series on a sheet: {names_of(widest.columns)}. "
+            "Choose one with `column`, or one sheet with `sheet`."
+        )
+    return list(tables.values())
 
 
 def _load_and_read(lazy_sheet: LazySheet, hints: Hints, remarks: Remarks) -> DatedTable:
@@ -144,62 +118,62 @@ def _load_and_read(lazy_sheet: LazySheet, hints: Hints, remarks: Remarks) -> Dat
     sheet = with_whole_tenors(lazy_sheet.load())
     sheet_remarks = Remarks(sheet.name)
     table = _read_sheet(sheet, hints, sheet_remarks)
-    name_unread_numbers(table, sheet_remarks)
+    name_unread_numbers(table, hints, sheet_remarks)
     remarks.extend(sheet_remarks)
     return table
 
 
 def _read_sheet(sheet: Sheet, hints: Hints, remarks: Remarks) -> DatedTable:
     """Read a sheet as a table with dates or, failing that, as a single curve. Either may lie down or across."""
-    orientations = _likely_orientations(sheet, hints.date_format)
+    orientations = _likely_orientations(sheet, hints)
     for oriented_sheet, date_columns in orientations:
         if date_columns and (table := read_dated(oriented_sheet, date_columns, hints, remarks)):
             return table
 
-    if table := _read_as_single_curve([orientation.sheet for orientation in orientations], hints, remarks):
-        return table
-    raise NoTable(
-        f"{sheet.name} has no dates or tenors beside numbers. It needs a header and rows such as "
-        "'Date,1Y,10Y' and '2024-12-30,4.17,4.55'; for unusual dates, set ",
-        SourceKey("date_format"),
-        ".",
+    # A single curve lies in the orientation that has certain tenors, or else more tenors.
+    curves = [(turned, columns) for turned, _ in orientations if (columns := find_tenor_columns(turned, hints))]
+    if merits := [(columns[0].is_certain, len(columns[0].tenors_by_row)) for _, columns in curves]:
+        return read_single_curve(*curves[merits.index(max(merits))], hints, remarks)
+    raise refusal(
+        f"{sheet.name} has no dates or tenors beside numbers. It needs a header and rows such as 'Date,1Y,10Y' and "
+        "'2024-12-30,4.17,4.55'; for unusual dates, set `date_format`.",
+        NoTable,
     )
 
 
-def _likely_orientations(sheet: Sheet, date_format: str | None) -> list[_Orientation]:
+def _likely_orientations(sheet: Sheet, hints: Hints) -> list[_Orientation]:
     """Return the ways in which a sheet may lie, the one with more dates first."""
-    dates_down = find_dates(sheet, date_format)
-    upright = _Orientation(sheet, dates_down)
-    has_many_dates_down = dates_down and len(dates_down.main.dated_rows) >= max(len(sheet.columns) / 2, 3)
-    if has_many_dates_down:
-        return [upright]
+    dates_down = find_dates(sheet, hints.date_format)
+    if dates_down and _are_dates_in_notes(sheet, dates_down.main, hints):
+        return [(sheet, None)]
+    if dates_down and len(dates_down.main.dated_rows) >= max(len(sheet.columns) / 2, 3):
+        return [(sheet, dates_down)]
 
-    transposed_sheet = sheet.transpose()
-    dates_across = find_dates(transposed_sheet, date_format)
-    if dates_across is None or _is_date_in_title(transposed_sheet, dates_across.main):
-        return [upright, _Orientation(transposed_sheet, None)]
+    transposed = sheet.transpose()
+    dates_across = find_dates(transposed, hints.date_format)
+    if dates_across is None or _is_date_in_title(transposed, dates_across.main):
+        return [(sheet, dates_down), (transposed, None)]
 
     # Several columns of dates put as many dates in each row, without the table lying across.
     count_down = len(dates_down.main.dated_rows) + len(dates_down.indices) - 1 if dates_down else 0
-    transposed = _Orientation(transposed_sheet, dates_across)
-    return [transposed, upright] if len(dates_across.main.dated_rows) > count_down else [upright, transposed]
+    orientations = [(sheet, dates_down), (transposed, dates_across)]
+    return orientations[::-1] if len(dates_across.main.dated_rows) > count_down else orientations
+
+
+def _are_dates_in_notes(sheet: Sheet, dates: DateColumn, hints: Hints) -> bool:
+    """Tell whether a sheet's few dates stand in settings above one curve, or in notes beside it."""
+    if len(dates.dated_rows) >= len(sheet.rows) / 2 or not (tenor_columns := find_tenor_columns(sheet, hints)):
+        return False
+    index, _, rows, is_certain = tenor_columns[0]
+    is_curve = is_certain and any(is_number(sheet.cell(row, other)) for row in rows for other in (index + 1, index + 2))
+    is_sparse = not all(sheet.cell(row, dates.index) for row in rows)
+    are_beside = dates.dated_rows[0] <= rows[-1] and is_sparse and are_parted(sheet, index, dates.index, rows)
+    # A date in a heading has no number beside it, and one in a history has no caption before it.
+    are_above = dates.dated_rows[-1] < rows[0] and dates.index > index and dates.has_unmistakable_dates
+    return is_curve and (are_beside or (are_above and any(map(is_number, sheet.rows[dates.dated_rows[0]]))))
 
 
 def _is_date_in_title(transposed_sheet: Sheet, dates: DateColumn) -> bool:
     """Tell whether there is just one date, with a word under it in the file, as "As of" has above a single curve."""
     cells_under_date = transposed_sheet.rows[dates.dated_rows[0]][dates.index + 1 :]
-    filled_cells = [cell for cell in cells_under_date if cell.strip()]
-    return len(dates.dated_rows) == 1 and bool(parse_numbers(filled_cells[:1]).words)
-
-
-def _read_as_single_curve(oriented_sheets: list[Sheet], hints: Hints, remarks: Remarks) -> DatedTable | None:
-    """Read one curve, in the orientation with certain tenors or else with more tenors. Return None if none has any."""
-    candidates = []
-    for sheet in oriented_sheets:
-        if tenor_columns := find_tenor_columns(sheet, hints):
-            merit = (tenor_columns[0].is_certain, len(tenor_columns[0].tenors_by_row))
-            candidates.append((merit, sheet, tenor_columns))
-    if not candidates:
-        return None
-    _, sheet, tenor_columns = max(candidates, key=lambda candidate: candidate[0])
-    return read_single_curve(sheet, tenor_columns, hints, remarks)
+    return len(dates.dated_rows) == 1 and bool(parse_numbers(cells_under_date).words)

@@ -41,43 +41,39 @@ def parse_markup(name: str, text: str) -> Sheet:
         )
 
     paths = list(dict.fromkeys(path for row in rows for path in row))
-    limits.require_shape(name, len(rows), len(paths))
+    limits.require_count(name, len(rows) * len(paths), limits.UNPACKED_CELLS, "cells")
     body = [[row.get(path, "") for path in paths] for row in rows]
-    return Sheet(name, [[_heading(path) for path in paths], *body])
-
-
-def _heading(path: _XmlPath) -> str:
-    """Return the last name of a path. "value" says too little, so it keeps the name before it."""
-    return " ".join(path[-2:]) if path[-1] == "value" else path[-1]
+    headings = [" ".join(path[-2:]) if path[-1] == "value" else path[-1] for path in paths]  # "value" says too little
+    return Sheet(name, [headings, *body])
 
 
 def _parse_rows(name: str, text: str) -> list[_XmlRow]:
+    """Return a row for each innermost repeated element, and refuse XML whose rows would have too many cells in all."""
+    cell_count = 0
+
+    def flatten(element: ElementTree.Element, parent_path: _XmlPath) -> list[_XmlRow]:
+        nonlocal cell_count
+        path = (*parent_path, element.tag.rpartition("}")[2])  # the tag without its namespace
+
+        # An attribute with a namespace, such as m:type, only describes the format.
+        shared_cells = {(*path, attribute): cell for attribute, cell in element.attrib.items() if "}" not in attribute}
+        if content := (element.text or "").strip():
+            shared_cells[path] = content
+
+        tag_counts = Counter(child.tag for child in element)
+        repeated_rows = []
+        for child in element:
+            child_rows = flatten(child, path)
+            if tag_counts[child.tag] == 1 and len(child_rows) == 1:
+                shared_cells |= child_rows[0]
+            else:
+                repeated_rows += child_rows
+
+        cell_count += len(repeated_rows) * len(shared_cells)
+        limits.require_count(name, cell_count, limits.UNPACKED_CELLS, "cells")
+        return [shared_cells | row for row in repeated_rows] or [shared_cells]
+
     try:
-        return _flatten(name, ElementTree.fromstring(text.lstrip()), parent_path=())
+        return flatten(ElementTree.fromstring(text.lstrip()), parent_path=())
     except (ElementTree.ParseError, RecursionError) as error:
         raise BadInput(f"{name} is XML that is damaged or cut short ({error}). Download it again.") from None
-
-
-def _flatten(name: str, element: ElementTree.Element, parent_path: _XmlPath) -> list[_XmlRow]:
-    """Return a row for each innermost repeated element within `element`, or a single row if nothing repeats."""
-    tag_without_namespace = element.tag.rpartition("}")[2]
-    path = (*parent_path, tag_without_namespace)
-
-    # An attribute with a namespace, such as m:type, only describes the format.
-    shared_cells = {(*path, attribute): cell for attribute, cell in element.attrib.items() if "}" not in attribute}
-    if text := (element.text or "").strip():
-        shared_cells[path] = text
-
-    tag_counts = Counter(child.tag for child in element)
-    repeated_rows = []
-    for child in element:
-        child_rows = _flatten(name, child, path)
-        if tag_counts[child.tag] == 1 and len(child_rows) == 1:
-            shared_cells |= child_rows[0]
-        else:
-            repeated_rows += child_rows
-
-    limits.require_shape(name, len(repeated_rows), len(shared_cells))
-    if not repeated_rows:
-        return [shared_cells]
-    return [shared_cells | row for row in repeated_rows]

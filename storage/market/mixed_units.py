@@ -10,11 +10,11 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates, Mask
 from irmodels.errors import BadInput
-from irmodels.periods import tenor_label
 from storage.market.columns import Column
+from storage.market.tenors import tenor_name
 from storage.market.units_by_size import is_finely_quoted, positions_by_date
 
-_RATIO_SLACK = 10**0.25  # so a ratio from 56 to 178 counts as a hundredfold
+_POWER_SLACK = 0.25  # so a ratio from 56 to 178 counts as a hundredfold
 _VALUES_ON_EACH_SIDE = 5  # a jump must hold for the medians of this many values before and after it
 # Near zero, a rate can truly move a hundredfold. So a jump counts only if one of its sides is above these.
 _SMALLEST_JUMP_AS_WRITTEN = 0.2
@@ -41,7 +41,7 @@ def refuse_change_between_files(dates: Dates, tenors: Sequence[float], rates: Ar
         jump = _find_jump(history[is_quoted], _SMALLEST_JUMP_IN_DECIMALS)
         if jump is not None:
             raise BadInput(
-                f"The {tenor_label(tenor)} rate changes a hundredfold on {dates[is_quoted][jump]}, where the files "
+                f"The {tenor_name(tenor)} rate changes a hundredfold on {dates[is_quoted][jump]}, where the files "
                 "join, so they differ in units. Put them all in one unit, or state it in each header."
             )
 
@@ -57,16 +57,14 @@ def refuse_columns_in_different_units(columns: Sequence[Column]) -> None:
             )
 
 
-def _sizes_on_common_dates(first: Column, second: Column) -> tuple[Array, Array]:
-    """Return the absolute values of two series on the dates on which both have one."""
-    first_values = first.numbers.values
-    second_values = second.numbers.values
-    if first.dates is not second.dates:
+def _sizes_on_common_dates(first: Column, second: Column) -> Array:
+    """Return the absolute values [series, date] of two series, on the dates on which both have one."""
+    if first.dates is second.dates:
+        pairs = np.array([first.numbers.values, second.numbers.values])
+    else:
         _, in_first, in_second = np.intersect1d(first.dates, second.dates, return_indices=True)
-        first_values = first_values[in_first]
-        second_values = second_values[in_second]
-    have_both = np.isfinite(first_values + second_values)
-    return np.abs(first_values[have_both]), np.abs(second_values[have_both])
+        pairs = np.array([first.numbers.values[in_first], second.numbers.values[in_second]])
+    return np.abs(pairs[:, np.isfinite(pairs).all(axis=0)])
 
 
 def _differ_in_units(first_sizes: Array, second_sizes: Array) -> bool:
@@ -98,9 +96,5 @@ def _find_jump(values: Array, smallest: float) -> int | None:
 
 def _is_ratio_of_units(ratios: Array) -> Mask:
     """Tell for each ratio whether it, or its inverse, is near 100 or 10,000."""
-    factors = np.maximum(ratios, 1 / ratios)
-
-    def is_near(target: float) -> Mask:
-        return (factors > target / _RATIO_SLACK) & (factors < target * _RATIO_SLACK)
-
-    return is_near(100) | is_near(10_000)
+    powers_of_ten = np.abs(np.log10(ratios))
+    return (np.abs(powers_of_ten - 2) < _POWER_SLACK) | (np.abs(powers_of_ten - 4) < _POWER_SLACK)

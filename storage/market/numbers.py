@@ -1,6 +1,7 @@
 """Parsing cells as numbers, with decimal commas, thousands separators, unit signs and marks for missing values."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,7 +15,8 @@ from storage.market.bulk import ArrowCells
 # What files write for "no value", in lower case.
 MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", ":"}
-    | {"nd", "n.d.", "na", "n.a.", "n.a", "n/a", "#n/a", "#na", "#n/a n/a", "#nv", "nc"}
+    | {"nd", "na", "n.a", "#n/a", "#na", "#n/a n/a", "#nv", "nc"}
+    | {form.format(letter) for form in ("n/{}", "n.{}.") for letter in string.ascii_lowercase}  # "not" in any language
     | {"nan", "null", "none", "<na>", "\\n"}
 )
 _MISSING_WITH_REASON = ("#n/a ", "$$er:")  # Bloomberg and Datastream add a reason after these
@@ -55,21 +57,25 @@ class Numbers:
 
 def parse_numbers(cells: Sequence[str]) -> Numbers:
     """Parse a column of cells. Nothing is refused here: a cell that is no number is listed among the `words`."""
-    if isinstance(cells, ArrowCells):
-        values = cells.plain_numbers(list(_MISSING_AS_EMPTY))
-        if values is not None:
-            return Numbers(values)
-        cells = list(cells)
-
-    values = _plain_numbers(cells)
-    if values is not None:
-        return Numbers(values)
-    return _parse_cell_by_cell(cells)
+    values = cells.plain_numbers(list(_MISSING_AS_EMPTY)) if isinstance(cells, ArrowCells) else None
+    if values is None:
+        values = _plain_numbers(list(cells))
+    return _parse_cell_by_cell(cells) if values is None else Numbers(values)
 
 
 def is_number(cell: str) -> bool:
     """Tell whether a cell holds a number in any spelling that `parse_numbers` reads."""
     return _NUMBER.fullmatch(_tidy(cell)) is not None
+
+
+def is_text_row(cells: Sequence[str]) -> bool:
+    """Tell whether a row has words in several cells and no number, as a header does."""
+    return len(parse_numbers(cells).words) > 1 and not any(map(is_number, cells))
+
+
+def are_whole(values: Array) -> bool:
+    """Tell whether all the values that are not NaN are whole numbers, as counts and codes are."""
+    return not (values % 1 > 0).any()
 
 
 def may_be_thousands(cell: str) -> bool:
@@ -127,6 +133,5 @@ def _narrow(character: str) -> str:
 
     Other characters stay as they are, since normalising them would turn a footnote's ¹ into a digit.
     """
-    if character >= _FIRST_FULL_WIDTH_CHARACTER or character.isspace():
-        return unicodedata.normalize("NFKC", character)
-    return character
+    is_unusual = character >= _FIRST_FULL_WIDTH_CHARACTER or character.isspace()
+    return unicodedata.normalize("NFKC", character) if is_unusual else character

@@ -8,12 +8,12 @@ from itertools import combinations
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput, SourceKey
+from irmodels.errors import BadInput
 from irmodels.periods import DAYS_PER_YEAR
-from storage.market.columns import Column
+from storage.market.columns import Column, telling_name
 from storage.market.countries import are_different_markets, markets_in, starts_with_two_markets
 from storage.market.labels import bloomberg_ticker, normalise
-from storage.market.remarks import Remarks
+from storage.market.remarks import Remarks, refusal
 from storage.market.tenors import PERIOD
 
 # These patterns see labels in lower case.
@@ -57,17 +57,15 @@ def names_no_rate(label: str) -> bool:
     return starts_with_two_markets(label) or _NOT_A_SPOT_RATE.search(normalise(label)) is not None
 
 
-def names_real_rate(label: str) -> bool:
-    """Tell whether a label speaks of an inflation-linked yield."""
-    return _REAL_RATE.search(normalise(label)) is not None
+def doubtful_label(labels: Sequence[str]) -> str:
+    """Return the first label that speaks of an inflation-linked yield or of no spot rate, or "" if none does."""
+    return next((label for label in labels if names_no_rate(label) or _REAL_RATE.search(normalise(label))), "")
 
 
 def require_one_market(columns: Sequence[Column]) -> None:
     """Refuse series whose labels name different countries or currencies, apart from any that all of them name."""
     markets_by_column = {column: markets_in(column.labels) for column in columns}
-    if not markets_by_column:
-        return
-    shared_markets = set.intersection(*markets_by_column.values())
+    shared_markets = set.intersection(*markets_by_column.values()) if columns else set()
 
     # Going backwards leaves the first column as the example of each set of markets.
     examples = {frozenset(markets_by_column[column] - shared_markets): column for column in reversed(columns)}
@@ -85,15 +83,14 @@ def check_headings_match(columns: Sequence[Column], tenors: Array, rates: Array,
     groups = _group_by_heading(columns)
     main_group = max(groups, key=len, default={})
     for group in groups:
-        if group.keys() & main_group.keys():  # series of the same tenor have been compared date by date
-            continue
         part_at_one_year = max(group) <= 1 <= min(main_group) or max(main_group) <= 1 <= min(group)
-        if part_at_one_year:
+        if part_at_one_year or group.keys() & main_group.keys():  # series of one tenor have been compared by date
             continue
 
         for column in group.values():
             neighbour = _require_in_line(column, main_group, tenors, rates)
-        remarks.warn(f"'{column.name}' and '{neighbour.name}' differ in their headings, but were read as one curve.")
+        if max(group) > 1:
+            remarks.warn(f"'{column.name}' and '{neighbour.name}' differ in their headings, but were joined.")
 
 
 def _group_by_heading(columns: Sequence[Column]) -> list[dict[float, Column]]:
@@ -159,9 +156,9 @@ def refuse_columns_of_changes(columns: Sequence[Column], dates: Dates, tenors: A
         suspect = rates[has_earlier_row, np.searchsorted(tenors, column.years)]
 
         if any(_tracks(suspect, change) or _tracks(suspect, 100 * change) for change in changes.T):
-            raise BadInput(
+            raise refusal(
                 f"{column.sheet.name}: '{column.name}' holds another column's change over that period, and is no "
-                "rate. Name the curve's own columns under tenors."
+                "rate. Remove it, or choose the rate with `column`."
             )
 
 
@@ -178,8 +175,7 @@ def _two_curves(first: Column, second: Column, reason: str) -> BadInput:
     """Word the refusal of two series that are not of one curve. It names their sheets if their names are the same."""
     if first.sheet.name != second.sheet.name and first.name == second.name:
         return BadInput(f"{first.sheet.name} and {second.sheet.name} {reason}. List one curve's under path or sheet.")
-    return BadInput(
-        f"{second.sheet.name}: '{first.name}' and '{second.name}' {reason}. Choose one curve with ",
-        SourceKey("column"),
-        "; or, if they do make one, name them under tenors.",
+    return refusal(
+        f"{second.sheet.name}: '{first.name}' and '{second.name}' {reason}. Choose one curve with `column`, such as "
+        f"'{telling_name(first, second)}'; or, if they do make one, name them under `tenors`."
     )

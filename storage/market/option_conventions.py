@@ -9,7 +9,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.errors import BadInput, listing
 from storage.market.columns import Units
-from storage.market.labels import normalise
+from storage.market.labels import any_label_has, normalise
 from storage.market.numbers import Numbers, parse_numbers
 from storage.market.option_tables import OptionTable
 from storage.market.records import RecordRow
@@ -93,7 +93,7 @@ def shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> 
             raise BadInput(f"{table.name} has a shift column. Remove either it or the key shift.")
         return [_read_rate(table, record, "shift") for record in table.records]
 
-    if given is None and _any_mentions(_SAYS_SHIFTED, [*table.labels, *_type_cells(table)]):
+    if given is None and any_label_has(_SAYS_SHIFTED, [*table.labels, *_type_cells(table)]):
         raise BadInput(f"{table.name} holds shifted volatilities. Give their shift, such as shift: 0.02 for 2%.")
     return [given or 0.0] * len(table.records)
 
@@ -113,10 +113,6 @@ def weight_of(record: RecordRow) -> float:
     return weight
 
 
-def _any_mentions(pattern: re.Pattern[str], texts: Sequence[str]) -> bool:
-    return pattern.search("\n".join(map(normalise, texts))) is not None
-
-
 def _type_cells(table: OptionTable) -> list[str]:
     return [record.text("type") for record in table.records]
 
@@ -129,7 +125,7 @@ def _stated_types(table: OptionTable) -> list[VolatilityType]:
     """Return the types that the file names: in a column of types, else in the volatilities' heading, else above it."""
 
     def types_in(texts: Sequence[str]) -> list[VolatilityType]:
-        return [kind for kind, words in _WORDS_BY_TYPE.items() if _any_mentions(words, texts)]
+        return [kind for kind, words in _WORDS_BY_TYPE.items() if any_label_has(words, texts)]
 
     in_rows = types_in(_type_cells(table))
     if len(in_rows) > 1:
@@ -150,7 +146,7 @@ def _units_from_signs(table: OptionTable, numbers: Numbers, given: Units) -> str
 
 def _infer_units(table: OptionTable, values: Array, kind: _VolatilityKind) -> str:
     """Return the units that the labels state or the sizes show. Where both tell, they must agree."""
-    if _any_mentions(_SAYS_DAILY, table.labels):
+    if any_label_has(_SAYS_DAILY, table.labels):
         raise BadInput(f"{table.name} speaks of daily figures. Give volatilities a year, and set units.")
 
     lowest, highest = _USUAL_RANGES[kind]

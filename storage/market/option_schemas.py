@@ -34,10 +34,6 @@ class QuoteSchema:
     takes_maturity_as_expiry: bool = False  # whether a cap's maturity may stand where a caplet has its expiry
 
     @property
-    def has_strikes(self) -> bool:
-        return "strike" in self.optional
-
-    @property
     def may_be_grid(self) -> bool:
         """Whether the quotes may also come as a grid of expiries down by tenors across."""
         return "tenor" in self.required

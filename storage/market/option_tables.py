@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import chain
 
 from irmodels.errors import BadInput, listing
 from storage.io.fetch import File
@@ -55,21 +55,13 @@ class OptionTable:
         return period / 12 if is_in_months else period
 
 
-class _QuoteHeader(NamedTuple):
-    """The row of a sheet that heads its quotes."""
-
-    sheet: Sheet
-    row: int
-    is_grid: bool
-
-
 def find_table(file: File, sheet: str | None, schema: QuoteSchema, remarks: Remarks) -> OptionTable:
     """Read the one table in a file that has the schema's fields. Quotes without a volatility are left out."""
-    header = _find_only_header(file, sheet, schema)
-    if header.is_grid:
-        table = _read_grid(header.sheet, header.row, remarks)
+    quote_sheet, header_row = _find_only_header(file, sheet, schema)
+    if _has_fields(quote_sheet, header_row, schema):
+        table = _read_quote_rows(quote_sheet, header_row, schema, remarks)
     else:
-        table = _read_quote_rows(header.sheet, header.row, schema, remarks)
+        table = _read_grid(quote_sheet, header_row, remarks)
 
     quoted = [record for record in table.records if record.text("volatility")]
     if not quoted:
@@ -81,8 +73,8 @@ def find_table(file: File, sheet: str | None, schema: QuoteSchema, remarks: Rema
     return replace(table, records=quoted)
 
 
-def _find_only_header(file: File, wanted_sheet: str | None, schema: QuoteSchema) -> _QuoteHeader:
-    """Return the header of the quotes, which exactly one of the wanted sheets must have."""
+def _find_only_header(file: File, wanted_sheet: str | None, schema: QuoteSchema) -> tuple[Sheet, int]:
+    """Return the sheet and the row of the quotes' header, which exactly one of the wanted sheets must have."""
     headers_by_title = {}
     for document in select_sheets(unpack(file.name, file.data), wanted_sheet, file.name):
         for sheet in document.sheets:
@@ -98,17 +90,16 @@ def _find_only_header(file: File, wanted_sheet: str | None, schema: QuoteSchema)
     return header
 
 
-def _find_header(sheet: Sheet, schema: QuoteSchema) -> _QuoteHeader | None:
+def _find_header(sheet: Sheet, schema: QuoteSchema) -> tuple[Sheet, int] | None:
     """Return the first row that names the required fields or, failing that, the first that heads a grid."""
     rows = range(min(len(sheet.rows), _SEARCHED_ROWS))
-    for row in rows:
-        if set(schema.required) <= set(schema.fields_of(sheet.rows[row])):
-            return _QuoteHeader(sheet, row, is_grid=False)
-    if schema.may_be_grid:
-        for row in rows:
-            if _heads_a_grid(sheet, row):
-                return _QuoteHeader(sheet, row, is_grid=True)
-    return None
+    with_fields = (row for row in rows if _has_fields(sheet, row, schema))
+    over_grid = (row for row in rows if schema.may_be_grid and _heads_a_grid(sheet, row))
+    return next(((sheet, row) for row in chain(with_fields, over_grid)), None)
+
+
+def _has_fields(sheet: Sheet, row: int, schema: QuoteSchema) -> bool:
+    return set(schema.required) <= set(schema.fields_of(sheet.rows[row]))
 
 
 def _heads_a_grid(sheet: Sheet, header_row: int) -> bool:
@@ -117,7 +108,7 @@ def _heads_a_grid(sheet: Sheet, header_row: int) -> bool:
     headings = [cell for cell in sheet.rows[header_row][first_column + 1 :] if cell.strip()]
     if not headings or _is_period(sheet.cell(header_row, first_column)) or not all(map(_is_period, headings)):
         return False
-    next_row = next((row for row in range(header_row + 1, len(sheet.rows)) if not sheet.is_blank(row)), None)
+    next_row = next((row for row in range(header_row + 1, len(sheet.rows)) if sheet.filled_cells(row)), None)
     return next_row is not None and _is_period(sheet.cell(next_row, first_column))
 
 
@@ -144,7 +135,7 @@ def _body_rows(sheet: Sheet, header_row: int, remarks: Remarks) -> Iterator[tupl
 
     for row in range(header_row + 1, len(sheet.rows)):
         cells = [sheet.cell(row, column) for column in range(len(sheet.columns))]
-        filled_cells = [cell for cell in cells if cell]
+        filled_cells = sheet.filled_cells(row)
         if len(filled_cells) == 1 and not _is_period(filled_cells[0]):
             remarks.warn(f"Passed over the note '{shorten(filled_cells[0])}' in {sheet.row_name(row)}.")
         elif filled_cells and cells[: len(headings)] != headings:
@@ -168,7 +159,7 @@ def _read_quote_rows(sheet: Sheet, header_row: int, schema: QuoteSchema, remarks
         if field:
             headings[field] = heading
         elif _STRIKE_LIKE_HEADING.search(field_name(heading)):
-            wanted = "absolute strikes under 'strike'" if schema.has_strikes else "at-the-money quotes only"
+            wanted = "absolute strikes under 'strike'" if "strike" in schema.optional else "at-the-money quotes only"
             raise BadInput(
                 f"{sheet.name}: the column '{shorten(heading)}' cannot be used. Remove it, and give {wanted}."
             )

@@ -2,29 +2,28 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput
-from irmodels.periods import tenor_label
+from irmodels.errors import BadInput, SourceKey
 from storage.io import limits
 from storage.io.fetch import File
 from storage.market.columns import UNDATED, Column, DatedTable, Hints, require_numbers
-from storage.market.joining import merge_columns, rows_on_date, union_of_dates
+from storage.market.joining import merge_into_grid, rows_on_date, union_of_dates
 from storage.market.labels import any_label_has
 from storage.market.layout import read_tables
 from storage.market.mixed_units import refuse_change_between_files
 from storage.market.one_curve import check_headings_match, refuse_columns_of_changes
 from storage.market.points import curve_points
-from storage.market.remarks import Remarks
+from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import shorten
 from storage.market.svensson import svensson_table
 from storage.market.table_units import UnsettledUnits, divisors_of
-from storage.market.tenors import describe_headings
+from storage.market.tenors import describe_headings, tenor_name
 from storage.market.units import HIGH_RATE
 
 _DISCOUNT_FACTOR_LABEL = re.compile(r"discount.?factor|^discount$|^df(?![a-z])")  # "Discount factors", "DF 10Y"
@@ -47,6 +46,7 @@ class Quotes:
     remarks: Remarks
     discount_factors: bool = False  # whether the values are discount factors
     headings: str = ""  # says which heading became which tenor
+    tenor_names: Sequence[str] = ()  # such as 28D or 4W, as the file counts them; a cached reading lacks them
 
     @property
     def is_undated(self) -> bool:
@@ -73,7 +73,9 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
         if not trimmed_tables:
             raise
         quotes = _join_tables(trimmed_tables, hints, files[0].name)
-        remarks.warn(f"Read only the dates from {quotes.dates[0]} to {quotes.dates[-1]}. Outside them: {fault}")
+        # A warning is shown to commands, flows and Python alike, so it names a key without its option.
+        reason = "".join(part.name if isinstance(part, SourceKey) else str(part) for part in fault.args)
+        remarks.warn(f"Read only the dates from {quotes.dates[0]} to {quotes.dates[-1]}. Outside them: {reason}")
     remarks.extend(quotes.remarks)
     return replace(quotes, remarks=remarks)
 
@@ -97,14 +99,15 @@ def _trim_to_used_dates(tables: list[DatedTable], hints: Hints) -> list[DatedTab
     """Cut the tables down to the dates that will be used. Return no tables if that cuts nothing, or leaves nothing."""
     first_date = np.datetime64(hints.date or hints.start or date.min)
     last_date = np.datetime64(hints.date or hints.as_of or date.max)
+    all_dates = union_of_dates([column.dates for table in tables for column in table.columns])
+    if first_date <= all_dates[0] and all_dates[-1] <= last_date:
+        return []
+
     trimmed_tables = []
-    is_anything_cut = False
     for table in tables:
         columns = []
         for column in table.columns:
             is_used = (column.dates >= first_date) & (column.dates <= last_date)
-            if not is_used.all():
-                is_anything_cut = True
             has_numbers = np.isfinite(column.numbers.values[is_used]).any()
             has_words = is_used[column.numbers.words].any()  # these must still be refused
             if has_numbers or has_words:
@@ -112,7 +115,7 @@ def _trim_to_used_dates(tables: list[DatedTable], hints: Hints) -> list[DatedTab
                 columns.append(replace(column, rows=used_rows, dates=column.dates[is_used]))
         if columns:
             trimmed_tables.append(replace(table, columns=columns))
-    return trimmed_tables if is_anything_cut else []
+    return trimmed_tables
 
 
 def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quotes:
@@ -127,15 +130,14 @@ def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quot
     for table, divisor in zip(tables, divisors, strict=True):
         for column in table.columns:
             pieces_by_tenor[column.years].append((column, _scaled_values(column, divisor, are_discount_factors)))
-    if len(pieces_by_tenor) > limits.TENORS:
-        raise BadInput(f"{file_name} has {len(pieces_by_tenor):,} tenors; the limit is {limits.TENORS:,}. Keep fewer.")
+    limits.require_count(file_name, len(pieces_by_tenor), limits.TENORS, "tenors")
     pieces_by_tenor = {years: pieces_by_tenor[years] for years in sorted(pieces_by_tenor)}
 
     tenors = np.array(list(pieces_by_tenor))
     points = [column for pieces in pieces_by_tenor.values() for column, _ in pieces]
-    dates, values = _merge_into_grid(pieces_by_tenor, file_name, remarks)
-    empty_date_count = len(union_of_dates([column.dates for column in points])) - len(dates)
-    if empty_date_count:
+    names = [tenor_name(years, pieces[0][0].tenor_candidates[0].label) for years, pieces in pieces_by_tenor.items()]
+    dates, values = merge_into_grid(zip(names, pieces_by_tenor.values(), strict=True), file_name, remarks)
+    if empty_date_count := len(union_of_dates([column.dates for column in points])) - len(dates):
         remarks.note(f"Left out {empty_date_count:,} date(s) with no value, such as holidays.")
 
     if not are_discount_factors:
@@ -147,16 +149,13 @@ def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quot
 
     headings = describe_headings(column.tenor_candidates[0] for column in points)
     rows = rows_on_date(dates, hints.date, file_name)
-    return Quotes(dates[rows], tenors, values[rows], remarks, are_discount_factors, headings)
+    return Quotes(dates[rows], tenors, values[rows], remarks, are_discount_factors, headings, names)
 
 
 def _are_discount_factors(tables: list[DatedTable], hints: Hints) -> bool:
     """Tell whether the user says that the values are discount factors, or gives no units while every table says so."""
-    if hints.kind == "discount":
-        return True
-    return hints.units == "auto" and all(
-        any_label_has(_DISCOUNT_FACTOR_LABEL, [*table.context, *table.columns[0].labels]) for table in tables
-    )
+    say_so = (any_label_has(_DISCOUNT_FACTOR_LABEL, [*table.context, *table.columns[0].labels]) for table in tables)
+    return hints.kind == "discount" or (hints.units == "auto" and all(say_so))
 
 
 def _scaled_values(column: Column, divisor: float, are_discount_factors: bool) -> Array:
@@ -167,23 +166,8 @@ def _scaled_values(column: Column, divisor: float, are_discount_factors: bool) -
     if position is not None:
         fault = "is no discount factor" if are_discount_factors else f"would be a rate of {values[position]:.0%}"
         key = "kind" if are_discount_factors else "units"
-        raise BadInput(
-            f"{column.location(position)}: '{shorten(column.cells[position])}' {fault}. "
-            f"Check {key}, correct the value, or leave it blank."
+        raise refusal(
+            f"{column.location(position)}: '{shorten(column.cells[position])}' {fault}. Check `{key}`, correct the "
+            "value, or leave it blank."
         )
     return values
-
-
-def _merge_into_grid(
-    pieces_by_tenor: Mapping[float, list[tuple[Column, Array]]], file_name: str, remarks: Remarks
-) -> tuple[Dates, Array]:
-    """Return the dates that have any value, and the values [date, tenor], with NaN for gaps."""
-    histories = [merge_columns(pieces, tenor_label(years), remarks) for years, pieces in pieces_by_tenor.items()]
-    dates = union_of_dates([history.dates for history in histories])
-    limits.require_shape(file_name, len(dates), len(histories))
-
-    values = np.full((len(dates), len(histories)), np.nan)
-    for tenor_index, history in enumerate(histories):
-        rows = np.searchsorted(dates.view(np.int64), history.dates.view(np.int64))
-        values[rows, tenor_index] = history.values
-    return dates, values

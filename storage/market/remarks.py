@@ -1,8 +1,18 @@
-"""The notes and warnings that the reader gathers about a file."""
+"""The notes and warnings that the reader gathers about a file, and the wording of its refusals."""
 
+import re
 from dataclasses import dataclass, field
 
+from irmodels.errors import BadInput, SourceKey
+
 _RECENT_LINES = 20  # a remark is dropped if it repeats one of this many before it
+_KEY_IN_BACKTICKS = re.compile("`(column|date|date_format|kind|sheet|tenor_unit|tenors|units)`")
+
+
+def refusal(message: str, kind: type[BadInput] = BadInput) -> BadInput:
+    """Return an error to raise, in whose message each source key in backticks has become a `SourceKey`."""
+    pieces = _KEY_IN_BACKTICKS.split(message)  # texts and keys in turn
+    return kind(*(SourceKey(piece) if position % 2 else piece for position, piece in enumerate(pieces)))
 
 
 @dataclass(frozen=True)

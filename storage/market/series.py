@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from irmodels.arrays import Array, Dates
-from irmodels.errors import BadInput, SourceKey
+from irmodels.errors import BadInput
 from storage.io.fetch import File
-from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
+from storage.market.columns import Column, DatedTable, Hints, find_columns, names_of, require_numbers
 from storage.market.joining import merge_columns, rows_on_date
 from storage.market.labels import normalise
 from storage.market.layout import read_tables
 from storage.market.mixed_units import refuse_change_of_units
-from storage.market.remarks import Remarks
+from storage.market.remarks import Remarks, refusal
 
 _CURRENCY_LABEL = re.compile(r"([a-z]{3})(?: ?[(\[].*)?")  # "usd", "usd (us dollar)"
 
@@ -49,10 +48,10 @@ def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> DatedS
     quoted = _join_prices(tables, hints, file_name, remarks)
 
     labels = [label for table in tables for column in table.columns for label in column.labels]
-    if base.upper() in map(_currency_code, labels):  # the chosen column itself says that it is against the base
-        return quoted
-    base_tables = _read_base_columns(tables, files, hints, base)
-    if not base_tables:
+    is_against_base = base.upper() in map(_currency_code, labels)  # the chosen column itself says so
+    headers_name_base = all(base.upper() in map(_currency_code, table.context) for table in tables)
+    base_tables = [replace(table, columns=find_columns(table.unchosen, base)) for table in tables]
+    if is_against_base or not headers_name_base or not all(table.columns for table in base_tables):
         return quoted
     are_headed_by_currency = _top_currencies(base_tables) == {base.upper()} and None not in _top_currencies(tables)
     if not are_headed_by_currency:
@@ -72,21 +71,8 @@ def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> DatedS
     return DatedSeries(quoted.name, dates, quoted.values[quoted_rows] / base_prices.values[base_rows], remarks)
 
 
-def _read_base_columns(
-    tables: Sequence[DatedTable], files: Sequence[File], hints: Hints, base: str
-) -> list[DatedTable]:
-    """Read the files again for the base currency's column, if every header names the base. Else return no tables."""
-    if hints.column and all(base.upper() in map(_currency_code, table.context) for table in tables):
-        with suppress(BadInput):  # the base may be named above the table, and label no column
-            return read_tables(files, replace(hints, column=base), Remarks())
-    return []
-
-
 def _top_currencies(tables: Iterable[DatedTable]) -> set[str | None]:
-    """Return the currency that each series' top label names, with None for one that names none.
-
-    A label further down may be the series' unit, as in the Federal Reserve's files.
-    """
+    """Return the currency, or None, that each series' top label names. A lower label may be the series' unit."""
     return {_currency_code(column.labels[-1]) for table in tables for column in table.columns if column.labels}
 
 
@@ -109,14 +95,10 @@ def _join_prices(tables: Sequence[DatedTable], hints: Hints, file_name: str, rem
 
 def _require_one_price_column(table: DatedTable) -> Column:
     """Return a table's only column of numbers, which must all be above 0 and in the same units."""
-    candidates = table.columns
-    if len(candidates) > 1:
-        candidates = [column for column in candidates if column.numbers.count]
+    candidates = [column for column in table.columns if column.numbers.count] or table.columns
     if len(candidates) != 1:
-        names = names_of(candidates or table.columns, most=12)
-        raise BadInput(
-            f"{table.sheet.name} needs one column of numbers, chosen with ", SourceKey("column"), f": {names}."
-        )
+        names = names_of(candidates, most=12)
+        raise refusal(f"{table.sheet.name} needs one column of numbers, chosen with `column`: {names}.")
 
     [column] = candidates
     require_numbers([column])
@@ -125,7 +107,5 @@ def _require_one_price_column(table: DatedTable) -> Column:
     refuse_change_of_units(column)
     not_positive = np.flatnonzero(column.numbers.values <= 0)
     if len(not_positive):
-        raise BadInput(
-            f"{column.location(not_positive[0])}: an exchange rate must be above 0. Correct it, or leave it blank."
-        )
+        raise BadInput(f"{column.location(not_positive[0])}: an exchange rate must be above 0. Correct or clear it.")
     return column

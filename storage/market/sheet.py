@@ -23,7 +23,8 @@ class Sheet:
     def columns(self) -> list[Sequence[str]]:
         """The cells column by column, with empty ones where a row is short. Too large a table is refused."""
         if isinstance(self.rows, SplitLines):
-            limits.require_shape(self.name, len(self.rows), self.rows.width)
+            most_delimiters = max(line.count(self.rows.delimiter) for line in self.rows.lines)
+            limits.require_shape(self.name, len(self.rows), most_delimiters + 1)
             return self.rows.columns()
 
         width = max(map(len, self.rows), default=0)
@@ -38,8 +39,13 @@ class Sheet:
         cells = self.rows[row]
         return cells[column].strip() if column < len(cells) else ""
 
-    def is_blank(self, row: int) -> bool:
-        return not "".join(self.rows[row]).strip()
+    def filled_cells(self, row: int) -> list[str]:
+        """Return the texts of a row's cells that are not blank, without the spaces around them."""
+        return [cell.strip() for cell in self.rows[row] if cell.strip()]
+
+    def numbers_the_columns(self, row: int) -> bool:
+        """Tell whether a row just counts 1, 2, 3 across the table, as central banks' tables do under their header."""
+        return all(cell == str(count) for count, cell in enumerate(self.filled_cells(row), start=1))
 
     def row_name(self, row: int) -> str:
         """Name a row as the user sees it in the file: "row 3", or "column 3" if the sheet is transposed."""

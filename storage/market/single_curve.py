@@ -1,28 +1,30 @@
 """Reading a table that holds one day's curve, with tenors down the side and one or more curves across."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
+from itertools import chain, filterfalse, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from irmodels.errors import BadInput, SourceKey, listing
 from storage.io import limits
-from storage.market.columns import UNDATED, Column, DatedTable, Hints, find_matches, require_matches, with_names
+from storage.market.columns import UNDATED, Column, DatedTable, Hints, with_names
 from storage.market.dates import dates_within, looks_like_date, parse_dates
 from storage.market.header import Header
-from storage.market.labels import any_label_has
-from storage.market.numbers import is_number
-from storage.market.remarks import Remarks
-from storage.market.sheet import Sheet, shorten
+from storage.market.joining import second_table
+from storage.market.numbers import is_number, is_text_row
+from storage.market.remarks import Remarks, refusal
+from storage.market.row_series import choose_values, group_rows
+from storage.market.sheet import Sheet
+from storage.market.side_notes import without_side_notes
 from storage.market.tenor_sets import tenors_of
-from storage.market.tenors import Clarity, Tenor, find_tenor, names_maturity
+from storage.market.tenors import Clarity, Tenor, find_tenor, names_maturity, speaks_of_tenors
 
 _SEARCHED_COLUMNS = 20
 _MOST_ROWS = 2 * limits.TENORS
-_ANNOTATION_HEADING = re.compile(r"flag|status|comment|note|remark|^obs_|break")  # "OBS_STATUS", "Notes"
-_DISCOUNT_HEADING = re.compile(r"discount|^df$")
 _DIGIT = re.compile(r"\d")
 
 
@@ -31,102 +33,196 @@ class TenorColumn(NamedTuple):
 
     sheet_column: int
     tenors_by_row: dict[int, Tenor]
+    rows: list[int]  # those with a tenor, and those that may be points whose tenor or rate cannot be read
     is_certain: bool  # whether its heading or its cells say so, and not merely the order of its numbers
+
+    @property
+    def tenor_count(self) -> int:
+        return len({tenor.label for tenor in self.tenors_by_row.values()})
+
+
+class _Section(NamedTuple):
+    """The rows from one header down to the next."""
+
+    header: Sequence[str]  # its cells; there are none above the first header
+    rows: range
+    tenor_count: int  # of those that stand beside numbers
+    usual_clarity: Clarity | None  # of those tenors
 
 
 def find_tenor_columns(sheet: Sheet, hints: Hints) -> list[TenorColumn]:
-    """Return the columns that have tenors beside numbers: first those that are certain, from left to right."""
+    """Return the columns that have tenors beside numbers, from left to right: first the certain, and last the short."""
     if len(sheet.rows) >= _MOST_ROWS:
         return []
-    candidates = [_read_as_tenors(sheet, index, hints) for index in range(min(len(sheet.columns), _SEARCHED_COLUMNS))]
-    return sorted(filter(None, candidates), key=lambda candidate: not candidate.is_certain)
+    indices = range(min(len(sheet.columns), _SEARCHED_COLUMNS))
+    candidates = [candidate for index in indices if (candidate := _read_as_tenors(sheet, index, hints))]
+    half_of_most = max((candidate.tenor_count for candidate in candidates), default=0) / 2
+    return sorted(candidates, key=lambda candidate: (not candidate.is_certain, candidate.tenor_count < half_of_most))
 
 
 def _read_as_tenors(sheet: Sheet, index: int, hints: Hints) -> TenorColumn | None:
     """Read one of the sheet's columns as tenors, in the rows that have a number elsewhere. Return None if too few."""
-    cells = sheet.columns[index]
-    rows = [row for row in range(len(cells)) if _has_number_outside(sheet.rows[row], index)]
-    labels = [cells[row].strip() for row in rows]
-    heading = " ".join(cell for cell in cells if cell.strip() and not is_number(cell) and not find_tenor(cell))
+    labels = [cell.strip() for cell in sheet.columns[index]]
+    numeric_rows = {
+        row for row, cells in enumerate(sheet.rows) if any(map(is_number, chain(cells[:index], cells[index + 1 :])))
+    }
+    clarities = [_clarity_of(label) for label in labels]
+    table_rows = _rows_under_header(sheet, index, clarities, numeric_rows)
+    rows = [row for row in table_rows if row in numeric_rows]
+    texts = {row: label for row, label in enumerate(labels) if label and not clarities[row]}
+    heading = _heading(sheet, texts, first_row=next((row for row in rows if clarities[row]), len(labels)))
 
-    tenors_by_row = {}
-    for row, label, tenor in zip(rows, labels, tenors_of(labels, heading, hints.tenor_unit), strict=True):
-        if label in hints.tenors:
-            tenors_by_row[row] = Tenor(hints.tenors[label], Clarity.WHOLE_LABEL, label)
-        elif tenor:
-            tenors_by_row[row] = tenor
+    tenors = tenors_of([labels[row] for row in rows], heading, hints.tenor_unit)
+    tenors_by_row = {row: tenor for row, tenor in zip(rows, tenors, strict=True) if tenor}
+    mapped_labels = {row: labels[row] for row in rows if labels[row] in hints.tenors}
+    tenors_by_row |= {
+        row: Tenor(hints.tenors[label], Clarity.WHOLE_LABEL, label) for row, label in mapped_labels.items()
+    }
 
     is_headed_as_tenors = names_maturity(heading)
     count_in_words = sum(not is_number(tenor.label) for tenor in tenors_by_row.values())
-    if len(tenors_by_row) > 1 or (count_in_words > 0 and is_headed_as_tenors):
-        is_mostly_words = count_in_words > len(tenors_by_row) / 2
-        return TenorColumn(index, tenors_by_row, is_certain=is_mostly_words or is_headed_as_tenors)
-    return None
+    if len(tenors_by_row) < 2 and not (count_in_words and is_headed_as_tenors):
+        return None
+
+    # Rows such as "UFR, 3.45" may stand between a header that does not announce tenors and the first of them.
+    start = -1 if is_headed_as_tenors else min(tenors_by_row)
+    rows = [row for row in rows if row >= start or _DIGIT.search(labels[row])]
+    unquoted_rows = [row for row in table_rows if clarities[row] == Clarity.WHOLE_LABEL]
+    is_certain = is_headed_as_tenors or count_in_words > len(tenors_by_row) / 2
+    return TenorColumn(index, tenors_by_row, sorted({*rows, *unquoted_rows}), is_certain)
 
 
-def _has_number_outside(cells: Sequence[str], excluded_column: int) -> bool:
-    return any(is_number(cell) for column, cell in enumerate(cells) if column != excluded_column)
+def _clarity_of(label: str) -> Clarity | None:
+    """Return how plainly a cell could name a tenor, or None if it cannot."""
+    if is_number(label):
+        return Clarity.BARE_NUMBER
+    tenor = find_tenor(label)
+    return tenor.clarity if tenor else None
+
+
+def _rows_under_header(sheet: Sheet, index: int, clarities: list[Clarity | None], numeric_rows: set[int]) -> list[int]:
+    """Return the rows of the curve whose tenors are in the column `index`, without any settings above or below it.
+
+    The headers cut the sheet into sections. Beside the main one, a section counts only if it has a header and writes
+    its tenors alike, as a section of deposits above one of swaps does.
+    """
+    header_rows = [row for row, clarity in enumerate(clarities) if not clarity and _is_header(sheet, row, index)]
+    sections = []
+    for header_row, end in pairwise([-1, *header_rows, len(sheet.rows)]):
+        header = sheet.rows[header_row] if header_row >= 0 else ()
+        rows = range(header_row + 1, end)
+        counts = Counter(clarities[row] for row in rows if clarities[row] and row in numeric_rows)
+        usual_clarity = max(counts, key=counts.__getitem__, default=None)
+        sections.append(_Section(header, rows, counts.total(), usual_clarity))
+
+    def merit(section: _Section) -> tuple[bool, int]:
+        is_announced = section.tenor_count > 1 and any(map(names_maturity, section.header[index : index + 1]))
+        return is_announced, section.tenor_count
+
+    def continues_main(section: _Section) -> bool:
+        shares_a_heading = any(cell and cell == twin for cell, twin in zip(section.header, main.header, strict=False))
+        has_plain_tenors = bool(section.header) and section.usual_clarity == Clarity.WHOLE_LABEL
+        may_be_setting = section.tenor_count == 1 and section.rows.start < main.rows.start
+        is_written_alike = shares_a_heading and section.usual_clarity == main.usual_clarity
+        return is_written_alike or (has_plain_tenors and not may_be_setting)
+
+    main = max(sections, key=merit)
+    points = [row for section in sections if section is main or continues_main(section) for row in section.rows]
+    return [row for row in points if main.usual_clarity == Clarity.BARE_NUMBER or not sheet.numbers_the_columns(row)]
+
+
+def _is_header(sheet: Sheet, row: int, index: int) -> bool:
+    """Tell whether a row heads the column `index` and others. A note beside a header of tenors may hold numbers."""
+    label = sheet.cell(row, index)
+    heads_tenors = names_maturity(label) and is_text_row(sheet.rows[row][index : index + 2])
+    return heads_tenors or (bool(label) and is_text_row(sheet.rows[row]))
+
+
+def _heading(sheet: Sheet, texts: dict[int, str], first_row: int) -> str:
+    """Join those of a column's `texts` by row that may name the unit of its tenors, which start at `first_row`.
+
+    It is the text just above them, the titles over that, and any other that speaks of tenors. So it leaves out a
+    setting such as "Spot lag (days), 2".
+    """
+    rows_above = [row for row in reversed(texts) if row < first_row]
+    title_rows = [row for row in rows_above if len(sheet.filled_cells(row)) == 1]
+    other_rows = [row for row in texts if speaks_of_tenors(texts[row])]
+    return " ".join(texts[row] for row in dict.fromkeys([*rows_above[:1], *other_rows, *title_rows]))
 
 
 def read_single_curve(sheet: Sheet, tenor_columns: list[TenorColumn], hints: Hints, remarks: Remarks) -> DatedTable:
     """Make a series of one value for each row of the curve. `tenor_columns` has the likeliest first."""
-    likeliest = tenor_columns[0]
-    tenor_rows = list(likeliest.tenors_by_row)
-    other_columns = [index for index in range(len(sheet.columns)) if index != likeliest.sheet_column]
-    numeric_columns = [index for index in other_columns if any(is_number(sheet.cell(row, index)) for row in tenor_rows)]
-    header = Header(
-        sheet, rows_above=range(min(tenor_rows)), series_count=len(numeric_columns), first_column=numeric_columns[0]
-    )
-    labels_by_column = {index: _labels_from_top(header, index) for index in numeric_columns}
-    text_columns = [
-        index for index in other_columns if index not in numeric_columns and describes_series(header.labels(index))
-    ]
+    table = _split_into_columns(sheet, tenor_columns[0])
+    numeric_columns = [column for column in table.columns if column.numbers.count]
+    curves = [column for column in numeric_columns if not any(map(names_maturity, column.labels[-1:]))]
+    values = choose_values(table, curves or numeric_columns, hints, by_heading=False)
+    curve = values.column
+    tenor_column = _tenor_column_for(curve.index, tenor_columns, [column.index for column in numeric_columns])
+    if not values.wanted_rows:
+        _refuse_second_curve(sheet, tenor_column)
+    if not tenor_column.is_certain:
+        _warn_of_rival_tenors(sheet, tenor_column, tenor_columns, remarks)
 
-    # The key `column` names a column of values or, failing that, a text such as "EUR" that some of the rows have.
-    wanted_column = hints.column
-    wanted_rows = None
-    if hints.column and not find_matches(hints.column, list(labels_by_column.values())):
-        row_texts = [[sheet.cell(row, index) for row in tenor_rows] for index in text_columns]
-        if find_matches(hints.column, row_texts):
-            wanted_column = None
-            wanted_rows = hints.column
-    value_column = _choose_value_column(sheet, labels_by_column, wanted_column, hints, remarks)
-    curve_labels = labels_by_column[value_column]
-
-    tenor_column = _tenor_column_for(value_column, tenor_columns, numeric_columns)
-    if tenor_column is not likeliest:  # the texts were those of another curve's rows
-        text_columns = []
-
-    curve_date = find_curve_date(sheet, curve_labels, header.context, hints, remarks)
+    curve_date = find_curve_date(sheet, curve.labels, table.context, hints, remarks)
     if curve_date is None and not hints.may_be_undated:
-        raise BadInput(f"{sheet.name} holds one curve but names no date. Give it with ", SourceKey("date"), ".")
-    dates = np.array([curve_date or UNDATED], "datetime64[D]")
+        raise refusal(f"{sheet.name} holds one curve but names no date. Give it with `date`.")
 
-    series = []
-    for row in _rows_of_curve(sheet, tenor_column, value_column):
-        tenor_label = sheet.cell(row, tenor_column.sheet_column) or sheet.row_name(row)
-        descriptions = [sheet.cell(row, index) for index in text_columns if sheet.cell(row, index)]
-        labels = [tenor_label, *descriptions, *curve_labels]
-        tenor = tenor_column.tenors_by_row.get(row)
-        series.append(Column(sheet, value_column, [row], dates, labels, tenor_candidates=[tenor] if tenor else []))
+    # Over a lone column, all but the nearest heading may be settings, such as "Interpolation, flat forward".
+    if len(numeric_columns) == 1:
+        curve = replace(curve, labels=curve.labels[-1:], asides=curve.labels[:-1])
+    else:
+        remarks.note(f"Read the column '{curve.name}'.")
+    if tenor_column is not tenor_columns[0]:  # the texts in the first curve's rows say nothing of this one
+        curve = replace(curve, rows=tenor_column.rows)
+    curve = replace(curve, dates=np.full(len(curve.rows), curve_date or UNDATED, "datetime64[D]"))
 
-    # The headings of the other curves could name units that are not this one's.
-    unrelated_headings = {label for labels in labels_by_column.values() for label in labels} - set(curve_labels)
-    context = [text for text in header.context if text.strip() not in unrelated_headings]
-    table = DatedTable(
-        sheet, with_names(series), context, key_columns={tenor_column.sheet_column}, heading_rows=header.heading_rows
-    )
-    return table.chosen_by(wanted_rows)
+    labels = [sheet.cell(row, tenor_column.sheet_column) or sheet.row_name(row) for row in curve.rows]
+    tenors = [tenor_column.tenors_by_row.get(row) for row in curve.rows]
+    return group_rows(table, values._replace(column=curve), labels, tenors)
 
 
-def describes_series(labels: Sequence[str]) -> bool:
-    """Tell from its labels whether a column of text says which series a row belongs to, unlike flags or comments."""
-    return not any_label_has(_ANNOTATION_HEADING, labels)
+def _split_into_columns(sheet: Sheet, tenor_column: TenorColumn) -> DatedTable:
+    """Make an undated series of each filled column beside the tenors, with its headings from the top down."""
+    rows = tenor_column.rows
+    others = [index for index in range(len(sheet.columns)) if index != tenor_column.sheet_column]
+    filled = [index for index in others if any(sheet.cell(row, index) for row in rows)]
+    numeric = [index for index in filled if any(is_number(sheet.cell(row, index)) for row in rows)]
+    rows_above = range(min(tenor_column.tenors_by_row))
+    header = Header(sheet, [row for row in rows_above if row not in rows], len(numeric), first_column=numeric[0])
+
+    dates = np.full(len(rows), UNDATED, "datetime64[D]")
+    headings = {index: list(filterfalse(is_number, reversed(header.labels(index)))) for index in filled}
+    columns = [Column(sheet, index, rows, dates, headings[index]) for index in filled]
+    table = DatedTable(sheet, with_names(columns), header.context, heading_rows=header.heading_rows)
+    return without_side_notes(table, key_columns=[tenor_column.sheet_column])
 
 
-def fits_kind(labels: Sequence[str], hints: Hints) -> bool:
-    """Tell whether a column is labelled as discount factors if those are wanted, and not so if they are not."""
-    return any_label_has(_DISCOUNT_HEADING, labels) == (hints.kind == "discount")
+def _tenor_column_for(value_column: int, tenor_columns: list[TenorColumn], numeric_columns: list[int]) -> TenorColumn:
+    """Return the likeliest column of tenors; or, where each of several curves has one, the nearest on the left."""
+    chosen = tenor_columns[0]
+    for candidate in tenor_columns[1:]:
+        follows_a_curve = any(chosen.sheet_column < index < candidate.sheet_column for index in numeric_columns)
+        if candidate.is_certain and follows_a_curve and candidate.sheet_column < value_column:
+            chosen = candidate
+    return chosen
+
+
+def _refuse_second_curve(sheet: Sheet, tenor_column: TenorColumn) -> None:
+    """Refuse tenors that start over under a further header. Swaps may start a little before the last deposit."""
+    for (row, tenor), (next_row, next_tenor) in pairwise(tenor_column.tenors_by_row.items()):
+        header_rows = [between for between in range(row + 1, next_row) if is_text_row(sheet.rows[between])]
+        if header_rows and next_tenor.years < tenor.years / 2:
+            raise second_table(sheet, header_rows[-1])
+
+
+def _warn_of_rival_tenors(sheet: Sheet, chosen: TenorColumn, candidates: list[TenorColumn], remarks: Remarks) -> None:
+    """Warn of a second column of rising whole numbers, where nothing but their order made the first ones tenors."""
+    for rival in candidates:
+        if rival is not chosen and all(tenor.label.isdigit() for tenor in rival.tenors_by_row.values()):
+            remarks.warn(
+                f"Took the tenors from {sheet.column_name(chosen.sheet_column)}, but "
+                f"{sheet.column_name(rival.sheet_column)} could hold them too. Head the right one 'Tenor'."
+            )
 
 
 def find_curve_date(
@@ -140,73 +236,10 @@ def find_curve_date(
     if hints.date is not None:
         return hints.date
     for texts in (labels, context, [sheet.name]):
-        date_texts = _dates_among(texts, hints.date_format)
+        whole_dates = [text for text in texts if looks_like_date(text, hints.date_format) and not is_number(text)]
+        date_texts = list(dict.fromkeys(whole_dates or (piece for text in texts for piece in dates_within(text))))
         if len(date_texts) == 1:
             [curve_date] = parse_dates(date_texts, lambda _: sheet.name, hints.date_format, remarks).tolist()
             remarks.note(f"One curve, of {curve_date} (from '{date_texts[0]}').")
             return curve_date
     return None
-
-
-def _dates_among(texts: Sequence[str], date_format: str | None) -> list[str]:
-    """Return the distinct texts that are dates or, if none is, the distinct dates within them."""
-    dates = [text for text in texts if looks_like_date(text, date_format) and not is_number(text)]
-    if not dates:
-        dates = [piece for text in texts for piece in dates_within(text)]
-    return list(dict.fromkeys(dates))
-
-
-def _labels_from_top(header: Header, column: int) -> list[str]:
-    return [label for label in reversed(header.labels(column)) if not is_number(label)]
-
-
-def _choose_value_column(
-    sheet: Sheet, labels_by_column: Mapping[int, list[str]], wanted: str | None, hints: Hints, remarks: Remarks
-) -> int:
-    """Return the column of numbers that holds the curve. A choice of several is refused."""
-    numeric_columns = list(labels_by_column)
-    if wanted is not None:
-        positions = require_matches(sheet, wanted, list(labels_by_column.values()))
-        candidates = [numeric_columns[position] for position in positions]
-    else:
-        not_tenors = [
-            index for index, labels in labels_by_column.items() if not (labels and names_maturity(labels[-1]))
-        ]
-        curves = not_tenors or numeric_columns
-        of_wanted_kind = [index for index in curves if fits_kind(labels_by_column[index], hints)]
-        candidates = of_wanted_kind or curves
-
-    def quoted_name(column: int) -> str:
-        labels = labels_by_column[column]
-        return f"'{shorten(labels[0]) if labels else sheet.column_name(column)}'"
-
-    if len(candidates) > 1:
-        names = listing(map(quoted_name, candidates))
-        raise BadInput(f"{sheet.name} holds several curves: {names}. Choose one with ", SourceKey("column"), ".")
-    if len(numeric_columns) > 1:
-        remarks.note(f"Read the column {quoted_name(candidates[0])}.")
-    return candidates[0]
-
-
-def _tenor_column_for(value_column: int, tenor_columns: list[TenorColumn], numeric_columns: list[int]) -> TenorColumn:
-    """Return the likeliest column of tenors; or, where each of several curves has one, the nearest on the left."""
-    chosen = tenor_columns[0]
-    for candidate in tenor_columns[1:]:
-        follows_a_curve = any(chosen.sheet_column < index < candidate.sheet_column for index in numeric_columns)
-        if candidate.is_certain and follows_a_curve and candidate.sheet_column < value_column:
-            chosen = candidate
-    return chosen
-
-
-def _rows_of_curve(sheet: Sheet, tenor_column: TenorColumn, value_column: int) -> list[int]:
-    """Return the rows that have a tenor, and those with a rate whose tenor cannot be read, so that they get named."""
-    labels = [sheet.cell(row, tenor_column.sheet_column) for row in range(len(sheet.rows))]
-    first_tenor_row = min(tenor_column.tenors_by_row)
-    heading_row = max((row for row in range(first_tenor_row) if names_maturity(labels[row])), default=first_tenor_row)
-
-    rows = []
-    for row, label in enumerate(labels):
-        may_be_point = row > heading_row or _DIGIT.search(label)
-        if row in tenor_column.tenors_by_row or (may_be_point and is_number(sheet.cell(row, value_column))):
-            rows.append(row)
-    return rows

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import zip_longest
 
 from storage.market.labels import normalise
 from storage.market.numbers import is_number
@@ -59,15 +58,13 @@ def _likely_column_pairs(headings: list[str]) -> list[tuple[int, int]]:
 def _rows_with_count_and_unit(sheet: Sheet, heading_row: int, count_column: int, unit_column: int) -> list[int]:
     """Return the rows that have a count, or no rows unless each of them also has a unit."""
     rows = []
-    units = set()
     for row in range(heading_row + 1, len(sheet.rows)):
         if is_number(sheet.cell(row, count_column)):
-            unit = normalise(sheet.cell(row, unit_column))
-            if unit not in TIME_UNITS_BY_WORD:
+            if normalise(sheet.cell(row, unit_column)) not in TIME_UNITS_BY_WORD:
                 return []
             rows.append(row)
-            units.add(unit)
 
+    units = {normalise(sheet.cell(row, unit_column)) for row in rows}
     # One letter throughout, such as D for daily, is a frequency unless its heading says otherwise.
     heading = normalise(sheet.cell(heading_row, unit_column))
     are_units = "freq" not in heading and (len(units) > 1 or _UNIT_HEADING.search(heading))
@@ -75,13 +72,8 @@ def _rows_with_count_and_unit(sheet: Sheet, heading_row: int, count_column: int,
 
 
 def _join_cells(sheet: Sheet, rows: list[int], count_column: int, unit_column: int) -> Sheet:
-    counts = list(sheet.columns[count_column])
-    units = list(sheet.columns[unit_column])
+    columns = [list(cells) for cells in sheet.columns]
     for row in rows:
-        counts[row] = f"{counts[row].strip()} {units[row].strip()}"
-        units[row] = _EMPTIED_UNIT
-
-    columns = list(sheet.columns)
-    columns[count_column] = counts
-    columns[unit_column] = units
-    return replace(sheet, rows=list(zip_longest(*columns, fillvalue="")))
+        columns[count_column][row] = f"{sheet.cell(row, count_column)} {sheet.cell(row, unit_column)}"
+        columns[unit_column][row] = _EMPTIED_UNIT
+    return replace(sheet, rows=list(zip(*columns, strict=True)))

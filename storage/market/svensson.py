@@ -15,13 +15,12 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, listing
-from irmodels.periods import tenor_label
 from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
-from storage.market.joining import merge_columns, union_of_dates
+from storage.market.joining import merge_into_grid
 from storage.market.labels import normalise
-from storage.market.remarks import Remarks
+from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import Sheet
-from storage.market.tenors import Clarity, Tenor
+from storage.market.tenors import Clarity, Tenor, tenor_name
 
 _TENORS = np.array([0.25, 0.5, *range(1, 31)])  # in years; the curve is evaluated at these
 _NELSON_SIEGEL_PARAMETERS = {"beta0", "beta1", "beta2", "tau1"}
@@ -38,9 +37,8 @@ def parameter_name(label: str) -> str | None:
     match = _PARAMETER.search(normalise(label))
     if match is None:
         return None
-    numbered_symbol, number, bare_symbol = match.groups()
-    symbol = numbered_symbol or bare_symbol
-    return _NAMES_BY_SYMBOL.get(symbol, symbol) + (number or "1")
+    symbol = match[1] or match[3]  # with a number or without
+    return _NAMES_BY_SYMBOL.get(symbol, symbol) + (match[2] or "1")
 
 
 def svensson_table(tables: Sequence[DatedTable], hints: Hints, remarks: Remarks) -> DatedTable | None:
@@ -49,21 +47,22 @@ def svensson_table(tables: Sequence[DatedTable], hints: Hints, remarks: Remarks)
     Return None if no series is a parameter, or if some series has a tenor: then the file is read by its yields.
     """
     numeric_columns = [column for table in tables for column in table.columns if column.numbers.count]
-    columns_by_parameter: dict[str, list[Column]] = defaultdict(list)
+    pieces_by_parameter = defaultdict(list)
     other_columns = []
     for column in numeric_columns:
         if parameters := list(filter(None, map(parameter_name, column.labels))):
-            columns_by_parameter[parameters[0]].append(column)
+            pieces_by_parameter[parameters[0]].append((column, column.numbers.values))
         else:
             other_columns.append(column)
-    if not columns_by_parameter or hints.tenors or any(column.tenor for column in other_columns):
+    if not pieces_by_parameter or hints.tenors or any(column.tenor for column in other_columns):
         return None
 
     name = tables[0].sheet.name
-    _require_whole_formula(name, list(columns_by_parameter), hints)
+    _require_whole_formula(name, list(pieces_by_parameter), hints)
     require_numbers([column for column in numeric_columns if column not in other_columns])
-    dates, values_by_parameter = _align_by_date(columns_by_parameter, remarks)
-    rates = _zero_rates(values_by_parameter)
+    dates, values = merge_into_grid(pieces_by_parameter.items(), name, remarks)
+    not_given = dict.fromkeys(_SVENSSON_PARAMETERS, np.full(len(dates), np.nan))
+    rates = _zero_rates(not_given | dict(zip(pieces_by_parameter, values.T, strict=True)))
     undefined_dates = dates[np.isnan(rates[:, 0])]
     if len(undefined_dates) == len(dates):
         raise BadInput(f"{name} has Svensson parameters, but no date has them all, with taus above 0. Complete them.")
@@ -73,34 +72,19 @@ def svensson_table(tables: Sequence[DatedTable], hints: Hints, remarks: Remarks)
     if len(undefined_dates):
         remarks.warn(f"Left out, lacking a parameter or a tau above 0: {listing(undefined_dates)}.")
     if other_columns:
-        remarks.warn(f"Left out, being no Svensson parameters: {names_of(other_columns)}.")
+        remarks.note(f"Left out, being no Svensson parameters: {names_of(other_columns)}.")
     return _as_table(f"the curve of {name}", dates, rates, tables[0].context)
 
 
 def _require_whole_formula(name: str, parameters: list[str], hints: Hints) -> None:
     """Refuse parameters that are not exactly those of one of the two formulas, or a `kind` other than zero rates."""
     if set(parameters) not in (_NELSON_SIEGEL_PARAMETERS, _SVENSSON_PARAMETERS):
-        raise BadInput(
-            f"{name}: {listing(parameters)} are no rates, but parameters of a Nelson-Siegel or Svensson curve. To read "
-            "that curve, give all of beta0 to beta2 and tau1 (in years), with any beta3 and tau2, and no column key."
+        raise refusal(
+            f"{name}: {listing(parameters)} are no rates, but parameters of a Nelson-Siegel or Svensson curve. Give "
+            "all of beta0 to beta2 and tau1 (in years), with any beta3 and tau2, and leave out `column`."
         )
     if hints.kind not in (None, "zero"):
-        raise BadInput(f"{name} holds Svensson parameters, which define zero rates. Set kind: zero.")
-
-
-def _align_by_date(
-    columns_by_parameter: Mapping[str, list[Column]], remarks: Remarks
-) -> tuple[Dates, dict[str, Array]]:
-    """Return all dates, and each of Svensson's six parameters on them, with NaN where it is not given."""
-    merged_by_parameter = {
-        parameter: merge_columns([(column, column.numbers.values) for column in columns], parameter, remarks)
-        for parameter, columns in columns_by_parameter.items()
-    }
-    dates = union_of_dates([merged.dates for merged in merged_by_parameter.values()])
-    values_by_parameter = {parameter: np.full(len(dates), np.nan) for parameter in _SVENSSON_PARAMETERS}
-    for parameter, merged in merged_by_parameter.items():
-        values_by_parameter[parameter][np.searchsorted(dates, merged.dates)] = merged.values
-    return dates, values_by_parameter
+        raise refusal(f"{name} holds Svensson parameters, which define zero rates. Set `kind` to zero.")
 
 
 def _zero_rates(parameters: Mapping[str, Array]) -> Array:
@@ -125,10 +109,9 @@ def _slope_and_hump(tau: Array) -> tuple[Array, Array]:
 def _as_table(name: str, dates: Dates, rates: Array, context: list[str]) -> DatedTable:
     """Write the rates into a sheet of text, so that their units are settled and checked as a file's would be."""
     sheet = Sheet(name, [list(map(repr, curve)) for curve in rates.tolist()])
-    rows = range(len(dates))
-    columns = []
-    for index, years in enumerate(_TENORS.tolist()):
-        label = tenor_label(years)
-        tenor = Tenor(years, Clarity.WHOLE_LABEL, label)
-        columns.append(Column(sheet, index, rows, dates, labels=[label], tenor_candidates=[tenor], name=label))
+    tenors = [Tenor(years, Clarity.WHOLE_LABEL, tenor_name(years)) for years in _TENORS.tolist()]
+    columns = [
+        Column(sheet, index, range(len(dates)), dates, labels=[tenor.label], tenor_candidates=[tenor], name=tenor.label)
+        for index, tenor in enumerate(tenors)
+    ]
     return DatedTable(sheet, columns, context)

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from irmodels.errors import BadInput, SourceKey, listing
+from irmodels.errors import BadInput
 from storage.market.columns import Column, DatedTable, Units
 from storage.market.mixed_units import refuse_change_of_units, refuse_columns_in_different_units
-from storage.market.remarks import Remarks
+from storage.market.remarks import Remarks, refusal
 from storage.market.units import DIVISORS, stated_units
 from storage.market.units_by_size import HIGHEST_DECIMAL, annual_volatility, evident_units, high_level
 
@@ -34,11 +34,11 @@ def divisors_of(tables: list[DatedTable], given: Units, remarks: Remarks) -> lis
     for table, units in zip(tables, units_by_table, strict=True):
         if units is None:
             if len(settled_units) != 1:
-                raise UnsettledUnits(
+                raise refusal(
                     f"{table.sheet.name} does not settle its units: {_first_number(table):g} could be in percent, a "
-                    "decimal or basis points. Set ",
-                    SourceKey("units"),
-                    " to percent, decimal or bp; or, for discount factors, kind.",
+                    "decimal or basis points. Set `units` to percent, decimal or bp; or, for discount factors, "
+                    "`kind` to discount.",
+                    UnsettledUnits,
                 )
             [units] = settled_units
             remarks.about(table.sheet.name).warn(f"Units unclear; taken as {units}, like the other files.")
@@ -65,11 +65,10 @@ def _settle_units(table: DatedTable, given: Units, remarks: Remarks) -> Units | 
 
     if stated:
         if _numbers_contradict(table, stated, evident):
-            raise UnsettledUnits(
+            raise refusal(
                 f"{table.sheet.name} speaks of {stated}, but its values, such as {_first_number(table):g}, may be in "
-                "another unit. Set ",
-                SourceKey("units"),
-                " to percent, decimal or bp.",
+                "another unit. Set `units` to percent, decimal or bp.",
+                UnsettledUnits,
             )
         remarks.note(f"Units: {stated}, as the file says.")
         return stated
@@ -85,30 +84,22 @@ def _settle_units(table: DatedTable, given: Units, remarks: Remarks) -> Units | 
 def _units_from_signs(table: DatedTable, signs: set[str], given: Units) -> Units:
     """Return the units of a table in which cells end in % or bp. `signs` holds "percent", "bp" or both."""
     units: Units = "percent" if "percent" in signs else "bp"
-    if len(signs) > 1 or given not in ("auto", units):
-        raise BadInput(
-            f"{table.sheet.name} has cells marked as {listing(sorted(signs))}, but units is {given}. Use one "
-            "unit, and units: auto."
-        )
+    if len(signs) > 1:
+        raise BadInput(f"{table.sheet.name} has cells marked as percent and others as bp. Use one of them throughout.")
+    if given not in ("auto", units):
+        raise refusal(f"{table.sheet.name} has cells marked as {units}, not {given}. Leave out `units`.")
     unmarked = [column for column in table.columns if not column.numbers.units]
     if unmarked and evident_units(unmarked) != units:
-        raise BadInput(
-            f"{unmarked[0].location(0)}: other columns are marked as {units}, but this one is not. Mark all or none."
-        )
+        raise BadInput(f"{unmarked[0].location(0)}: only other columns are marked as {units}. Mark all or none.")
     return units
 
 
 def _units_in_headings(table: DatedTable) -> Units | None:
     """Return the units that the series' labels name, if any do. Labels that disagree are refused."""
-    examples_by_units: dict[Units, Column] = {}
-    for column in table.columns:
-        if units := stated_units(column.labels):
-            examples_by_units[units] = column
+    examples_by_units = {units: column for column in table.columns if (units := stated_units(column.labels))}
     if len(examples_by_units) > 1:
         conflict = " but ".join(f"'{column.name}' is in {units}" for units, column in examples_by_units.items())
-        raise BadInput(
-            f"{table.sheet.name}: {conflict}. Put all in one unit, or choose the curve with ", SourceKey("column"), "."
-        )
+        raise refusal(f"{table.sheet.name}: {conflict}. Put all in one unit, or choose the curve with `column`.")
     return next(iter(examples_by_units), None)
 
 
@@ -130,11 +121,9 @@ def _refuse_numbers_that_mark_gaps(columns: Sequence[Column]) -> None:
         is_gap_mark = np.isin(column.numbers.values, _NUMBERS_THAT_MARK_GAPS)
         if is_gap_mark.any():
             position = int(is_gap_mark.argmax())
-            raise BadInput(
-                f"{column.location(position)}: {column.numbers.values[position]:g} looks like a mark for no "
-                "value. Leave such cells blank; or, if it is a rate, set ",
-                SourceKey("units"),
-                " to bp.",
+            raise refusal(
+                f"{column.location(position)}: {column.numbers.values[position]:g} looks like a mark for no value. "
+                "Leave such cells blank; or, if it is a rate, set `units` to bp."
             )
 
 
@@ -146,11 +135,9 @@ def _refuse_column_of_prices(columns: Sequence[Column]) -> None:
     second_largest = np.sort(sizes)[-2]
     if second_largest < min(sizes.max() / 8, 15):
         largest_column = columns[int(sizes.argmax())]
-        raise BadInput(
-            f"{columns[0].sheet.name}: '{largest_column.name}' is far larger than the other series, as a "
-            "price would be. Remove it; or, if it is a rate, set ",
-            SourceKey("units"),
-            " to bp.",
+        raise refusal(
+            f"{columns[0].sheet.name}: '{largest_column.name}' is far larger than the other series, as a price would "
+            "be. Remove it; or, if it is a rate, set `units` to bp."
         )
 
 

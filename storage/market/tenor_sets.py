@@ -13,13 +13,14 @@ import numpy as np
 from irmodels.periods import snap, to_years
 from storage.market.labels import bloomberg_ticker, normalise
 from storage.market.numbers import parse_numbers
-from storage.market.tenors import LONGEST_YEARS, Clarity, Tenor, find_tenor, names_maturity, time_unit_within
+from storage.market.tenors import GUESSED, LONGEST_YEARS, Clarity, Tenor, find_tenor, names_maturity, time_unit_within
 
 TenorUnit: TypeAlias = Literal["years", "months", "weeks", "days", "business_days"]
 
 TAKEN_AS_YEARS = "Bare numbers were taken as years."
 _BUSINESS_DAYS_PER_YEAR = 252
 _USUAL_RUNS_OF_MONTHS = (12, 24, 36, 60, 120)  # 1, 2, 3, ... up to one of these may well be months
+_LARGEST_IN_A_CODE = 18_300  # fifty years in days; a larger number is a serial number
 _FEWEST_IN_A_DAILY_GRID = 100  # among so many counts of days, 252 is there by chance
 
 _BUSINESS_DAYS = re.compile(r"(?:business|trading|working)[ _]days|úteis")
@@ -45,7 +46,8 @@ def tenors_of(cells: Sequence[str], heading: str, unit: TenorUnit | None, certai
         is_announced = names_maturity(heading)
         if certain or is_announced or _is_strictly_monotonic(list(bare_numbers.values())):
             clarity = Clarity.WITHIN_TEXT if is_announced else Clarity.BARE_NUMBER
-            read_together |= _tenors_of_numbers(bare_numbers, cells, unit or _unit_in_heading(heading), clarity)
+            stated_unit = "business_days" if _BUSINESS_DAYS.search(normalise(heading)) else time_unit_within(heading)
+            read_together |= _tenors_of_numbers(bare_numbers, cells, unit or stated_unit, clarity)
     return [read_together.get(position, tenor) for position, tenor in enumerate(read_alone)]
 
 
@@ -82,13 +84,6 @@ def _is_strictly_monotonic(numbers: list[float]) -> bool:
     return len(steps) > 0 and bool((steps > 0).all() or (steps < 0).all())
 
 
-def _unit_in_heading(heading: str) -> str | None:
-    """Return "business_days", Y, M, W or D if a heading names that unit."""
-    if _BUSINESS_DAYS.search(normalise(heading)):
-        return "business_days"
-    return time_unit_within(heading)
-
-
 def _tenors_of_numbers(
     numbers: Mapping[int, float], cells: Sequence[str], unit: str | None, clarity: Clarity
 ) -> dict[int, Tenor]:
@@ -102,18 +97,16 @@ def _tenors_of_numbers(
         return {position: Tenor(np.nan, clarity, cells[position]) for position in numbers}
 
     assumption = _assumption_about(distinct_numbers, unit)
-    tenors = {}
-    for position, number in numbers.items():
-        years = _in_years(number, unit or "years")
-        if 0 < years <= LONGEST_YEARS:
-            tenors[position] = Tenor(snap(years), clarity, cells[position], assumption)
-    return tenors
+    years_by_position = {position: _in_years(number, unit or "years") for position, number in numbers.items()}
+    return {
+        position: Tenor(snap(years), clarity, cells[position], assumption)
+        for position, years in years_by_position.items()
+        if 0 < years <= LONGEST_YEARS
+    }
 
 
 def _in_years(count: float, unit: str) -> float:
-    if unit == "business_days":
-        return count / _BUSINESS_DAYS_PER_YEAR
-    return to_years(count, unit[0].upper())
+    return count / _BUSINESS_DAYS_PER_YEAR if unit == "business_days" else to_years(count, unit[0].upper())
 
 
 def _assumption_about(numbers: set[float], unit: str | None) -> str:
@@ -138,29 +131,19 @@ def _tenors_of_numbered_codes(cells: Sequence[str], unit: TenorUnit | None) -> d
             stem, number, suffix = code.groups()
             families[stem, suffix][position] = float(number)
 
-    tenors = {}
+    tenors: dict[int, Tenor] = {}
     for (_, suffix), numbers in families.items():
         distinct_numbers = set(numbers.values())
         in_days = suffix == "d"
         if in_days:
-            are_tenors = all(map(_is_usual_count_of_days, distinct_numbers))
+            are_tenors = all(days == 1 or 0 in (days % 7, days % 30, days % 365) for days in distinct_numbers)
         else:
             are_tenors = _do_more_than_count_columns(distinct_numbers, fewest=2 if unit else 3)
-        if not are_tenors:
-            continue
-
-        family_unit = "days" if in_days else unit
-        assumption = ""
-        if in_days or not unit:
-            example = cells[min(numbers)]
-            assumption = f"The numbers in codes such as '{example}' were taken as tenors in {family_unit or 'years'}."
-        for position, tenor in _tenors_of_numbers(numbers, cells, family_unit, Clarity.BARE_NUMBER).items():
-            tenors[position] = tenor._replace(assumption=assumption)
+        if are_tenors and max(distinct_numbers) <= _LARGEST_IN_A_CODE:
+            assumption = GUESSED if in_days or not unit else ""
+            family = _tenors_of_numbers(numbers, cells, "days" if in_days else unit, Clarity.BARE_NUMBER)
+            tenors |= {position: tenor._replace(assumption=assumption) for position, tenor in family.items()}
     return tenors
-
-
-def _is_usual_count_of_days(days: float) -> bool:
-    return days == 1 or days % 7 == 0 or days % 30 == 0 or days % 365 == 0
 
 
 def _do_more_than_count_columns(numbers: set[float], fewest: int) -> bool:

@@ -9,12 +9,13 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from irmodels.errors import listing
-from irmodels.periods import period_label, snap, to_years
+from irmodels.periods import DAYS_PER_YEAR, period_label, snap, tenor_label, to_years
 from storage.market.labels import normalise
 from storage.market.sheet import shorten
 from storage.market.tenor_codes import years_in_code
 
 LONGEST_YEARS = 200
+GUESSED = "guessed"  # an assumption that `points` words, once for all series
 
 # The words for years, months, weeks and days, in the languages of the publishers.
 _WORDS_BY_TIME_UNIT = {
@@ -22,11 +23,11 @@ _WORDS_BY_TIME_UNIT = {
     "г год года лет 年 년",
     "M": "m mo mos mon mth mths month months monat monate monaten mois mes meses mese mesi maand maanden mån ay "
     "м мес месяц месяца месяцев ヶ月 ケ月 か月 カ月 ヵ月 个月 個月 月 개월",
-    "W": "w wk wks week weeks woche wochen semaine semaines нед неделя недели 週 周 주",
-    "D": "d dy day days tag tage jour jours dias días дн день дня дней 天",
+    "W": "w wk wks week weeks woche wochen semaine semaines semana semanas нед неделя недели 週 周 주",
+    "D": "d dy day days tag tage jour jours dia día dias días дн день дня дней 天",
 }
 TIME_UNITS_BY_WORD = {word: unit for unit, words in _WORDS_BY_TIME_UNIT.items() for word in words.split()}
-_UNITS_THAT_ARE_ENGLISH_WORDS = ("tag", "let", "lat", "mon")  # these count only after a number
+_ENGLISH_WORDS = ("tag", "let", "lat", "mon")  # these are units only after a number
 _ANY_UNIT = "|".join(sorted(TIME_UNITS_BY_WORD, key=len, reverse=True))
 
 PERIOD = re.compile(
@@ -41,9 +42,10 @@ _RANGE = re.compile(
     r"|(?:over|under|above|below|up to|more than|less than|über|[<>]=?)[ ._]?\d"  # over 10 years
     rf"|\d ?(?:{_ANY_UNIT})? ?\+"  # 10y+
 )
-_MATURITY_WORD = re.compile(
-    r"tenor|maturit|(?<![a-z])(?:term|ttm|tau|years|months|days)(?![a-z\d])|laufzeit|échéance|plazo|срок|[年期]限|^t$"
+_TENOR_WORD = re.compile(
+    r"tenor|maturit|(?<![a-z])(?:term|ttm|tau)(?![a-z\d])|laufzeit|échéance|plazo|срок|[年期]限|^t$"
 )
+_PLURAL_UNIT = re.compile(r"(?<![a-z])(?:years|months|days)(?![a-z\d])")
 _WORD_OR_UNIT_LETTER = re.compile(r"[^\W\d_]{3,}|(?<=[(\[_])[ymwd](?![a-z\d])")  # "months", or the m in "term (m)"
 
 _NUMBER_WORDS = {"one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8, "nine": 9}
@@ -54,9 +56,13 @@ _UNDERSCORE_AS_POINT = re.compile(r"(?<=[a-z]_\d)_(?=5month)")  # the US Treasur
 _UNUSUAL_POINT = re.compile(r"(?<![a-z\d])(\d\d?)p(?=\d\d?y)|^\.(?=\d)")  # 1p5y and .5y
 _HIDES_OR_MIMICS_TENOR = re.compile(
     r"\d{4}年\d+月|\d+月\d+日"  # a date: 2024年12月, 12月30日
+    r"|(?<=\d)\.[a-z](?=\.)|(?<=[a-z])\d+([-_])[a-z](?=\1)"  # a letter that is a field of a key: the m in abc1.m.xx
+    r"|(?<=[a-z])\d+j(?= .*curncy)"  # in an unknown ticker of Bloomberg's, J is ten months and no Jahr
     r"|^p1d$"  # the daily frequency of an SDMX series
     r"|(?<=\d[ymw])[a-z]{1,4}(?==)"  # the letters after the tenor in a Refinitiv code: the t in us10yt=rr
 )
+# Codes whose number may count something else, or whose letter may be a frequency: y7, abc01m, abc10y.xx.
+_DOUBTFUL_CODE = re.compile(r"[ym]\d+|[^ =]*[a-z]{2}\d+(?:[mw](?![a-z])|y[-_.])[^ =]*")
 # The tenor of a swap's floating rate: "vs 6m", "3m libor", "euribor 6m".
 _FLOATING_LEG = re.compile(r"\b(?:vs?\.?|against) ?[136]m\b|[136]m [a-z]*ibor|ibor[ _]?[136]m")
 _CODE_BEFORE_PERIOD = re.compile(r"[a-z][\d._]*$")  # "usgg" before "10yr"
@@ -82,47 +88,41 @@ class Tenor(NamedTuple):
     assumption: str = ""  # a sentence for the user, if something had to be assumed
 
 
-def tenor_name(years: float) -> str:
-    """Name a tenor as 2W, 3M or 10Y. One over a year that is no whole number of months is named as 10.003Y."""
-    is_whole_months = years * 12 % 1 == 0
-    return f"{years:.3f}Y" if years > 1 and not is_whole_months else period_label(years)
+def tenor_name(years: float, label: str = "") -> str:
+    """Name a tenor as 10Y, 18M, 4W or 91D. Whole weeks are named in days if its `label` in the file counts days."""
+    days = round(years * DAYS_PER_YEAR)
+    if years * 12 % 1 == 0 or abs(years * DAYS_PER_YEAR - days) > 1e-9:
+        return tenor_label(years)
+    return f"{days}D" if days > DAYS_PER_YEAR or str(days) in re.findall(r"\d+", label) else period_label(years)
 
 
-def describe_headings(tenors: Iterable[Tenor]) -> str:
+def describe_headings(tenors: Iterable[Tenor], most: int = 60) -> str:
     """Say which label became which tenor, as in "3M, 'DGS10' is 10Y"."""
-    labels_and_names = dict.fromkeys((shorten(tenor.label), tenor_name(tenor.years)) for tenor in tenors)
-    return listing((name if label == name else f"'{label}' is {name}" for label, name in labels_and_names), most=60)
+    labels_and_names = dict.fromkeys((shorten(tenor.label), tenor_name(tenor.years, tenor.label)) for tenor in tenors)
+    return listing((name if label == name else f"'{label}' is {name}" for label, name in labels_and_names), most)
 
 
 def find_tenor(label: str) -> Tenor | None:
     """Return the one tenor that a label names. A bare number, a range, or two equally clear tenors give None."""
-    text = _with_decimal_points(normalise(label))
+    # The fractions in bc_1_5month, 1p5y and .5y become 1.5, 1.5 and 0.5.
+    text = _UNUSUAL_POINT.sub(lambda match: f"{match[1] or 0}.", _UNDERSCORE_AS_POINT.sub(".", normalise(label)))
     if text in ("on", "o/n", "overnight"):
         return Tenor(to_years(1, "D"), Clarity.WHOLE_LABEL, label)
 
+    assumption = GUESSED if _DOUBTFUL_CODE.fullmatch(text) else ""
     coded_years = years_in_code(text)
     if coded_years is not None:
-        return Tenor(snap(coded_years), Clarity.CODE, label) if 0 < coded_years <= LONGEST_YEARS else None
+        return Tenor(snap(coded_years), Clarity.CODE, label, assumption) if 0 < coded_years <= LONGEST_YEARS else None
     if is_range(text):
         return None
 
     text = _HIDES_OR_MIMICS_TENOR.sub("", text)
     text = _COUNT_IN_WORDS.sub(lambda word: str(_NUMBER_WORDS[word[0]]), text)
-    clarity_by_years = _periods_within(_FLOATING_LEG.sub(" ", text))
-    if not clarity_by_years:  # "6M Euribor" alone is a rate of six months
-        clarity_by_years = _periods_within(text)
-    if not clarity_by_years:
-        return None
-
-    best_clarity = max(clarity_by_years.values())
+    # The floating leg is no tenor of a swap, but "6M Euribor" alone is a rate of six months.
+    clarity_by_years = _periods_within(_FLOATING_LEG.sub(" ", text)) or _periods_within(text)
+    best_clarity = max(clarity_by_years.values(), default=Clarity.CODE)
     clearest_years = [years for years, clarity in clarity_by_years.items() if clarity == best_clarity]
-    return Tenor(clearest_years[0], best_clarity, label) if len(clearest_years) == 1 else None
-
-
-def _with_decimal_points(text: str) -> str:
-    """Rewrite the fractions in bc_1_5month, 1p5y and .5y as 1.5, 1.5 and 0.5."""
-    text = _UNDERSCORE_AS_POINT.sub(".", text)
-    return _UNUSUAL_POINT.sub(lambda match: f"{match[1] or 0}.", text)
+    return Tenor(clearest_years[0], best_clarity, label, assumption) if len(clearest_years) == 1 else None
 
 
 def _periods_within(text: str) -> dict[float, Clarity]:
@@ -163,10 +163,8 @@ def rank_tenors(candidates: Sequence[Tenor | None], labels: Sequence[str]) -> li
 
 def time_unit_within(heading: str) -> str | None:
     """Return Y, M, W or D if a heading names that unit: in a word, or in a letter as in "Term (M)" and "tenor_d"."""
-    for word in _WORD_OR_UNIT_LETTER.findall(normalise(heading)):
-        if word in TIME_UNITS_BY_WORD and word not in _UNITS_THAT_ARE_ENGLISH_WORDS:
-            return TIME_UNITS_BY_WORD[word]
-    return None
+    words = [word for word in _WORD_OR_UNIT_LETTER.findall(normalise(heading)) if word not in _ENGLISH_WORDS]
+    return next(filter(None, map(TIME_UNITS_BY_WORD.get, words)), None)
 
 
 def is_range(label: str) -> bool:
@@ -176,4 +174,9 @@ def is_range(label: str) -> bool:
 
 def names_maturity(heading: str) -> bool:
     """Tell whether a heading announces tenors, as "Maturity", "Term" and "Years" do."""
-    return _MATURITY_WORD.search(normalise(heading)) is not None
+    return speaks_of_tenors(heading) or _PLURAL_UNIT.search(normalise(heading)) is not None
+
+
+def speaks_of_tenors(text: str) -> bool:
+    """Tell whether a text has a word such as "maturity" or "term", and not merely a unit of time."""
+    return _TENOR_WORD.search(normalise(text)) is not None

@@ -5,7 +5,6 @@ import csv
 import io
 import re
 from contextlib import suppress
-from typing import NamedTuple
 
 from irmodels.errors import BadInput
 from storage.io import limits
@@ -44,13 +43,6 @@ _SAMPLED_CELLS_PER_LINE = 20
 _LONGEST_TEXT_WITHOUT_DIGITS = 2**20
 
 
-class _DelimiterScore(NamedTuple):
-    """How well a delimiter splits a sample of lines. The greater tuple is the better."""
-
-    numbers_and_dates: int  # the count of cells that it leaves as a number or a date
-    splits_any_line: bool
-
-
 def decode(name: str, content: bytes) -> str:
     """Return a file's text, with every line end as a newline. A file that is no text is refused.
 
@@ -63,8 +55,6 @@ def decode(name: str, content: bytes) -> str:
     if text is None or "\0" in text or text.startswith("%PDF"):
         raise BadInput(f"{name} is no text, workbook or Parquet file that can be read. Save it as CSV.")
 
-    if "\r" not in text:
-        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -108,12 +98,12 @@ def parse_text(name: str, content: bytes) -> Sheet:
 
     lines = text.split("\n")
     try:
-        delimiter = _find_delimiter(name, lines)
-        if delimiter is None:
-            return _split_at_spaces(name, lines)
-        return _split_at_delimiter(name, text, lines, delimiter)
+        if delimiter := _find_delimiter(name, lines):
+            return _split_at_delimiter(name, text, lines, delimiter)
     except csv.Error:
         raise BadInput(f"{name} has a quotation mark that never closes, or a huge cell. Remove it.") from None
+    limits.require_shape(name, rows=len(lines), columns=max(map(len, lines)) // _CHARACTERS_PER_SPACED_CELL)
+    return Sheet(name, [_GAP_BETWEEN_CELLS.split(line.strip()) for line in lines])
 
 
 def _find_delimiter(name: str, lines: list[str]) -> str | None:
@@ -124,24 +114,16 @@ def _find_delimiter(name: str, lines: list[str]) -> str | None:
     stride = len(lines) // _SAMPLED_LINES + 1
     sampled_lines = lines[:_SAMPLED_LINES] + lines[_SAMPLED_LINES::stride]
     scores = {delimiter: _score_delimiter(delimiter, sampled_lines) for delimiter in _DELIMITERS}
-    best = max(scores, key=lambda delimiter: scores[delimiter])
-    return best if scores[best].splits_any_line else None
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] >= 0 else None
 
 
-def _score_delimiter(delimiter: str, lines: list[str]) -> _DelimiterScore:
-    cells = []
-    for line in lines:
-        row = next(csv.reader([line[:_SAMPLED_CHARACTERS_PER_LINE]], delimiter=delimiter, skipinitialspace=True))
-        if len(row) > 1:
-            cells += row[:_SAMPLED_CELLS_PER_LINE]
-    numbers_and_dates = sum(is_number(cell) or looks_like_date(cell) for cell in cells)
-    return _DelimiterScore(numbers_and_dates, splits_any_line=bool(cells))
-
-
-def _split_at_spaces(name: str, lines: list[str]) -> Sheet:
-    longest_line = max(lines, key=len)
-    limits.require_shape(name, rows=len(lines), columns=len(longest_line) // _CHARACTERS_PER_SPACED_CELL)
-    return Sheet(name, [_GAP_BETWEEN_CELLS.split(line.strip()) for line in lines])
+def _score_delimiter(delimiter: str, lines: list[str]) -> int:
+    """Count the cells that a delimiter leaves as a number or a date. One that splits no line scores -1."""
+    starts = [line[:_SAMPLED_CHARACTERS_PER_LINE] for line in lines]
+    rows = [next(csv.reader([start], delimiter=delimiter, skipinitialspace=True)) for start in starts]
+    cells = [cell for row in rows if len(row) > 1 for cell in row[:_SAMPLED_CELLS_PER_LINE]]
+    return sum(is_number(cell) or looks_like_date(cell) for cell in cells) if cells else -1
 
 
 def _split_at_delimiter(name: str, text: str, lines: list[str], delimiter: str) -> Sheet:
@@ -149,9 +131,7 @@ def _split_at_delimiter(name: str, text: str, lines: list[str], delimiter: str) 
     limits.require_shape(name, rows=len(lines), columns=mean_width)
 
     if len(text) >= BULK_CHARACTERS and '"' not in text:
-        if not lines[-1]:  # the last line end starts no row
-            lines = lines[:-1]
-        return Sheet(name, SplitLines(lines, delimiter))
+        return Sheet(name, SplitLines(lines if lines[-1] else lines[:-1], delimiter))  # the last line end starts no row
 
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     rows = list(reader)
@@ -162,13 +142,7 @@ def _split_at_delimiter(name: str, text: str, lines: list[str], delimiter: str) 
 
 def _refuse_swallowed_rows(name: str, rows: list[list[str]], delimiter: str) -> None:
     """Refuse a quoted cell whose further lines look like rows of numbers. A heading of several lines passes."""
-
-    def looks_like_row(line: str) -> bool:
-        return any(map(is_number, line.split(delimiter)[1:]))
-
     for row, cells in enumerate(rows):
         further_lines = (line for cell in cells for line in cell.split("\n")[1:])
-        if any(map(looks_like_row, further_lines)):
-            raise BadInput(
-                f"{name}, row {row + 1}: a quotation mark never closes, so it swallows the rows below. Remove it."
-            )
+        if any(is_number(piece) for line in further_lines for piece in line.split(delimiter)[1:]):
+            raise BadInput(f"{name}, row {row + 1}: a quotation mark never closes, and swallows rows. Remove it.")

@@ -10,6 +10,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices
 from irmodels.periods import DAYS_PER_YEAR
 from storage.market.columns import Column, Units
+from storage.market.numbers import are_whole
 from storage.market.units import HIGH_RATE
 
 HIGHEST_DECIMAL = 1.5  # a greater number is not taken for a rate in decimals
@@ -45,7 +46,7 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
         is_too_volatile = annual_volatility(columns) > max(10, level / 2)
         if is_too_steep or is_too_volatile:
             return None
-    are_all_whole = len(values) >= 30 and level >= 1 and (values == values.round()).all()
+    are_all_whole = len(values) >= 30 and level >= 1 and are_whole(values)
     if are_all_whole:  # percent would have fractions, so these may be basis points
         return None
 

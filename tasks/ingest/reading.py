@@ -17,6 +17,10 @@ from tasks.run_file.schema import CurrencySettings
 from tasks.runtime.fingerprints import fingerprint
 from tasks.settings.sources import CurveSource, FileSource, FrameSource
 
+# Raise this whenever a file would be read or warned of differently. Later steps are fingerprinted by the values read,
+# so they are reused if those are the same.
+_READER_VERSION = 2
+
 
 @dataclass(frozen=True)
 class Readings:
@@ -99,7 +103,7 @@ class _CachedReader:
         files = fetch(source.path)
         self.file_hashes |= {file.location: file.sha256 for file in files}
 
-        key = fingerprint("ingest", hints, files, [file.name for file in files], *arguments)
+        key = fingerprint("ingest", _READER_VERSION, hints, files, [file.name for file in files], *arguments)
         packed, was_cached = self._cache.recall_or_make(key, lambda: _pack(parse(files, hints, *arguments)))
         self.cache_hits.append(was_cached)
         return _unpack(packed)

@@ -90,7 +90,7 @@ def test_tickers(years, labels):
 
 def test_a_code_that_ends_in_d_is_in_days_only_if_all_its_kin_could_be():
     assert read(f"Date,CP30D,CP90D,CP180D\n{A}{B}").tenors.tolist() == [30 / 365, 90 / 365, 180 / 365]
-    with pytest.raises(BadInput, match="names a tenor"):
+    with pytest.raises(BadInput, match="names no tenor"):
         read(f"Date,GOV2D,GOV7D,GOV30D\n{A}{B}")
 
 
@@ -195,7 +195,7 @@ NO_POINTS = (
 @pytest.mark.parametrize("label", NO_POINTS.split("|"))
 def test_spreads_and_forwards_are_left_out_and_lend_no_units(label):
     quotes = read(f'Date,2Y,5Y,10Y,"{label}"\n' + (A + B).replace("\n", ",3.8\n"))
-    assert table(quotes) == CURVE and f"'{label}'" in quotes.remarks.warnings[0]
+    assert table(quotes) == CURVE and f"'{label}'" in said(quotes)
 
 
 def test_a_spread_is_left_out_in_any_layout():
@@ -440,7 +440,7 @@ def test_svensson_parameters_give_their_curve():
     for text, hints in [(wide.to_csv(), {"column": "BETA0"}), (wide.to_csv().replace("TAU", "lambda"), {})]:
         with pytest.raises(BadInput, match="parameters of a Nelson-Siegel or Svensson curve"):
             read(text, **hints)
-    with pytest.raises(BadInput, match="kind: zero"):
+    with pytest.raises(BadInput, match="--kind.* to zero"):
         read(wide.to_csv(), kind="par")
 
 
@@ -493,7 +493,7 @@ def test_a_row_of_the_type_basis_is_no_point():
     rows = ["SWAP,2Y,4.2", "SWAP,10Y,4.3", "BASIS,30Y,0.12"]
     quotes = read("date,type,tenor,rate\n" + "".join(f"2024-01-15,{row}\n" for row in rows))
     assert table(quotes) == {"2024-01-15": {"2Y": 4.2, "10Y": 4.3}}
-    assert "Left out, being no clear curve points: '30Y'" in said(quotes)
+    assert "marked 'BASIS' and far from the other rates: '30Y'" in said(quotes)
 
 
 @pytest.mark.parametrize(
@@ -508,7 +508,7 @@ def test_the_end_of_a_fraction_is_no_tenor(label, years):
 def test_other_figures_over_a_period_are_left_out(label):
     quotes = read(f"Date,2Y,5Y,10Y,{label}\n{A.strip()},3.1\n{B.strip()},3.2\n")
     assert table(quotes) == CURVE
-    assert f"no clear curve points: '{label}'" in said(quotes)
+    assert f"or the like: '{label}'" in said(quotes)
 
 
 def test_a_price_does_not_make_percent_basis_points():

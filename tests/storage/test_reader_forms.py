@@ -137,7 +137,8 @@ def test_columns_that_are_no_curve_points_are_named_and_can_be_settled():
     text = "Date,2Y,Long,10Y real,5-10Y\n2024-01-12,4.1,4.4,1.5,4.2\n"
     quotes = read(text)
     assert table(quotes) == {"2024-01-12": {"2Y": 4.1}}
-    assert "'Long', '10Y real', '5-10Y'" in quotes.remarks.warnings[0]
+    without_tenor, doubtful = quotes.remarks.warnings
+    assert "no single tenor: 'Long', '5-10Y'" in without_tenor and "or the like: '10Y real'" in doubtful
     assert table(read(text, tenors={"long": 30})) == {"2024-01-12": {"2Y": 4.1, "30Y": 4.4}}
 
 
