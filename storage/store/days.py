@@ -57,12 +57,13 @@ def days_under(root: str) -> list[Day]:
 def day_before(root: str, as_of: date, like: Location | None = None) -> Location | None:
     """Return the latest complete output under `root` from before `as_of`, or None if there is none.
 
-    If `like` is the output of `as_of` under the same root, only the days that are named as it is count.
+    If `like` lies in a dated folder under the same root, only the days that are named as that one count.
     """
     days = days_under(root)
-    same_day = _day_named(like.parent, like.name) if like else None
-    if like and same_day and like.parent == Location.at(root):
-        days = [day for day in days if day.series == same_day.series]
+    folder = Location.at(root)
+    if like and like.address.startswith(f"{folder}/"):
+        same_day = _day_named(folder, like.address.removeprefix(f"{folder}/").partition("/")[0])
+        days = [day for day in days if same_day is None or day.series == same_day.series]
     earlier_days = (day for day in reversed(days) if day.as_of < as_of and day.is_complete())
     return next((day.location for day in earlier_days), None)
 

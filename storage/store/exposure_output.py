@@ -41,6 +41,7 @@ _FIRST_BYTES = {
     PROFILES: b"netting_set,time,ee,",
 }
 _CUBE_IN_REPORT = re.compile(r"<th>Cube</th><td>(.*?), run (\w+)</td>")
+_RECORD_KEYS = {"format_version", "output", "cube", "inputs", "options", "files"}
 _NOTES = "exposures"  # the folder in a cube's hidden state that lists the exposures written elsewhere
 
 
@@ -286,7 +287,7 @@ def _is_same_place(first: Location, second: Location) -> bool:
 
 def _read_record(folder: Location) -> dict[str, Any] | None:
     record = read_json(folder / EXPOSURE_RECORD)
-    if record is None or not {"format_version", "cube", "files"} <= record.keys():
+    if record is None or not record.keys() >= _RECORD_KEYS:
         return None
     require_known_version(record["format_version"], folder)
     return record

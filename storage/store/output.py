@@ -133,7 +133,8 @@ class Output:
             record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint}
             if read_json(self.state / RUN_RECORD) != record:
                 (self.state / RUN_RECORD).write(json.dumps(record).encode())
-            self.state.remove([PRUNING_MARK])  # what a stopped prune has left is now this run's to complete
+            if (self.state / PRUNING_MARK).read() is not None:  # what a stopped prune has left is now this run's
+                self.state.remove([PRUNING_MARK])
             yield
 
     def has_unfinished(self) -> bool:

@@ -43,11 +43,12 @@ def condition_of(day: Day) -> Condition:
     state = folder / STATE
     if {CUBE, HISTORY, STATE} & set(folder.children()):  # a true folder's name ends in a slash
         return "linked"
-    if state.sizes([PRUNING_MARK]):
+    is_complete = day.is_complete()
+    if not is_complete and state.sizes([PRUNING_MARK]):
         return "partly deleted"
 
     last_started = read_json(state / RUN_RECORD)
-    if not day.is_complete():
+    if not is_complete:
         return "unfinished" if last_started and not folder.sizes([SUMMARY]) else "no output"
     cube = Store.open(folder / CUBE)
     published = cube.attributes if cube else {}

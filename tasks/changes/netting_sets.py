@@ -4,6 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,20 +38,22 @@ class BookFigures:
     @classmethod
     def parse(cls, files: Mapping[str, bytes], record: Mapping[str, Any] | None) -> "BookFigures":
         """Read the tables from the files' contents, by name."""
-        netting_sets = _read_csv(files[NETTING_SETS])
+        netting_sets = _read_csv(files[NETTING_SETS]).set_index("netting_set")
+        figures = netting_sets[["value", *_FIGURES]].astype(float)
+        errors = netting_sets.filter(like="_error").astype(float)
+        by_set = pd.concat([netting_sets["currency"], figures, errors], axis=1).to_dict("index")
         trades = _read_csv(files[TRADE_VALUES])
-        trade_ids = {}
-        if "netting_set" in trades:
-            trade_ids = {name: frozenset(ids) for name, ids in trades.groupby("netting_set")["id"]}
-        return cls(netting_sets.set_index("netting_set").to_dict("index"), trade_ids, record or {})
+        trade_ids = {name: frozenset(ids) for name, ids in trades.groupby("netting_set")["id"]}
+        return cls(by_set, trade_ids, record or {})
 
     @classmethod
     def read(cls, exposure: ExposureOutput) -> "BookFigures":
         """Read a stored exposure, and refuse one that is not whole."""
         files = {name: (exposure.location / name).read() or b"" for name in (NETTING_SETS, TRADE_VALUES)}
-        if exposure.is_unfinished or not all(files.values()) or files.keys() & exposure.faults().keys():
-            raise BadInput(f"The exposure in {exposure.location} is unfinished or damaged. Compute it again.")
-        return cls.parse(files, exposure.record)
+        if not exposure.is_unfinished and not files.keys() & exposure.faults().keys():
+            with suppress(KeyError, ValueError):  # without a record, only reading a table shows that it was changed
+                return cls.parse(files, exposure.record)
+        raise BadInput(f"The exposure in {exposure.location} is unfinished or has been changed. Compute it again.")
 
     def deviations(self, name: str, figure: str) -> Array | None:
         """Return each group of paths' part of the noise in a set's figure, or None if that was not recorded."""

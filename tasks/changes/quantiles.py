@@ -30,7 +30,7 @@ _DAILY_SHARE_OF_WIDTH = 0.03  # of the range from 5% to 95%, by which a day's re
 _LARGEST_SHARE_OF_WIDTH = 0.15
 
 MoveKind = Literal["unknown", "noise", "real", "jump"]
-_MEANINGS: dict[MoveKind, str] = {"unknown": "too few paths", "noise": "noise", "real": "real", "jump": "unexplained"}
+_MEANINGS: dict[MoveKind, str] = {"unknown": "not judged", "noise": "noise", "real": "real", "jump": "unexplained"}
 
 
 @dataclass(frozen=True)
