@@ -9,6 +9,7 @@ be known about their seeds or their sampling.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, special
 
 from irmodels.arrays import Array
@@ -16,15 +17,20 @@ from irmodels.noise import GROUPS, path_groups
 
 FEWEST_PATHS = 2 * GROUPS  # with fewer, some groups are empty
 _FEWEST_PATHS_BEYOND = 20  # a quantile with fewer paths beyond it has no reliable error
+_ROUGHNESS = 0.3  # fitted to the spread of squared errors over normal samples of 400 to 8,192 paths
 _IS_IN_HALF = linalg.hadamard(GROUPS)[1:] > 0  # [halving, group]
 
 
 class QuantileMoves(NamedTuple):
-    """The `old` and `new` quantiles by probability, and the standard `error` of their difference."""
+    """The `old` and `new` quantiles by probability, and the standard `error` of their difference.
+
+    `paths_beyond` counts the paths in the smaller tail beyond each quantile, on which the error's own accuracy depends.
+    """
 
     old: Array
     new: Array
     error: Array
+    paths_beyond: Array
 
 
 def quantile_moves(old: Array, new: Array, probabilities: Array) -> QuantileMoves:
@@ -35,20 +41,23 @@ def quantile_moves(old: Array, new: Array, probabilities: Array) -> QuantileMove
     old = np.asarray(old, float)
     new = np.asarray(new, float)
     paths = min(len(old), len(new))
+    paths_beyond = np.round(paths * np.minimum(probabilities, 1 - probabilities), 6)
     error = np.full(len(probabilities), np.nan)
     if paths >= FEWEST_PATHS:
         half_gaps = _half_gaps(new, probabilities) - _half_gaps(old, probabilities)
-        is_reliable = np.round(paths * np.minimum(probabilities, 1 - probabilities), 6) >= _FEWEST_PATHS_BEYOND
+        is_reliable = paths_beyond >= _FEWEST_PATHS_BEYOND
         error = np.where(is_reliable, np.sqrt(np.mean(half_gaps**2, axis=0)), np.nan)
-    return QuantileMoves(np.quantile(old, probabilities), np.quantile(new, probabilities), error)
+    return QuantileMoves(np.quantile(old, probabilities), np.quantile(new, probabilities), error, paths_beyond)
 
 
-def noise_limit(tests: int, false_alarms: float) -> float:
-    """Return the number of standard errors beyond which a move counts as more than noise.
+def noise_limit(tests: int, false_alarms: float, paths_beyond: ArrayLike = np.inf) -> Array:
+    """Return the number of standard errors that noise exceeds in any of `tests` moves with at most this probability.
 
-    Noise alone takes one or more of `tests` moves past it with a probability of at most `false_alarms`.
+    A mean's error has one degree of freedom fewer than there are groups. A quantile's rests on the gaps between the
+    few paths near it, and has fewer still: about 10 with 20 `paths_beyond`.
     """
-    return float(-special.stdtrit(GROUPS - 1, false_alarms / (2 * max(tests, 1))))
+    degrees_of_freedom = 1 / (1 / (GROUPS - 1) + _ROUGHNESS / np.sqrt(paths_beyond))
+    return -special.stdtrit(degrees_of_freedom, false_alarms / (2 * max(tests, 1)))
 
 
 def _half_gaps(values: Array, probabilities: Array) -> Array:

@@ -83,7 +83,7 @@ def exposure_changes(old: BookFigures, new: BookFigures, title: str) -> Findings
     names = [name for name in new.by_set if name in old.by_set]
     names.sort(key=lambda name: -abs(new.by_set[name]["peak_pfe"] - old.by_set[name]["peak_pfe"]))
     figures = [figure for figure in _FIGURES if any(math.isfinite(row[figure]) for row in new.by_set.values())]
-    comparison = _SetComparison(old, new, noise_limit(len(names) * len(figures), FALSE_ALARMS))
+    comparison = _SetComparison(old, new, float(noise_limit(len(names) * len(figures), FALSE_ALARMS)))
 
     rows = [comparison.row(name, figures) for name in names]
     columns = ["Netting set", "Trades", "Peak PFE now", "Value today", *(_FIGURES[figure] for figure in figures)]

@@ -75,7 +75,7 @@ class QuantileChanges:
 
     def noise(self, rate: MovedRate) -> Array:
         """Return the most by which noise moves each quantile, or NaN where there are too few paths to know."""
-        limit = noise_limit(len(self.rates) * len(PROBABILITIES), FALSE_ALARMS)
+        limit = noise_limit(len(self.rates) * len(PROBABILITIES), FALSE_ALARMS, rate.quantiles.paths_beyond)
         return np.maximum(limit * rate.quantiles.error, _SMALLEST_MOVE)
 
     def explained(self, rate: MovedRate) -> Array:

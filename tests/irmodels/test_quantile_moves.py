@@ -19,7 +19,7 @@ def test_the_error_of_independent_samples_is_that_of_the_closed_form():
 
 def test_shared_noise_cancels_so_that_a_small_move_shows():
     rates = np.random.default_rng(2).normal(0.03, 0.01, 2048)
-    old, new, error = quantile_moves(rates, rates + 1e-4, PROBABILITIES)
+    old, new, error, _ = quantile_moves(rates, rates + 1e-4, PROBABILITIES)
     assert new - old == pytest.approx(1e-4) and error.max() < 1e-12
 
 
@@ -39,7 +39,7 @@ def test_noise_passes_the_limit_no_more_often_than_it_should(correlation, is_ant
         if is_antithetic:
             first[1::2], second[1::2] = -first[::2], -second[::2]
         second = correlation * first + np.sqrt(1 - correlation**2) * second
-        old, new, error = quantile_moves(np.exp(first), np.exp(second), PROBABILITIES)
-        alarms += np.abs(new - old) > noise_limit(1, level) * error
+        old, new, error, paths_beyond = quantile_moves(np.exp(first), np.exp(second), PROBABILITIES)
+        alarms += np.abs(new - old) > noise_limit(1, level, paths_beyond) * error
     assert alarms.max() <= trials * level + 3 * np.sqrt(trials * level * (1 - level))
     assert alarms.sum() >= 10  # of 50 expected: a limit that nothing passes would hide real moves
