@@ -27,7 +27,7 @@ simulation = {
     "paths": 5000,
     "horizon": "100Y",
     "step": "1Y",
-    "tenors": ["3M", "6M", "1Y", "2Y", "3Y", "5Y", "7Y", "10Y", "20Y", "30Y"],
+    "tenors": [0.25, 0.5, 1, 2, 3, 5, 7, 9, 10, 12, 14, 15, 17, 20, 22, 25, 30],
     "sampling": "sobol",
     "martingale_correction": True,
 }

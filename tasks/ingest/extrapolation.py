@@ -111,7 +111,7 @@ def extrapolate(quoted: Curve, currency: CurrencySettings, simulation: Simulatio
     `quoted` has a point for each of today's quotes, and zero rates that are linear between them.
     """
     settings = currency.extrapolation
-    assert settings is not None
+    assert settings is not None and settings.ufr is not None
     liquid_end = settings.start
     quotes = _LiquidQuotes(quoted, _coupons_per_year(currency), settings.credit_risk_adjustment)
     if isinstance(settings, SmithWilsonSettings):
@@ -168,7 +168,8 @@ def _coupons_per_year(currency: CurrencySettings) -> int | None:
 
 def _fit_smith_wilson(quotes: _LiquidQuotes, settings: SmithWilsonSettings) -> _FittedExtrapolation:
     """Fit Smith-Wilson to the liquid quotes. A volatility adjustment is added to that fit, which is fitted again."""
-    liquid_end = settings.last_liquid_point
+    assert settings.ufr is not None
+    liquid_end = settings.start
     quotes.require_quoted([liquid_end], key="last_liquid_point")
     method = _smith_wilson_through(quotes.instruments_up_to(liquid_end), settings)
     if settings.volatility_adjustment:
@@ -190,6 +191,7 @@ def _fit_smith_wilson(quotes: _LiquidQuotes, settings: SmithWilsonSettings) -> _
 
 def _smith_wilson_through(instruments: Instruments, settings: SmithWilsonSettings) -> SmithWilson:
     """Return the curve that prices the instruments, with the given alpha or else with the one of EIOPA's search."""
+    assert settings.ufr is not None
     if settings.alpha is None:
         return SmithWilson.converging(instruments, settings.ufr, settings.convergence_point)
     method = SmithWilson.fit(instruments, settings.ufr, settings.alpha)
@@ -203,6 +205,7 @@ def _smith_wilson_through(instruments: Instruments, settings: SmithWilsonSetting
 
 def _fit_eiopa_2027(quotes: _LiquidQuotes, settings: Eiopa2027Settings) -> _FittedExtrapolation:
     """Fit EIOPA's method of 2027 to the quotes up to the last maturity that has a weight."""
+    assert settings.ufr is not None
     smoothing_point = settings.first_smoothing_point
     weights = settings.weights or {smoothing_point: 1.0}
     quotes.require_quoted([smoothing_point], key="first_smoothing_point")

@@ -1,14 +1,16 @@
 """The first half of ingest: fetching one currency's files, and reading them as they are quoted."""
 
 import io
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from datetime import date
 
 import numpy as np
 
 from storage.io.fetch import File, fetch, fetch_one
 from storage.market.columns import Hints
+from storage.market.eiopa import EiopaParameters, may_be_eiopas, read_eiopa_parameters
 from storage.market.quotes import Quotes, read_quotes
 from storage.market.remarks import Remarks
 from storage.market.series import read_exchange_rate
@@ -33,6 +35,11 @@ class Readings:
     secondary: Mapping[str, Quotes | None] = field(default_factory=dict)  # by the secondary curve's name
     fx: Quotes | None = None  # past exchange rates: one value a date, and no tenors
     fx_options: File | None = None  # not yet parsed
+    workbooks: Sequence[tuple[FileSource, list[EiopaParameters]]] = ()  # the sources that are EIOPA's
+
+    def eiopa_parameters(self, source: object) -> list[EiopaParameters]:
+        """Return the parameters that EIOPA prints above a source's curves. Any other publisher's have none."""
+        return next((parameters for workbook, parameters in self.workbooks if workbook == source), [])
 
 
 def read_currency(
@@ -59,7 +66,8 @@ def read_currency(
     if not reader.cache_hits:  # a curve given in figures needs no reading, but is new to an output the first time
         reader.note_in_cache(settings.curve)
     hashes = reader.file_hashes | reader.frame_hashes
-    return Readings(history, curve, model_files, hashes, secondary, fx, fx_options), all(reader.cache_hits)
+    readings = Readings(history, curve, model_files, hashes, secondary, fx, fx_options, reader.workbooks)
+    return readings, all(reader.cache_hits)
 
 
 class _CachedReader:
@@ -71,6 +79,7 @@ class _CachedReader:
         self.file_hashes: dict[str, str] = {}  # by location
         self.frame_hashes: dict[str, str] = {}  # by a name that is made up for each DataFrame
         self.cache_hits: list[bool] = []  # for each source so far, whether the cache had it
+        self.workbooks: list[tuple[FileSource, list[EiopaParameters]]] = []
 
     def fetch_file(self, location: str) -> File:
         """Fetch a file that a later step will parse."""
@@ -106,7 +115,17 @@ class _CachedReader:
         key = fingerprint("ingest", _READER_VERSION, hints, files, [file.name for file in files], *arguments)
         packed, was_cached = self._cache.recall_or_make(key, lambda: _pack(parse(files, hints, *arguments)))
         self.cache_hits.append(was_cached)
-        return _unpack(packed)
+        quotes = _unpack(packed)
+        if may_be_eiopas(quotes.tenors):
+            self.workbooks.append((source, self._read_eiopa_parameters(files, quotes, key)))
+        return quotes
+
+    def _read_eiopa_parameters(self, files: list[File], quotes: Quotes, quotes_key: str) -> list[EiopaParameters]:
+        def read() -> bytes:
+            return json.dumps([asdict(curve) for curve in read_eiopa_parameters(files, quotes.values)]).encode()
+
+        stored, _ = self._cache.recall_or_make(fingerprint("ingest", quotes_key, "EIOPA"), read)
+        return [EiopaParameters(**keys) for keys in json.loads(stored)]
 
 
 def _parse_exchange_rates(files: list[File], hints: Hints, base: str) -> Quotes:

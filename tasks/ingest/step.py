@@ -15,6 +15,7 @@ from irmodels.scenarios import SAME_TIME
 from tasks.findings import Findings
 from tasks.ingest.as_of import Staleness, default_as_of
 from tasks.ingest.curves import QuotedCurves, currency_curves, todays_curve
+from tasks.ingest.eiopa import with_workbook_keys
 from tasks.ingest.exhibit import data_exhibit
 from tasks.ingest.extrapolation import spread_warnings
 from tasks.ingest.fx import FxMarket, fx_market
@@ -63,7 +64,10 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
     curves_by_currency = {}
     for name in run.currencies:
         with naming_currency(name):
+            settings, workbook_warnings = with_workbook_keys(run.currencies[name], readings[name], as_of)
+            run = run.model_copy(update={"currencies": {**run.currencies, name: settings}})
             curves_by_currency[name] = currency_curves(run, name, readings[name], as_of)
+            curves_by_currency[name].warnings += workbook_warnings
     tenors = np.array(run.simulation.tenors) if run.simulation.tenors else _default_tenors(curves_by_currency.values())
 
     markets = {}

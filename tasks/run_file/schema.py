@@ -86,6 +86,9 @@ class CurrencySettings(Settings):
             raise refusal("extrapolation", "there is no curve to extrapolate. Give curve or history.")
         if self.extrapolation and self.interpolation != "linear":
             raise refusal("interpolation", f"{self.extrapolation.method} does its own interpolation. Remove this key.")
+        may_be_workbook = getattr(self.curve or self.history, "path", None)
+        if self.extrapolation and self.extrapolation.missing_keys and not may_be_workbook:
+            raise refusal("extrapolation", self.extrapolation.complaint_of_missing_keys)
         return self
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, SerializeAsAny, model_validator
 
 from irmodels.curves.extrapolation import MOST_ALPHA
-from irmodels.errors import did_you_mean
+from irmodels.errors import did_you_mean, listing
 from tasks.settings.base import Settings, Tenor, refusal
 
 # A figure beyond these was probably written in percent or in basis points.
@@ -40,16 +40,28 @@ class ExtrapolationSettings(Settings):
     """The keys that all methods of extrapolation share.
 
     `ufr` is the ultimate forward rate, annually compounded. `credit_risk_adjustment` is taken off the quotes first.
+    A key that EIOPA's workbook gives is None until ingest has filled it in.
     """
 
     method: str
-    ufr: Annotated[float, AfterValidator(_require_decimal_ufr)]
+    ufr: Annotated[float, AfterValidator(_require_decimal_ufr)] | None = None
     credit_risk_adjustment: _RateAdjustment = 0.0
 
     @property
     @abstractmethod
     def start(self) -> float:
         """The maturity up to which the curve is the market's."""
+
+    @property
+    def missing_keys(self) -> list[str]:
+        """The keys that are needed and were left out, which only EIOPA's workbook can make good."""
+        keys = dict(self)
+        return [key for key in ("ufr", "last_liquid_point") if key in keys and keys[key] is None]
+
+    @property
+    def complaint_of_missing_keys(self) -> str:
+        pronoun = "it" if len(self.missing_keys) == 1 else "them"
+        return f"it lacks {listing(self.missing_keys)}. Add {pronoun}, or take today's curve from EIOPA's workbook."
 
 
 class SmithWilsonSettings(ExtrapolationSettings):
@@ -60,21 +72,22 @@ class SmithWilsonSettings(ExtrapolationSettings):
     """
 
     method: Literal["smith_wilson"] = "smith_wilson"
-    last_liquid_point: Tenor
+    last_liquid_point: Tenor | None = None
     convergence: Tenor | None = None
     alpha: _ConvergenceSpeed | None = None
     volatility_adjustment: _RateAdjustment = 0.0
 
     @property
     def start(self) -> float:
+        assert self.last_liquid_point is not None
         return self.last_liquid_point
 
     @property
     def convergence_point(self) -> float:
         """The maturity at which forwards must have reached the ultimate forward rate."""
         if self.convergence:
-            return self.last_liquid_point + self.convergence
-        return max(self.last_liquid_point + _DEFAULT_CONVERGENCE_PERIOD, _EARLIEST_DEFAULT_CONVERGENCE_POINT)
+            return self.start + self.convergence
+        return max(self.start + _DEFAULT_CONVERGENCE_PERIOD, _EARLIEST_DEFAULT_CONVERGENCE_POINT)
 
 
 class Eiopa2027Settings(ExtrapolationSettings):

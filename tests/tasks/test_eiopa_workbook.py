@@ -1,0 +1,74 @@
+"""EIOPA's workbook gives its own conventions, and the insurer's recipe saves enough tenors."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from irmodels.errors import BadInput
+from tests.plans import plan_of
+from tests.support import ROOT
+
+WORKBOOK = "data/eiopa/EIOPA_RFR_20221231_Term_Structures.xlsx"
+YEARS = np.arange(1, 151)
+MODEL = {"name": "hull_white", "parameters": {"kappa": 0.03, "sigma": 0.01}}
+
+
+def settings_for(curve, extrapolation="smith_wilson", **simulation):
+    currency = {"curve": {"kind": "zero", **curve}, "extrapolation": extrapolation, "model": MODEL}
+    return {"as_of": "2022-12-31", "simulation": {"step": "1Y", **simulation}, "currencies": {"EUR": currency}}
+
+
+def annual_rates(plan):
+    return np.expm1(plan.currencies[0].market.curve.zero(YEARS))
+
+
+@pytest.fixture
+def made_up_sheet(tmp_path):
+    """The source of a curve that is flat at its own UFR, laid out as EIOPA does beside a curve with other rows."""
+    rows = [",Main menu,Northland,Southland", ",Coupon_freq,1,1", ",LLP,20,10", ",Convergence,40,10", ",UFR,3.45,4.2"]
+    rows += [",alpha,0.12,0.05", ",CRA,10,10", ",VA,,19", *(f",{year},0.03,0.042" for year in YEARS)]
+    (tmp_path / "rfr.csv").write_text("\n".join(rows))
+    return {"path": "rfr.csv", "column": "Southland", "date": "2022-12-31", "units": "decimal"}
+
+
+def test_the_rows_above_a_curve_fill_the_keys_that_are_left_out(tmp_path, made_up_sheet):
+    plan = plan_of(tmp_path, settings_for(made_up_sheet))
+    assert annual_rates(plan) == pytest.approx(0.042, abs=1e-10)
+    facts = dict(plan.data.findings.exhibits[0].tables[0].rows)
+    assert re.search(r"from 10Y to a UFR of 4\.20%.* at 20Y", facts["Extrapolation"])
+    assert not [warning for warning in plan.findings.warnings if "workbook" in warning]
+
+
+@pytest.mark.parametrize(
+    ("curve_keys", "keys", "complaint"),
+    [
+        ({}, {"ufr": 0.0345}, "ufr is 0.0345, but EIOPA's workbook has 0.042"),
+        ({}, {"last_liquid_point": "20Y"}, "last_liquid_point is 20, but EIOPA's workbook has 10"),
+        ({}, {"convergence": "40Y"}, "convergence is 40, but EIOPA's workbook has 10"),
+        ({}, {"alpha": 0.1}, "alpha is 0.1, but"),
+        ({}, {"credit_risk_adjustment": 0.001}, "counts twice"),
+        ({}, {"volatility_adjustment": 0.0019}, "counts twice"),
+        ({"compounding": "continuous"}, {}, "read with compounding: continuous"),
+    ],
+)
+def test_a_key_that_differs_from_the_rows_gets_a_warning(tmp_path, made_up_sheet, curve_keys, keys, complaint):
+    plan = plan_of(tmp_path, settings_for(made_up_sheet | curve_keys, {"method": "smith_wilson", **keys}))
+    assert [complaint in warning for warning in plan.findings.warnings if "workbook" in warning] == [True]
+
+
+def test_any_other_file_needs_the_keys(tmp_path):
+    swaps = {"path": str(ROOT / "examples/insurance/eur_swaps.csv"), "kind": "par", "compounding": "annual"}
+    with pytest.raises(BadInput, match="lacks ufr, last_liquid_point"):
+        plan_of(tmp_path, settings_for(swaps))
+
+
+@pytest.mark.parametrize(
+    ("sheet", "column"),
+    [("RFR_spot_no_VA", "United States"), ("RFR_spot_no_VA", "Sweden"), ("RFR_spot_with_VA", "Euro")],
+)
+def test_the_workbook_alone_gives_its_published_curves(shared, tmp_path, sheet, column):
+    plan = plan_of(tmp_path, settings_for({"path": str(shared / WORKBOOK), "sheet": sheet, "column": column}))
+    published = pd.read_excel(shared / WORKBOOK, sheet, header=1, index_col=1, engine="calamine")[column][YEARS]
+    assert np.abs(annual_rates(plan) - published).max() < 1e-4
