@@ -57,6 +57,7 @@ def market(as_of, rates, spot=None, index_rates=None):
         + tag('CapFloorVolatilities id="default"', tag('CapFloorVolatility key="EUR"', "CapFloorVolatility/EUR/V")),
         "engines.xml": _engine("EuropeanSwaption", "BlackBachelier", "BlackBachelierSwaptionEngine")
         + _engine("CapFloor", "IborCapModel", "IborCapEngine")
+        + _engine("CapFlooredIborLeg", "BlackOrBachelier", "BlackIborCouponPricer")
         + _engine("FxOption", "GarmanKohlhagen", "AnalyticEuropeanEngine"),
     }
     quotes = [f"SWAPTION/RATE_NVOL/EUR/1Y/1Y/ATM {RATE_VOLATILITY}"]
@@ -101,6 +102,7 @@ def trade(row):
         OptionType="Call",
         Style="Bermudan" if len(dates) > 1 else "European",
         Settlement=row.get("settlement", "physical").title(),
+        SettlementMethod="CollateralizedCashPrice" if row.get("settlement") == "cash" else "PhysicalOTC",
         PayOffAtExpiry="false",
     )
     if row["type"] == "swaption":

@@ -29,10 +29,10 @@ from tasks.exposure.source import Source
 from tasks.exposure.today import Today
 from tasks.exposure.trades import Trade
 
-_FITTING_PATHS = 8192
+_FITTING_PATHS = 16_384
 _COMPARING_PATHS = 1024
 _MOST_SAMPLED_RATES = 2**25  # a cube of very many dates and tenors is fitted on fewer paths
-_STAGES_AT_ONCE = 256
+_STAGES_AT_ONCE = 128
 _LARGEST_ERROR = 0.01  # of a Bermudan's value
 _FARTHEST_VOLATILITY_RATIO = 1.3
 _MOST_NAMES = 5  # in one warning

@@ -34,6 +34,7 @@ from tasks.exposure.caveats import Caveats
 from tasks.exposure.figures import Summariser
 from tasks.exposure.headings import Headings
 from tasks.exposure.netting import NETTING_COLUMNS, NettingTerms, read_netting
+from tasks.exposure.option_fitting import fit_options
 from tasks.exposure.profiles import exposure_profiles
 from tasks.exposure.record import exposure_facts, require_cube_unchanged
 from tasks.exposure.results import Exposure, tabulate
@@ -199,6 +200,8 @@ class Book:
             input_files["netting"] = [netting_file]
             warnings += netting_warnings
 
+        trades, option_warnings = fit_options(trades, source, today)
+        warnings += option_warnings
         netting_sets, trade_values = value_book(trades, terms, today)
         warnings += suitability_warnings(netting_sets, today, source)
         return cls(source, today, input_files, netting_sets, trade_values, warnings)

@@ -21,7 +21,8 @@ from storage.market.remarks import Remarks
 from tasks.exposure.headings import Headings, check_unknown_columns
 from tasks.exposure.products import OTHER_NAMES, PRODUCTS, Product
 from tasks.exposure.products.cross_currency import CrossCurrencySwap
-from tasks.exposure.products.swaps import Swap
+from tasks.exposure.products.option_columns import NO_TERM
+from tasks.exposure.products.rate_options import SwaptionTrade, SwapWithOptions
 from tasks.exposure.rows import decimal_mark_of, pairs_in, plain_name, warn_by_remark
 from tasks.exposure.trade_row import TradeContext, TradeRow
 
@@ -40,8 +41,9 @@ _OTHER_HEADINGS = {
     "notional": ("notional_amount", "nominal", "principal"),
     "start": ("start_date", "startdate", "effective_date", "effective"),
     "maturity": ("maturity_date", "maturitydate", "end_date", "enddate", "termination_date"),
-    "side": ("pay_receive", "pay_rec", "direction", "buy_sell"),
+    "side": ("pay_receive", "pay_rec", "direction", "buy_sell", "position"),
     "fixed_rate": ("fixedrate",),
+    "position": ("long_short", "longshort"),
     "frequency": ("fixed_frequency", "payment_frequency"),
     "float_frequency": ("floating_frequency",),
     "day_count": ("daycount", "fixed_day_count"),
@@ -49,12 +51,17 @@ _OTHER_HEADINGS = {
     "amortisation": ("amortization",),
 }
 _PRODUCTS_BY_NAME = PRODUCTS | {other: PRODUCTS[name] for name, others in OTHER_NAMES.items() for other in others}
+# On a term index, these keep the periods that they are written in. A swaption does as its swap.
+_KEEPING_PERIODS = (SwapWithOptions, SwaptionTrade, CrossCurrencySwap)
 _NUMBER_COLUMNS = ("notional", "other_notional", "fixed_rate", "other_fixed_rate", "spread", "other_spread", "strike")
+_LISTS_OF_DATES = ("amortisation", "exercise", "call_dates")
 _MOST_CASH_FLOWS = 20_000_000
 
 # A trade may have no use for a filled cell if the cell says nothing: it is 0 or no, or repeats its stand-in.
 _IDLE_AT_ZERO = ("spread", "other_spread", "strike", "near_strike", "other_notional", "payment_lag", "lookback")
-_IDLE_AS_NO = ("mtm_reset", "compounding")
+_IDLE_AS_NO = ("mtm_reset", "compounding", "exercise", "call_dates")
+_LIMITS = ("cap", "floor")  # for these, 0 is a rate
+_OF_OPTIONS_ALONE = ("position", "settlement", "volatility")  # under these headings, other trades hold other things
 _STAND_INS = {
     "other_currency": "currency",
     "frequency": "float_frequency",
@@ -105,7 +112,7 @@ def read_trades(
     decimal_mark = decimal_mark_of(records, _NUMBER_COLUMNS)
 
     def row_of(record: RecordRow) -> TradeRow:
-        keeps_periods = _PRODUCTS_BY_NAME.get(plain_name(record.text("type"))) in (Swap, CrossCurrencySwap)
+        keeps_periods = _PRODUCTS_BY_NAME.get(plain_name(record.text("type"))) in _KEEPING_PERIODS
         return TradeRow(record, context, days, decimal_mark, keeps_periods)
 
     live_records = {name: record for name, record in records_by_id.items() if not row_of(record).has_matured}
@@ -199,7 +206,7 @@ def _dates_by_text(records: Sequence[RecordRow], date_format: str | None, remark
     """Read all the file's dates together, since one may settle the order of day and month for the rest."""
     first_places: dict[str, str] = {}
     for record in records:
-        steps = (when for when, _ in pairs_in(record.text("amortisation")))
+        steps = (when for field in _LISTS_OF_DATES for when, _ in pairs_in(record.text(field)))
         for text in (record.text("start"), record.text("maturity"), *steps):
             first_places.setdefault(text, record.place)
     texts = [text for text in first_places if looks_like_date(text, date_format)]
@@ -213,9 +220,12 @@ def _require_all_used(row: TradeRow) -> None:
     for field in unread:
         if _says_nothing(field, row.record.fields, unread):
             continue
+        if field in _OF_OPTIONS_ALONE:
+            row.remarks.append(f"{field} was not used, since these trades hold no option that it applies to")
+            continue
         type_name = row.text("type")
         cure = "move it to the column that is meant"
-        if field.startswith("other_") and _PRODUCTS_BY_NAME[plain_name(type_name)] is Swap:
+        if field.startswith("other_") and _PRODUCTS_BY_NAME[plain_name(type_name)] is SwapWithOptions:
             cure = "make its type cross_currency_swap or basis_swap"
         refusal = row.refusal(field, f"This {type_name} has no use for it. Empty the cell, or {cure}.")
         raise BadInput(*refusal.args, " To pass over the whole column, name it in ", Option("ignore_columns"), ".")
@@ -226,7 +236,9 @@ def _says_nothing(field: str, cells: Mapping[str, str], unread: Sequence[str]) -
     if field in _IDLE_AT_ZERO:
         return bool(parse_numbers([text]).values[0] == 0)
     if field in _IDLE_AS_NO:
-        return plain_name(text) in ("no", "n", "false", "0", "simple")
+        return text.lower() in (*NO_TERM, "0", "simple")
+    if field in _LIMITS:
+        return text.lower() in NO_TERM
     stand_in = _STAND_INS.get(field)
     return stand_in is not None and stand_in not in unread and text.upper() == cells.get(stand_in, "").upper()
 

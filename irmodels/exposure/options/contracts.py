@@ -81,7 +81,8 @@ def swaption_terms(
         floating = replace(floating, fixing=None)
     stages = _stages(_from_exercise(fixed, exercises), _from_exercise(floating, exercises), exercises, fixings)
     if isinstance(source, GivenVolatility):
-        return SwaptionTerms(stages, GivenVariance(source, exercises, exercises), np.zeros(len(stages)))
+        zeros = np.zeros(len(stages))
+        return SwaptionTerms(stages, GivenVariance(source, exercises, exercises), skews=zeros, ageings=zeros)
 
     system = source.rates[fixed.currency]
     swaps = [_bonds_today(stage.flows, today) for stage in stages]
@@ -90,8 +91,8 @@ def swaption_terms(
         swap_rate_move(system, exercise, _joined(swaps[number:]), _joined(annuities[number:]))
         for number, exercise in enumerate(exercises)
     ]
-    variance = ModelVariance(system, np.array([move.loading for move in moves]), exercises, exercises)
-    return SwaptionTerms(stages, variance, np.array([move.skew for move in moves]))
+    loadings, skews, ageings = map(np.array, zip(*moves, strict=True))
+    return SwaptionTerms(stages, ModelVariance(system, loadings, exercises, exercises), skews, ageings)
 
 
 def _from_exercise(leg: _Leg, exercises: Array) -> _Leg:

@@ -18,8 +18,9 @@ from irmodels.pricing.basket import Basket
 from irmodels.pricing.formulas import implied_deviation
 from irmodels.stats.correlation import cholesky_factor
 
-_FARTHEST_FITTED_STRIKE = 4.5  # in deviations; further out, a price has too few digits to imply a volatility
-_LARGEST_SKEW = 0.5  # the change in volatility from the forward to the strike, beyond which a slope says nothing
+_NEWTON_STEPS = 4
+_FARTHEST_FITTED_STRIKE = 6.0  # in deviations; further out, a price has too few digits to imply a volatility
+_LARGEST_FALL = 0.5  # in volatility from the forward to the strike; beyond it, a slope says nothing
 
 
 @dataclass(frozen=True)
@@ -74,11 +75,13 @@ class GaussianDynamics:
 class SwapRateMove(NamedTuple):
     """How a swap's value moves until an expiry: as a normal variable, scaled by its annuity + `skew` x its value.
 
-    That variable moves with the state at the expiry by `loading`.
+    That variable moves with the state at the expiry by `loading`. As its variance is used up, the volatility of what
+    is left changes evenly, in all by the share `ageing`.
     """
 
     loading: Array
     skew: float
+    ageing: float
 
 
 def swap_rate_move(system: LinearSystem, expiry: float, swap: Payments, annuity: Payments) -> SwapRateMove:
@@ -100,15 +103,29 @@ def swap_rate_move(system: LinearSystem, expiry: float, swap: Payments, annuity:
     rate_shocks = at_the_money @ bond_shocks
     deviation = float(np.linalg.norm(rate_shocks))
     if deviation == 0:
-        return SwapRateMove(np.zeros(system.size), 0.0)
+        return SwapRateMove(np.zeros(system.size), skew=0.0, ageing=0.0)
 
     # The slope of the volatility is the rate's second derivative along its own direction, over the first's square.
     along_rate = bond_shocks @ rate_shocks / deviation
     slope = (at_the_money @ along_rate**2 - 2 * deviation * weights @ along_rate) / deviation**2
-    if abs(moneyness) > _FARTHEST_FITTED_STRIKE * deviation or abs(slope * moneyness) > _LARGEST_SKEW:
-        return SwapRateMove(at_the_money @ bond_loadings, skew=0.0)
+    level = 1 - min(slope * moneyness, _LARGEST_FALL)  # the volatility at the strike, over that at the forward
+    skew = float(slope / 2 / level)
+    if abs(moneyness) < _FARTHEST_FITTED_STRIKE * deviation:
+        time_value = Basket(-values if moneyness > 0 else values, bond_shocks).option()
+        if time_value > 0:
+            level = implied_deviation(time_value, moneyness, 0.0, shift=None) / (1 + skew * moneyness) / deviation
+    return SwapRateMove(level * at_the_money @ bond_loadings, skew, _ageing(at_the_money, weights, along_rate))
 
-    skew = float(slope / 2 / (1 - slope * moneyness))
-    time_value = Basket(-values if moneyness > 0 else values, bond_shocks).option()
-    exact_deviation = implied_deviation(time_value, moneyness, 0.0, shift=None) / (1 + skew * moneyness)
-    return SwapRateMove(at_the_money @ bond_loadings * exact_deviation / deviation, skew)
+
+def _ageing(at_the_money: Array, annuity: Array, loadings: Array) -> float:
+    """Return the `ageing` of a swap's rate, from its bonds' values today and their loadings on one normal variable.
+
+    Convexity bends the curve as time passes. So at the expiry, the same swap rate comes with another volatility.
+    """
+    shock = 0.0
+    for _ in range(_NEWTON_STEPS):
+        growths = np.exp(loadings * (shock - loadings / 2))
+        slope = at_the_money @ (growths * loadings)
+        shock -= float(at_the_money @ growths / slope)
+    at_expiry = slope / (annuity @ growths) / (at_the_money @ loadings)
+    return float((at_expiry - 1) / (at_expiry + 1)) if _LARGEST_FALL < at_expiry < 1 / _LARGEST_FALL else 0.0

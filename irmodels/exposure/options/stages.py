@@ -36,12 +36,14 @@ class SwaptionTerms:
     """The right to enter a swap once, at the start of any of its stages.
 
     `variance` is that of the rate of the swap that each exercise enters, and starts at that exercise. The swap's value
-    moves by that rate's move, times its scale: its annuity + skew x its value.
+    moves by that rate's move, times its scale: its annuity + skew x its value. The deviation that is left changes by
+    its ageing, times the share of the variance that has been used up.
     """
 
     stages: Sequence[Stage]
     variance: Variance
     skews: Array
+    ageings: Array
 
     @property
     def exercises(self) -> Array:
@@ -108,6 +110,9 @@ class StageTable:
         self.exercises = np.concatenate([swaption.exercises for swaption in swaptions])
         self.decided_on = market.times.searchsorted(self.exercises - SAME_TIME)
         self._deviations = deviations_left([swaption.variance for swaption in swaptions], market.times)
+        today = self._deviations[0]
+        used_up = 1 - np.divide(self._deviations, today, np.ones_like(self._deviations), where=today > 0) ** 2
+        self._deviations *= 1 + used_up * np.concatenate([swaption.ageings for swaption in swaptions])
         self._skews = np.concatenate([swaption.skews for swaption in swaptions])
 
         flows = [_never_fixed(stage.flows) for stage in stages]

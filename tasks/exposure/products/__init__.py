@@ -7,7 +7,9 @@ from irmodels.exposure.positions import Position
 from tasks.exposure.products.cross_currency import CrossCurrencySwap
 from tasks.exposure.products.exchanges import Fee, FxForward, FxSwap
 from tasks.exposure.products.fra import Fra
-from tasks.exposure.products.swaps import BasisSwap, Swap
+from tasks.exposure.products.fx_option import FxOption
+from tasks.exposure.products.rate_options import Cap, Collar, Floor, SwaptionTrade, SwapWithOptions
+from tasks.exposure.products.swaps import BasisSwap
 from tasks.exposure.products.zero_coupon import ZeroCouponSwap
 from tasks.exposure.trade_row import TradeRow
 
@@ -33,7 +35,7 @@ class Product(Protocol):
 
 
 PRODUCTS: dict[str, type[Product]] = {
-    "swap": Swap,
+    "swap": SwapWithOptions,
     "basis_swap": BasisSwap,
     "zero_coupon_swap": ZeroCouponSwap,
     "fra": Fra,
@@ -41,6 +43,11 @@ PRODUCTS: dict[str, type[Product]] = {
     "fx_swap": FxSwap,
     "cross_currency_swap": CrossCurrencySwap,
     "fee": Fee,
+    "cap": Cap,
+    "floor": Floor,
+    "collar": Collar,
+    "swaption": SwaptionTrade,
+    "fx_option": FxOption,
 }
 # Other names under which desks book the same products.
 OTHER_NAMES = {
@@ -51,5 +58,7 @@ OTHER_NAMES = {
     "fx_forward": ("fx_fwd", "fxfwd", "fxforward", "fx_outright", "outright"),
     "fx_swap": ("fxswap",),
     "cross_currency_swap": ("xccy_swap", "xccy", "ccs", "ccirs", "cirs", "crosscurrencyswap"),
-    "fee": ("payment", "cash_flow", "upfront_fee"),
+    "fee": ("payment", "cash_flow", "upfront_fee", "premium"),
+    "swaption": ("european_swaption", "bermudan_swaption"),
+    "fx_option": ("fxoption", "fxo", "currency_option"),
 }
