@@ -5,16 +5,19 @@ import importlib
 import logging
 import os
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import partial, wraps
 from typing import Any
 
 from flows.console import ConsoleRunner
 from flows.request import JobRequest
+from irmodels.errors import BadInput
 from storage.io.urls import redact
 from tasks.runtime.interrupts import children_ignoring_interrupts
 
@@ -26,11 +29,34 @@ _MOST_TASKS_LISTED = 200  # by the server in one answer
 def carry_out(request: JobRequest, direct: bool) -> dict[str, Any]:
     """Run any job, without Prefect if `direct`, and return its summary."""
     if direct:
-        with ConsoleRunner() as runner:
-            return request.execute(runner).summary
+        return _run_directly(request)
 
     request.validate()
     return _run_flow(request)
+
+
+@contextmanager
+def using_server() -> Iterator[None]:
+    """Prepare a command that has no use without a lasting Prefect server, and say so plainly if there is none."""
+    _configure_prefect()
+    from prefect.settings import get_current_settings
+
+    server_url = get_current_settings().api.url
+    if not server_url:
+        raise BadInput("This command needs the Prefect server that runs the deployments. Set PREFECT_API_URL to it.")
+    try:
+        yield
+    except Exception as error:
+        if not _is_server_fault(error):
+            raise
+        raise BadInput(
+            f"No Prefect server answers at {redact(server_url)}. Start it, or mend PREFECT_API_URL."
+        ) from None
+
+
+def _run_directly(request: JobRequest) -> dict[str, Any]:
+    with ConsoleRunner() as runner:
+        return request.execute(runner).summary
 
 
 def _run_flow(request: JobRequest) -> dict[str, Any]:
@@ -45,8 +71,15 @@ def _run_flow(request: JobRequest) -> dict[str, Any]:
 
     server_url = get_current_settings().api.url
     if not server_url:
-        print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
-        _start_temporary_server(meanwhile=request.warm_up)
+        try:
+            _start_temporary_server(meanwhile=request.warm_up)
+        except (OSError, RuntimeError) as error:
+            _warn(
+                f"Prefect's temporary server cannot start in {get_current_settings().home} "
+                f"({getattr(error, 'strerror', None) or 'it gave no answer'}). The run goes on without it, and will "
+                "not be in its history. Set PREFECT_HOME to a new folder that can be written, or add --direct."
+            )
+            return _run_directly(request)
 
     module_name, _, flow_name = request.flow.rpartition(".")
     flow = copy.copy(getattr(importlib.import_module(module_name), flow_name))
@@ -78,18 +111,36 @@ def _configure_prefect() -> None:
     os.environ.setdefault("PYTHONSAFEPATH", "1")
     # Otherwise each batch of logs that a lost server does not take would print an error.
     logging.raiseExceptions = False
+    # Only the temporary server needs that folder, and its start gives a warning that holds the cure.
+    warnings.filterwarnings("ignore", "Failed to create the Prefect home directory")
 
 
 def _start_temporary_server(meanwhile: Callable[[], None]) -> None:
     """Start Prefect's temporary server from another thread, and call `meanwhile` in this one."""
     from prefect import get_client
 
+    _require_writable_home()
+    print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
     importlib.import_module("prefect.server.api.server")  # here, so that two threads do not import at once
     with ThreadPoolExecutor(1) as thread:
         with children_ignoring_interrupts():  # the server must outlive Ctrl-C, to record how the run ended
             starting = thread.submit(copy_context().run, partial(get_client, sync_client=True))
         meanwhile()
         starting.result()
+
+
+def _require_writable_home() -> None:
+    """Raise OSError if the temporary server cannot write its database, which Prefect would take minutes to admit."""
+    from prefect.settings import get_current_settings
+
+    settings = get_current_settings()
+    database_url = settings.server.database.connection_url
+    if database_url and str(settings.home) not in database_url.get_secret_value():
+        return
+
+    settings.home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=settings.home, buffering=0) as trial:
+        trial.write(b"trial")  # a full disk still takes an empty file
 
 
 def _recording_into(outcome: Future, flow_function: Callable[..., Any]) -> Callable[..., Any]:
