@@ -28,6 +28,8 @@ COMMANDS = (
     "backtest",
     "exposure",
     "export",
+    "alerts",
+    "fill",
 )
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)

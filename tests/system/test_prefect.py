@@ -37,11 +37,11 @@ def retry_in_the_ui(page, server, run_id):
     return server.ended(run_id, attempt=2)
 
 
-def test_the_evening_deployment_runs_one_at_a_time_on_a_schedule(server):
+def test_the_evening_deployment_runs_on_a_schedule_and_takes_no_slot(server):
     evening = server.deployment("end-of-day")
     [schedule] = (scheduled["schedule"] for scheduled in evening["schedules"])
     assert (schedule["cron"], schedule["timezone"]) == ("30 18 * * 1-5", evening["parameters"]["market_timezone"])
-    assert evening["global_concurrency_limit"]["limit"] == 1 and not evening["path"]
+    assert not evening["global_concurrency_limit"] and not evening["path"]
 
 
 def test_a_scheduled_run_fails_without_its_days_data_and_a_retry_keeps_its_date(server, page):
