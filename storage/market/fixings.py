@@ -36,7 +36,8 @@ _THE_FIXING = re.compile(r"(rate|close|last|px_last|value|obs_value|fixing)\b.*"
 _TRIMMED_MEAN = "volume-weighted trimmed mean rate"  # the ECB's words for ESTR itself
 _PER_UNIT = {"percent": 100.0, "bp": 10_000.0}
 _FAR_FROM_CURVE = 0.01
-_RECENT_DAYS = np.timedelta64(31, "D")
+_RECENT_DAYS = np.timedelta64(31, "D")  # a fixing that is no older should be near today's curve
+_COMPARABLE_DAYS = np.timedelta64(366, "D")  # one that is no older still tells decimals from percent
 
 
 def read_fixings(
@@ -112,7 +113,7 @@ def _as_decimals(name: str, column: Column, today: np.datetime64, short_rate: fl
     numbers = column.numbers
     known = np.flatnonzero(np.isfinite(numbers.values) & (column.dates <= today))
     latest = known[column.dates[known].argmax()] if len(known) else None
-    can_compare = short_rate is not None and latest is not None and today - column.dates[latest] <= _RECENT_DAYS
+    can_compare = short_rate is not None and latest is not None and today - column.dates[latest] <= _COMPARABLE_DAYS
 
     divisors = np.full(len(numbers.values), _PER_UNIT["percent"])
     if can_compare and not numbers.units and "%" not in "".join(column.labels):
@@ -124,7 +125,8 @@ def _as_decimals(name: str, column: Column, today: np.datetime64, short_rate: fl
         divisors[position] = _PER_UNIT[unit]
 
     rates = numbers.values / divisors
-    if can_compare and abs(rates[latest] - short_rate) > _FAR_FROM_CURVE:
+    is_recent = can_compare and today - column.dates[latest] <= _RECENT_DAYS
+    if is_recent and abs(rates[latest] - short_rate) > _FAR_FROM_CURVE:
         remarks.warn(
             f"The {name} fixing of {column.dates[latest]} was read as {rates[latest]:.3%}, while today's curve "
             f"starts at {short_rate:.3%}. Check the file, whose rates should be in percent."

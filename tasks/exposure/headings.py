@@ -14,22 +14,36 @@ _TRADE_TERMS = re.compile(
     r"option\w*|barrier|knock\w*|digital|range|trigger|strike|gearing|leverage|multiplier|averag\w*|arrears|lockout|"
     r"cut_?off|shift|look_?back|lag|delay|reset\w*|mtm_notional|compound\w*|cms|inflation|cpi|quanto|ndf|"
     r"(non_?)?deliverable|step\w*|amorti[sz]\w*|accret\w*|exchanges?|up_?front|premium|fees?|spread|margin|stub|"
-    r"notional_schedule|freq(uency)?|day_?count|dcc|basis|index|calendar|roll|fixing"
+    r"notional_schedule|freq(uency)?|day_?count|dcc|basis|index|calendar|roll|fixing|in_?arrears|"
+    r"(ref(erence)?|float(ing)?|min(imum)?|max(imum)?)_?rate|benchmark|business_?day|bdc|holiday|eom|offset|"
+    r"observation|first_?coupon|sinking|participation"
 )
 _CREDIT_TERMS = re.compile(
     r"threshold|mta|transfer|independent|margin\w*|mpor|collateral|balance|haircut|rounding|trigger|downgrade|"
-    r"frequency|hazard|cds|spread|recovery|lgd|pd|im|vm"
+    r"frequency|hazard|cds|spread|recovery|lgd|pd|ia|im|vm|one_?way|unilateral"
 )
 _CONTRACT_TERMS = {"trade": _TRADE_TERMS, "netting set": _CREDIT_TERMS}
+# A heading such as FloorRate or IsCallable arrives as one word, in which these may stand before and after the term.
+_JOINED_BEFORE = r"is|has|rate|index|float(ing)?|fixed|pay(ment)?|rec(eive)?|obs(ervation)?|notional|min(imum)?|initial"
+_JOINED_AFTER = r"rate|date|day|level|type|amount|period|schedule|flag|name|strike|convention|bp"
+# Headings that report on a trade, although they have the word of a term: Spread DV01, or Last Reset Date.
+_REPORTS = re.compile(
+    r"(^|_)(dv01|pv01|cs01|delta|gamma|vega|pnl)(_|$)|^(last|next|prev|previous)_?(reset|fixing)_?date$"
+)
 # A cell that says that its term does not apply. A cap, a floor or a strike of 0 does apply.
 _DOES_NOT_APPLY = re.compile(r"no?|none|false|off|0+([.,]0*)? ?(%|bps?)?")
-_APPLIES_AT_ZERO = re.compile(r"(cap|floor|strike|barrier)(_\w+)?|\w+_(cap|floor|strike|barrier)")
+_APPLIES_AT_ZERO = re.compile(
+    r"(\w+_|rate|index)?(cap|floor|strike|barrier|(min|max)(imum)?_?rate)(s|rate|level|_\w+)?"
+)
 _NEUTRAL_AT_ONE = re.compile(r"\w*(gearing|leverage|multiplier)\w*")
 
 
 @dataclass(frozen=True)
 class Headings:
-    """What the user says of the files' headings: the column that each of `renamed` is, and which to pass over."""
+    """What the user says of the files' headings: the column that each of `renamed` is, and which to pass over.
+
+    An ignored heading is renamed too, so that one such as start_date is not first taken for the column start.
+    """
 
     renamed: Mapping[str, str] = field(default_factory=dict)
     ignored: Collection[str] = ()
@@ -45,11 +59,12 @@ class Headings:
             columns = {heading: name for heading, _, name in pairs}
         ignored = [ignore_columns] if isinstance(ignore_columns, str) else ignore_columns
         renamed = {field_name(heading): field_name(name) for heading, name in columns.items()}
-        return cls(renamed, {field_name(heading) for heading in ignored})
+        set_aside = {heading: f"{heading} (ignored)" for heading in map(field_name, ignored)}
+        return cls(renamed | set_aside, {*set_aside, *set_aside.values()})
 
     def require_known(self, names: Collection[str]) -> None:
         """Refuse a heading that is renamed to none of the columns that the files can have."""
-        unknown = [name for name in self.renamed.values() if name not in names]
+        unknown = [name for name in self.renamed.values() if name not in names and name not in self.ignored]
         if unknown:
             raise BadInput(Option("columns"), f": there is no column '{unknown[0]}'. {did_you_mean(unknown[0], names)}")
 
@@ -69,8 +84,8 @@ def check_unknown_columns(
 
     dropped = {}
     for heading in unknown:
-        if re.search(rf"(^|_)({_CONTRACT_TERMS[row_kind].pattern})\d*(_|$)", heading):
-            names = [name for name, record in records.items() if _applies(heading, record.text(heading))]
+        if _speaks_of_term(heading, _CONTRACT_TERMS[row_kind]):
+            names = [name for name, record in records.items() if _applies(heading, record)]
             if names:
                 dropped[heading] = names
     if dropped:
@@ -88,9 +103,17 @@ def check_unknown_columns(
         remarks.warn(f"Columns that mean nothing here were not used: {listing(unknown)}.{hint}")
 
 
-def _applies(heading: str, cell: str) -> bool:
-    """Tell whether a cell under the heading of a term says that the term applies."""
-    text = cell.lower()
+def _speaks_of_term(heading: str, terms: re.Pattern[str]) -> bool:
+    """Tell whether a word of a heading is one of the `terms`, alone, in the plural, or joined to a usual neighbour."""
+    word = rf"(^|_)({_JOINED_BEFORE})?({terms.pattern})({_JOINED_AFTER})?s?\d*(_|$)"
+    return bool(re.search(word, heading)) and not _REPORTS.search(heading)
+
+
+def _applies(heading: str, record: RecordRow) -> bool:
+    """Tell whether a row's cell under the heading of a term says that the term applies."""
+    text = record.text(heading).lower()
+    if text == record.text("index").lower():  # it repeats the index, which is valued
+        return False
     if _NEUTRAL_AT_ONE.fullmatch(heading):
         return not re.fullmatch(r"|1([.,]0*)?|100 ?%", text)
     if text.startswith("0") and _APPLIES_AT_ZERO.fullmatch(heading):

@@ -208,7 +208,10 @@ def _unused_cells(row: Row) -> list[str]:
     """Remark on each filled cell that an empty one has left without a use."""
     remarks = []
     for field in row.unread(NETTING_COLUMNS[1:]):
-        if row.text(field).strip("0.,"):
+        is_zero = not row.text(field).strip("0.,")
+        if field == "own_threshold" and is_zero:
+            remarks.append("own_threshold was not used, since threshold is empty. If only we post, make that unlimited")
+        elif not is_zero:
             needed = field.replace("recovery", "hazard_rate") if "recovery" in field else "threshold"
             remarks.append(f"{field} was not used, since {needed} is empty")
     return remarks

@@ -218,6 +218,8 @@ class TradeRow(Row):
         start, maturity = self._dates
         if maturity <= start:
             raise self.refusal("maturity", f"It must lie after the start, which is {start}. Give the start.")
+        if self.record.text("start") in self._days and self.record.text("maturity") not in self._days:
+            self.remarks.append("maturity is a period, and was counted from now and not from start. A date is surer")
         dates = self.rules.unadjusted_dates(start, maturity, frequency) if frequency else self._dates
         schedule = LegSchedule.on_dates(dates, self.rules, day_count, self.context.clock, payment_lag)
         if not len(schedule.accruals):

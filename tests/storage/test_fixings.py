@@ -69,3 +69,9 @@ def test_units_are_checked_against_todays_curve():
 def test_two_rates_for_one_day_are_refused():
     with pytest.raises(BadInput, match="2026-12-17 has two different values for SOFR"):
         read("date,SOFR\n2026-12-16,3.52\n2026-12-17,3.50\n2026-12-17,3.51\n")
+
+
+def test_a_term_fixing_of_some_months_ago_is_told_from_percent_too():
+    fixings, [warning] = read("date,EURIBOR-6M\n2026-08-17,0.031\n")
+    assert list(fixings["EURIBOR-6M"].values()) == [0.031] and "read as decimals" in warning
+    assert not read("date,EURIBOR-6M\n2026-08-17,2.1\n")[1]

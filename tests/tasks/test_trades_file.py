@@ -6,7 +6,7 @@ import pytest
 from irmodels.errors import BadInput
 from tasks.exposure import trades as trades_file
 from tasks.exposure.step import compute_exposure
-from tests.books import said, swap, table
+from tests.books import forward, said, swap, table
 from tests.cubes import risk_neutral
 from tests.support import command, run_directly
 
@@ -110,3 +110,61 @@ def test_an_absurd_notional_or_number_of_cash_flows_is_refused(cube, monkeypatch
     monkeypatch.setattr(trades_file, "_MOST_CASH_FLOWS", 10_000)
     with pytest.raises(BadInput, match=r"trade B\): the book passes 10,000 cash flows"):
         compute_exposure(cube, table(swap("A", frequency="1D"), swap("B", frequency="1D")))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("FloorRate", 0),
+        ("CallDate", "2030-01-15"),
+        ("IsCallable", "Y"),
+        ("PaymentLag", 2),
+        ("floors", "1%"),
+        ("min_rate", 0),
+        ("Reference Rate", "ESTR"),
+        ("Business Day Convention", "Following"),
+    ],
+)
+def test_a_term_is_noticed_however_its_heading_is_spelt(cube, heading, cell):
+    with pytest.raises(BadInput, match="terms that cannot be valued"):
+        compute_exposure(cube, table(swap(**{heading: cell})))
+
+
+def test_columns_that_report_on_a_trade_only_get_a_warning(cube):
+    cells = {"Spread DV01": 950, "Last Reset Date": "2025-01-13", "Rate Index Name": "ESTR", "Input": "x", "Capital": 9}
+    assert said(compute_exposure(cube, table(swap(index="ESTR", **cells))), "were not used: spread_dv01")
+
+
+def test_an_ignored_heading_does_not_stand_in_for_a_column(cube):
+    book = table(swap("plain"), swap("odd", **{"Start Date": "5Y"}))
+    values = compute_exposure(cube, book, ignore_columns=["Start Date"]).trade_values.value
+    assert values[0] == values[1]
+
+
+def test_an_ois_is_never_valued_on_a_term_rate(cube):
+    with pytest.raises(BadInput, match="An OIS needs the overnight index"):
+        compute_exposure(cube, table(swap(type="OIS")))
+    values = compute_exposure(cube, table(swap("A", type="OIS", index="ESTR"), swap("B", index="ESTR"))).trade_values
+    assert values.value[0] == values.value[1]
+
+
+def test_an_overnight_rate_that_cannot_compound_is_warned_of(tmp_path):
+    settings = risk_neutral(paths=128, step="1Y")
+    settings["currencies"]["EUR"]["secondary"] = {"EONIA": {"curve": {"flat": 0.02}}}
+    exposure = compute_exposure(run_directly(tmp_path, settings).cube, table(swap(index="EONIA")))
+    assert said(exposure, "EONIA is no market index")
+
+
+def test_our_threshold_of_zero_is_not_dropped_in_silence(cube):
+    exposure = compute_exposure(cube, table(swap()), table({"netting_set": "S", "own_threshold": 0}))
+    assert said(exposure, "own_threshold was not used")
+
+
+def test_an_fx_swaps_first_exchange_needs_its_date(cube):
+    with pytest.raises(BadInput, match="Give the date of the first exchange"):
+        compute_exposure(cube, table(forward(type="fx_swap", near_strike=0.9)))
+
+
+def test_a_maturity_that_could_be_the_length_of_a_dated_trade_is_doubted(cube):
+    book = table(swap("mixed", start="2027-01-15"), swap("periods", start="2Y"))
+    assert said(compute_exposure(cube, book), "not from start. A date is surer: mixed.")

@@ -59,6 +59,8 @@ class FxSwap(KnownPayments):
         bought = row.choice("side", _FX_SWAP_SIDES) * row.size("notional")
         exchanges = {row.maturity: (bought, far_rate(row))}
         if row.has("near_strike"):
+            if not row.has("start"):
+                raise row.refusal("start", "Give the date of the first exchange, or empty near_strike if that is past.")
             exchanges[row.start] = (-bought, row.exchange_rate("near_strike"))
         elif row.start > SAME_TIME:
             raise row.refusal("near_strike", "The first exchange is still to come. Give its exchange rate.")

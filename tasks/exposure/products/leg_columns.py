@@ -1,5 +1,6 @@
 """Reading one leg of a swap from a trade's row. A market index fills the cells that are left empty."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,15 +23,19 @@ FLOATING_COLUMNS = ("index", "spread", "fixing", "lookback")
 SECOND_LEG_COLUMNS = ("other_frequency", "other_day_count", "other_index", "other_spread", "other_fixing")
 
 _COMPOUNDINGS = {"simple": False, "none": False, "annual": True, "yearly": True}
+_SPEAKS_OF_OVERNIGHT_RATE = re.compile(
+    r"(?<![a-z])(ois|overnight|fed[ _-]?funds?|effr|eonia|corra|aonia|nziona|swestr|nowa|destr|sora|honia)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class LegColumns:
-    """Where a leg's terms stand in a row.
+    """The columns of a trade's row that describe one of its legs.
 
-    `prefix` is that of its rate, spread and fixing. Its frequency and day count are in the first filled of the columns
-    that start with its `schedule_prefixes`. Where those are empty, a leg that is not the first of its trade takes the
-    first leg's, which have no prefix.
+    The names of the columns for the leg's rate, spread and fixing start with `prefix`, as in other_spread. Those for
+    its frequency and day count start with one of `schedule_prefixes`, and the first that is filled is used. If none is,
+    the leg takes the columns frequency and day_count, which are the first leg's.
     """
 
     row: TradeRow
@@ -97,6 +102,11 @@ class LegColumns:
         row = self.row
         curve = row.curve(self.index_field, currency)
         index = row.market_index(self.index_field)
+        if index is None and _SPEAKS_OF_OVERNIGHT_RATE.search(curve.secondary):
+            row.remarks.append(
+                f"{curve.secondary} is no market index, so it is fixed at each period's start and does not compound "
+                "daily, which understates exposure"
+            )
         spread = row.spread(f"{self.prefix}spread") if has_spread else 0.0
         fixing = self._fixing(currency, schedule, index)
         lookback = row.business_days("lookback") if index and index.is_overnight else 0

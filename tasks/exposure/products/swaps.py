@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from irmodels.conventions.indices import RATE_INDICES
+from irmodels.errors import listing
 from irmodels.exposure.fixings import Fixings
 from irmodels.exposure.legs import FixedLeg, FloatingLeg, SwapLeg
 from irmodels.exposure.positions import Position
@@ -13,9 +15,11 @@ from tasks.exposure.products.leg_columns import (
     SWAP_SIDES,
     LegColumns,
 )
+from tasks.exposure.rows import plain_name
 from tasks.exposure.trade_row import TradeRow
 
 _LONGEST_PLAIN_PERIOD = 1.99  # years; a long stub of a yearly leg is shorter
+_OVERNIGHT_TYPES = ("ois", "overnight_index_swap")
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,7 @@ class Swap(TwoLegs):
 
     @classmethod
     def read(cls, row: TradeRow) -> Self:
+        _require_overnight_index_of_ois(row)
         fixed_notional = row.choice("side", SWAP_SIDES) * row.size("notional")
         currency = row.leg_currency("currency", "index")
         fixed = LegColumns.first(row, is_floating=False)
@@ -87,3 +92,10 @@ class BasisSwap(TwoLegs):
             first.floating_leg(currency, first_schedule, first_notional * outstanding(first_schedule)),
             second.floating_leg(currency, second_schedule, -first_notional * outstanding(second_schedule)),
         )
+
+
+def _require_overnight_index_of_ois(row: TradeRow) -> None:
+    """Refuse a swap whose type says that it compounds an overnight rate, if its index would give it a term rate."""
+    if plain_name(row.text("type")) in _OVERNIGHT_TYPES and not any(index.is_overnight for index in row.indices):
+        overnight = [name for name, index in RATE_INDICES.items() if index.is_overnight]
+        raise row.refusal("index", f"An OIS needs the overnight index that it compounds: {listing(overnight)}.")
