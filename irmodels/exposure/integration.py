@@ -69,7 +69,7 @@ class Quadrature:
         ends = np.stack([bounds[:-1], bounds[1:]], axis=1)
         shares = (ends - times[step, None]) / np.diff(times)[step, None]
         shares[step == 0] = np.sqrt(np.minimum(ends[step == 0] / rise_time, 1))
-        if 0 < holds_until < times[1]:
+        if 0 < holds_until < times[1] + SAME_TIME:
             shares[step == 0] = (middles > holds_until)[step == 0, None]
         return cls(bounds, earlier, later, shares, points.count)
 

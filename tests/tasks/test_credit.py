@@ -217,3 +217,29 @@ def test_shares_are_whole_for_a_lone_trade_and_empty_without_cva(cube):
     exposure = compute_exposure(cube.isel(path=slice(128)), trades, table({"netting_set": "A", **CREDIT}))
     np.testing.assert_array_equal(exposure.trade_values.cva, [exposure.netting_sets.cva[0], np.nan])
     assert said(exposure, "no collateral or CVA: B")
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"threshold": 1},
+        {"threshold": 15_000},
+        {"threshold": 60_000},
+        {"threshold": 0, "own_threshold": "unlimited"},
+        {"threshold": "unlimited", "own_threshold": 0},
+    ],
+)
+def test_collateralised_figures_on_a_quarterly_grid_are_those_of_a_monthly_one(fx_alone, terms):
+    """The first step is a quarter of the forward's life, so its shape weighs in every figure."""
+    own_credit = {"own_hazard_rate": 0.02, "own_recovery": 0.4}
+    book = table(at_the_money(1)), table({"netting_set": "F", "margin_period": "10BD", **CREDIT, **own_credit, **terms})
+    fine, coarse = (
+        figures(compute_exposure(fx_alone.isel(time=slice(0, None, months)), *book)).loc["F", ["epe", "cva", "dva"]]
+        for months in (1, 3)
+    )
+    assert coarse.tolist() == pytest.approx(fine.tolist(), rel=0.05)
+
+
+def test_a_balance_that_is_put_right_at_once_adds_nothing_to_epe(fx_alone):
+    terms = {"netting_set": "F", "threshold": 0, "margin_period": "0D", "collateral_balance": -1e5}
+    assert figures(compute_exposure(fx_alone, table(at_the_money(1)), table(terms))).epe["F"] < 1
