@@ -90,9 +90,6 @@ class RunRequest(JobRequest):
     strict: bool = False
     previous: str | None = None
 
-    def parameters(self) -> dict[str, Any]:
-        return {name: option for name, option in super().parameters().items() if name != "previous" or option}
-
     def settings(self) -> RunFile:
         """Load the run file as this request changes it."""
         return load_settings(self.run_file, self.as_of, self.overrides)

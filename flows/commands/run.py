@@ -23,6 +23,7 @@ def run(
     repair: options.Repair = False,
     strict: options.Strict = False,
     direct: options.Direct = False,
+    previous: options.Previous = None,
 ) -> None:
     """Make a scenario cube and its report from a run file.
 
@@ -38,6 +39,7 @@ def run(
         overwrite=overwrite,
         repair=repair,
         strict=strict,
+        previous=previous,
     )
     summary = make_cube(request, direct)
     conclude(summary, strict)

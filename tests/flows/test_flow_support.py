@@ -47,8 +47,7 @@ def test_a_flow_takes_every_option_of_its_request_with_the_same_default(request_
     module, _, name = request_type.flow.rpartition(".")
     parameters = inspect.signature(getattr(import_module(module), name).fn).parameters
     required = {field.name: "given" for field in fields(request_type) if field.default is MISSING}
-    names = request_type(**required).parameters()
-    untouched_form = {name: parameters[name].default for name in names} | required
+    untouched_form = {field.name: parameters[field.name].default for field in fields(request_type)} | required
     assert request_type.from_parameters(untouched_form) == request_type(**required)
 
 

@@ -13,7 +13,7 @@ from tasks.changes.quantiles import PROBABILITIES, QuantileChanges
 from tasks.changes.snapshot import Snapshot
 from tasks.changes.step import compare_outputs
 from tests.cubes import risk_neutral
-from tests.days import day_settings, expose, make_day, write_book
+from tests.days import expose, make_day, run_command, write_book
 from tests.support import ROOT, SHARED, command, run_directly
 
 NEXT_DAY = "2025-01-16"
@@ -86,7 +86,8 @@ def test_the_day_before_is_found_under_a_root(first_day, tmp_path):
     root = tmp_path / "days"
 
     def report(as_of):
-        return run_directly(tmp_path, day_settings(as_of), out=f"days/{as_of}", previous=str(root)).report
+        assert run_command(tmp_path, root / "{as_of}", "--previous", root, as_of=as_of).status == 0
+        return (root / as_of / "report.html").read_text("utf-8")
 
     assert "no earlier output" in report("2025-01-10")
     shutil.copytree(first_day, root / "ad-hoc")
