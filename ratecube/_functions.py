@@ -205,11 +205,12 @@ def exposure(
         netting: Each netting set's collateral and credit terms, as a file or a DataFrame.
         quantile: The quantile of exposure that PFE stands for.
         date_format: How the trades' dates are written, such as "%d/%m/%Y", where they could be read two ways.
-        full: Return an object with `profiles`, `netting_sets` (EPE, peak PFE, CVA and DVA), `trade_values` and
-            `warnings`, in place of the profiles alone.
+        full: Return an object with `profiles`, `netting_sets` (peak PFE, CVA, DVA, and EPE, the time average of EE),
+            `trade_values` and `warnings`, in place of the profiles alone.
         fixings: The past fixings of the trades' indices in percent, with dates down and a column for each index.
-        integration: How EPE and CVA are summed over time: "trapezoid", or "interval_end" as in ORE.
-        columns: Which column each other heading of the trades or netting is, such as {"Deal Ref": "id"}.
+        integration: How EPE and CVA are summed over time: "trapezoid", or "interval_end" as in the Open Source Risk
+            Engine.
+        columns: The column that each of your own headings stands for, such as {"Deal Ref": "id"}.
         ignore_columns: Headings to pass over, even if they hold terms of a contract.
 
     Returns:
@@ -257,7 +258,7 @@ def backtest(
     Returns:
         A row for each `currency`, `model`, `tenor` and `horizon`, with the columns of a cell in backtest.json, among
         them `coverage_90`, `loss_ratio` and `light`. The tenor "all" pools the rates, and "slope" and "swap" are two
-        test portfolios.
+        test portfolios. `coverage_90` is the share of outcomes within the forecasts' central 90%.
 
     >>> history = read_history(DEMO_HISTORY, kind="par", start="1990-01-01")
     >>> scores = backtest({"USD": history}, ["adaptive", "pca_ou"], horizons=["2Y"], every="1Y")

@@ -102,7 +102,7 @@ class Curves:
 
         Only the first `paths` paths are read, and the title says how many. `currency` is needed if there are several.
         """
-        require_whole(1, paths=paths)
+        require_whole(1, paths=paths)  # 1 is the least that is allowed
         years = parse_period(tenor)
         rates = self.zero(years)
 

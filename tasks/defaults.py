@@ -6,8 +6,8 @@ This module imports no library, so that `ratecube --help` and `import ratecube` 
 from typing import Final
 
 # exposure
-PFE_QUANTILE: Final = 0.95
-INTEGRATION: Final = "trapezoid"
+PFE_QUANTILE: Final = 0.95  # the quantile of exposure that counts as potential future exposure
+INTEGRATION: Final = "trapezoid"  # how exposure is summed over time
 
 # backtest
 HORIZONS: Final = ("2W", "1M", "3M", "6M", "1Y", "2Y", "5Y")

@@ -1,4 +1,4 @@
-"""The part of a run that writes nothing, which is all that `ratecube check` and a lazy cube need."""
+"""The part of a run that writes nothing, which is all that `ratecube check` and a cube that is not stored need."""
 
 from storage.store.step_cache import StepCache
 from tasks.cube.schema import CubeSchema

@@ -12,7 +12,8 @@ from tasks.plan import Plan
 def gaussian_models(plan: Plan) -> dict[str, Any]:
     """Return the systems of the Gaussian short rates and of any risk-neutral exchange rates, fit for JSON.
 
-    The result is empty if no currency has such a model.
+    A system is a model's linear equations, and its drivers are the Brownian motions in them. The result is empty if no
+    currency has such a model.
     """
     economy = plan.economy
     names = [currency.name for currency in plan.currencies]
@@ -33,6 +34,7 @@ def gaussian_models(plan: Plan) -> dict[str, Any]:
 
 
 def _system_numbers(system: LinearSystem) -> dict[str, Any]:
+    """Return the equations dx = feedback x dt + diffusion dW as lists. Their matrices change at the `knots`."""
     return {
         "knots": [float(knot) for knot in system.knots],
         "feedback": np.array([piece.feedback for piece in system.pieces], float).tolist(),

@@ -1,4 +1,8 @@
-"""One currency's market data, as a model sees it."""
+"""One currency's market data, as a model sees it.
+
+The window is the stretch of history that is used for calibration. A tenor has a short history if it lacks part of the
+window, and else a full one. A secondary curve is a further curve of the currency, such as an index's.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

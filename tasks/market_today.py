@@ -13,7 +13,10 @@ _QUARTERS_FROM_60Y_TO_200Y = np.arange(4 * 60, 4 * 200 + 1) / 4
 
 
 def market_today(plan: Plan) -> dict[str, Any]:
-    """Return today's curves, secondary curves and exchange rates, fit for JSON. Exchange rates are in base units."""
+    """Return today's curves, secondary curves and exchange rates, fit for JSON.
+
+    Exchange rates are in units of the base currency.
+    """
     cube_tenors = plan.data.tenors
     curves = {name: market.curve for name, market in plan.data.markets.items() if market.curve}
     secondary_curves = {name: secondary.curve for name, secondary in plan.data.secondary.items()}

@@ -12,6 +12,7 @@ from tasks.settings.base import Matrix, Vector
 
 _MOST_COMPONENTS_SHOWN = 3
 _MOST_VARIANCE_BARS = 8
+_BASIS_POINTS = 1e4  # in a rate of 1
 
 
 class Pca(Record):
@@ -95,7 +96,7 @@ def _components_table(pca: Pca, component_count: int) -> Table:
     rows = []
     for component in range(component_count):
         share = percent(pca.explained[component], 1)
-        volatility = f"{np.sqrt(pca.eigenvalues[component]) * 1e4:.0f} bp"
+        volatility = f"{np.sqrt(pca.eigenvalues[component]) * _BASIS_POINTS:.0f} bp"
         loadings = [f"{loading:.2f}" for loading in pca.loadings[component]]
         rows.append([f"PC{component + 1}", share, volatility, *loadings])
     return Table(columns=["", "Explained", "Volatility", *map(tenor_label, pca.tenors)], rows=rows)

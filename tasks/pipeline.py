@@ -1,4 +1,4 @@
-"""The order of the main job's steps, which is the same under Prefect, with --direct, and from Python."""
+"""The order of the steps of `ratecube run`, which is the same under Prefect, with --direct, and from Python."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -128,7 +128,10 @@ def _build_and_diagnose(plan: Plan, arrays: CubeArrays, repair: bool, workers: W
 
 
 def _snapshot(plan: Plan, arrays: CubeArrays, summary: Summary) -> Snapshot:
-    """Return the run as a comparison sees it. The cube is not yet published, so that it may replace the previous."""
+    """Return what the comparison with the previous output needs of this run.
+
+    It is taken before the cube is published, since publishing may replace that very output.
+    """
     return Snapshot(
         folder=arrays.output.location,
         attributes=cube_frame(plan, arrays.schema).attrs,
@@ -141,7 +144,10 @@ def _snapshot(plan: Plan, arrays: CubeArrays, summary: Summary) -> Snapshot:
 
 
 def _naming_stale_exposure(summary: Summary, output: Output, runner: Runner) -> Summary:
-    """Warn of each exposure whose cube has been replaced. summary.json does not, since a redo would outdate it."""
+    """Warn of each exposure whose cube has been replaced. Return the summary with those warnings.
+
+    summary.json does not get them, since they stop being true once the exposure is computed again.
+    """
     warnings = staleness_warnings([*exposures_beside(output.location), *exposures_elsewhere(output.location)])
     runner.found(Findings(warnings=warnings))
     return summary.model_copy(update={"warnings": [*summary.warnings, *warnings]})

@@ -18,7 +18,7 @@ _REASONS_TO_LEAVE: dict[Condition, str] = {
 
 @dataclass(frozen=True)
 class RetentionRule:
-    """Keep the last so many days, and the last day of so many months. None stands for all months."""
+    """Keep the last so many days, and the last day of so many months, or of all months if that is None."""
 
     keep_last: int
     keep_month_ends: int | None = None
@@ -51,7 +51,8 @@ class Fate(NamedTuple):
 def plan_pruning(root: str, rule: RetentionRule) -> list[Fate]:
     """Decide the fate of each dated folder under a root, oldest first, without changing anything.
 
-    Each series of names is judged by itself, and only its complete days count.
+    A series is the folders whose names differ only in their date. Each is judged by itself, and only its complete days
+    count.
     """
     days = days_under(root)
     if not days:

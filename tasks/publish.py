@@ -28,7 +28,7 @@ def resolved_run_file(plan: Plan) -> dict[str, Any]:
 def provenance_fingerprint(plan: Plan, schema: CubeSchema) -> str:
     """Return a fingerprint of the cube, run file, input files and version. Where the files lie does not count."""
     input_hashes = list(plan.data.hashes.values())
-    # With these, a rerun gives its record to an output that was published without one.
+    # An older output may not record which curves count actual days. Hashing their names makes a rerun add that.
     in_actual_days = [name for names in curves_in_actual_days(plan).values() for name in names]
     return fingerprint("report", schema.fingerprint, plan.run, input_hashes, ratecube_version(), *in_actual_days)
 

@@ -13,8 +13,8 @@ from tasks.runtime.runner import Runner, Steps, naming_currency
 def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, FixingDistribution], list[str]]:
     """Return the distribution of the forwards at their fixings for each currency with a market model, and warnings.
 
-    The distributions come from the recursion of the forwards' moments. With `fast` it carries only their variances,
-    which is quicker and a little rougher.
+    The market model is the LIBOR market model, `lmm`. The distributions come from stepping the forwards' moments
+    through time. With `fast` only their variances are carried along, which is quicker and a little rougher.
     """
     specs = {name: settings.model for name, settings in run.currencies.items()}
     market_models = {name: spec for name, spec in specs.items() if isinstance(spec, LmmSpec)}

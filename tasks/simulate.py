@@ -1,6 +1,7 @@
 """The simulate step: each worker makes a range of paths and writes it straight into the store.
 
-A run with a martingale correction first prices all its paths without storing them, to measure what must be corrected.
+A run with a martingale correction first prices all its paths without storing them, to measure how far they are from
+repricing today's curve. A block is the BLOCK_PATHS paths whose random numbers are drawn together.
 
 A work unit is a range of consecutive paths that are stored in the same chunks.
 """

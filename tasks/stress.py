@@ -2,6 +2,8 @@
 
 Every key is carried over but those that this module replaces or resets. So stress scenarios start from the same curve
 as a run of the same file, whatever keys shape that curve.
+
+The stress model draws ten-day moves of the curve that are like those of a chosen window of history.
 """
 
 from irmodels.errors import BadInput

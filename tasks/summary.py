@@ -46,7 +46,7 @@ class CriterionResult(Record):
 
     name: str
     currency: str
-    source: str
+    source: str  # where the criterion comes from, such as the run file
     statistic: str
     at_least: float | None
     at_most: float | None

@@ -3,12 +3,12 @@
 from irmodels.errors import BadInput
 
 FILE_BYTES = 256 * 2**20  # of one file, as it is stored
-UNPACKED_BYTES = 512 * 2**20  # of all the files of one source, or of what one file unpacks to
+UNPACKED_BYTES = 512 * 2**20  # of all the files of one input, or of what one file unpacks to
 FILES = 20_000  # that a glob matches, or an archive holds
-LINES = 4_000_000
+LINES = 4_000_000  # of one text file
 XML_TAGS = 4_000_000
-COLUMNS = 50_000
-CELLS = 50_000_000
+COLUMNS = 50_000  # of one table
+CELLS = 50_000_000  # of one table
 UNPACKED_CELLS = 10_000_000  # of a Parquet or XML file, in which a few bytes can stand for many cells
 TENORS = 2_000
 

@@ -23,10 +23,9 @@ from irmodels.errors import BadInput, Option
 from storage.io import s3
 from storage.io.urls import is_url, redact, with_retries
 
-PARTIAL_SUFFIX_PATTERN = (
-    r"\.[0-9a-f]{32}\.partial"  # matches the end of the name that a file on a disk has while it is written
-)
-_SMALLEST_UNCACHED_BYTES = 2**17
+# This matches the end of the name that a file on a disk has while it is being written.
+PARTIAL_SUFFIX_PATTERN = r"\.[0-9a-f]{32}\.partial"
+_SMALLEST_UNCACHED_BYTES = 2**17  # a smaller file is written in the usual way, through the page cache
 _RWF_DONTCACHE = 0x80  # a flag of pwritev, in Linux 6.14 and later
 _Result = TypeVar("_Result")
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from irmodels.errors import BadInput
 
-TIMEOUT_SECONDS = 30.0
+TIMEOUT_SECONDS = 30.0  # to connect, and between two reads; a whole download may take 20 times as long
 RETRY_PAUSES = (0.3, 1.0, 3.0)  # seconds before each further try
 _TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 _PERMANENT_ERRNOS = {errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.ENAMETOOLONG}

@@ -1,6 +1,7 @@
 """Checking, copying and deleting whole variables. The workers share a large one, by work units.
 
-A work unit is a range of consecutive paths that are stored in the same chunks.
+A variable is one array of the cube, such as `zero_rate`. A work unit is a range of consecutive paths that are stored in
+the same chunks. Its manifest is a file that lists those chunks' checksums.
 """
 
 import re
@@ -15,7 +16,7 @@ from storage.io.locations import PARTIAL_SUFFIX_PATTERN, Location
 from storage.store.chunks import ChunkedArray
 from storage.store.layout import MANIFESTS, METADATA
 
-MOST_LOCAL_ITEMS = 256  # this many work units or folders are done here sooner than a cluster starts
+MOST_LOCAL_ITEMS = 256  # up to this many work units or folders take less time here than a cluster takes to start
 _ITEMS_PER_TASK = 32
 _OBJECT_STORAGE_THREADS = 8
 _BATCHES_PER_THREAD = 4

@@ -4,8 +4,8 @@ A chunk is its values and their CRC-32C, as Zarr's bytes and crc32c codecs defin
 here rather than through zarr-python, which is slower and silently reads a missing chunk as NaN.
 
 The checksum at a chunk's end shows that the chunk is whole, but not which run wrote it, or for which position. So each
-work unit also has a manifest, written after its chunks, with the variable's fingerprint, the unit's number, and each
-chunk's checksum.
+work unit, which is all the chunks of one range of paths, also has a manifest, written after its chunks, with the
+variable's fingerprint, the unit's number, and each chunk's checksum.
 """
 
 import json

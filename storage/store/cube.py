@@ -60,7 +60,10 @@ class Store:
         return [f"{name}/c/{'/'.join(map(str, position))}" for position in product(*chunks_along_axes)]
 
     def metadata_fault(self, name: str) -> Fault | None:
-        """Return how an array's metadata file departs from the consolidated copy, or None if it does not."""
+        """Return how an array's metadata file departs from the consolidated copy, or None if it does not.
+
+        It is "foreign" if it is whole, but another run wrote it.
+        """
         file = self.location / name / METADATA
         in_file = read_json(file)
         if in_file is None:

@@ -57,7 +57,8 @@ def days_under(root: str) -> list[Day]:
 def day_before(root: str, as_of: date, like: Location | None = None) -> Location | None:
     """Return the latest complete output under `root` from before `as_of`, or None if there is none.
 
-    If `like` lies in a dated folder under the same root, only the days that are named as that one count.
+    If `like` lies in a dated folder under the same root, a day counts only if its folder has the same name but for the
+    date.
     """
     days = days_under(root)
     folder = Location.at(root)
@@ -69,6 +70,7 @@ def day_before(root: str, as_of: date, like: Location | None = None) -> Location
 
 
 def _day_named(folder: Location, name: str) -> Day | None:
+    """Return the day of the subfolder `name`, or None if that name holds no valid date."""
     written = _DATE_IN_NAME.search(name)
     if written:
         with suppress(ValueError):

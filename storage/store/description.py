@@ -38,6 +38,8 @@ class RecordedModels:
     """The risk-neutral systems of a run's Gaussian short `rates`, and of its `exchange_rates`, each by its currency.
 
     `correlation` covers the drivers of all of them, in that order.
+
+    A system is a model's linear stochastic equations, and its drivers are the Brownian motions in them.
     """
 
     rates: dict[str, LinearSystem]
@@ -163,6 +165,7 @@ class CubeDescription:
 
 
 def _system_from(numbers: Mapping[str, Any]) -> LinearSystem:
+    """Rebuild a model's linear equations from their JSON, which leaves out the constant drift. That is set to 0."""
     pieces = [
         Coefficients(np.array(feedback), np.zeros(len(feedback)), np.array(diffusion))
         for feedback, diffusion in zip(numbers["feedback"], numbers["diffusion"], strict=True)

@@ -1,8 +1,8 @@
 """The files of an exposure run, in a folder that may hold anything else as well.
 
 Several files cannot be replaced at once. So the new ones are first written aside, where a full disk does no harm. Then
-all the old ones go, the new ones come, and the record comes last. Files of two runs never stand together, and the
-record stands only beside a whole set.
+all the old ones go, the new ones come, and the record, exposure.json, comes last. It names the cube, the inputs and
+each file's SHA-256. Files of two runs never stand together, and the record stands only beside a whole set.
 """
 
 import hashlib
@@ -184,6 +184,7 @@ class ExposureOutput:
         return self.state / "inputs"
 
     def _kept(self, location: str, sha256: str) -> File:
+        """Return the stored copy of the input that was at `location`, or refuse if it is lost or damaged."""
         file = File(location, (self._inputs / sha256).read() or b"")
         if file.sha256 != sha256:
             raise BadInput(
@@ -193,6 +194,7 @@ class ExposureOutput:
         return file
 
     def _is_users_file(self, name: str) -> bool:
+        """Say whether a file with one of the results' names is there, and was not written by ratecube."""
         if name == EXPOSURE_RECORD:
             is_known = _read_record(self.location) is not None or not self._inputs.is_empty()
             return not is_known and bool((self.location / name).read())
@@ -230,7 +232,7 @@ class ExposureOutput:
         self.state.remove(f"{folder.name}/{name}" for name in names)  # from the parent, so that the folder goes too
 
     def _leave_note_with_cube(self, cube_folder: Location) -> None:
-        """Tell a cube where this exposure is, unless it lies where a look around the cube finds it."""
+        """Record this exposure's address with its cube, unless it lies in the cube's folder or directly below it."""
         if cube_folder in (self.location, self.location.parent):
             return
         address = str(self.location).encode()
@@ -275,6 +277,7 @@ def staleness_warnings(exposures: Sequence[ExposureOutput]) -> list[str]:
 
 
 def _belongs_to(exposure: ExposureOutput, cube_folder: Location) -> bool:
+    """Say whether an exposure was computed on a cube in this folder, even one that has since been replaced."""
     with suppress(OSError, BadInput):  # a folder that this user may not read holds no exposure of theirs
         return exposure.origin is not None and _is_same_place(exposure.origin.folder, cube_folder)
     return False
@@ -286,6 +289,7 @@ def _is_same_place(first: Location, second: Location) -> bool:
 
 
 def _read_record(folder: Location) -> dict[str, Any] | None:
+    """Return the content of a folder's exposure.json, or None if it has none that ratecube wrote."""
     record = read_json(folder / EXPOSURE_RECORD)
     if record is None or not record.keys() >= _RECORD_KEYS:
         return None

@@ -22,7 +22,7 @@ STATE = ".ratecube"  # the hidden folder from which a run resumes
 
 RUN_RECORD = "run.json"  # the file in STATE that says which run last started here
 METADATA = "zarr.json"  # Zarr's file in each store and each array
-MANIFESTS = "manifests"  # a folder in each variable, and the attribute that says it is there
+MANIFESTS = "manifests"  # each variable's folder of its chunks' checksums, and the attribute that says it is there
 CHECKSUMS = "checksums"  # the cube's attribute that lists the chunks of the coordinates and the history
 
 _WORK_UNIT_BYTES = 48 * 2**20

@@ -29,7 +29,10 @@ _WHOLE_MONTH_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Axes:
-    """What a cube's axes run over. `paths` is a count, `tenors` and `times` are years, and `curves` are secondary."""
+    """What a cube's axes run over. `paths` is a count, `tenors` and `times` are years, and `curves` are names.
+
+    They name the secondary curves, which are the currencies' further curves, such as an index's.
+    """
 
     as_of: date
     currencies: Sequence[str]
@@ -76,7 +79,7 @@ def variable_attributes(name: str, fingerprint: str) -> dict[str, str]:
 
 
 def cube_documents(frame: xr.Dataset, arrays: Mapping[str, tuple[ChunkedArray, str]], history: Documents) -> Documents:
-    """Return all of a cube's files but its variables' chunks and manifests.
+    """Return all of a cube's files but its variables' chunks and their manifests of checksums.
 
     `frame` has the cube's coordinates and attributes, and `arrays` each variable with its fingerprint. The cube records
     the checksums of its coordinates and of the `history` beside it, which ties them to this run.

@@ -1,7 +1,7 @@
 """Deleting one day's output, and nothing else that lies in its folder.
 
-A mark is set first. Then goes whatever makes the output look complete, then its data, and the mark goes last. So what a
-killed prune leaves does not open, and the next prune knows it from an unfinished run and clears it away.
+A mark is set first. Whatever makes the output look complete is deleted next, then its data, and the mark last. So what
+a killed prune leaves does not open, and the next prune knows it from an unfinished run and clears it away.
 """
 
 import errno
@@ -77,7 +77,7 @@ def delete_day(day: Day) -> list[str]:
                 raise BadInput(f"A run took over {folder} while it was pruned.")
 
         (folder / STATE / PRUNING_MARK).write(b"")
-        # One request may delete its files in any order, so each of the two that mean "complete" has its own.
+        # One request may delete its files in any order, so the two that mean "complete" go one at a time.
         folder.remove([SUMMARY])
         (folder / CUBE).remove([METADATA])
         folder.remove([REPORT, f"{HISTORY}/{METADATA}"])
@@ -112,6 +112,7 @@ def _locked_even_if_full(folder: Location) -> Iterator[Ticket]:
 
 
 def _readable_places(folder: Location) -> Iterator[ExposureOutput]:
+    """Yield each place in or directly below a folder that has an exposure's hidden state and may be read."""
     for place in places_beside(folder):
         with suppress(BadInput):  # a folder that only its owner may read
             if not place.state.is_empty():

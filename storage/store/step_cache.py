@@ -1,4 +1,7 @@
-"""The small results of steps, kept with the output under their fingerprints."""
+"""The small results of steps, kept with the output under their fingerprints.
+
+A step is one stage of a run, such as a calibration. Its fingerprint is a hash of all that its result depends on.
+"""
 
 import hashlib
 from collections.abc import Callable

@@ -15,7 +15,8 @@ _THREADS = 8
 class Verification(NamedTuple):
     """The outcome of checking an output: how many `files` were checked, and the `faults` by file name.
 
-    `unproven` names the variables without manifests. Their chunks can be shown to be whole, but not to be this run's.
+    `unproven` names the variables without manifests, which are the run's lists of its chunks' checksums. Their chunks
+    can be shown to be whole, but not to be this run's.
     """
 
     files: int

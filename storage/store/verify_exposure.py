@@ -20,7 +20,10 @@ class ExposureVerification(NamedTuple):
 
 
 def check_exposures(address: str) -> ExposureVerification:
-    """Check the exposure in a folder, or those beside its cube. A stale exposure elsewhere earns only a remark."""
+    """Check the exposure in a folder, or those beside its cube. A stale exposure elsewhere earns only a remark.
+
+    An exposure is stale if the cube that it was computed on has been replaced.
+    """
     folder = Location.at(address)
     in_folder = ExposureOutput(folder)
     exposures = exposures_beside(folder)
@@ -50,6 +53,7 @@ def _stale_line(exposure: ExposureOutput) -> str:
 
 
 def _remark_on(exposure: ExposureOutput) -> str:
+    """Return the line on an exposure in which no fault was found."""
     assert exposure.origin is not None
     wholeness = "is whole" if exposure.record else "has no exposure.json to check its files against"
     if Store.open(exposure.origin.store) is None:

@@ -118,7 +118,10 @@ def _impose_requests(
 def _with_entries_set(
     historical: Array, within_groups: Array, requests: Sequence[CorrelationRequest]
 ) -> tuple[Array, Mask]:
-    """Return a copy of the matrix with the requests between drivers written into it, and a mask of those entries."""
+    """Return a copy of the matrix with the requests between drivers written into it, and a mask of those entries.
+
+    `within_groups` has each group's correlation on its diagonal, and zeros between the groups.
+    """
     requested = {request.matrix_entry: request.correlation for request in requests if request.matrix_entry}
     matrix = historical.copy()
 
@@ -196,4 +199,4 @@ def _shown_drivers(matrix: Array) -> Indices:
     if len(matrix) <= _MOST_DRIVERS_SHOWN_IN_FULL:
         return np.arange(len(matrix))
     nonzero_counts = np.count_nonzero(matrix.round(9), axis=0)
-    return np.flatnonzero(nonzero_counts > 1)  # the diagonal counts for one
+    return np.flatnonzero(nonzero_counts > 1)  # every column has a 1 on the diagonal

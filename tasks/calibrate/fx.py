@@ -1,6 +1,8 @@
 """Calibrating an exchange rate's volatility: as given, from its history, or to option quotes.
 
-In each function, `index` is the place in the economy of the currency whose exchange rate is meant.
+The `economy` holds the models of all currencies, their exchange rates and their correlation. In each function, `index`
+is the place in it of the currency whose exchange rate is meant. The volatility, sigma, is one number, or is constant on
+each of several *pieces* of time, of which the run file may fix the first ones.
 """
 
 from typing import Any
@@ -50,7 +52,7 @@ def fit_parameters(economy: Economy, index: int, settings: FxSettings, market: F
         sigma = fit_fx_volatility(economy, index, market.options, fixed_sigma)
 
     highest = max(Piecewise.of(sigma).values)
-    if highest >= 1:
+    if highest >= 1:  # 100% a year
         raise BadInput(
             f"fx: the volatility comes out at {highest:.0%} a year. Check the file for a break, or give sigma."
         )

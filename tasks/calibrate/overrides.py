@@ -2,6 +2,8 @@
 
 Each row under the run file's `correlation` names two shocks. A shock is a driver (USD or USD.1 for a model's first,
 USD.2 for its second, USD.fx for the exchange rate's), or the change in a zero rate (USD.10Y).
+
+A driver is one of the Brownian motions that move a model or an exchange rate. An exhibit is a passage of the report.
 """
 
 import re
@@ -124,7 +126,8 @@ def measure_requests(
 ) -> list[AskedCorrelation]:
     """Return each request beside the correlation that the drivers' final `matrix` gives it.
 
-    A user who names just a currency means its rates, so its key rate is measured in place of its first driver.
+    A user who names just a currency means its rates, so the rate at its `key_tenor` is measured in place of its first
+    driver.
     """
     shocks_by_name = {shock.name: shock for request in requests for shock in (request.first, request.second)}
     measured_shocks = {name: _shock_to_measure(groups, shock) for name, shock in shocks_by_name.items()}
@@ -261,7 +264,10 @@ def _rate_shock(groups: Sequence[DriverGroup], group_index: int, tenor: float) -
 
 
 def _shock_to_measure(groups: Sequence[DriverGroup], shock: Shock) -> Shock:
-    """Return the key rate of a shock that is named by its currency alone, if that rate moves, and else the shock."""
+    """Return the rate at `key_tenor` if the shock is named by its currency alone and that rate moves.
+
+    Any other shock is returned as it is.
+    """
     group = groups[shock.group]
     if shock.name != group.name:
         return shock

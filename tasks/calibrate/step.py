@@ -1,4 +1,8 @@
-"""Calibrating one currency's model, or taking its parameters from the run file."""
+"""Calibrating one currency's model, or taking its parameters from the run file.
+
+A `spec` is the run file's block for the model, and a `Market` has the currency's curve and history. A fingerprint is a
+hash of a result's inputs, by which a later run can reuse the result.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -14,7 +18,8 @@ from tasks.models.calibrated import FittedQuote
 from tasks.models.spec import ModelSpec
 from tasks.runtime.fingerprints import fingerprint
 
-_FEWEST_TENOR_COLUMNS = 4  # a shorter list may have one entry for each factor, and match the tenors by chance
+# With fewer tenors, a parameter that has an entry for each factor could be mistaken for one with an entry per tenor.
+_FEWEST_TENOR_COLUMNS = 4
 
 
 class FitSummary(Record):

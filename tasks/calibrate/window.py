@@ -1,4 +1,7 @@
-"""The dates of history that an estimate really used."""
+"""The dates of history that an estimate really used.
+
+A *short* tenor is one whose history covers fewer dates than the others'. It need not be a short maturity.
+"""
 
 from typing import Self
 
@@ -71,7 +74,8 @@ class Window(Span):
 def short_history_marker(*histories: History | None) -> list[str]:
     """Return an extra input for the fingerprint of an estimate, if any of its histories has a short tenor.
 
-    The marker stands for the way in which short tenors are treated, so it leaves all other fingerprints alone.
+    A fingerprint is the hash by which a stored result is reused. The marker stands for the way in which short tenors
+    are treated, and is left out where there are none, so that it changes no other fingerprint.
     """
     if any(history is not None and history.short.any() for history in histories):
         return ["short tenors are tied on"]  # stored fingerprints hash this text

@@ -1,4 +1,7 @@
-"""Fitting each of the six equilibrium models to one curve, and ranking the fits."""
+"""Fitting each of the six equilibrium models to one curve, and ranking the fits.
+
+An equilibrium model, such as Vasicek or CIR, derives the curve from a few parameters, so it only comes close to it.
+"""
 
 from dataclasses import dataclass
 from functools import partial

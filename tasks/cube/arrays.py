@@ -1,6 +1,7 @@
 """Where each of a run's arrays lies in its output.
 
-A work unit is a range of consecutive paths that are stored in the same chunks.
+The raw rates are the zero rates as simulated, before any floor lifts them. A work unit is a range of consecutive paths
+that are stored in the same chunks.
 """
 
 from irmodels.errors import BadInput, Option
@@ -14,8 +15,9 @@ class CubeArrays:
     """The arrays of a cube's schema, each at its place in an output.
 
     `published` has the arrays that readers get. `simulated` has those that the models make, by their names in
-    `Scenarios`, and `stored_simulated` names the ones among them that are published too. The only other one is the
-    raw rates under `keep_raw: false`. Those are never written, but are read if they happen to be there.
+    `Scenarios`, and `stored_simulated` names the ones among them that are published too. That is all of them, except
+    for the raw rates of a floored run with `keep_raw: false`. Those are never written, but are read if they are there.
+    With `repair`, damaged chunks are to be replaced.
     """
 
     def __init__(self, schema: CubeSchema, output: Output, repair: bool = False) -> None:

@@ -3,7 +3,8 @@
 A large cube has too many chunks for the client to list. So the client keeps only the numbers of the work units that
 lack some, and a worker finds which chunks those are when it comes to the unit.
 
-A work unit is a range of consecutive paths that are stored in the same chunks.
+A work unit is a range of consecutive paths that are stored in the same chunks. A pass is one visit of the workers to
+all the units that need it. The client is the process that directs them.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -61,7 +62,10 @@ def _lacks_chunks(array: ChunkedArray, repair: bool, unit: int) -> bool:
 
 @dataclass(frozen=True)
 class Backlog:
-    """The work `units` of the next pass, and the gaps in each `simulated` array and in the `floored` rates."""
+    """The work `units` of the next pass, and the gaps in each `simulated` array and in the `floored` rates.
+
+    The floored rates are the zero rates after the run's floor has lifted them.
+    """
 
     units: Sequence[int]
     simulated: Mapping[str, ArrayGaps]

@@ -1,6 +1,9 @@
 """Filling the cube: having the workers make the chunks that it lacks, and gather its statistics.
 
 A work unit is a range of consecutive paths that are stored in the same chunks.
+
+The backlog is the chunks that are not stored yet. To adjust the rates is to apply the run's floor to them. The
+martingale correction rescales the paths so that together they reprice today's curve.
 """
 
 from dataclasses import replace
@@ -86,7 +89,7 @@ class CubeBuilder:
         if self._gathers_statistics:
             from tasks.diagnose.step import Diagnostics  # loads Numba, which a rerun with nothing to do never needs
 
-            [preview] = self._workers.map(job.preview, [0])
+            [preview] = self._workers.map(job.preview, [0])  # the first paths of work unit 0
             diagnostics = Diagnostics(self._plan, self._arrays.schema.floors, preview, correction)
             statistics = run_on_backlog(replace(job, survey=diagnostics.survey))
             self._judge_statistics = partial(diagnostics.judge, statistics)

@@ -1,6 +1,7 @@
 """Which variables a run's cube has, how they are chunked, and what each one's bits depend on.
 
-A work unit is a range of consecutive paths that are stored in the same chunks.
+A work unit is a range of consecutive paths that are stored in the same chunks. A fingerprint is a hash of all that an
+array depends on. A floor is a lower limit on a currency's forward rates.
 """
 
 from dataclasses import dataclass
@@ -59,6 +60,7 @@ class CubeSchema:
 
     @property
     def stored_bytes(self) -> int:
+        """The size of all published arrays."""
         return sum(array.layout.stored_bytes for array in self.published.values())
 
     @property

@@ -28,7 +28,7 @@ class FusedPass:
     survey: Callable[[Iterable[tuple[int, AdjustedPaths]]], Any] | None = None
 
     def __call__(self, units: Sequence[int]) -> Any:
-        """Complete the units, and return their statistics, or without a survey their count. Either merges by `+`."""
+        """Complete the units, and return their statistics, or their count if there is no survey. Both can be added."""
         if self.survey:
             return self.survey((unit, self.complete(unit)) for unit in units)
         for unit in units:

@@ -1,6 +1,8 @@
 """Export in the layout of the American Academy of Actuaries.
 
 Each maturity has a file of par yields without a header, with a row for each scenario and a column for each month.
+
+A series is a currency, or a secondary curve such as an index's. Its companions are its variables without a tenor.
 """
 
 import re

@@ -1,4 +1,8 @@
-"""Export to the Open Source Risk Engine (ORE): its scenario file, and the simulation settings that must match it."""
+"""Export to the Open Source Risk Engine (ORE): its scenario file, and the simulation settings that must match it.
+
+A secondary curve is a further curve of a currency, beside its discount curve. A deflator is a path's discount factor
+back to today, and so the reciprocal of ORE's numeraire.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
 """Picking a few paths to stand for all, and measuring the error that this makes.
 
-Paths are ranked by the significance measure of the American Academy of Actuaries, which docs/export.md defines. They
-are then cut into equal strata, and the middle path of each is picked.
+Paths are ranked by the significance measure of the American Academy of Actuaries, which is the root of the sum of a
+path's squared discount factors at its long yield, so that it is large where rates stay low. They are then cut into
+equal strata, and the middle path of each is picked.
 """
 
 from dataclasses import dataclass, replace
@@ -171,7 +172,10 @@ def _mispricing_warnings(whole: _PathStatistics, picked: _PathStatistics, times:
 
 
 def _comparisons(whole: _PathStatistics, picked: _PathStatistics, times: Array, tenor: float) -> list[PickedStatistic]:
-    """Compare the picked paths with all: in significance, and in two rates and the deflator at a few times."""
+    """Compare the picked paths with all: in significance, and in two rates and the deflator at a few times.
+
+    The times are the nearest to `_COMPARED_SHARES_OF_HORIZON`, but never time 0.
+    """
     rows = [PickedStatistic("Significance, mean", whole.significance.mean(), picked.significance.mean())]
     for level in _COMPARED_PERCENTILES:
         percentiles = np.percentile(whole.significance, level), np.percentile(picked.significance, level)

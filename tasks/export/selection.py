@@ -23,7 +23,8 @@ _NEAREST_SUGGESTED = 3
 class Selection:
     """A part of one variable of curves, such as `zero_rate`, as rising indices along each of its axes.
 
-    `series` are indices of currencies, or of secondary curves.
+    `series` are indices of currencies, or of secondary curves, which are a currency's further curves, such as an
+    index's.
     """
 
     cube: Cube
@@ -123,6 +124,7 @@ class SelectionPiece:
 
 
 def _label_indices(wanted: Sequence[str], labels: Sequence[str]) -> list[int]:
+    """Return the indices of the `wanted` labels, or of all if none is wanted. Refuse one that is not there."""
     for name in wanted:
         if name not in labels:
             raise BadInput(f"--currency {name} is not in the cube. {did_you_mean(name, labels)}")

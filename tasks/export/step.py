@@ -1,4 +1,7 @@
-"""Running an export: choosing its format's files and its paths, and writing them."""
+"""Running an export: choosing its format's files and its paths, and writing them.
+
+ORE is the Open Source Risk Engine, and the Academy is the American Academy of Actuaries. Each has a format of its own.
+"""
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack

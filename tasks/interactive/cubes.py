@@ -1,6 +1,7 @@
 """The work behind `ratecube.simulate`, `run` and `open`, which each give a cube as an xarray Dataset.
 
-The arguments come straight from the user, so their types are checked here.
+A lazy cube is one that is not stored, but simulated as it is read. The arguments come straight from the user, so their
+types are checked here.
 """
 
 import os
@@ -69,7 +70,7 @@ def _lazy_cube_of_plan(plan: Plan) -> tuple[xr.Dataset, list[str]]:
 def _run_and_open(
     run: RunFile, out: Any, overwrite: bool, worker_count: int | None, scheduler: str | None, previous: Any
 ) -> tuple[xr.Dataset, list[str]]:
-    """Run the main job into `out`, and return the stored cube and the run's warnings."""
+    """Do as `ratecube run` does into `out`, and return the stored cube and the run's warnings."""
     from tasks.pipeline import Destination, run_pipeline
     from tasks.runtime.runner import Runner
     from tasks.runtime.workers import Workers
@@ -78,7 +79,7 @@ def _run_and_open(
     require_kind(bool, "True or False", overwrite=overwrite)
     require_kind(str | None, "a Dask scheduler's address", scheduler=scheduler)
     require_kind(_PathOrUrl | None, "a folder or s3:// URL", previous=previous)
-    require_whole(0, workers=worker_count or 0)
+    require_whole(0, workers=worker_count or 0)  # 0 is the least that is allowed
     if worker_count is None and not scheduler:
         worker_count = 0  # unlike a command, Python starts no processes unless it is asked to
 

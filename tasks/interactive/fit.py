@@ -25,7 +25,7 @@ _TIME_GRID_KEYS = {"times", "horizon", "step"}
 class CalibratedModels:
     """Each currency's calibrated model, and the correlation between them. `ratecube.simulate` takes it."""
 
-    _plan: Plan
+    _plan: Plan  # the run file, its market data and its calibrated models
     _cache: StepCache  # the results of the steps so far, which each simulation reuses
 
     @classmethod
@@ -101,7 +101,7 @@ class CalibratedModels:
         return "\n".join(elements)
 
     def _parameter_exhibits(self) -> list[Exhibit]:
-        """Return the exhibits in the report's section on parameters that have tables."""
+        """Return those passages of the report's section on parameters that have tables."""
         exhibits = self._plan.findings.exhibits
         return [exhibit for exhibit in exhibits if exhibit.section == "parameters" and exhibit.tables]
 

@@ -27,14 +27,15 @@ from tasks.simulate import ScenarioSource, scenario_source
 
 # Small enough for the allocator to reuse a chunk's memory, and large enough for Dask's cost per task not to matter.
 _CHUNK_BYTES = 8 * 2**20
-_MOST_BLOCKS_PER_CHUNK = 512
+_MOST_BLOCKS_PER_CHUNK = 512  # a noise block is BLOCK_PATHS paths whose random numbers are drawn together
 _CORRECTION_BATCHES_AT_ONCE = 64  # the result of each is as large as one path of the cube
 
 
 def lazy_cube(plan: Plan, schema: CubeSchema) -> xr.Dataset:
     """Return a Dataset with the variables, coordinates and bits that the stored cube would have.
 
-    Nothing is simulated until it is read, except for the first pass of a martingale correction.
+    Nothing is simulated until it is read, except for the first pass of a martingale correction, which measures how far
+    the uncorrected paths are from repricing today's curve.
     """
     settings = plan.run.simulation
     frame = as_opened(cube_frame(plan, schema))
@@ -62,7 +63,7 @@ class _ChunkSimulator:
     source: ScenarioSource
     floor_rules: Sequence[FloorRule | None]
     dtype: str
-    client_code: ClientCode
+    client_code: ClientCode  # the caller's version of the code, which the worker must run too
 
     def simulate(self, first_path: int, path_count: int, apply_floors: bool) -> dict[str, Stored]:
         """Return every simulated variable on a range of paths, as [series, path, (tenor,) time]."""

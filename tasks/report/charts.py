@@ -48,6 +48,7 @@ _MATPLOTLIB_SETTINGS: dict[Any, Any] = {
 }
 _FACTOR_AND_SUFFIX = {"plain": (1, ""), "percent": (100, "%"), "bp": (1e4, " bp")}  # by unit
 _THOUSANDS_LETTERS = ("", "k", "M", "B")
+_SMALLEST_SHORTENED_TICK = 1e4
 _LARGEST_DRAWN = 1e100
 _FEWEST_TICK_CHARACTERS = 5  # that the left margin has room for, so that charts in one row line up
 _MOST_HEATMAP_LABELS = 13
@@ -139,7 +140,7 @@ def _tick_formatter(unit: Unit) -> FuncFormatter:
         # Rounding removes the noise of floating point, which would otherwise show most at 0.
         number = float(f"{tick * factor:.6g}") if abs(tick) > 1e-15 else 0.0
         thousands = 0
-        if unit == "plain" and abs(number) >= 1e4:
+        if unit == "plain" and abs(number) >= _SMALLEST_SHORTENED_TICK:
             thousands = min(int(np.log10(abs(number)) // 3), len(_THOUSANDS_LETTERS) - 1)
         text = f"{number / 1000**thousands:.4g}{_THOUSANDS_LETTERS[thousands]}{suffix}"
         return text.replace("-", "−")

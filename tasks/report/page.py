@@ -1,4 +1,7 @@
-"""The HTML page that every report uses. It has a verdict, then checks, warnings, and exhibits by section."""
+"""The HTML page that every report uses. It has a verdict, then checks, warnings, and exhibits by section.
+
+An exhibit is a titled paragraph with its charts and tables.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

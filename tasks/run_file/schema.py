@@ -86,6 +86,7 @@ class CurrencySettings(Settings):
             raise refusal("extrapolation", "there is no curve to extrapolate. Give curve or history.")
         if self.extrapolation and self.interpolation != "linear":
             raise refusal("interpolation", f"{self.extrapolation.method} does its own interpolation. Remove this key.")
+        # A file may be EIOPA's workbook, which supplies the missing keys.
         may_be_workbook = getattr(self.curve or self.history, "path", None)
         if self.extrapolation and self.extrapolation.missing_keys and not may_be_workbook:
             raise refusal("extrapolation", self.extrapolation.complaint_of_missing_keys)
@@ -101,7 +102,7 @@ class RunFile(Settings):
     numeraire: Literal["bank_account", "horizon_bond"] = "bank_account"
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     currencies: Annotated[dict[str, CurrencySettings], Field(min_length=1, max_length=MOST_CURRENCIES)]
-    correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []  # driver, driver, correlation
+    correlation: list[tuple[str, str, Annotated[float, Field(ge=-1, le=1)]]] = []  # name, name, correlation
     stress: StressSettings | None = None
     backtest: bool = True  # whether a real-world run's report has a short backtest
     criteria: Criteria | None = None
@@ -192,7 +193,7 @@ class RunFile(Settings):
 
     @model_validator(mode="after")
     def _criteria_are_distinct_and_name_known_currencies(self) -> Self:
-        labels: list[tuple[str, str]] = []
+        labels: list[tuple[str, str]] = []  # each criterion's name, and a currency that it applies to
         for number, entry in enumerate(self.criteria or [], start=1):
             if not isinstance(entry, Criterion):
                 labels.append((entry, ""))

@@ -1,4 +1,8 @@
-"""Submitting a job to Dask in rounds, a few ahead of the results. A round has one task for each thread."""
+"""Submitting a job to Dask in rounds, so that only a few rounds wait for their results at a time.
+
+A job is a function to be run on many items. A task runs it on one batch of them, and a round has one task for each
+thread of the cluster.
+"""
 
 import pickle
 import uuid

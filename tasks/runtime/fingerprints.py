@@ -1,7 +1,7 @@
 """Fingerprints of what a step depends on, by which its result is recognised and reused.
 
-They rest on inputs and settings alone, never on a computed number, a path or a file's date. So they are the
-same on every host.
+A fingerprint is a short hash. All of them rest on inputs and settings alone, never on a computed number, a path or a
+file's date. So they are the same on every host.
 """
 
 import hashlib

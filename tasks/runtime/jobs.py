@@ -16,6 +16,10 @@ from storage.batches import ceil_div
 Progress: TypeAlias = Callable[[int, int], None]  # is told how many items are done, and how many there are
 
 _MOST_ITEMS_PER_TASK = 64
+_ITEMS_ALWAYS_ALLOWED = 8  # in one task, however few the threads and the items
+_THREADS_PER_ITEM_OF_SMALLEST_TASK = 12
+_THREADS_PER_ITEM_OF_LARGEST_TASK = 4
+_THREADS_PER_MERGED_TASK = 8
 _MOST_TASKS_PER_MERGE = 16
 
 unpickled = lru_cache(maxsize=2)(pickle.loads)  # so that a worker loads a job, and its merge, only once
@@ -48,16 +52,17 @@ def task_size(remaining: int, threads: int) -> int:
 
     A round takes half of the remaining items, so that tasks shrink and all threads end together. (This way of
     scheduling a loop is known as factoring.) Each task costs the scheduler milliseconds, so the smallest and largest
-    sizes both rise with the number of threads that it must feed. On few threads a task is at most an eighth of a
-    thread's large share, so that progress shows.
+    sizes both rise with the number of threads that it must feed. The largest also rises to an eighth of a thread's
+    share of the items: large enough to be cheap, and small enough for progress to show.
     """
     share = ceil_div(remaining, threads)
-    smallest = max(threads // 12, 1)
-    largest = min(max(threads // 4, share // 8, 8), _MOST_ITEMS_PER_TASK)
+    smallest = max(threads // _THREADS_PER_ITEM_OF_SMALLEST_TASK, 1)
+    worth_scheduling = max(threads // _THREADS_PER_ITEM_OF_LARGEST_TASK, share // 8, _ITEMS_ALWAYS_ALLOWED)
+    largest = min(worth_scheduling, _MOST_ITEMS_PER_TASK)
     size = share if share < 2 * smallest else ceil_div(share, 2)
     return min(size, largest)
 
 
 def tasks_per_merge(threads: int) -> int:
     """Return how many tasks' results a worker merges for the client. On few threads it is 1, and none are merged."""
-    return min(max(threads // 8, 1), _MOST_TASKS_PER_MERGE)
+    return min(max(threads // _THREADS_PER_MERGED_TASK, 1), _MOST_TASKS_PER_MERGE)

@@ -1,4 +1,4 @@
-"""The check that a worker runs the same code as its client, and the Dask task that makes it before running a job.
+"""The check that a worker runs the same code as its client, and the Dask task that checks so before it runs a job.
 
 The functions that are sent are nested, and name nothing of ratecube's outside their bodies, not even in annotations.
 So they are pickled by value, and can travel through a scheduler and to workers that cannot import ratecube.
@@ -24,7 +24,7 @@ _STALE_CLIENT = (
 class ClientCode:
     """The code that a client runs, which every worker of one job must run too.
 
-    `identity` is the client's build identity, which covers ratecube and the user's model `packages`. `is_stale` says
+    `identity` names the version and source digest of ratecube and of the user's model `packages`. `is_stale` says
     that the client's source has changed on disk since it was imported. `process_id` is unique to the client.
     """
 

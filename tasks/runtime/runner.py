@@ -1,4 +1,7 @@
-"""Running a step: reusing its result where the fingerprint allows, and recording its time for the summary."""
+"""Running a step: reusing its result where the fingerprint allows, and recording its time for the summary.
+
+A step is one stage of a run, such as ingest or calibrate. Its fingerprint is a hash of all that it depends on.
+"""
 
 import time
 from collections.abc import Callable, Iterator

@@ -15,7 +15,7 @@ def warm_up() -> None:
 
 
 def _compile_usual_kernels() -> None:
-    """Simulate, floor and survey a tiny cube, with the types of a real run. The results are thrown away."""
+    """Simulate and floor a tiny cube and gather its statistics, with the types of a real run, and keep nothing."""
     from irmodels.curves import Curve
     from irmodels.curves.forward_floor import floor_in_place, lowest_forwards
     from irmodels.engine import Simulator

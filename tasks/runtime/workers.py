@@ -116,7 +116,7 @@ class Workers:
         add: Callable[[_Result, _Result], _Result] = operator.add,
         progress: Progress | None = None,
     ) -> _Result:
-        """Return the sum of the items' results, added on the workers in an order that does not depend on them."""
+        """Return the sum of the items' results, added on the workers in an order that the items alone fix."""
         pairwise_sum = self.fold(partial(jobs.run_and_sum, job, add), list(enumerate(items)), progress=progress)
         return pairwise_sum.total
 

@@ -1,4 +1,7 @@
-"""The `criteria` key: the limits that a run's scenarios must meet to be accepted."""
+"""The `criteria` key: the limits that a run's scenarios must meet to be accepted.
+
+The entry `naic` stands for the criteria of the US National Association of Insurance Commissioners.
+"""
 
 from typing import Annotated, Any, Literal, Self
 

@@ -95,7 +95,10 @@ def _with_optional_fields(parameter_type: type[Settings]) -> type[Settings]:
 
 
 def _agrees(fixed: Any, given: Any) -> bool:
-    """Return whether a `given` parameter has the `fixed` value in every piece or entry that is fixed."""
+    """Return whether a `given` parameter has the `fixed` value wherever that is fixed.
+
+    A mapping is a parameter that changes over time, with the level that holds until each of its keys.
+    """
     if isinstance(fixed, Mapping):
         return isinstance(given, Mapping) and all(given.get(until) == level for until, level in fixed.items())
     if isinstance(given, list):

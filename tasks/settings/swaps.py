@@ -15,7 +15,7 @@ from tasks.settings.base import Settings, Tenor, refusal
 
 _NEEDED_WITHOUT_INDEX = ("frequency", "day_count", "calendar", "spot_lag")
 
-Lag = Annotated[int, Field(ge=0, le=30)]
+Lag = Annotated[int, Field(ge=0, le=30)]  # in business days
 
 
 class SwapKeys(Settings):
@@ -75,7 +75,10 @@ class SwapKeys(Settings):
             raise refusal("kind", f"swaps need the key index. {_index_advice()}")
 
     def conventions(self, by_maturity_date: bool) -> SwapConventions:
-        """Return the conventions of the quoted swaps. The index fills the keys as it fills a trade's empty cells."""
+        """Return the conventions of the quoted swaps. The index fills the keys as it fills a trade's empty cells.
+
+        `by_maturity_date` says that the quotes name their maturities as dates, and not as tenors.
+        """
         index = self.rate_index or self._index_of_keys()
         frequency = self.frequency or index.fixed_frequency
         rules = DateRules(
