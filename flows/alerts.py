@@ -1,6 +1,8 @@
 """The Prefect automations that watch ratecube's runs: they tell someone of trouble, and restart a run that was lost.
 
 They live on the server, since a run that has died or never started can tell nobody.
+
+A run is *lost* if its heartbeats stop, as after a reboot, and *stuck* if it lives but takes too long.
 """
 
 from datetime import timedelta
@@ -60,7 +62,11 @@ def notification_block(target: str) -> tuple[NotificationBlock, UUID]:
 
 
 def install_automations(block_id: UUID, silence: timedelta, longest_run: timedelta) -> list[str]:
-    """Create the automations on the server, or update those of an earlier call, and return their names."""
+    """Create the automations on the server, or update those of an earlier call, and return their names.
+
+    Messages go through the notification block `block_id`. After `silence` without a sign of life a run is lost, or late
+    if it has not started. After `longest_run` it is stuck.
+    """
     automations = [*_notifications(block_id, silence, longest_run), *_recovery(silence)]
     with get_client(sync_client=True) as client:
         for automation in automations:
@@ -131,7 +137,7 @@ def _on(events: set[str], labels: dict[str, Any] | None = None) -> EventTrigger:
 def _on_absence(
     events: set[str], after: set[str], within: timedelta, related: list[Any] = _DEPLOYED_FLOWS
 ) -> EventTrigger:
-    """Return a trigger that fires if one of a run's events in `after` is followed by none of `events` in time."""
+    """Return a trigger that fires if an event in `after` is not followed by any of `events` in the time `within`."""
     return EventTrigger(
         posture=Posture.Proactive,
         after=after,

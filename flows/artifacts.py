@@ -45,6 +45,7 @@ def show_tables(findings: Findings, section: str) -> None:
 
 
 def _show_changes(findings: Findings) -> None:
+    """Show what has changed since a previous output, if the run was compared with one."""
     paragraphs = []
     for exhibit in findings.exhibits:
         if exhibit.section == "changes":

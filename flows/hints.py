@@ -1,4 +1,7 @@
-"""The options that say how to read a market file, as `read` and `compare` take them."""
+"""The options that say how to read a market file, as `read` and `compare` take them.
+
+A source is a block of a run file that names market files and says how to read them.
+"""
 
 import datetime
 import re

@@ -75,7 +75,7 @@ class JobRequest(ABC):
 
 @dataclass(frozen=True)
 class RunRequest(JobRequest):
-    """A request for the main job, which makes a scenario cube and its report from a run file."""
+    """A request to make a scenario cube and its report from a run file."""
 
     flow = "flows.scenarios.scenarios"
 
@@ -122,7 +122,7 @@ class ScheduledRunRequest(RunRequest):
 
 
 class StressRequest(RunRequest):
-    """A request for ten-day stress scenarios, which is the main job on a changed run file."""
+    """A request for ten-day stress scenarios, which is an ordinary run of a changed run file."""
 
     flow = "flows.stress.stress"
 
@@ -275,6 +275,7 @@ class RedoExposureRequest(JobRequest):
 def _execute_exposure(
     cube: str, inputs: ExposureInputs, out: str, workers: Workers, runner: Runner, previous: str | None
 ) -> FinishedJob:
+    """Compute and write an exposure. The summary's `lines` are what the command prints of the netting sets."""
     from tasks.exposure.step import run_exposure
 
     written = run_exposure(cube, inputs, out, workers, runner, previous)

@@ -37,7 +37,7 @@ def execute_in_flow(request: JobRequest) -> FinishedJob:
 class PrefectRunner(ConsoleRunner):
     """A runner that makes each step a Prefect task, and reports to the server as well as to the console.
 
-    Prefect gets neither arguments nor results to hash or store, since reuse rests on the output's fingerprints.
+    Prefect gets neither arguments nor results to hash or store, since the output itself records what can be reused.
     Outside a flow run, as when the server was down from the start, the steps are called plainly.
     """
 

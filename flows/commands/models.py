@@ -1,4 +1,8 @@
-"""The command `ratecube models`."""
+"""The command `ratecube models`.
+
+A trait is a characteristic that a model has or lacks, such as mean reversion. A set of weights gives points for each
+answer, and a model's score is their sum. The built-in sets are Kondratyev's.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated

@@ -23,6 +23,7 @@ Tenors = Annotated[
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date to print.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date to print.")]
 _CHECKED_ONLY = "Keys that are checked as in a run file, and leave the quotes as they are"
+# An option that is only validated, so that all the keys of a run file's source can be tried here.
 Checked = Annotated[str | None, typer.Option(metavar="VALUE", rich_help_panel=_CHECKED_ONLY)]
 
 
@@ -68,6 +69,7 @@ def read(
 
 
 def _print_files(locations: list[str], keys: dict[str, Any]) -> None:
+    """Print the files' curves as CSV, or their one series if it has no tenor. `keys` are the command's options."""
     from dataclasses import replace
 
     from storage.export import write_dated_csv

@@ -22,6 +22,7 @@ def verify(folder: options.CubeFolder) -> None:
 
 
 def _verify_cube(folder: str) -> None:
+    """Print each faulty file of the cube and its history, and refuse the folder if there is any."""
     from storage.store.verify import find_faults
 
     file_count, faults, without_manifests = find_faults(folder)

@@ -17,7 +17,7 @@ class CubeArrays:
     `published` has the arrays that readers get. `simulated` has those that the models make, by their names in
     `Scenarios`, and `stored_simulated` names the ones among them that are published too. That is all of them, except
     for the raw rates of a floored run with `keep_raw: false`. Those are never written, but are read if they are there.
-    With `repair`, damaged chunks are to be replaced.
+    With `repair`, an array that was published without lists of its chunks' checksums gains them.
     """
 
     def __init__(self, schema: CubeSchema, output: Output, repair: bool = False) -> None:

@@ -11,7 +11,7 @@ from irmodels.periods import DAYS_PER_YEAR
 from storage.market.quotes import Quotes
 from tasks.settings.sources import CurveSource, TypedCurve
 
-# The reader's note is the only trace of dates of maturity in the readings that existing outputs have cached.
+# Quotes that older outputs have cached have no flag for tenors made from dates, so this text in a note must tell.
 _NOTE_ON_MATURITY_DATES = "to each maturity, over 365"
 
 

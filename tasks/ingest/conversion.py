@@ -1,4 +1,7 @@
-"""Selecting dates from a file's quotes, and converting quotes to zero rates."""
+"""Selecting dates from a file's quotes, and converting quotes to zero rates.
+
+A `source` is the run file's block that names the file and says how its rates are quoted.
+"""
 
 from dataclasses import replace
 from datetime import date
@@ -19,7 +22,7 @@ from tasks.settings.sources import CurveSource, HistorySource
 def zero_rates(quotes: Quotes, source: CurveSource) -> History:
     """Convert quotes of the kind that `source` names to continuously compounded zero rates.
 
-    A quote with which no zero rate agrees becomes NaN.
+    A quote that no zero rate can reproduce, such as one that implies a negative price, becomes NaN.
     """
     if source.kind == "par":
         rates = bootstrap_par(quotes.tenors, quotes.values, PAYMENTS_PER_YEAR[source.quoted_compounding])

@@ -1,4 +1,8 @@
-"""One currency's curve today and its window of history, at the tenors that were quoted."""
+"""One currency's curve today and its window of history, at the tenors that were quoted.
+
+The window is the stretch of history that is used for calibration. A secondary curve is a further curve of the currency,
+such as an index's. Fingerprint parts are the inputs that are hashed to tell whether a result can be reused.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -52,7 +56,7 @@ class QuotedCurves:
     warnings: list[str] = field(default_factory=list)
 
     def history_covers(self, tenors: Array) -> Mask:
-        """Tell whether the window covers each tenor on half of its dates. Without a window, none is ruled out."""
+        """Tell whether the window covers each tenor on half its dates or more. Without a window, none is ruled out."""
         if self.window is None:
             return np.ones(len(tenors), bool)
         return self.window.at(tenors).covered
@@ -80,7 +84,7 @@ class QuotedCurves:
 
 
 class Discounting(NamedTuple):
-    """A currency's curve by days from today, and all that it rests on."""
+    """A currency's log discount factors by days from today, and the inputs that they were made from."""
 
     log_discount: LogDiscount
     fingerprint_parts: list[object]

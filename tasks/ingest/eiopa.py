@@ -1,4 +1,7 @@
-"""Letting EIOPA's workbook speak for itself: its rows fill the keys that are left out, and check the others."""
+"""Taking a run file's extrapolation keys from EIOPA's monthly workbook of curves.
+
+The workbook prints each curve's parameters above it. They fill the keys that were left out, and check the others.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -57,6 +60,7 @@ def _todays_parameters(
 
 
 def _convention_warnings(source: CurveSource) -> list[str]:
+    """Warn if the workbook's rates are read as anything but annually compounded zero rates."""
     fact = "EIOPA's workbook holds annually compounded zero rates"
     if source.kind != "zero":
         return [f"{fact}, but they are read as kind: {source.kind}. Set kind: zero."]

@@ -1,6 +1,7 @@
-"""The exhibit that shows what ingest understood of a currency's files, in the report and in `ratecube check`.
+"""The passage that shows how a currency's files were understood, in the report and in `ratecube check`.
 
-Its first table lists facts. A fact is a row of two texts: a label, and what there is to say under it.
+Such a passage is an exhibit. Its first table lists facts. A fact is a row of two texts: a label, and what there is to
+say under it.
 """
 
 from collections.abc import Sequence
@@ -66,6 +67,7 @@ def _history_facts(window: History | None, settings: CurrencySettings) -> list[l
 
 
 def _frequency_name(days_between: float) -> str:
+    """Name the usual number of calendar days between dates, with room for weekends and holidays."""
     if days_between < 4:
         return "daily"
     if days_between < 11:

@@ -1,4 +1,8 @@
-"""The market data of one exchange rate: today's rate, its history, and any option quotes."""
+"""The market data of one exchange rate: today's rate, its history, and any option quotes.
+
+A rate is *in base units* if it is the price of one unit of the currency in the run's base currency. It is *per base* if
+it is the reciprocal.
+"""
 
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -23,6 +27,8 @@ from tasks.settings.sources import HistorySource
 # Both are distances between logarithms.
 _FURTHEST_SPOT = 0.10  # a given spot that is further than this from the file's last rate draws a warning
 _SPOT_ROUNDING = 1e-3  # a spot that is this close to a rate may be that rate, rounded
+
+_CLOSER_IF_RECIPROCAL = 100  # a spot is taken for a rate's reciprocal only if it is this many times closer to that
 
 
 @dataclass(frozen=True)
@@ -145,7 +151,7 @@ def _is_reciprocal(spot: float, last_rate: float) -> bool:
     """
     gap = abs(np.log(spot / last_rate))
     gap_if_inverted = abs(np.log(spot * last_rate))
-    return bool(gap_if_inverted < min(gap / 100, _SPOT_ROUNDING))
+    return bool(gap_if_inverted < min(gap / _CLOSER_IF_RECIPROCAL, _SPOT_ROUNDING))
 
 
 def _spot_warnings(spot: float, last_rate: float) -> list[str]:

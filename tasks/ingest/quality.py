@@ -77,6 +77,7 @@ def fx_warnings(log_rates: History) -> list[str]:
 
 
 def _find_spikes(tenor: float, dates: Dates, rates: Array) -> list[_Spike]:
+    """Return the moves of one tenor's rate that are far larger than usual, and are mostly undone on the next date."""
     moves = np.diff(rates)
     if len(moves) < _FEWEST_MOVES:
         return []

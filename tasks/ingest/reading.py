@@ -1,4 +1,8 @@
-"""The first half of ingest: fetching one currency's files, and reading them as they are quoted."""
+"""The first half of ingest: fetching one currency's files, and reading them as they are quoted.
+
+A source is a block of the run file that names market files or gives rates. The step cache keeps each reading with the
+output, under a fingerprint, which is a hash of the files and the settings.
+"""
 
 import io
 import json
@@ -121,6 +125,8 @@ class _CachedReader:
         return quotes
 
     def _read_eiopa_parameters(self, files: list[File], quotes: Quotes, quotes_key: str) -> list[EiopaParameters]:
+        """Return the parameters that the files print above their curves, which are none unless they are EIOPA's."""
+
         def read() -> bytes:
             return json.dumps([asdict(curve) for curve in read_eiopa_parameters(files, quotes.values)]).encode()
 

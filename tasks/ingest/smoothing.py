@@ -10,8 +10,9 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.curves.history import History, spacing_days
 
-_LAG = 5
-_SUSPECT_RATIO = 2.5  # it is 1 for a random walk, and at most _LAG
+_LAG = 5  # the dates that the longer change spans
+# The ratio is the variance of the longer change over _LAG times that of the shorter: 1 for a random walk, _LAG at most.
+_SUSPECT_RATIO = 2.5
 _BLOCK_DATES = 250  # the history is judged in blocks, since only a part of it may be interpolated
 _FEWEST_DATES = 60
 _LONGEST_SPACING_DAYS = 7  # from month to month, real rates do keep their direction

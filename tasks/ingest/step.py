@@ -1,4 +1,7 @@
-"""The second half of ingest, which turns the quotes that were read into each currency's `Market`."""
+"""The second half of ingest, which turns the quotes that were read into each currency's `Market`.
+
+A `Market` is all that a model may know of one currency: its curve today, and its history at the simulated tenors.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

@@ -1,4 +1,8 @@
-"""Swap quotes: today's curve and past zero rates from them, and what the user is told about them."""
+"""Swap quotes: today's curve and past zero rates from them, and what the user is told about them.
+
+`keys` are those of the run file that name the swaps' index and conventions. A term index, such as Euribor, fixes for a
+period, unlike an overnight one. A currency's own curve is its discount curve, and any other is secondary.
+"""
 
 import re
 from datetime import date
@@ -40,7 +44,10 @@ def todays_swap_curve(
 
 
 def at_whole_tenors(curve: Curve, quoted_tenors: Array, liquid_end: float) -> Curve:
-    """Return a swap curve with its nodes on the quoted tenors and the liquid whole years, for extrapolation."""
+    """Return a swap curve with its nodes on the quoted tenors and the whole years up to `liquid_end`.
+
+    Extrapolation needs them there, while a swap's own node lies some days off its tenor.
+    """
     tenors = np.union1d(quoted_tenors, np.arange(1.0, min(liquid_end, quoted_tenors[-1])))
     return Curve(tenors, curve.zero(tenors))
 
@@ -114,6 +121,7 @@ def par_kind_warnings(quotes: Quotes, source: CurveSource) -> list[str]:
 
 
 def _conventions(quotes: Quotes, keys: SwapKeys) -> SwapConventions:
+    """Return the conventions of the quoted swaps, and refuse a mixture of tenors and dates of maturity."""
     by_maturity_date = is_by_maturity_date(quotes)
     days = quotes.tenors * DAYS_PER_YEAR
     if by_maturity_date and not np.allclose(days, days.round(), rtol=0, atol=1e-6):
