@@ -16,13 +16,14 @@ import numpy as np
 from irmodels.arrays import Array, Indices
 from irmodels.estimates import Estimate
 from irmodels.exposure.positions import PaymentSizes
-from irmodels.exposure.profile_points import ProfilePoints
+from irmodels.exposure.profile_points import ProfilePoints, early_times
 from irmodels.scenarios import SAME_TIME
 
 IntegrationRule: TypeAlias = Literal["trapezoid", "interval_end"]
 
 _FIRST_STEP_SLICES = 16
 _AVERAGED_YEARS = 1.0
+_TIME_DECIMALS = 10  # cuts that differ by less are one
 
 
 @dataclass(frozen=True)
@@ -46,31 +47,42 @@ class Quadrature:
         return cls(times, ends, ends, np.ones((len(ends), 2)), ProfilePoints(len(times)).count)
 
     @classmethod
-    def trapezoid(
-        cls, times: Array, payments: PaymentSizes, levels_off_at: float = np.inf, holds_until: float = 0.0
-    ) -> "Quadrature":
+    def trapezoid(cls, times: Array, payments: PaymentSizes, margin_period: float = np.inf) -> "Quadrature":
         """Cut a profile at the cube's dates and at a netting set's payments.
 
-        In the first step, collateral can stop exposure from rising further at the time `levels_off_at`. A collateral
-        balance that is far from what is owed keeps exposure at today's until `holds_until`.
+        A profile after collateral has a `margin_period`. If that ends within the first step, the profile passes through
+        the early points.
         """
         points = ProfilePoints(len(times))
         jumps = _jump_times(times, payments)
-        rise_time = min(times[1], levels_off_at) or times[1]
-        first_step = np.append(rise_time * np.linspace(0, 1, _FIRST_STEP_SLICES + 1) ** 2, min(holds_until, times[1]))
+        first_points = [0, points.with_payments.start if np.isfinite(jumps[0]) else 1]
+        first_times = times[:2]
+        if margin_period < times[1] + SAME_TIME:
+            first_points[1:1] = range(points.early.start, points.early.stop)
+            first_times = np.insert(first_times, 1, early_times(margin_period, times[1]))
+
+        rise_time = min(times[1], margin_period) or times[1]
+        rise = rise_time * np.linspace(0, 1, _FIRST_STEP_SLICES + 1) ** 2
         year_end = min(_AVERAGED_YEARS, times[-1])
-        bounds = np.unique(np.concatenate([times, jumps[np.isfinite(jumps)], first_step, [year_end]]))
-
-        middles = (bounds[1:] + bounds[:-1]) / 2
-        step = times.searchsorted(middles) - 1
-        earlier = np.where(middles > jumps[step], points.without_payments.start + step, step)
-        later = np.where(middles < jumps[step], points.with_payments.start + step, step + 1)
-
+        cuts = np.concatenate([times, jumps[np.isfinite(jumps)], first_times, rise, [year_end]])
+        bounds = np.unique(cuts.round(_TIME_DECIMALS))
         ends = np.stack([bounds[:-1], bounds[1:]], axis=1)
+        middles = ends.mean(axis=1)
+
+        step = times.searchsorted(middles) - 1
+        is_after_jump = middles > jumps[step]
+        earlier = np.where(is_after_jump, points.without_payments.start + step, step)
+        later = np.where(middles < jumps[step], points.with_payments.start + step, step + 1)
         shares = (ends - times[step, None]) / np.diff(times)[step, None]
+
+        # The first step goes by the root of time: from point to point until its payments, and then to its end.
         shares[step == 0] = np.sqrt(np.minimum(ends[step == 0] / rise_time, 1))
-        if 0 < holds_until < times[1] + SAME_TIME:
-            shares[step == 0] = (middles > holds_until)[step == 0, None]
+        is_early = (step == 0) & ~is_after_jump
+        span = first_times.searchsorted(middles[is_early]) - 1
+        earlier[is_early] = np.take(first_points, span)
+        later[is_early] = np.take(first_points, span + 1)
+        roots = np.sqrt(first_times)
+        shares[is_early] = (np.sqrt(ends[is_early]) - roots[span, None]) / np.diff(roots)[span, None]
         return cls(bounds, earlier, later, shares, points.count)
 
     def weights(self, cumulative: Callable[[Array], Array]) -> Array:

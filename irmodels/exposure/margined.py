@@ -14,7 +14,7 @@ from scipy import sparse
 from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.exposure.collateral import MarginCalls
 from irmodels.exposure.local_volatility import LocalVolatility
-from irmodels.exposure.profile_points import ColumnSum, ColumnTable, ProfilePoints
+from irmodels.exposure.profile_points import ColumnSum, ColumnTable, ProfilePoints, early_times
 from irmodels.scenarios import SAME_TIME
 
 
@@ -65,12 +65,14 @@ class Collateral(NamedTuple):
 class MarginedSet:
     """A netting set's agreement, prepared for the columns of a `ColumnTable`.
 
-    The matrices make sums of the set's columns [column, path]. The first three are those of `MarginColumns`. `moves`
+    The matrices make sums of the set's columns [column, path]. `points` makes its values at the `ProfilePoints`,
+    and the next three are those of `MarginColumns`. `moves`
     [point, column] gives the move of the value that collateral has yet to catch up with. On a date, that is the move
     since the cube's date before the last call, of which the part before the call has no bearing on exposure.
     """
 
     calls: MarginCalls
+    points: sparse.csr_array
     before_call: sparse.csr_array
     after_call: sparse.csr_array
     date_before: sparse.csr_array
@@ -84,9 +86,10 @@ class MarginedSet:
         times = calls.times
         points = ProfilePoints(len(times))
         before_call, after_call, date_before = (table.matrix(sums) for sums in columns[:3])
-        values = table.matrix(table.points())
+        values = table.matrix(table.points(calls.agreement.margin_period))
         on_dates = values[points.on_dates]
 
+        early_count = points.early.stop - points.early.start
         margin_period_so_far = np.minimum(times, calls.agreement.margin_period)
         scale_at_start = np.sqrt(margin_period_so_far[:-1] / np.diff(times))
         scale_at_end = np.sqrt(margin_period_so_far[1:] / np.diff(times))
@@ -94,11 +97,19 @@ class MarginedSet:
             on_dates - before_call,
             sparse.diags_array(scale_at_start) @ (on_dates[1:] - values[points.without_payments]),
             sparse.diags_array(scale_at_end) @ (values[points.with_payments] - on_dates[:-1]),
+            values[points.early] - on_dates[np.zeros(early_count, np.intp)],
         ]
         is_live = times < maturity - SAME_TIME
-        is_point_live = np.concatenate([is_live, is_live[1:], is_live[:-1]])
+        is_point_live = np.concatenate([is_live, is_live[1:], is_live[:-1], np.ones(early_count, bool)])
         return cls(
-            calls, before_call, after_call, date_before, sparse.vstack(moves, "csr"), columns.frozen, is_point_live
+            calls,
+            values,
+            before_call,
+            after_call,
+            date_before,
+            sparse.vstack(moves, "csr"),
+            columns.frozen,
+            is_point_live,
         )
 
     def values_around_calls(self, columns: Array) -> Array:
@@ -121,6 +132,7 @@ class MarginedSet:
         call_values = values - self.moves @ columns
         around_call = self.before_call @ columns, self.after_call @ columns
         call_values[points.on_dates] = calls.call_values(*around_call, deviations, normals)
+        call_values[points.early] = self._early_call_values(values[0], values[points.early], deviations[1], normals[1])
         held = agreement.called_for(call_values)
         balances = calls.balances(call_values[points.on_dates], paid, deviations, normals)
 
@@ -129,5 +141,21 @@ class MarginedSet:
         held[points.on_dates] = balances
         held[points.without_payments] += uncalled[:-1]
         held[points.with_payments] += uncalled[1:]
+        early = held[points.early]
+        early[0] = balances[0]
+        early[1] = np.where(np.abs(uncalled[0]) < agreement.minimum_transfer, balances[0], early[1])
+        early[2:] += uncalled[1]
         held[~self.is_live] = 0
         return Collateral(held, call_values)
+
+    def _early_call_values(self, today: Array, early_values: Array, deviation: Array, normal: Stored) -> Array:
+        """Bridge the value at each early time's last call, between today's value and that of the early time.
+
+        `deviation` is the standard deviation of the move over the whole first step.
+        """
+        margin_period = self.calls.agreement.margin_period
+        first_step = self.calls.times[1]
+        times = np.maximum(early_times(margin_period, first_step), SAME_TIME)[:, None]
+        share = np.maximum(1 - margin_period / times, 0)
+        noise = np.sqrt(share * (1 - share) * times / first_step) * deviation * normal
+        return today + share * (early_values - today) + noise

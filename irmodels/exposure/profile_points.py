@@ -1,7 +1,8 @@
 """The points at which a netting set is valued on each path, and how each is made from the valuers' columns.
 
 Exposure jumps at payments, which mostly fall between a cube's dates. So besides its value on each date, a set is valued
-at both ends of each step as if the step's payments fell on the other side of that end.
+at both ends of each step as if the step's payments fell on the other side of that end. Collateral
+changes the course of exposure within the first step, so a set that has any is also valued at a few early times.
 """
 
 from collections.abc import Sequence
@@ -16,16 +17,25 @@ from irmodels.exposure.positions import Column
 # A sum of columns, as pairs of a column's number and its weight.
 ColumnSum = list[tuple[int, float]]
 
+# How far each early time lies from the margin period to the cube's first date, on a scale of the root of time.
+_EARLY_SHARES = np.array([0, 0, 0.25, 0.5, 0.75])
+
+
+def early_times(margin_period: float, first_step: float) -> Array:
+    """Return the times of the early points: just before today's margin call settles, just after, and three later."""
+    root_of_first = np.sqrt(min(margin_period, first_step))
+    return (root_of_first + _EARLY_SHARES * (np.sqrt(first_step) - root_of_first)) ** 2
+
 
 @dataclass(frozen=True)
 class ProfilePoints:
-    """The order of the points on a cube with so many dates. There are three spans of them."""
+    """The order of the points on a cube with so many dates. There are four spans of them."""
 
     date_count: int
 
     @property
     def count(self) -> int:
-        return 3 * self.date_count - 2
+        return self.early.stop
 
     @property
     def on_dates(self) -> slice:
@@ -40,13 +50,18 @@ class ProfilePoints:
     @property
     def with_payments(self) -> slice:
         """The value at the end of each step, with what was paid within the step."""
-        return slice(2 * self.date_count - 1, self.count)
+        return slice(2 * self.date_count - 1, 3 * self.date_count - 2)
+
+    @property
+    def early(self) -> slice:
+        """The value at each of the `early_times`, with what is paid within the first step."""
+        return slice(self.with_payments.stop, self.with_payments.stop + len(_EARLY_SHARES))
 
     @property
     def dates(self) -> np.ndarray:
-        """The index of the date on which each point is valued."""
+        """The index of the date on which each point is valued, or of the nearest."""
         dates = np.arange(self.date_count)
-        return np.concatenate([dates, dates[:-1], dates[1:]])
+        return np.concatenate([dates, dates[:-1], dates[1:], _EARLY_SHARES.round().astype(np.intp)])
 
 
 class ColumnTable:
@@ -74,12 +89,20 @@ class ColumnTable:
         """Return the value on a date of what is paid after the date before."""
         return [(date, 1.0), (self._number(Column(date, self.times[date - 1], self.times[date])), 1.0)]
 
-    def points(self) -> list[ColumnSum]:
-        """Return the sum that makes each of the `ProfilePoints`."""
+    def points(self, margin_period: float = 0.0) -> list[ColumnSum]:
+        """Return the sum that makes each of the `ProfilePoints`, for a set with some margin period.
+
+        The value at an early time is today's, plus the first step's move scaled by the root of the time.
+        """
         dates = range(len(self.times))
         on_dates = [self.remaining_after(date, date) for date in dates]
         without_payments = [self.remaining_after(date, date + 1) for date in dates[:-1]]
-        return on_dates + without_payments + [self.with_last_payments(date) for date in dates[1:]]
+        with_payments = [self.with_last_payments(date) for date in dates[1:]]
+        early = [
+            [(0, 1 - scale), *((column, scale) for column, _ in with_payments[0])]
+            for scale in np.sqrt(early_times(margin_period, self.times[1]) / self.times[1])
+        ]
+        return on_dates + without_payments + with_payments + early
 
     def matrix(self, sums: Sequence[ColumnSum]) -> sparse.csr_array:
         """Return the matrix [sum, column] that makes some sums. Ask for it only when no more columns will be added."""

@@ -9,7 +9,6 @@ from irmodels.arrays import Array
 from irmodels.estimates import Estimate
 from irmodels.exposure.credit import Credit
 from irmodels.exposure.integration import IntegrationRule, Quadrature
-from irmodels.scenarios import SAME_TIME
 from tasks.exposure.book import NettingSet
 from tasks.exposure.profiles import Profile
 from tasks.exposure.today import Today
@@ -43,13 +42,12 @@ class Summariser:
 
     def figures(self, netting_set: NettingSet, profile: Profile, is_net: bool) -> dict[str, Figure]:
         """Return the figures of a set's profile after collateral or before, by the names of their columns."""
-        quadrature = self._quadrature(netting_set, is_net, profile)
+        quadrature = self._quadrature(netting_set, is_net)
 
-        def default_loss(discounted: Estimate | None, credit: Credit | None, we_default: bool = False) -> Figure:
+        def default_loss(discounted: Estimate | None, credit: Credit | None) -> Figure:
             if discounted is None or credit is None or netting_set.name in self.unpriced:
                 return Figure()
-            rule = self._quadrature(netting_set, is_net, profile, of_what_we_owe=True) if we_default else quadrature
-            return _figure(rule.integral(discounted, credit.expected_loss))
+            return _figure(quadrature.integral(discounted, credit.expected_loss))
 
         peak = profile.pfe.argmax()
         return {
@@ -57,34 +55,18 @@ class Summariser:
             "effective_epe": _figure(quadrature.effective_epe(profile.ee, netting_set.maturity)),
             "peak_pfe": Figure(profile.pfe[peak], profile.pfe_error[peak]),
             "cva": default_loss(profile.discounted_ee, netting_set.terms.credit),
-            "dva": default_loss(profile.discounted_ene, netting_set.terms.own_credit, we_default=True),
+            "dva": default_loss(profile.discounted_ene, netting_set.terms.own_credit),
         }
 
-    def _quadrature(
-        self, netting_set: NettingSet, is_net: bool, profile: Profile | None = None, of_what_we_owe: bool = False
-    ) -> Quadrature:
+    def _quadrature(self, netting_set: NettingSet, is_net: bool) -> Quadrature:
         """Return the rule that integrates a set's exposure over time. With `is_net`, it is net of collateral."""
-        times = self.today.times
         if self.rule == "interval_end":
-            return Quadrature.interval_end(times)
-        payments = netting_set.payment_sizes(self.today.context.market)
+            return Quadrature.interval_end(self.today.times)
         agreement = netting_set.terms.agreement
-        if agreement is None or not is_net:
-            return Quadrature.trapezoid(times, payments)
-
-        # Exposure first rises as it would without collateral. With a threshold of 0, that ends with the margin period.
-        # With a higher one, it ends when the value has reached the variance that collateral leaves on the first date.
-        threshold = agreement.own_threshold if of_what_we_owe else agreement.threshold
-        levels_off_at = agreement.margin_period if threshold == 0 else np.inf
-        if 0 < threshold < np.inf and profile is not None:
-            below, above = profile.uncovered_variances
-            levels_off_at = max(agreement.margin_period, times[1] * (below if of_what_we_owe else above))
-        holds_until = 0.0
-        if agreement.balance is not None and profile is not None:
-            uncalled = abs(agreement.called_for(np.array(netting_set.value_on_paths)) - agreement.balance)
-            if uncalled > max(profile.ee.mean[1], agreement.minimum_transfer):
-                holds_until = max(agreement.margin_period, SAME_TIME)
-        return Quadrature.trapezoid(times, payments, levels_off_at, holds_until)
+        margin_period = agreement.margin_period if agreement and is_net else np.inf
+        return Quadrature.trapezoid(
+            self.today.times, netting_set.payment_sizes(self.today.context.market), margin_period
+        )
 
 
 def cva_shares(parts: Array, cva: float) -> Array:

@@ -6,7 +6,7 @@ value, what is left is the move over the margin period, and each trade is given 
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,6 @@ from tasks.runtime.workers import Progress
 _PROFILE_DATES_AT_ONCE = 25_000  # each takes a histogram of 4 KiB
 _GROUP_CYCLE = path_groups(0, 2 * GROUPS)
 _MEANS = 4  # EE, ENE, and both discounted
-_SPREAD_QUANTILES = (0.16, 0.5, 0.84)  # the median, and about one standard deviation to either side
 
 
 @dataclass(frozen=True)
@@ -38,9 +37,6 @@ class Profile:
 
     The discounted means are None for a cube without a deflator. `pfe_error` is a standard error, and `pfe_bin` the
     most that reading PFE from a histogram adds to it.
-
-    `first_spreads` is how far the values on the first date after today spread below their median, and above it.
-    `uncovered_variances` is the share of the variance on each of those two sides that collateral leaves.
     """
 
     ee: Estimate
@@ -50,8 +46,6 @@ class Profile:
     pfe: Array
     pfe_error: Array
     pfe_bin: Array
-    first_spreads: Array
-    uncovered_variances: tuple[float, float] = (1.0, 1.0)
 
 
 class SetProfiles(NamedTuple):
@@ -102,15 +96,7 @@ def exposure_profiles(
         profiles = iter(sums.profiles(quantile, has_deflator))
         for number, set_parts in enumerate(np.split(cva_parts, np.cumsum(trade_counts)[:-1])):
             gross = next(profiles)
-            net = _compared_with_gross(next(profiles), gross) if number in revaluation.margined else gross
-            yield SetProfiles(net, gross, set_parts)
-
-
-def _compared_with_gross(net: Profile, gross: Profile) -> Profile:
-    """Give a profile after collateral the share of the first step's variance that it keeps of the profile before."""
-    ratios = np.divide(net.first_spreads, gross.first_spreads, out=np.ones(2), where=gross.first_spreads > 0)
-    below, above = ratios**2
-    return replace(net, uncovered_variances=(below, above))
+            yield SetProfiles(next(profiles) if number in revaluation.margined else gross, gross, set_parts)
 
 
 @dataclass(frozen=True)
@@ -137,8 +123,6 @@ class _ExposureSums:
         pfe, bin_widths = self.histogram.quantile(quantile)
         low = np.maximum(self.histogram.quantile(quantile - share_error)[0], 0)
         high = np.maximum(self.histogram.quantile(min(quantile + share_error, 1))[0], 0)
-        on_first_date = [self.histogram.quantile(probability)[0][:, 1] for probability in _SPREAD_QUANTILES]
-        first_spreads = np.diff(on_first_date, axis=0).T
         profiles = []
         for number in range(len(pfe)):
             ee, ene, discounted_ee, discounted_ene = (Estimate(sums[number], self.counts) for sums in self.means)
@@ -150,7 +134,6 @@ class _ExposureSums:
                 pfe=np.maximum(pfe[number], 0),
                 pfe_error=(high[number] - low[number]) / 2,
                 pfe_bin=bin_widths[number],
-                first_spreads=first_spreads[number],
             )
             profiles.append(profile)
         return profiles
@@ -225,7 +208,8 @@ class _SumExposures:
         if values.collateral is None:
             return self.revaluation.points.T @ weights
         covered = weights * values.collateral.covered_share
-        return self.revaluation.points.T @ (weights - covered) + self.revaluation.margined[number].moves.T @ covered
+        margined = self.revaluation.margined[number]
+        return margined.points.T @ (weights - covered) + margined.moves.T @ covered
 
 
 @kernel

@@ -120,8 +120,8 @@ class Revaluation:
         normal_count = max((margined.calls.normals_per_path for margined in self.margined.values()), default=0)
         normals = bridge_normals(self.seed, piece.paths.numbers, normal_count)
         for number, columns in enumerate(piece.columns):
-            values = self.points @ columns
             margined = self.margined.get(number)
+            values = (margined.points if margined else self.points) @ columns
             yield SetValues(values, margined.collateral(columns, values, normals) if margined else None)
 
     def _with_volatilities(self, source: Source) -> "Revaluation":

@@ -163,7 +163,9 @@ def test_todays_balance_stays_until_the_first_call_settles(cube):
     )
     found = figures(exposure)
     assert found.cva["given"] == pytest.approx(found.cva["called"])
-    assert short[0] == pytest.approx(40_000) == found.effective_epe["short"] and short[1:] == pytest.approx(called[1:])
+    assert short[0] == pytest.approx(40_000) and short[1:] == pytest.approx(called[1:])
+    carry = value * RATES["EUR"] * 14 / 365
+    assert found.effective_epe["short"] == pytest.approx(40_000 + carry, abs=carry)
     assert found.epe["short"] - found.epe["called"] == pytest.approx(40_000 * 14 / 365, rel=0.05)
     assert slow[:3] == pytest.approx(value, rel=0.01) and slow[3] < 0.1 * value
     assert small[:6] == pytest.approx(40_000, rel=0.03)
@@ -227,17 +229,25 @@ def test_shares_are_whole_for_a_lone_trade_and_empty_without_cva(cube):
         {"threshold": 60_000},
         {"threshold": 0, "own_threshold": "unlimited"},
         {"threshold": "unlimited", "own_threshold": 0},
+        {"threshold": 0, "collateral_balance": 30_000},
+        {"threshold": 5000, "minimum_transfer": 10_000},
     ],
 )
 def test_collateralised_figures_on_a_quarterly_grid_are_those_of_a_monthly_one(fx_alone, terms):
     """The first step is a quarter of the forward's life, so its shape weighs in every figure."""
     own_credit = {"own_hazard_rate": 0.02, "own_recovery": 0.4}
     book = table(at_the_money(1)), table({"netting_set": "F", "margin_period": "10BD", **CREDIT, **own_credit, **terms})
-    fine, coarse = (
-        figures(compute_exposure(fx_alone.isel(time=slice(0, None, months)), *book)).loc["F", ["epe", "cva", "dva"]]
-        for months in (1, 3)
-    )
+    columns = ["epe", "effective_epe", "cva", "dva"]
+    fine = figures(compute_exposure(fx_alone, *book)).loc["F", columns]
+    coarse = figures(compute_exposure(fx_alone.isel(time=slice(0, None, 3)), *book)).loc["F", columns]
     assert coarse.tolist() == pytest.approx(fine.tolist(), rel=0.05)
+
+
+def test_effective_epe_sees_the_peak_at_the_margin_period_when_only_they_post(fx_alone):
+    """Until today's call settles, every rise is exposure. Later, only a rise on a path that is above 0 is."""
+    terms = {"netting_set": "F", "threshold": 0, "own_threshold": "unlimited", "margin_period": "10BD"}
+    found = figures(compute_exposure(fx_alone, table(at_the_money(1)), table(terms))).effective_epe["F"]
+    assert found == pytest.approx(discounted_ee(14 / 365, 1) * (1 - 14 / 365 / 3), rel=0.01)
 
 
 def test_a_balance_that_is_put_right_at_once_adds_nothing_to_epe(fx_alone):
