@@ -1,4 +1,7 @@
-"""Carrying out a command's request: directly, or as a Prefect flow that survives the loss of its server."""
+"""Carrying out a command's request: directly, or as a Prefect flow that survives the loss of its server.
+
+A request holds the options of one job, such as a run or a backtest, and knows how to execute it.
+"""
 
 import copy
 import importlib

@@ -1,4 +1,4 @@
-"""The main job as a Prefect flow. Its parameters are the form that the UI shows."""
+"""`ratecube run` as a Prefect flow. Its parameters are the form that the UI shows."""
 
 from dataclasses import fields, replace
 from datetime import date, datetime
@@ -25,6 +25,7 @@ from tasks.summary import Summary
 
 EXPOSURE_FOLDER = "exposure"  # within the cube's output
 
+# The book is the trades whose exposure is computed on the new cube.
 _BOOK_FILES = ("trades", "netting", "fixings")  # {as_of} in their names stands for the date
 _BOOK_OPTIONS = (*_BOOK_FILES, "quantile", "date_format", "integration", "columns", "ignore_columns")
 

@@ -85,6 +85,7 @@ class Lock:
         return bool(newest and self._living_holder(self._folder / str(newest)))
 
     def _acquire(self) -> Ticket:
+        """Create the next claim file and return its ticket. Refuse if another run has the lock or gets it first."""
         newest = max(self._claim_numbers(), default=0)
         holder = self._living_holder(self._folder / str(newest)) if newest else None
         if holder:

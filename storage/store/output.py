@@ -1,4 +1,8 @@
-"""An output folder: what readers see, and the hidden state from which a run resumes."""
+"""An output folder: what readers see, and the hidden state from which a run resumes.
+
+A variable is one array of the cube. A fingerprint is a hash of all that a run or a variable depends on, and a manifest
+is a file that ties some of a variable's chunks to its fingerprint. To publish is to make the cube visible to readers.
+"""
 
 import json
 from collections.abc import Collection, Iterator, Mapping, Sequence

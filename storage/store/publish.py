@@ -23,7 +23,8 @@ def publish_store(
 ) -> None:
     """Replace whatever is at `store` by the small files `documents` and the `built` variables, wherever those are now.
 
-    Old variables that a disk can set aside by renaming are left in `work_folder`, for the caller to delete.
+    `bulk` copies and deletes whole variables, and its `guard` raises if another run has taken over. Old variables that
+    a disk can set aside by renaming are left in `work_folder`, for the caller to delete.
     """
     _Publication(store, documents, built, work_folder, bulk).carry_out()
 

@@ -1,4 +1,8 @@
-"""Checks that a currency's floor holds and changes few curves, with an exhibit of what it changed."""
+"""Checks that a currency's floor holds and changes few curves, with an exhibit of what it changed.
+
+The floor is a lower limit on the simulated forward rates, or on the shortest rate. A tally holds the counts that the
+workers gathered from all paths, and an exhibit is a passage of the report.
+"""
 
 from irmodels.arrays import spread_out
 from irmodels.periods import tenor_label

@@ -23,7 +23,7 @@ from tasks.significance import Scorer
 
 _MOST_STEPS = 8
 _MOST_TABLE_ROWS = 45
-_TESTED_TENOR = 10
+_TESTED_TENOR = 10  # years
 
 # A series is tested only if its moves are this many times the rounding of its stored values, and a little more.
 _ROUNDING_MULTIPLE = 1000
@@ -107,8 +107,9 @@ class _ExactMoves(NamedTuple):
 
 
 def comovement_of(plan: Plan, measured_step_ends: Indices) -> Comovement | None:
-    """Set up the check on a few of the measured steps, or return None if the run has nothing to test.
+    """Set up the check on a few steps, or return None if the run has nothing to test.
 
+    The steps are chosen among those that end at `measured_step_ends`, which index the cube's times.
     A real-world run without exchange rates is not tested either. Its correlations are compared with history instead.
     """
     if plan.run.measure == "real world" and not plan.economy.fx:

@@ -24,7 +24,7 @@ from tasks.plan import Currency, Plan
 
 # The relative error that the Society of Actuaries' guide to scenario generators (2016) gives as an example of a limit.
 _OPTION_TOLERANCE = 0.10
-_CURVE_TOLERANCE = 1e-5
+_CURVE_TOLERANCE = 1e-5  # a tenth of a basis point, between the model's zero rates and the market's
 
 # A price may be off by this many epsilons of the stored type, since a bond magnifies its rate's rounding by the rate
 # times the tenor.
@@ -35,7 +35,8 @@ _LEAST_PRICE_TOLERANCE = 1e-10
 def options_to_show(plan: Plan) -> list[Probe]:
     """Return the options whose prices show the correction's side effects.
 
-    They run out to the horizon, even where their means vary too much for a statistical test.
+    Each `Probe` holds some payoffs with their exact prices. The options run out to the horizon, even where their means
+    vary too much for a statistical test.
     """
     economy = plan.economy
     options = []

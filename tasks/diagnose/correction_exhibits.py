@@ -1,6 +1,8 @@
 """The report's account of a martingale correction: errors before and after, its size, and its effect on options.
 
-In each function, `index` is a currency's place in the cube.
+The correction rescales the paths so that their means give today's prices of cash and bonds. A probe is a set of payoffs
+with their exact prices, and an exhibit is a passage of the report. In each function, `index` is a currency's place in
+the cube.
 """
 
 from collections.abc import Sequence

@@ -15,7 +15,7 @@ from tasks.market import FEWEST_CHANGES
 from tasks.plan import Plan
 
 _CHECK_NAME = "cross_currency_correlation"
-_WIDEST_ACCEPTED_GAP = 0.15
+_WIDEST_ACCEPTED_GAP = 0.15  # between a simulated correlation and history's
 
 
 class _CurrencyPair(NamedTuple):
@@ -35,7 +35,7 @@ def compare_with_history(plan: Plan, long_rate_moves: MoveMoments) -> Findings:
     if len(plan.currencies) == 1:
         return Findings()
 
-    _, long_tenor = slope_tenors(plan.data.tenors)
+    _, long_tenor = slope_tenors(plan.data.tenors)  # 10Y, or the longest if the cube does not span 2Y to 10Y
     simulated = to_correlation(long_rate_moves.covariance(plan.run.simulation.paths))
     pairs = _comparable_pairs(plan, long_tenor, simulated)
     if not pairs:

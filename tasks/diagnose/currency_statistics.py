@@ -15,7 +15,8 @@ class CurrencyStatistics:
     """One currency of a plan, with what the workers gathered from its simulated rates.
 
     `marginals` is the exact distribution of its rates at the diagnosed times, if the model has a closed form. `outcome`
-    has the simulated means, histograms and sample paths at those times, and `tally` has all sums and extremes.
+    has the simulated means, histograms and sample paths at those times, and `tally` has all sums and extremes. The
+    diagnosed times are the few dozen of the cube's at which distributions are kept.
     """
 
     plan: Plan

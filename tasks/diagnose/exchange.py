@@ -1,7 +1,8 @@
 """The prices that simulated exchange rates must reproduce, and their fan charts.
 
-Each payoff gives its values as [date, path]. `index`, `currency` and `base` are currencies' places in the cube, and
-`dates` are indices of its times.
+A probe is a set of payoffs with their exact prices, and a payoff is deflated if it is discounted along its path. Each
+payoff gives its values as [date, path]. `index`, `currency` and `base` are currencies' places in the cube, and `dates`
+are indices of its times.
 """
 
 from dataclasses import dataclass

@@ -75,7 +75,7 @@ def _plausible_range(stats: CurrencyStatistics) -> tuple[float, float]:
 
 def _most_extreme_quantile(stats: CurrencyStatistics, probability: float, limit: float) -> _ExtremeRate:
     """Return the quantile at the time and tenor where it goes furthest towards the limit, or past it."""
-    quantiles, _ = stats.outcome.sketch.quantile(probability)
+    quantiles, _ = stats.outcome.sketch.quantile(probability)  # [date, tenor], from histograms
     quantiles = np.nan_to_num(quantiles)
     date, column = np.unravel_index((quantiles / limit).argmax(), quantiles.shape)
 

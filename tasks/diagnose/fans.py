@@ -1,6 +1,7 @@
 """The report's picture of one currency's scenarios: fan charts that continue the history, and sample curves.
 
-In each function, `date` is an index of the diagnosed times, and `column` is an index of the cube's tenors.
+In each function, `date` is an index of the few dozen times at which histograms were kept (`outcome.sketch`), and
+`column` is an index of the cube's tenors.
 """
 
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 _BANDS = ((0.01, 0.99), (0.05, 0.95), (0.25, 0.75))
 _TABULATED_PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
 _ALL_PROBABILITIES = (*_TABULATED_PROBABILITIES, 0.25, 0.75)
-_SHOWN_HORIZONS = (1, 10, np.inf)
+_SHOWN_HORIZONS = (1, 10, np.inf)  # years; the last stands for the run's horizon
 _SAMPLE_PATH_COUNT = 12
 _HORIZONS_OF_HISTORY = 20  # how much history stands beside a run of under a year, in multiples of its horizon
 

@@ -1,4 +1,7 @@
-"""Checks that the cube is what its model says: a failure here means that the numbers are wrong."""
+"""Checks that the cube is what its model says: a failure here means that the numbers are wrong.
+
+A `scorer` turns errors, measured in standard errors, into a check whose limits allow for the run's number of tests.
+"""
 
 from collections.abc import Mapping
 

@@ -12,7 +12,7 @@ from irmodels.curves.history import History, complete_rows
 from irmodels.periods import DAYS_PER_CALENDAR_YEAR
 from tasks.market import FEWEST_CHANGES
 
-TYPICAL_QUANTILE = 0.95
+TYPICAL_QUANTILE = 0.95  # of the kinks' sizes, which the report shows beside the largest
 
 # These are the tenors that publishers quote. Between them, a history is only as kinked as its interpolation.
 _MEASURED_TENORS = (0.25, 0.5, 1, 2, 3, 5, 7, 10)
@@ -24,7 +24,8 @@ _ROUNDING = 1e-6  # so that today's curve, as stored, is not more kinked than it
 class KinkGauge:
     """The measure of kinks on some `tenors`, which are these `columns` of the cube.
 
-    `past_largest` and `past_typical` are history's kinks at each of the tenors but the first and the last.
+    `past_largest` and `past_typical` are the largest of history's kinks and their `TYPICAL_QUANTILE`, at each of the
+    tenors but the first and the last. `past_years` is the length of that history.
     """
 
     tenors: Array

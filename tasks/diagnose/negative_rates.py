@@ -1,4 +1,7 @@
-"""How often one currency's simulated rates are negative, by date, beside how often they were in its history."""
+"""How often one currency's simulated rates are negative, by date, beside how often they were in its history.
+
+The window is the stretch of history that the model was given. A forecast is a real-world run that is no stress test.
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from tasks.diagnose.currency_statistics import CurrencyStatistics
 from tasks.exhibits import key_columns, percent, time_text
 from tasks.findings import Chart, Check, Exhibit, Findings, Line, Table, grade
 
-_TABULATED_HORIZONS = (1, 5, 10, np.inf)
+_TABULATED_HORIZONS = (1, 5, 10, np.inf)  # years; the last stands for the run's horizon
 _MOST_UNPRECEDENTED_SHARE = 0.5  # above it, the scenarios expect what the history never saw
 
 

@@ -1,6 +1,8 @@
 """Checks that the paths reproduce today's prices: the martingale test, and the prices that each model adds to it.
 
-A probe is a set of payoffs whose exact prices are known. Each becomes one check.
+A probe is a set of payoffs whose exact prices are known. Each becomes one check. The martingale test is the probe of
+cash and bonds, discounted along each path. A martingale correction rescales the paths so that they pass it exactly. A
+spread or ratio curve is a further curve that follows its currency's rates in that way.
 """
 
 from collections.abc import Sequence

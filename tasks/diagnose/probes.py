@@ -1,7 +1,8 @@
 """The payoffs whose deflated means must equal today's prices, and the dates on which that can be tested.
 
-A probe pairs such payoffs with their exact prices. Each payoff gives its values as [price, path]. `index`, `currency`
-and `base` are currencies' places in the cube, `dates` are indices of its times, and `columns` of its tenors.
+A payoff is deflated if it is multiplied by the path's discount factor back to today, the deflator. A probe pairs such
+payoffs with their exact prices. Each payoff gives its values as [price, path]. `index`, `currency` and `base` are
+currencies' places in the cube, `dates` are indices of its times, and `columns` of its tenors.
 """
 
 from collections.abc import Callable
@@ -102,7 +103,7 @@ class LognormalMean:
 
 
 def probes_of(plan: Plan, dates: Indices) -> list[Probe]:
-    """Return all probes that the run should test, given its diagnosed dates. One that no date suits has no prices."""
+    """Return all probes that the run should test, on some of these `dates`. One that no date suits has no prices."""
     future_dates = dates[1:]
     probes = []
     for index, floor in enumerate(floors_of(plan)):
@@ -228,7 +229,8 @@ def _log_martingale_probe(plan: Plan, index: int, dates: Indices, tested_until: 
 def _spread_curve_probes(plan: Plan, index: int, dates: Indices) -> list[Probe]:
     """Return a test of each of the currency's spread curves.
 
-    A spread curve's bond, bought at a later date, is worth today's forward price of it. A ratio curve's bond is not.
+    A spread curve is a further curve that follows the currency's at a spread, and a ratio curve at a ratio. A spread
+    curve's bond, bought at a later date, is worth today's forward price of it. A ratio curve's bond is not.
     """
     currency = plan.currencies[index]
     column = nearest(plan.data.tenors, _SECONDARY_BOND_TENOR)

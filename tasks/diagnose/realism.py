@@ -1,4 +1,8 @@
-"""Checks that one currency's scenarios resemble its history. They judge the model, not the arithmetic."""
+"""Checks that one currency's scenarios resemble its history. They judge the model, not the arithmetic.
+
+The window is the stretch of history that the model was given. A forecast is a real-world run that is no stress test. A
+curve's slope is its 10Y rate less its 2Y rate, or its longest less its shortest if the cube does not span those.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple

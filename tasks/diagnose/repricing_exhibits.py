@@ -1,4 +1,7 @@
-"""The report's account of repricing: one table for the run, and charts of each currency's errors within their bands."""
+"""The report's account of repricing: one table for the run, and charts of each currency's errors within their bands.
+
+To reprice is to give today's price of a payoff as its mean over the paths, each discounted along the way.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

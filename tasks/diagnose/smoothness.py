@@ -1,4 +1,8 @@
-"""The check and the exhibit of how many simulated curves are more kinked than any in history."""
+"""The check and the exhibit of how many simulated curves are more kinked than any in history.
+
+A kink is the jump between the forward rate that ends at a tenor and the one that starts there. A `gauge` measures kinks
+and knows history's. There is none if the history is too small for that.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The diagnose step on the client: set up the workers' survey of the cube, and judge the statistics that it gathers."""
+"""The diagnose step on the client: set up the workers' survey of the cube, and judge the statistics that it gathers.
+
+The survey is the workers' pass over all paths. It gives histograms, and a tally of sums, counts and extremes. The
+client is the process that started the run. The diagnosed dates are the few dozen times at which distributions are kept.
+"""
 
 from collections.abc import Sequence
 
@@ -88,7 +92,7 @@ class Diagnostics:
         plan = self._plan
         tally = statistics.tallies.total
         histograms = statistics.histograms
-        scorer = Scorer(self._test_count(), plan.run.simulation.paths)
+        scorer = Scorer(self._test_count(), plan.run.simulation.paths)  # turns z-scores into checks
 
         criteria = self._judge_criteria(statistics.criteria)
         findings = [wording.describe(criteria)]
@@ -143,7 +147,7 @@ class Diagnostics:
             exact_quantiles=exact_quantiles,
             binning=Binning.around(self._sample_rates[index]),
             floor_method=floor.method if floor else None,
-            pick_counted=currency.spec.counted(),
+            pick_counted=currency.spec.counted(),  # any kind of curve that the model wants counted
             kink_gauge=KinkGauge.of(currency.market.history, self._plan.data.tenors),
         )
 

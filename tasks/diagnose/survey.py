@@ -1,4 +1,8 @@
-"""The survey: the pass in which the workers gather sums, extremes and histograms from every path."""
+"""The survey: the pass in which the workers gather sums, extremes and histograms from every path.
+
+A work unit is a range of consecutive paths, and its tally holds those sums and extremes. Raw rates are the ones before
+any floor, final rates the ones after it, and uncorrected paths have had any martingale correction undone.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass

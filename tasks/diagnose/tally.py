@@ -127,7 +127,7 @@ class CurrencyTally:
     negative_count: Indices  # [diagnosed date, tenor]
     kinked_count: Indices | None  # [diagnosed date]: the curves that are more kinked than any in history
     moves: MoveMoments
-    counted_by_model: int  # the curves, before the floor, that `ModelSpec.counted` picked out
+    counted_by_model: int  # the curves, before the floor, of a kind that the model asked to have counted
     closed_form: ClosedFormTally | None
     floor: FloorTally | None
 
@@ -191,7 +191,7 @@ class CubeTally:
     currencies: list[CurrencyTally]
     long_rate_moves: MoveMoments  # of one long rate in each currency
     not_finite_counts: dict[str, int]  # for each variable besides the zero rates
-    move_products: Estimate | None  # what `Comovement` gives, for each pair of its series
+    move_products: Estimate | None  # the mean product of standardised moves, for each tested pair of series
     prices: PriceTally
 
     def __add__(self, later: "CubeTally") -> "CubeTally":
@@ -227,7 +227,7 @@ class CubeHistograms:
 
 @dataclass(frozen=True)
 class SurveyStatistics:
-    """All that the survey gathered from a run of consecutive work units.
+    """All that a worker gathered from a run of consecutive work units, which are ranges of paths.
 
     Neighbouring runs merge to the same bits however the units were batched: the units' tallies are always added in one
     pairwise order, and the counts of the histograms and criteria are whole numbers.

@@ -107,6 +107,8 @@ def row_for(as_of: date, dates: Dates, staleness: Staleness) -> tuple[int, list[
 
     A row that is too stale is refused. Days on which the market was closed do not count towards its age, and
     nor does the source's publication lag.
+
+    That lag is the number of business days by which the publisher is always late.
     """
     day = np.datetime64(as_of)
     row = int(np.searchsorted(dates, day, side="right")) - 1

@@ -1,4 +1,8 @@
-"""Extending today's curve from its liquid quotes as the run file's `extrapolation` asks, and reporting the result."""
+"""Extending today's curve from its liquid quotes as the run file's `extrapolation` asks, and reporting the result.
+
+Liquid quotes are those up to the maturity at which extrapolation starts. Past it, forward rates approach the ultimate
+forward rate (UFR) at the speed alpha. An exhibit is a passage of the report.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""What the workers count for the criteria. Counts are whole numbers, so they merge exactly in any order."""
+"""What the workers count for the criteria. Counts are whole numbers, so they merge exactly in any order.
+
+A criterion is a limit on a quantile of one rate, or on the share of paths beyond a level. Its `take`, if it has one,
+first reduces each path to its average, highest or lowest rate.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +36,7 @@ class CriterionCounts:
 
 @dataclass(frozen=True)
 class CriteriaCounter:
-    """The part of the survey that counts paths for those `criteria` that the cube can measure."""
+    """The workers' job of counting paths for those `criteria` that the cube can measure."""
 
     criteria: Sequence[AppliedCriterion]
     currencies: Sequence[str]

@@ -1,6 +1,8 @@
 """Grading a criterion from its counts.
 
-Whether it is met follows from exact counts of the paths beyond its limits. Only a quantile's figure is approximate.
+A criterion is a limit on a quantile of one rate, or on the share of paths beyond a level. It is measured in cells: one
+for each date, or a single one for a figure of whole paths. Whether it is met follows from exact counts of the paths
+beyond its limits. Only a quantile's figure is approximate.
 """
 
 from dataclasses import dataclass
@@ -11,7 +13,7 @@ from irmodels.arrays import Array, Indices, Mask
 from tasks.diagnose.criteria.counting import CriterionCounts
 from tasks.settings.criteria import Criterion
 
-_CLOSE_STANDARD_ERRORS = 2
+_CLOSE_STANDARD_ERRORS = 2  # a result this near to its limit could be reversed by another seed
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ def _sorted_figure(counts: CriterionCounts, rank: int, path_count: int) -> tuple
 
 
 def _share_tests(criterion: Criterion, shares: Array) -> list[_LimitTest]:
+    """Return a test of the `shares` [cell] against each limit that the criterion has."""
     return [
         _LimitTest(limit, sign, sign * (shares - limit) >= 0, shares, critical_share=limit)
         for limit, sign in [(criterion.at_least, 1), (criterion.at_most, -1)]
@@ -91,6 +94,7 @@ def _share_tests(criterion: Criterion, shares: Array) -> list[_LimitTest]:
 def _quantile_tests(
     criterion: Criterion, below: Indices, above: Indices, rank: int, path_count: int
 ) -> list[_LimitTest]:
+    """Return a test of the figure of this `rank` against each limit. `below` and `above` count the paths past them."""
     assert criterion.quantile is not None
     tests = []
     if criterion.at_least is not None:

@@ -1,4 +1,8 @@
-"""The NAIC's acceptance criteria for US Treasury scenarios, as far as a second-hand account gives their figures."""
+"""The NAIC's acceptance criteria for US Treasury scenarios, as far as a second-hand account gives their figures.
+
+The NAIC is the US National Association of Insurance Commissioners. T1 to T6 are its labels: T1 and T2 limit the highest
+and lowest yields, T4 and T5 ask for enough paths that stay low or high for long, and T6 limits the median.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""Which of a run file's criteria its cube can test, and why it cannot test the others."""
+"""Which of a run file's criteria its cube can test, and why it cannot test the others.
+
+A criterion is a limit on a statistic of one rate. Each function here that returns text gives one reason why a criterion
+cannot be tested, or "" if that reason does not hold.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +21,7 @@ _OWN_SOURCE = "run file"
 
 # A par yield discounts coupons between the saved tenors. It is trusted if none is over three times the one before.
 _WIDEST_TENOR_RATIO = 3
-_FIRST_COUPON = 0.5
+_FIRST_COUPON = 0.5  # years
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,7 @@ def applied_criteria(plan: Plan) -> list[AppliedCriterion]:
 
 
 def _apply(plan: Plan, criterion: Criterion, name: str, source: str, currency: str) -> AppliedCriterion:
+    """Hold a criterion against a currency. An obstacle prevents measuring it, and an objection only grading it."""
     times = plan.run.simulation.grid
     obstacle = _unsuited_run(plan) if source == naic.SOURCE else ""
     obstacle = obstacle or _lacking_tenors(criterion, plan.data.tenors) or _lacking_times(criterion, times)
