@@ -18,6 +18,7 @@ from irmodels.noise import GROUPS, path_groups
 FEWEST_PATHS = 2 * GROUPS  # with fewer, some groups are empty
 _FEWEST_PATHS_BEYOND = 20  # a quantile with fewer paths beyond it has no reliable error
 _ROUGHNESS = 0.3  # fitted to the spread of squared errors over normal samples of 400 to 8,192 paths
+# Each row of a Hadamard matrix but the first splits the groups into two equal halves, unlike any other row's.
 _IS_IN_HALF = linalg.hadamard(GROUPS)[1:] > 0  # [halving, group]
 
 

@@ -13,7 +13,7 @@ from tasks.changes.texts import signed
 from tasks.exhibits import percent
 from tasks.findings import Exhibit, Table
 
-_SHOWN_TENORS = (0, 0.25, 1, 2, 5, 10, 20, 30, np.inf)
+_SHOWN_TENORS = (0, 0.25, 1, 2, 5, 10, 20, 30, np.inf)  # in years; the cubes' nearest tenors are shown
 
 
 @dataclass(frozen=True)
@@ -104,4 +104,5 @@ def _comparable_curves(old: Snapshot, new: Snapshot, currency: str) -> tuple[Cur
 
 
 def _spot(run: Snapshot, currency: str) -> float:
+    """Return today's exchange rate, which is where every path starts."""
     return float(run.arrays["fx"].read(0, [run.currencies.index(currency)], [0])[0, 0, 0])

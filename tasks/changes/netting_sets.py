@@ -1,4 +1,9 @@
-"""The changes between two exposures, by netting set."""
+"""The changes between two exposures, by netting set.
+
+Each run splits its paths into the same independent groups. A figure's *deviations* say how far each group pulls it
+from its mean, and are scaled so that their Euclidean norm is its standard error. The norm of the difference of two
+runs' deviations is then the standard error of the figure's move, without any noise that the runs share.
+"""
 
 import base64
 import io
@@ -21,15 +26,16 @@ from tasks.changes.texts import ABSENT, differences, setting_text, signed, table
 from tasks.findings import Exhibit, Findings
 
 _FIGURES = {"epe": "EPE", "effective_epe": "Effective EPE", "peak_pfe": "Peak PFE", "cva": "CVA", "dva": "DVA"}
-_WATCHED_FIGURES = ("effective_epe", "peak_pfe")
-_PACKED_TYPE = "<f4"
+_WATCHED_FIGURES = ("effective_epe", "peak_pfe")  # an unexplained rise of one of these is a warning
+_PACKED_TYPE = "<f4"  # exposure.json holds the deviations as base64 of little-endian 32-bit floats
+_SMALLEST_MOVE = 0.5  # in units of currency; a smaller move is shown as 0, and gets no star
 _VALUE_MULTIPLE = 2  # how many times the move of a set's value its exposure may rise
 _ORDINARY_RISE = 0.25  # a share of the old figure, which allows for payments that pass the cube's dates
 
 
 @dataclass(frozen=True)
 class BookFigures:
-    """One exposure's rows of netting_sets.csv by set, the ids of each set's trades, and its record if it has one."""
+    """One exposure's rows of netting_sets.csv by set, the ids of each set's trades, and its exposure.json, if any."""
 
     by_set: Mapping[Any, Mapping[Any, Any]]
     trade_ids: Mapping[Any, frozenset[str]]
@@ -56,7 +62,7 @@ class BookFigures:
         raise BadInput(f"The exposure in {exposure.location} is unfinished or has been changed. Compute it again.")
 
     def deviations(self, name: str, figure: str) -> Array | None:
-        """Return each group of paths' part of the noise in a set's figure, or None if that was not recorded."""
+        """Return the deviation of each group of paths in a set's figure, or None if they were not recorded."""
         packed = self.record.get("noise", {}).get(name, {}).get(figure)
         return np.frombuffer(base64.b64decode(packed), _PACKED_TYPE).astype(float) if packed else None
 
@@ -68,7 +74,7 @@ class BookFigures:
 
 
 def packed_deviations(deviations: Mapping[str, Mapping[str, Array]]) -> dict[str, dict[str, str]]:
-    """Write the groups' deviations briefly for the record, under the names that the sets have in the CSV files."""
+    """Encode the groups' deviations for exposure.json, under the names that the sets have in the CSV files."""
     return {
         as_text(name): {
             figure: base64.b64encode(of_figure.astype(_PACKED_TYPE).tobytes()).decode()
@@ -124,6 +130,7 @@ class _SetComparison:
         return self.limit * math.hypot(*errors)
 
     def is_jump(self, name: str, figure: str) -> bool:
+        """Say whether a set with unchanged trades has a figure that rose by more than its value and noise explain."""
         if figure not in _WATCHED_FIGURES or self._trades_text(name) != "same" or not self._has_same_currency(name):
             return False
         explained = _VALUE_MULTIPLE * abs(self.move(name, "value")) + _ORDINARY_RISE * self.old.by_set[name][figure]
@@ -137,6 +144,7 @@ class _SetComparison:
         return [*start, signed(self.move(name, "value"), digits=0), *(self._cell(name, figure) for figure in figures)]
 
     def _cell(self, name: str, figure: str) -> str:
+        """Write a figure's move, after an exclamation mark if it is a jump, or a star if it is more than noise."""
         move = self.move(name, figure)
         before = self.old.by_set[name][figure]
         text = signed(move, digits=0)
@@ -144,12 +152,13 @@ class _SetComparison:
             text += f" ({signed(100 * move / before)}%)"
         if self.is_jump(name, figure):
             return f"! {text}"
-        return f"* {text}" if abs(move) > max(self.noise(name, figure), 0.5) else text
+        return f"* {text}" if abs(move) > max(self.noise(name, figure), _SMALLEST_MOVE) else text
 
     def _has_same_currency(self, name: str) -> bool:
         return self.old.by_set[name]["currency"] == self.new.by_set[name]["currency"]
 
     def _trades_text(self, name: str) -> str:
+        """Count the trades that came and went in a set, as in "2 new, 1 gone", or return "same"."""
         if name not in self.old.trade_ids or name not in self.new.trade_ids:
             return ABSENT
         old_ids = self.old.trade_ids[name]
@@ -160,14 +169,7 @@ class _SetComparison:
 
 def _explanation(old: BookFigures, new: BookFigures) -> str:
     """Say how to read the table, and which netting sets only one exposure has."""
-    sentences = [
-        "The table gives moves in each set's currency. A star marks a move that is more than noise, and an "
-        "exclamation mark a rise that the move of the set's value does not explain."
-    ]
-    seeds = [book.record.get("cube", {}).get("seed") for book in (old, new)]
-    if seeds[0] == seeds[1] or None in seeds:
-        unpaired = "peak PFE" if all("noise" in book.record for book in (old, new)) else "any figure"
-        sentences.append(f"Under one seed, a move of {unpaired} may be real even without a star.")
+    sentences = ["The table gives moves in each set's currency.", _how_moves_are_judged(old, new)]
     for word, book, other in (("New", new, old), ("Gone", old, new)):
         only_here = [
             f"{name} (peak PFE {row['peak_pfe']:,.0f} {row['currency']})"
@@ -177,6 +179,19 @@ def _explanation(old: BookFigures, new: BookFigures) -> str:
         if only_here:
             sentences.append(f"{word}: {listing(only_here)}.")
     return " ".join(sentences)
+
+
+def _how_moves_are_judged(old: BookFigures, new: BookFigures) -> str:
+    """Say what the marks in the table mean, and where a real move may lack one."""
+    marks = (
+        "A star marks a move that is more than noise, and an exclamation mark a rise that the move of the set's value "
+        "does not explain."
+    )
+    seeds = [book.record.get("cube", {}).get("seed") for book in (old, new)]
+    if seeds[0] != seeds[1] and None not in seeds:
+        return marks
+    without_deviations = "peak PFE" if all("noise" in book.record for book in (old, new)) else "any figure"
+    return f"{marks} Under one seed, a move of {without_deviations} may be real even without a star."
 
 
 def _input_rows(old: BookFigures, new: BookFigures) -> list[list[str]]:

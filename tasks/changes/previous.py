@@ -25,9 +25,10 @@ class PreviousOutput:
 
     @classmethod
     def find(cls, previous: str, as_of: date, out: Location) -> "PreviousOutput":
-        """Find what `previous` stands for in a job that writes to `out`: itself, or the day before under that root.
+        """Find the output that a job which writes to `out` is to be compared with.
 
-        A place that neither holds an output nor is to hold this one is refused.
+        `previous` names either that output, or a folder of days, of which the latest before `as_of` is taken. A folder
+        without any days is refused as a likely typo, unless this job is about to write the first of them.
         """
         location = Location.at(previous)
         if DATE_PLACEHOLDER not in previous and holds_output(location):
@@ -49,6 +50,7 @@ class PreviousOutput:
         return self._compared(lambda location: _exposure_changes(location, BookFigures.parse(files, record), out))
 
     def _compared(self, compare: Callable[[Location], Findings]) -> Findings:
+        """Call `compare` on this output. If there is none, or it cannot be read, return findings that say so."""
         if self.location is None:
             return _note("The first day", "There is no earlier output to compare with.")
         try:
@@ -58,6 +60,7 @@ class PreviousOutput:
 
 
 def _exposure_changes(previous: Location, book: BookFigures, out: Location) -> Findings:
+    """Compare `book` with the exposure in `previous` whose folder has the same name as `out`, or with its only one."""
     candidates = exposures_at(previous)
     namesakes = [exposure for exposure in candidates if exposure.location.name == out.name]
     if len(namesakes or candidates) != 1:

@@ -1,5 +1,8 @@
 """The moves of the main quantiles between two cubes, and whether noise or the market's move explains each.
 
+A move is *noise* if Monte Carlo error can account for it, and else *real*. It is a *jump* if it exceeds what the
+market's move, a recalibration and noise together allow.
+
 docs/comparing-days.md gives the rule, and the trial on real days that its constants rest on.
 """
 
@@ -22,12 +25,13 @@ from tasks.findings import CheckStatus, Exhibit, Table
 
 PROBABILITIES = np.array([0.01, 0.05, 0.5, 0.95, 0.99])
 FALSE_ALARMS = 1e-3  # the chance that noise alone makes any move of a comparison count as real
-_TENORS = (0, 2, 10, 30)
-_HORIZONS = (1, 10, np.inf)
+_AT_5_PERCENT, _AT_MEDIAN, _AT_95_PERCENT = 1, 2, 3  # positions in PROBABILITIES
+_TENORS = (0, 2, 10, 30)  # in years; the nearest that both cubes have are compared, so 0 stands for the shortest
+_HORIZONS = (1, 10, np.inf)  # in years, likewise; infinity stands for the last
 _SMALLEST_MOVE = 5e-6  # a twentieth of a basis point, which is not shown and is above the rounding of stored rates
 _MARKET_MULTIPLE = 2  # how many times the market's move a quantile may move
 _DAILY_SHARE_OF_WIDTH = 0.03  # of the range from 5% to 95%, by which a day's recalibration may move a quantile
-_LARGEST_SHARE_OF_WIDTH = 0.15
+_LARGEST_SHARE_OF_WIDTH = 0.15  # that share grows with the root of the days between the runs, up to this
 
 MoveKind = Literal["unknown", "noise", "real", "jump"]
 _MEANINGS: dict[MoveKind, str] = {"unknown": "not judged", "noise": "noise", "real": "real", "jump": "unexplained"}
@@ -53,7 +57,7 @@ class MovedRate:
     @property
     def width(self) -> float:
         """The old range from 5% to 95%."""
-        return float(self.quantiles.old[3] - self.quantiles.old[1])
+        return float(self.quantiles.old[_AT_95_PERCENT] - self.quantiles.old[_AT_5_PERCENT])
 
     def level_text(self, quantile: float) -> str:
         return f"{math.exp(quantile):.4g}" if self.is_exchange_rate else percent(quantile)
@@ -92,7 +96,7 @@ class QuantileChanges:
 
     def jumps(self) -> list[str]:
         """Return a sentence on the worst unexplained move of each currency that has any."""
-        worst: dict[str, tuple[float, str]] = {}
+        worst: dict[str, tuple[float, str]] = {}  # by currency: the move as a multiple of its limit, and its sentence
         for rate in self.rates:
             excesses = np.abs(rate.moves) / self.explained(rate)
             for column, kind in enumerate(self.kinds(rate)):
@@ -148,7 +152,7 @@ class QuantileChanges:
             cells = [_move_text(*cell) for cell in zip(rate.moves, rate.quantiles.error, kinds, strict=True)]
             gravest = max(kinds, key=list(_MEANINGS).index)
             meaning = _MEANINGS[gravest] if rate.moves.any() else "none"
-            rows.append([rate.name, rate.level_text(rate.quantiles.new[2]), *cells, meaning])
+            rows.append([rate.name, rate.level_text(rate.quantiles.new[_AT_MEDIAN]), *cells, meaning])
             marks.append([None, None, *("warn" if kind == "jump" else None for kind in [*kinds, gravest])])
         columns = [currency, "Median now", *(f"{probability:.0%}" for probability in PROBABILITIES), "Move"]
         return Table(columns=columns, rows=rows, marks=marks)

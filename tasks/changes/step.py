@@ -1,4 +1,7 @@
-"""Comparing two outputs: two runs with the exposures beside them, or two exposures."""
+"""Comparing two outputs: two runs with the exposures beside them, or two exposures.
+
+An exposure is *beside* a cube if it was computed on it, and lies in the cube's folder or in a folder directly within.
+"""
 
 from irmodels.errors import BadInput, listing
 from storage.io.locations import Location
@@ -17,8 +20,7 @@ def compare_outputs(old_address: str, new_address: str) -> Findings:
     """Compare two runs' outputs with the exposures beside them, or two folders of exposure."""
     lone_exposures = [_lone_exposure(address) for address in (old_address, new_address)]
     if any(lone_exposures):
-        old_book, new_book = (BookFigures.read(_one_exposure(address)) for address in (old_address, new_address))
-        return exposure_changes(old_book, new_book, title="Exposure")
+        return _compare_exposures(_one_exposure(old_address), _one_exposure(new_address), title="Exposure")
 
     old = Snapshot.open(old_address)
     new = Snapshot.open(new_address)
@@ -64,6 +66,7 @@ def exposures_at(location: Location) -> list[ExposureOutput]:
 
 
 def _one_exposure(address: str) -> ExposureOutput:
+    """Return the only exposure in or beside an output, and refuse one that has none or several."""
     exposures = exposures_at(Location.at(address))
     if len(exposures) != 1:
         raise BadInput(
@@ -72,15 +75,23 @@ def _one_exposure(address: str) -> ExposureOutput:
     return exposures[0]
 
 
+def _compare_exposures(old: ExposureOutput, new: ExposureOutput, title: str) -> Findings:
+    """Compare two stored exposures, and warn of each that was computed on a cube that has since been replaced."""
+    changes = exposure_changes(BookFigures.read(old), BookFigures.read(new), title)
+    return Findings.join([Findings(warnings=staleness_warnings([old, new])), changes])
+
+
+def _exposures_by_subfolder(folder: Location) -> dict[str, ExposureOutput]:
+    """Return the exposures beside a cube by the name of their subfolder, which is empty for the cube's own folder."""
+    return {
+        "" if exposure.location == folder else exposure.location.name: exposure for exposure in exposures_beside(folder)
+    }
+
+
 def _changes_of_exposures_beside(old: Snapshot, new: Snapshot) -> list[Findings]:
     """Compare the exposures that have the same place in both outputs, or else the only one that each has."""
-    old_exposures, new_exposures = (
-        {
-            "" if exposure.location == run.folder else exposure.location.name: exposure
-            for exposure in exposures_beside(run.folder)
-        }
-        for run in (old, new)
-    )
+    old_exposures = _exposures_by_subfolder(old.folder)
+    new_exposures = _exposures_by_subfolder(new.folder)
     if len(old_exposures) == len(new_exposures) == 1:
         old_exposures = dict(zip(new_exposures, old_exposures.values(), strict=True))
 
@@ -91,10 +102,8 @@ def _changes_of_exposures_beside(old: Snapshot, new: Snapshot) -> list[Findings]
             text = f"Only the {'new' if place in new_exposures else 'old'} output has this."
             changes.append(Findings(exhibits=[Exhibit(section="changes", title=title, text=text)]))
             continue
-        pair = old_exposures[place], new_exposures[place]
-        changes.append(Findings(warnings=staleness_warnings(pair)))
         try:
-            changes.append(exposure_changes(BookFigures.read(pair[0]), BookFigures.read(pair[1]), title))
+            changes.append(_compare_exposures(old_exposures[place], new_exposures[place], title))
         except BadInput as fault:
             changes.append(Findings(warnings=[str(fault)]))
     return changes

@@ -22,7 +22,7 @@ class RecordedArguments(NamedTuple):
 
 
 def exposure_facts(source: Source, inputs: Mapping[str, Sequence[File]], options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the record's entries on the cube, the input files, the other options and the software."""
+    """Return the entries of exposure.json on the cube, the input files, the other options and the software."""
     assert source.location is not None
     description = source.description
     return {

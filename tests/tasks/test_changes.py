@@ -74,6 +74,7 @@ def test_a_jump_in_volatility_is_a_warning_that_opens_the_report_and_changes_no_
     assert (np.abs(rate.moves - exact) < 4 * rate.quantiles.error + convexity).all()
 
 
+@pytest.mark.system
 def test_a_jump_in_an_exchange_rates_volatility_is_a_warning(tmp_path):
     settings = risk_neutral(["EUR", "USD"], paths=512, horizon="1Y", tenors=["1Y"])
     old = run_directly(tmp_path, settings, out="old").folder
@@ -82,6 +83,7 @@ def test_a_jump_in_an_exchange_rates_volatility_is_a_warning(tmp_path):
     assert re.search(r"USD +0.9 +0.909 +\+1.00%", ended.out) and "quantile of the exchange rate" in ended.err
 
 
+@pytest.mark.system
 def test_the_day_before_is_found_under_a_root(first_day, tmp_path):
     root = tmp_path / "days"
 
@@ -117,6 +119,7 @@ def test_exposure_is_compared_by_netting_set(first_day, tmp_path):
         assert re.search(r"^007 +same ", ended.out, re.MULTILINE)
 
 
+@pytest.mark.system
 def test_a_small_move_of_exposure_is_real_under_one_seed_and_a_larger_one_is_noise_under_two(first_day, tmp_path):
     def epe_move(out, **settings):
         new = make_day(tmp_path, out, paths=2048, **settings).folder
@@ -135,6 +138,12 @@ def test_an_exposure_without_a_record_compares_unless_a_spreadsheet_has_saved_it
     (older / "netting_sets.csv").write_text((older / "netting_sets.csv").read_text().replace(",", ";"))
     ended = command("diff", older, first_day)
     assert ended.status == 2 and "has been changed" in ended.err
+
+
+def test_two_folders_of_exposure_are_not_compared_in_silence_if_one_is_stale(first_day, tmp_path):
+    replaced = shutil.copytree(first_day, tmp_path / "replaced")
+    make_day(tmp_path, "replaced", overwrite=True, rate=0.03)
+    assert f"{replaced}/exposure is stale" in command("diff", first_day / "exposure", replaced / "exposure").err
 
 
 @pytest.mark.parametrize("name", ["v1", "v1-manifests"])
