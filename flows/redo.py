@@ -27,12 +27,13 @@ def redo_exposure(out: PathOrUrl, scheduler: str | None = None, workers: int | N
 def redo_stale_exposures(output: str, scheduler: str | None = None, workers: int | None = None) -> list[dict[str, Any]]:
     """Redo each stale or unfinished exposure beside the cube in `output`, as a subflow, and return their summaries.
 
-    One that cannot be redone, as without a record, does not stop the others. Its error is raised at the end.
+    An exposure is stale if its cube has been replaced. A copy that the user has made of one is left as it is. One that
+    cannot be redone, as without its exposure.json, does not stop the others, and its error is raised at the end.
     """
     summaries = []
     errors = []
     for exposure in exposures_beside(Location.at(output)):
-        if exposure.is_stale or exposure.is_unfinished:
+        if (exposure.is_stale or exposure.is_unfinished) and not exposure.is_set_aside:
             try:
                 summaries.append(redo_exposure(str(exposure.location), scheduler, workers))
             except Exception as error:

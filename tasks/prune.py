@@ -34,10 +34,12 @@ class RetentionRule:
         last_by_month = {(day.as_of.year, day.as_of.month): day for day in days}
         newest_first = list(last_by_month.values())[::-1]
         month_ends = newest_first[1:][: self.keep_month_ends]  # the latest month may not have ended
-        return {
-            **dict.fromkeys(month_ends, "the last of its month"),
-            **dict.fromkeys(days[-self.keep_last :], f"among the last {self.keep_last}"),
+        last_dates = sorted({day.as_of for day in days})[-self.keep_last :]  # 20241230 may stand beside 2024-12-30
+        reason_by_date = {
+            **{day.as_of: "the last of its month" for day in month_ends},
+            **dict.fromkeys(last_dates, f"among the last {self.keep_last}"),
         }
+        return {day: reason_by_date[day.as_of] for day in days if day.as_of in reason_by_date}
 
 
 class Fate(NamedTuple):

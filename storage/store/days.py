@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 
 from storage.io.locations import Location
 from storage.store.cube import Store
@@ -24,11 +25,24 @@ class Day:
     location: Location
     series: str
 
+    @property
+    def is_behind_link(self) -> bool:
+        """Whether the way from the folder of all days down to this output leads through a symbolic link."""
+        return is_reached_through_link(self.location, start=folder_of_days(self.series))
+
     def is_complete(self) -> bool:
         """Say whether a run has published a cube of this date here, and has finished."""
         store = Store.open(self.location / CUBE)
         summary = read_json(self.location / SUMMARY)
         return store is not None and summary is not None and store.attributes.get("as_of") == str(self.as_of)
+
+
+def is_reached_through_link(location: Location, start: Location) -> bool:
+    """Say whether a location, or any folder between it and the folder `start` above it, is a symbolic link."""
+    if not location.is_disk:
+        return False
+    path = Path(location.address)
+    return any(step.is_symlink() for step in (path, *path.parents) if Path(start.address) in step.parents)
 
 
 def folder_of_days(root: str) -> Location:
@@ -49,7 +63,9 @@ def days_under(root: str) -> list[Day]:
         if DATE_PLACEHOLDER not in pattern:
             days.append(day)
         elif f"{pattern}/".startswith(f"{day.series}/"):
-            location = Location.at(pattern.replace(DATE_PLACEHOLDER, str(day.as_of)))
+            is_without_hyphens = str(day.as_of) not in day.location.name
+            date_as_written = f"{day.as_of:%Y%m%d}" if is_without_hyphens else str(day.as_of)
+            location = Location.at(pattern.replace(DATE_PLACEHOLDER, date_as_written))
             days.append(Day(day.as_of, location, pattern))
     return sorted(days, key=lambda day: (day.as_of, day.series))
 

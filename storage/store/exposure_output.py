@@ -32,14 +32,14 @@ NETTING_SETS = "netting_sets.csv"
 DETAILED_PROFILES = "exposure_detail.csv"
 PROFILES = "exposure.csv"
 
-# How each file has begun in every release, which tells an exposure without a record from a user's file of that name.
+# How each table has begun in every release, which tells it from a user's file of that name.
 _FIRST_BYTES = {
-    EXPOSURE_REPORT: b"<!doctype html>",
     TRADE_VALUES: b"id,value",
     NETTING_SETS: b"netting_set,value,",
     DETAILED_PROFILES: b"netting_set,time,ee,",
     PROFILES: b"netting_set,time,ee,",
 }
+_RESULT_FILES = (EXPOSURE_REPORT, *_FIRST_BYTES)
 _CUBE_IN_REPORT = re.compile(r"<th>Cube</th><td>(.*?), run (\w+)</td>")
 _RECORD_KEYS = {"format_version", "output", "cube", "inputs", "options", "files"}
 _NOTES = "exposures"  # the folder in a cube's hidden state that lists the exposures written elsewhere
@@ -87,21 +87,15 @@ class ExposureOutput:
     @cached_property
     def origin(self) -> ExposureOrigin | None:
         """The cube of this exposure, or None if there is no exposure. An older one names it only in its report."""
-        if self.record:
-            cube = self.record["cube"]
-            folder = Location.at(cube["output"])
-            written_to = Location.at(self.record["output"])
-            if written_to == folder:  # an exposure that was written beside its cube has moved with it
-                folder = self.location
-            elif written_to.parent == folder and (self.location.parent / CUBE).exists():
-                folder = self.location.parent
-            return ExposureOrigin(folder / cube["store"], cube["run_fingerprint"])
+        return self._origin_in_record(self.record) if self.record else self._origin_in_report()
 
-        report = (self.location / EXPOSURE_REPORT).read() or b""
-        named = _CUBE_IN_REPORT.search(report.decode(errors="replace"))
-        if not named:
-            return None
-        return ExposureOrigin(Location.at(html.unescape(named[1])), named[2])
+    @property
+    def is_set_aside(self) -> bool:
+        """Whether the user has copied or moved this exposure to a subfolder of another name, as to keep it."""
+        if self.record is None or self.origin is None or self.origin.folder == self.location:
+            return False
+        written_to = Location.at(self.record["output"])
+        return written_to.name != self.location.name and not _is_same_place(written_to, self.location)
 
     @property
     def is_stale(self) -> bool:
@@ -129,10 +123,10 @@ class ExposureOutput:
 
     def require_usable(self, inputs: Sequence[File]) -> None:
         """Refuse, without writing anything, if publishing here would replace a file of the user's."""
-        input_locations = {_absolute(file.location) for file in inputs}
-        for name in (*_FIRST_BYTES, EXPOSURE_RECORD):
+        input_locations = {_absolute(file.location, resolve=True) for file in inputs}
+        for name in (*_RESULT_FILES, EXPOSURE_RECORD):
             file = self.location / name
-            if str(file) in input_locations or self._is_users_file(name):
+            if _absolute(str(file), resolve=True) in input_locations or self._is_users_file(name):
                 raise BadInput(
                     f"{file} was not written by ratecube, and the results would replace it. Rename it, or choose "
                     "another ",
@@ -144,10 +138,12 @@ class ExposureOutput:
         self, files: Mapping[str, bytes], facts: Mapping[str, Any], inputs: Sequence[File], ticket: Ticket
     ) -> None:
         """Replace the exposure by `files`, with a record of these `facts`, and keep a copy of each of the `inputs`."""
+        cube_folder = self._address_from_here(Location.at(facts["cube"]["output"]))
         record = {
             "format_version": FORMAT_VERSION,
             "output": str(self.location),
             **facts,
+            "cube": {**facts["cube"], "output": str(cube_folder)},
             "files": {name: _sha256(content) for name, content in files.items()},
         }
         documents = {**files, EXPOSURE_RECORD: json.dumps(record, indent=2).encode()}
@@ -162,7 +158,7 @@ class ExposureOutput:
 
         self._remove_hidden(self._staging, self._staging.files())
         self._remove_hidden(self._inputs, set(self._inputs.files()) - set(input_copies))
-        self._leave_note_with_cube(Location.at(record["cube"]["output"]))
+        self._leave_note_with_cube(cube_folder)
 
     def delete(self) -> None:
         """Delete a recorded exposure, but for any file that the user has changed. The caller holds the lock."""
@@ -171,7 +167,7 @@ class ExposureOutput:
             if not self.is_unfinished:  # set aside, the record still tells a later call which files are ratecube's
                 _move(self.location, self._staging, EXPOSURE_RECORD)
                 self.location.remove([EXPOSURE_RECORD])
-            self.location.remove(unchanged & set(_FIRST_BYTES))
+            self.location.remove(unchanged & set(_RESULT_FILES))
         self._remove_hidden(self._inputs, self._inputs.files())
         self._remove_hidden(self._staging, self._staging.files())
 
@@ -182,6 +178,42 @@ class ExposureOutput:
     @property
     def _inputs(self) -> Location:
         return self.state / "inputs"
+
+    def _origin_in_record(self, record: Mapping[str, Any]) -> ExposureOrigin:
+        """Return the cube that a record names. An exposure that was written beside its cube has moved with it."""
+        cube = record["cube"]
+        folder = Location.at(cube["output"])
+        written_to = Location.at(record["output"])
+        if written_to == folder:
+            folder = self.location
+        elif written_to.parent == folder and (self.location.parent / CUBE).exists():
+            folder = self.location.parent
+        return ExposureOrigin(folder / cube["store"], cube["run_fingerprint"])
+
+    def _origin_in_report(self) -> ExposureOrigin | None:
+        """Return the cube that exposure.html names, or the same cube beside it if the two were copied together."""
+        report = (self.location / EXPOSURE_REPORT).read() or b""
+        named = _CUBE_IN_REPORT.search(report.decode(errors="replace"))
+        if not named:
+            return None
+        address, run_fingerprint = named.groups()
+
+        for folder in (self.location, self.location.parent):
+            with suppress(OSError, BadInput):  # the folder above need not be readable
+                cube = Store.open(folder / CUBE)
+                if cube and cube.attributes.get("run_fingerprint") == run_fingerprint:
+                    return ExposureOrigin(cube.location, run_fingerprint)
+        return ExposureOrigin(Location.at(html.unescape(address)), run_fingerprint)
+
+    def _address_from_here(self, cube_folder: Location) -> Location:
+        """Return a cube's folder by this exposure's own address if it is beside the cube, and else as it is given.
+
+        The cube may have been named through a link such as "latest", which will later lead to another day.
+        """
+        for folder in (self.location, self.location.parent):
+            if _is_same_place(folder, cube_folder):
+                return folder
+        return cube_folder
 
     def _kept(self, location: str, sha256: str) -> File:
         """Return the stored copy of the input that was at `location`, or refuse if it is lost or damaged."""
@@ -198,10 +230,15 @@ class ExposureOutput:
         if name == EXPOSURE_RECORD:
             is_known = _read_record(self.location) is not None or not self._inputs.is_empty()
             return not is_known and bool((self.location / name).read())
-        content = None if self.record else (self.location / name).read()
-        return bool(content and not content.startswith(_FIRST_BYTES[name]))
+        if self.origin:  # these names are then that exposure's, even if a file has since been edited or damaged
+            return False
+        content = (self.location / name).read()
+        if not content:
+            return False
+        return name == EXPOSURE_REPORT or not content.startswith(_FIRST_BYTES[name])
 
     def _require_held(self, ticket: Ticket) -> None:
+        """Refuse to go on if the lock for which `ticket` was given has passed to another run."""
         if not ticket.is_valid():
             raise BadInput(f"Another run took over {self.location} while this one was silent. Let that one finish.")
 
@@ -233,11 +270,10 @@ class ExposureOutput:
 
     def _leave_note_with_cube(self, cube_folder: Location) -> None:
         """Record this exposure's address with its cube, unless it lies in the cube's folder or directly below it."""
-        if cube_folder in (self.location, self.location.parent):
-            return
         address = str(self.location).encode()
         with suppress(OSError, BadInput):  # whoever computes exposure need not be allowed to write to the cube
-            if (cube_folder / STATE).exists():
+            is_beside = self in places_beside(cube_folder)  # a subfolder that is a link is not
+            if not is_beside and (cube_folder / STATE).exists():
                 (cube_folder / STATE / _NOTES / _sha256(address)[:16]).write(address)
 
 

@@ -15,7 +15,7 @@ from irmodels.errors import BadInput
 from storage.io.locations import DiskLocation, Location
 from storage.store.bulk import BulkOperations
 from storage.store.cube import Store
-from storage.store.days import Day
+from storage.store.days import Day, is_reached_through_link
 from storage.store.exposure_output import ExposureOutput, exposures_beside, places_beside
 from storage.store.layout import (
     COORDINATES,
@@ -33,15 +33,17 @@ from storage.store.lock import Ticket
 from storage.store.output import PRUNING_MARK, WORK_FOLDER, output_lock
 
 Condition = Literal["complete", "partly deleted", "unfinished", "linked", "no output"]
+# These lie in an output's hidden state: each step's cached result, and the addresses of exposures written elsewhere.
 _STEP_CACHE = "steps"
 _HIDDEN_FOLDERS = (_STEP_CACHE, "exposures")
 
 
 def condition_of(day: Day) -> Condition:
-    """Say what a dated folder holds. An output is `linked` if a store in it is a link to some other place."""
+    """Say what a dated folder holds. An output is `linked` if deleting it would follow a symbolic link."""
     folder = day.location
     state = folder / STATE
-    if {CUBE, HISTORY, STATE} & set(folder.children()):  # a true folder's name ends in a slash
+    emptied_folders = [folder / CUBE, folder / HISTORY, *(state / name for name in _HIDDEN_FOLDERS)]
+    if day.is_behind_link or any(is_reached_through_link(emptied, start=folder) for emptied in emptied_folders):
         return "linked"
     is_complete = day.is_complete()
     if not is_complete and state.sizes([PRUNING_MARK]):
@@ -58,7 +60,7 @@ def condition_of(day: Day) -> Condition:
 
 def is_locked(folder: Location) -> bool:
     """Say whether a run is writing the cube in a folder, or an exposure beside it."""
-    return output_lock(folder).is_held() or any(place.lock.is_held() for place in _readable_places(folder))
+    return output_lock(folder).is_held() or _is_exposure_being_written(folder)
 
 
 def delete_day(day: Day) -> list[str]:
@@ -66,7 +68,9 @@ def delete_day(day: Day) -> list[str]:
     folder = day.location
     with ExitStack() as locks:
         ticket = locks.enter_context(_locked_even_if_full(folder))
-        exposures = [exposure for exposure in exposures_beside(folder) if exposure.record]
+        if _is_exposure_being_written(folder):
+            raise BadInput(f"An exposure is being computed in {folder}. Wait for it.")
+        exposures = [exposure for exposure in exposures_beside(folder) if exposure.record and not exposure.is_set_aside]
         for exposure in exposures:
             locks.enter_context(exposure.lock.held())
         if condition_of(day) not in ("complete", "partly deleted"):
@@ -82,7 +86,7 @@ def delete_day(day: Day) -> list[str]:
         (folder / CUBE).remove([METADATA])
         folder.remove([REPORT, f"{HISTORY}/{METADATA}"])
         for exposure in exposures:
-            ExposureOutput(exposure.location).delete()
+            ExposureOutput(exposure.location).delete()  # a new one reads the record again, now under the lock
         _delete_arrays(folder, require_lock)
 
         require_lock()
@@ -109,6 +113,10 @@ def _locked_even_if_full(folder: Location) -> Iterator[Ticket]:
             step_cache.remove(step_cache.files())
             ticket = stack.enter_context(output_lock(folder).held())
         yield ticket
+
+
+def _is_exposure_being_written(folder: Location) -> bool:
+    return any(place.lock.is_held() for place in _readable_places(folder))
 
 
 def _readable_places(folder: Location) -> Iterator[ExposureOutput]:

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import re
 import threading
 import uuid
@@ -10,10 +11,13 @@ from dataclasses import dataclass
 from itertools import count
 
 import boto3
+import fsspec
 from botocore.config import Config
 from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import make_server
 from werkzeug.wrappers import Response
+
+from storage.io import s3, urls
 
 SECRET = "dummy-secret-key-0123456789"
 
@@ -109,3 +113,24 @@ def served_bucket(host="127.0.0.1"):
     finally:
         bucket.server.shutdown()
         bucket.server.server_close()
+
+
+def _reconnect():
+    s3._connection.cache_clear()
+    fsspec.get_filesystem_class("s3").clear_instance_cache()
+
+
+@contextmanager
+def connected_bucket(monkeypatch):
+    """A bucket on a local server, at which this process's S3 client is pointed."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr(urls, "RETRY_PAUSES", (0, 0, 0))
+    with served_bucket() as bucket:
+        for name, value in bucket.environment.items():
+            monkeypatch.setenv(name, value)
+        _reconnect()
+        yield bucket
+        _reconnect()

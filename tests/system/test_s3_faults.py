@@ -1,47 +1,30 @@
 """No call to S3 is taken on trust. The faults are injected with the answers that AWS documents."""
 
-import os
 import socket
 import time
 from itertools import count, pairwise
 
-import fsspec
 import pytest
 from botocore.exceptions import ParamValidationError
 
 from flows.request import RunRequest
 from irmodels.errors import BadInput
-from storage.io import s3, urls
+from storage.io import s3
 from storage.io.fetch import fetch
 from storage.io.locations import Location
 from storage.store import lock
 from storage.store.chunks import ChunkedArray
 from storage.store.verify import find_faults
 from tests.support import command, files_of, run_directly, small_run
-from tests.system.s3 import error, served_bucket, xml
+from tests.system.s3 import connected_bucket, error, xml
 
 pytestmark = [pytest.mark.system, pytest.mark.s3]
 
 
-def reconnect():
-    s3._connection.cache_clear()
-    fsspec.get_filesystem_class("s3").clear_instance_cache()
-
-
 @pytest.fixture
 def bucket(monkeypatch):
-    """A bucket on a local server, at which this process's S3 client is pointed."""
-    for name in [name for name in os.environ if name.startswith("AWS_")]:
-        monkeypatch.delenv(name)
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(urls, "RETRY_PAUSES", (0, 0, 0))
-    with served_bucket() as bucket:
-        for name, value in bucket.environment.items():
-            monkeypatch.setenv(name, value)
-        reconnect()
+    with connected_bucket(monkeypatch) as bucket:
         yield bucket
-        reconnect()
 
 
 @pytest.fixture

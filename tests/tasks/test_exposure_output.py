@@ -9,6 +9,7 @@ from unittest import mock
 
 import pytest
 
+from flows.redo import redo_stale_exposures
 from flows.request import RedoExposureRequest
 from irmodels.errors import BadInput
 from storage.io.locations import DiskLocation, Location
@@ -38,6 +39,12 @@ def trades(tmp_path):
 
 def visible(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+
+
+def remove_record(folder):
+    """Leave an exposure as an earlier release wrote it."""
+    (folder / "exposure.json").unlink()
+    shutil.rmtree(folder / ".ratecube/exposure")
 
 
 def redo(folder):
@@ -80,6 +87,7 @@ def test_a_full_disk_leaves_the_old_exposure_whole(cube, trades, tmp_path):
     assert visible(out) == before and command("verify", out).status == 0
 
 
+@pytest.mark.system
 def test_at_no_moment_do_two_runs_mix_or_does_a_part_have_a_record(cube, trades, tmp_path):
     expose(cube, trades, out := cube / "exposure")
     old, moments, numbers = visible(out), [], count()
@@ -116,21 +124,21 @@ def test_a_second_writer_is_refused(cube, trades, tmp_path):
     assert ended.status == 2 and "is being written by another run" in ended.err
 
 
-@pytest.mark.parametrize("name", ["netting_sets.csv", "exposure.json"])
+@pytest.mark.parametrize("name", ["netting_sets.csv", "exposure.json", "exposure.html"])
 def test_a_users_file_is_not_replaced(cube, trades, tmp_path, name):
-    (tmp_path / name).write_text("netting_set,threshold\nA,0\n")
+    (tmp_path / name).write_text("<!doctype html>" if "html" in name else "netting_set,threshold\nA,0\n")
     before = files_of(tmp_path)
     ended = expose(cube, trades, tmp_path)
     assert ended.status == 2 and f"{name} was not written by ratecube" in ended.err
     assert files_of(tmp_path) == before
 
 
+@pytest.mark.system
 def test_an_overwrite_and_verify_name_each_stale_exposure(cube, trades, tmp_path):
     places = [cube, cube / "exposure", tmp_path / "elsewhere", cube / "older"]
     for place in places:
         assert expose(cube, trades, place).status == 0
-    (cube / "older/exposure.json").unlink()  # as an earlier release left it
-    shutil.rmtree(cube / "older/.ratecube")
+    remove_record(cube / "older")
     other_cube = shutil.copytree(cube / "scenarios.zarr", tmp_path / "other/scenarios.zarr")
     expose(other_cube, trades, cube / "of-another-cube")
     assert command("verify", cube).status == 0
@@ -149,6 +157,7 @@ def test_an_overwrite_and_verify_name_each_stale_exposure(cube, trades, tmp_path
     assert expose(cube, trades, cube / "older").status == 0
 
 
+@pytest.mark.system
 def test_a_redo_uses_the_recorded_book_and_options_even_after_a_move(cube, trades, tmp_path):
     for year in (2023, 2024):
         (tmp_path / f"fixings-{year}.csv").write_text(f"date,ESTR\n{year}-12-13,3.1\n{year}-12-14,3.2\n")
@@ -163,3 +172,57 @@ def test_a_redo_uses_the_recorded_book_and_options_even_after_a_move(cube, trade
     for name in NAMES - {"exposure.html"}:
         assert (moved / "exposure" / name).read_bytes() == (tmp_path / "expected" / name).read_bytes()
     assert command("verify", moved).status == 0
+
+
+def replace_cube(folder):
+    """Give a cube another run's fingerprint, which is all that tells of an overwrite."""
+    metadata = json.loads((folder / "scenarios.zarr/zarr.json").read_text())
+    metadata["attributes"]["run_fingerprint"] = "another"
+    (folder / "scenarios.zarr/zarr.json").write_text(json.dumps(metadata))
+
+
+def test_an_input_is_not_replaced_even_if_it_is_named_through_a_link(cube, trades, tmp_path):
+    expose(cube, trades, out := tmp_path / "exposure")
+    (out / "netting_sets.csv").write_text("netting_set,threshold\nA,0\n")
+    (tmp_path / "link").symlink_to(out)
+    ended = expose(cube, trades, out, "--netting", tmp_path / "link/netting_sets.csv")
+    assert ended.status == 2 and "threshold" in (out / "netting_sets.csv").read_text()
+
+
+def test_an_earlier_releases_exposure_is_sound_in_a_copy_and_is_replaced_even_if_edited(cube, trades, tmp_path):
+    expose(cube, trades, cube)
+    remove_record(cube)
+    archive = shutil.copytree(cube, tmp_path / "archive")
+    replace_cube(cube)
+    assert command("verify", archive).status == 0
+
+    (archive / "exposure.csv").write_text((archive / "exposure.csv").read_text().replace(",", ";"))
+    assert expose(archive, trades, archive).status == 0
+
+
+def test_an_exposure_stays_with_its_cube_when_the_link_that_named_that_moves_on(cube, trades, tmp_path):
+    (latest := tmp_path / "latest").symlink_to(cube)
+    expose(latest, trades, cube / "exposure")
+    replace_cube(next_day := shutil.copytree(cube, tmp_path / "next-day"))
+    latest.unlink()
+    latest.symlink_to(next_day)
+    assert command("verify", cube / "exposure").status == 0
+
+    replace_cube(cube)
+    assert f"stale: the exposure in {cube}/exposure" in command("verify", cube).out
+
+
+def test_a_stale_exposure_in_a_linked_subfolder_is_named(cube, trades, tmp_path):
+    (tmp_path / "other-disk").mkdir()
+    (cube / "exposure").symlink_to(tmp_path / "other-disk")
+    expose(cube, trades, cube / "exposure")
+    replace_cube(cube)
+    assert f"stale: the exposure in {cube}/exposure" in command("verify", cube).out
+
+
+def test_a_copy_that_was_made_before_a_rerun_is_not_redone(cube, trades):
+    expose(cube, trades, cube / "exposure")
+    shutil.copytree(cube / "exposure", cube / "before-the-correction")
+    replace_cube(cube)
+    with mock.patch("flows.redo.redo_exposure", lambda out, *_: out):
+        assert redo_stale_exposures(str(cube)) == [f"{cube}/exposure"]

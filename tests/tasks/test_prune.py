@@ -8,9 +8,12 @@ from unittest import mock
 import pandas as pd
 import pytest
 
+from irmodels.errors import BadInput
 from storage.io.locations import DiskLocation, Location
+from storage.store.days import days_under
 from storage.store.exposure_output import ExposureOutput
 from storage.store.output import output_lock
+from storage.store.prune import delete_day
 from tests.days import expose, make_day, write_book
 from tests.support import command, files_of
 
@@ -89,6 +92,7 @@ def test_what_is_not_a_complete_unlocked_output_is_left_and_does_not_count(add_d
     assert ended.status == 0 and "nothing to delete" in ended.out and files_of(tmp_path) == before
 
 
+@pytest.mark.system
 def test_a_prune_that_is_stopped_leaves_nothing_that_looks_complete_and_the_next_finishes(add_day, tmp_path):
     day = add_day("2025-01-02")
     add_day("2025-01-03")
@@ -151,3 +155,46 @@ def test_days_may_lie_deeper_and_bad_rules_are_refused(add_day, tmp_path):
 
     assert "--keep-last 0" in command("prune", tmp_path, "--keep-last", 0).err
     assert "no folder that is named after a date" in command("prune", tmp_path / "2025-01-03").err
+
+
+@pytest.mark.parametrize("linked", ["g3", "g3/.ratecube/steps"])
+def test_nothing_is_deleted_through_a_link(add_day, tmp_path, linked):
+    add_day("2025-01-02", "days/{}/g3")
+    add_day("2025-01-03", "days/{}/g3")
+    link = tmp_path / "days/2025-01-02" / linked
+    link.symlink_to(archive := link.rename(tmp_path / "archive"))
+    before = files_of(archive)
+    ended = command("prune", tmp_path / "days/{as_of}/g3", *ONLY_THE_LAST)
+    assert "links to another place" in ended.out and files_of(archive) == before
+
+
+def test_a_root_that_is_a_link_is_pruned(add_day, tmp_path):
+    old_day = add_day("2025-01-02", "days/{}")
+    add_day("2025-01-03", "days/{}")
+    (tmp_path / "link").symlink_to(tmp_path / "days")
+    assert command("prune", tmp_path / "link", *ONLY_THE_LAST).status == 0 and not old_day.exists()
+
+
+def test_a_date_counts_once_however_it_is_written(add_day, tmp_path):
+    add_day("2025-01-01", "20250101")
+    add_day("2025-01-02")
+    add_day("2025-01-03")
+    add_day("2025-01-03", "20250103")
+    command("prune", tmp_path / "{as_of}", "--keep-last", 2, "--delete")
+    assert names_in(tmp_path) == ["2025-01-02", "2025-01-03", "20250103"]
+
+
+def test_a_users_copy_of_an_exposure_stays(add_day, tmp_path):
+    day = add_day("2025-01-02")
+    add_day("2025-01-03")
+    before = files_of(shutil.copytree(day / "exposure", day / "signed-off"))
+    command("prune", tmp_path, *ONLY_THE_LAST)
+    assert names_in(day) == ["signed-off"] and files_of(day / "signed-off") == before
+
+
+def test_an_exposure_that_begins_after_the_listing_saves_its_day(add_day, tmp_path):
+    folder = add_day("2025-01-02")
+    [day] = days_under(str(tmp_path))
+    with ExposureOutput(Location.at(folder / "new")).lock.held(), pytest.raises(BadInput, match="is being computed"):
+        delete_day(day)
+    assert command("verify", folder).status == 0
