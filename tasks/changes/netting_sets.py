@@ -67,6 +67,11 @@ class BookFigures:
         return np.frombuffer(base64.b64decode(packed), _PACKED_TYPE).astype(float) if packed else None
 
     @property
+    def integration(self) -> str:
+        """The rule by which EPE and CVA were summed over time. Releases without exposure.json had only one."""
+        return str(self.record["options"]["integration"]) if self.record else "interval_end"
+
+    @property
     def input_hashes(self) -> dict[str, str]:
         """The start of the SHA-256 of the files that each option named."""
         inputs = self.record.get("inputs", {})
@@ -102,6 +107,11 @@ def exposure_changes(old: BookFigures, new: BookFigures, title: str) -> Findings
 
     risen = [name for name in names if any(comparison.is_jump(name, figure) for figure in _WATCHED_FIGURES)]
     warnings = []
+    if old.integration != new.integration:
+        warnings.append(
+            f"The old exposure was summed over time by the rule {old.integration}, and the new by {new.integration}. "
+            "That alone moves EPE, effective EPE, CVA and DVA."
+        )
     if risen:
         warnings.append(
             f"The exposure of {listing(risen)} rose by more than the move of its value explains, although it has the "

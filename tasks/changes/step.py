@@ -97,7 +97,7 @@ def _changes_of_exposures_beside(old: Snapshot, new: Snapshot) -> list[Findings]
 
     changes = []
     for place in dict.fromkeys([*new_exposures, *old_exposures]):
-        title = "Exposure" if place in ("", "exposure") else f"Exposure in {place}"
+        title = {"exposure": "Exposure", "": "Exposure in the cube's folder"}.get(place, f"Exposure in {place}")
         if place not in old_exposures or place not in new_exposures:
             text = f"Only the {'new' if place in new_exposures else 'old'} output has this."
             changes.append(Findings(exhibits=[Exhibit(section="changes", title=title, text=text)]))

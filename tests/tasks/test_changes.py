@@ -134,7 +134,9 @@ def test_a_small_move_of_exposure_is_real_under_one_seed_and_a_larger_one_is_noi
 
 def test_an_exposure_without_a_record_compares_unless_a_spreadsheet_has_saved_it_again(first_day, tmp_path):
     older = shutil.copytree(first_day / "exposure", tmp_path / "older", ignore=shutil.ignore_patterns("*.json", ".*"))
-    assert re.search(r"^A +same .* 0 +0$", command("diff", older, first_day).out, re.MULTILINE)
+    compared = command("diff", older, first_day)
+    assert re.search(r"^A +same .* 0 +0$", compared.out, re.MULTILINE)
+    assert "by the rule interval_end, and the new by trapezoid" in compared.err
     (older / "netting_sets.csv").write_text((older / "netting_sets.csv").read_text().replace(",", ";"))
     ended = command("diff", older, first_day)
     assert ended.status == 2 and "has been changed" in ended.err
