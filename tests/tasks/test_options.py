@@ -1,11 +1,16 @@
 """Caps, European swaptions and FX options: their prices against QuantLib, and their values along the paths."""
 
+from unittest import mock
+
 import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
 
+from irmodels import pricing
+from irmodels.curves import Curve
 from irmodels.errors import BadInput
+from irmodels.models.gaussian import Hjm2, Sdv
 from irmodels.pricing.formulas import bachelier, black
 from tasks.exposure.step import compute_exposure
 from tests import market
@@ -28,6 +33,7 @@ from tests.options import (
     swaption,
     values_today,
 )
+from tests.support import command, run_directly
 
 SCARCE = {"paths": 128, "horizon": "1Y", "step": "6M"}
 
@@ -120,6 +126,42 @@ def test_a_swaption_on_a_path_has_the_price_that_quantlib_gives_on_that_paths_cu
         today, ours = paths.on_dates(row["id"])
         assert (np.abs(ours - exact_values) < 0.003 * np.maximum(today, exact_values)).all()
         assert abs((paths.deflators[1] * (ours - exact_values)).mean()) < 0.002 * today[0]
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(
+    ("name", "model_class", "parameters"),
+    [
+        ("hjm2", Hjm2, {"a": 0.007, "b": 0.004, "kappa": 0.3}),
+        ("sdv", Sdv, {"x": {1.1: 0.015, 30: 0.005}, "y": {3.3: 1.0, 30: 0.6}}),
+    ],
+)
+def test_any_gaussian_system_prices_options(name, model_class, parameters):
+    """One has more states than drivers, and the other has coefficients that change between the cube's dates."""
+    settings = run_file({"1Y": 0.03})
+    settings["currencies"]["EUR"]["model"] = {"name": name, "parameters": parameters}
+    model = model_class(Curve.flat(0.03), **parameters)
+    prices = {"S": pricing.swaption(model, 2, 7, 0.03), "C": pricing.cap(model, 0, 4, 0.025, period=0.5)}
+    paths = PathValues.of(cube_of(settings), swaption(), cap())
+    for trade, price in prices.items():
+        assert paths.by_set[trade][0, 0] == pytest.approx(NOTIONAL * price, rel=1e-6)
+        assert_means_are(NOTIONAL * price, paths.with_payments_so_far(trade))
+
+
+@pytest.mark.system
+def test_a_repeated_run_gives_an_older_cube_its_models_and_workers_value_options_on_it(tmp_path):
+    settings = run_file(paths=512, step="1Y")
+    with mock.patch("tasks.publish.gaussian_models", return_value={}):
+        older = run_directly(tmp_path, settings)
+    table(swaption(exercise="2Y|3Y|4Y"), cap()).to_csv(tmp_path / "trades.csv", index=False)
+    with pytest.raises(BadInput, match="records no Gaussian model of EUR"):
+        compute_exposure(older.folder, tmp_path / "trades.csv")
+
+    assert "simulate" not in run_directly(tmp_path, settings).redone
+    line = ["exposure", older.folder, tmp_path / "trades.csv", "--out", tmp_path / "exposure", "--direct"]
+    assert command(*line, "--workers", 2).status == 0
+    alone = compute_exposure(older.folder, tmp_path / "trades.csv").profiles.ee
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "exposure" / "exposure.csv").ee, alone, rtol=1e-9)
 
 
 def test_options_keep_their_prices_through_expiries_between_the_dates(world):

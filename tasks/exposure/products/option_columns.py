@@ -17,7 +17,7 @@ NO_TERM = ("", "no", "n", "none", "false", "off")
 
 _LOWEST_RATE_VOLATILITY, _HIGHEST_RATE_VOLATILITY = 0.0002, 0.05
 _LOWEST_FX_VOLATILITY, _DOUBTFUL_FX_VOLATILITY, _HIGHEST_FX_VOLATILITY = 0.002, 0.02, 1.0
-_OR_A_MODEL = "or run the cube, into a new folder, with a Gaussian model such as hull_white"
+_OR_A_MODEL = "or run the cube again with a Gaussian model, such as hull_white"
 
 
 def has_term(row: TradeRow, field: str) -> bool:
@@ -71,7 +71,7 @@ def fx_volatility(row: TradeRow, currency: str, other_currency: str) -> Volatili
             raise BadInput(
                 f"{row.record.place}: the cube records no risk-neutral Gaussian models of {currency} and "
                 f"{other_currency} to price this option by. Give its lognormal volatility, such as 9%, in the column "
-                f"volatility, {_OR_A_MODEL} for both."
+                f"volatility, {_OR_A_MODEL}, for both."
             )
         return dynamics
 
