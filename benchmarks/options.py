@@ -102,7 +102,7 @@ def bermudans_against_ore(folder: Path, cube: Path) -> None:
     theirs = seconds[1] - seconds[0]
     ours = best_seconds(partial(compute_exposure, cube, pd.DataFrame(rows)), repeats=1)
     measure = f"{ORE_BERMUDANS} Bermudans on {PATHS:,} paths: pace against ORE's regression"
-    show(measure, f"{theirs / ours:,.0f}x", "10x", f"{ours:.1f} against {theirs:.0f} s")
+    show(measure, f"{theirs / ours:,.1f}x", "10x", f"{ours:.1f} against {theirs:.0f} s")
 
 
 def main() -> None:
