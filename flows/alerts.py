@@ -62,7 +62,7 @@ def notification_block(target: str) -> tuple[NotificationBlock, UUID]:
 
 
 def install_automations(block_id: UUID, silence: timedelta, longest_run: timedelta) -> list[str]:
-    """Create the automations on the server, or update those of an earlier call, and return their names.
+    """Create the automations on the server, in place of those of an earlier call, and return their names.
 
     Messages go through the notification block `block_id`. After `silence` without a sign of life a run is lost, or late
     if it has not started. After `longest_run` it is stuck.
@@ -70,11 +70,10 @@ def install_automations(block_id: UUID, silence: timedelta, longest_run: timedel
     automations = [*_notifications(block_id, silence, longest_run), *_recovery(silence)]
     with get_client(sync_client=True) as client:
         for automation in automations:
-            installed = client.read_automations_by_name(automation.name)
-            if installed:
-                client.update_automation(installed[0].id, automation)
-            else:
-                client.create_automation(automation)
+            earlier_versions = client.read_automations_by_name(automation.name)
+            client.create_automation(automation)
+            for earlier in earlier_versions:
+                client.delete_automation(earlier.id)
     return [automation.name for automation in automations]
 
 

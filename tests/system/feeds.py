@@ -40,6 +40,7 @@ def _shifted(row):
 
 def real_feeds():
     """The US Treasury's par yields and the ECB's zero rates."""
+    assert (SHARED / "data").is_dir(), f"the publishers' files must be in {SHARED}"
 
     def texts(pattern):
         return {file.name: file.read_text("utf-8") for file in sorted((SHARED / "data").glob(pattern))}

@@ -95,11 +95,11 @@ def test_nobody_was_told_of_anything_else(desk, troubled_runs):
 
 
 def test_alerts_take_a_saved_block_replace_the_earlier_ones_and_hide_the_url(desk):
-    before = {automation["id"] for automation in desk.server.post("automations/filter")}
+    before = sorted(automation["name"] for automation in desk.server.post("automations/filter"))
     ended = ratecube("alerts", "custom-webhook/ratecube", env=desk.server.env)
     assert ended.returncode == 0 and "will be reported here" in desk.messages[-1], ended.stderr
     automations = desk.server.post("automations/filter")
-    assert {automation["id"] for automation in automations} == before
+    assert sorted(automation["name"] for automation in automations) == before
     assert {automation["trigger"]["within"] for automation in automations} == {0, 10 * 60, 6 * 3600}
     assert "a-secret-token" not in str(desk.server.post("block_documents/filter"))
 
