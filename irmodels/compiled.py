@@ -15,8 +15,6 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from irmodels.kernel_cache import KernelCache
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -27,7 +25,9 @@ def kernel(function: _Function) -> _Function:
 
 def lean_kernel(function: _Function) -> _Function:
     """Compile a kernel that allocates nothing, without the reference counting that would slow its many short views."""
-    return _compile(function, _nrt=False)
+    if _can_drop_reference_counts():
+        return _compile(function, _nrt=False)
+    return _compile(function)
 
 
 def inlined(function: _Function) -> _Function:
@@ -37,9 +37,21 @@ def inlined(function: _Function) -> _Function:
 
 def _compile(function: _Function, **options: Any) -> _Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    with suppress(RuntimeError):  # a read-only container has nowhere to cache, and compiles at each start
+    # With nowhere to write, or a Numba whose internals have changed, the kernel is compiled at each start.
+    with suppress(Exception):
+        from irmodels.kernel_cache import KernelCache
+
         compiled._cache = KernelCache(compiled)
     return cast(_Function, compiled)
+
+
+def _can_drop_reference_counts() -> bool:
+    """Say whether this version of Numba still has the private option `_nrt`."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, "_nrt")
 
 
 def _instruction(definition: Callable[..., Any]) -> Callable[..., Any]:

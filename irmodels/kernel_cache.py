@@ -2,9 +2,12 @@
 
 Numba's cache watches only the kernel's file, although it compiles in the functions and constants of other files.
 Here the name of a cached kernel also holds a digest of all the code that it reaches, taken from the code in memory.
+
+This module rests on Numba's internals. If they change, it raises or loads nothing, and kernels are compiled each time.
 """
 
 import hashlib
+import pickle
 import sys
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
@@ -14,6 +17,7 @@ from typing import Any
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.dispatcher import Dispatcher
+from numba.core.serialize import dumps
 
 # The digest names what it meets of these packages, but does not look inside.
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
@@ -24,23 +28,47 @@ class KernelCache(FunctionCache):
 
     def __init__(self, kernel: Dispatcher) -> None:
         super().__init__(kernel.py_func)
+        if not isinstance(self._cache_file, IndexDataCacheFile):  # then replacing it would not keep old code out
+            raise TypeError("Numba keeps its cache in an unknown way.")
         self._kernel = kernel
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def load_overload(self, *arguments: Any, **options: Any) -> Any:
         """Return the kernel as it was compiled for these argument types, or None if it must be compiled anew."""
-        # The digest waits until this first call, as only now has the kernel's module defined all its names.
-        file_name = f"{self._impl.filename_base}.{code_digest(self._kernel)}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, file_name, self._impl.locator.get_source_stamp())
         try:
-            return super().load_overload(signature, context)
+            # The digest waits until this first call, as only now has the kernel's module defined all its names.
+            file_name = f"{self._impl.filename_base}.{code_digest(self._kernel)}"
+            self._cache_file = _CheckedFiles(self.cache_path, file_name, self._impl.locator.get_source_stamp())
+            return super().load_overload(*arguments, **options)
         except Exception:  # a torn file, or one that names a class of an earlier release, can raise anything
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    def save_overload(self, *arguments: Any, **options: Any) -> None:
         with suppress(Exception):  # a cache that is full or damaged only costs the next start a compilation
-            super().save_overload(signature, compiled)
+            super().save_overload(*arguments, **options)
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A kernel's cache files, in which each entry holds a checksum and the key that it was saved under.
+
+    A power cut can leave a file of the right length with a hole in its machine code, which Numba would run. And two
+    processes that save different keys at once can choose the same file.
+    """
+
+    def save(self, key: Any, compiled: Any) -> None:
+        entry = dumps((key, compiled))
+        super().save(key, (hashlib.sha256(entry).digest(), entry))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        if stored is None:
+            return None
+        checksum, entry = stored
+        if hashlib.sha256(entry).digest() != checksum:
+            return None
+        saved_key, compiled = pickle.loads(entry)
+        return compiled if saved_key == key else None
 
 
 def code_digest(kernel: Callable[..., Any]) -> str:
@@ -76,10 +104,10 @@ def _describe(dependency: Any, mentioned_names: Collection[str], visited: set[An
         tuple_fields = getattr(dependency, "_fields", "")
         enum_members = getattr(dependency, "__members__", "")
         yield f"{dependency.__qualname__} {tuple_fields} {enum_members}"
-    elif isinstance(getattr(dependency, "_defn", None), FunctionType):  # a Numba intrinsic
-        yield from _describe_function(dependency._defn, visited)
     elif isinstance(getattr(dependency, "_dispatcher", None), Dispatcher):  # made by numba.vectorize
         yield from _describe(dependency._dispatcher, mentioned_names, visited)
+    elif isinstance(getattr(dependency, "__wrapped__", None), FunctionType):  # a Numba intrinsic, or any other wrapper
+        yield from _describe_function(dependency.__wrapped__, visited)
     else:
         yield repr(dependency).partition(" at 0x")[0]  # an address differs from one process to the next
 

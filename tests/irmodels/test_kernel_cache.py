@@ -3,13 +3,17 @@
 import errno
 import importlib
 import os
+import struct
 import subprocess
 import sys
 
 import numba
 import pytest
+from numba.core import caching
 from numba.core.caching import IndexDataCacheFile
+from numba.core.cpu import CPUTargetOptions
 
+from irmodels.compiled import lean_kernel
 from tests.support import ROOT
 
 SOURCES = {
@@ -84,6 +88,42 @@ def test_a_torn_cache_file_is_compiled_anew_and_mended(result_after, tmp_path, m
     for file in (tmp_path / "cache").rglob(pattern):
         file.write_bytes(file.read_bytes()[:kept_bytes])
     assert [result_after(), result_after()] == [(25, False), (25, True)]
+
+
+def test_a_hole_in_the_machine_code_is_compiled_anew_and_mended(result_after, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    result_after()
+    for file in (tmp_path / "cache").rglob("*.nbc"):
+        content = file.read_bytes()
+        four = struct.pack("d", 4.0)  # TABLE[1], as a constant in the code
+        file.write_bytes(content.replace(four, bytes(len(four))))
+    assert [result_after(), result_after()] == [(25, False), (25, True)]
+
+
+@pytest.mark.parametrize("change", ["a class is gone", "an attribute is gone", "the files are kept elsewhere"])
+def test_a_numba_with_other_internals_only_costs_a_compilation(result_after, monkeypatch, change):
+    begin = caching.Cache.__init__
+
+    def begin_without(name):
+        def begin_otherwise(cache, function):
+            begin(cache, function)
+            delattr(cache, name)
+
+        monkeypatch.setattr(caching.Cache, "__init__", begin_otherwise)
+
+    if change == "a class is gone":
+        monkeypatch.delattr(caching, "IndexDataCacheFile")
+        monkeypatch.delitem(sys.modules, "irmodels.kernel_cache", raising=False)
+    else:
+        begin_without("_impl" if change == "an attribute is gone" else "_cache_file")
+    assert [result_after(), result_after()] == [(25, False), (25, False)]
+
+
+def test_a_numba_without_its_private_option_still_compiles_a_lean_kernel(monkeypatch):
+    assert lean_kernel(lambda x: x).targetoptions["_nrt"] is False
+    [owner] = (base for base in CPUTargetOptions.__mro__ if "_nrt" in vars(base))
+    monkeypatch.delattr(owner, "_nrt")
+    assert lean_kernel(lambda x: x + 1)(1) == 2
 
 
 def test_a_full_cache_disk_only_costs_a_compilation(result_after, monkeypatch):
