@@ -8,7 +8,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.ledger import Ledger
-from irmodels.exposure.positions import Column, Holdings, PaymentSizes, Valuer
+from irmodels.exposure.positions import Holdings, PaymentSizes, ValuationColumn, Valuer
 from irmodels.exposure.terms import SingleTerms, Terms, TermValuer
 from irmodels.exposure.todays_market import CurveName
 
@@ -44,12 +44,14 @@ class CompoundedAmount:
         return False
 
     @classmethod
-    def valuer(cls, holdings: Holdings["CompoundedAmount"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(
+        cls, holdings: Holdings["CompoundedAmount"], market: CubeMarket, columns: Sequence[ValuationColumn]
+    ) -> Valuer:
         """Prepare to value all the compounded amounts on paths. Each of `columns` is a date and a span of payments."""
         curves = dict.fromkeys(position.curve for position in holdings.positions)
         books = [_CompoundingBook(holdings, curve, market) for curve in curves]
 
-        def terms_of(column: Column) -> list[Terms]:
+        def terms_of(column: ValuationColumn) -> list[Terms]:
             return [terms for book in books for terms in book.terms(column)]
 
         return TermValuer(terms_of, market, columns, len(holdings.set_of_trade))
@@ -74,7 +76,7 @@ class _CompoundingBook:
         keys = {"position": np.arange(len(positions), dtype=float)}
         self._ledger = Ledger(keys, amounts, holdings.trades[numbers], holdings.set_of_trade)
 
-    def terms(self, column: Column) -> list[SingleTerms]:
+    def terms(self, column: ValuationColumn) -> list[SingleTerms]:
         """Return the price of one unit of each amount that is paid in the column's span, or nothing if none is.
 
         That price is the product of the growth over the amount's periods, times the value of its payment in the base

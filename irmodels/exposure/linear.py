@@ -22,7 +22,7 @@ from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.ledger import Ledger
 from irmodels.exposure.log_prices import LogPrices
 from irmodels.exposure.pooling import ONE_NODE, Nodes, Placement, pool
-from irmodels.exposure.positions import Column, Holdings, PaymentSizes, Valuer
+from irmodels.exposure.positions import Holdings, PaymentSizes, ValuationColumn, Valuer
 from irmodels.exposure.terms import PooledTerms, SingleTerms, Terms, TermValuer
 from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
@@ -59,11 +59,11 @@ class Cashflows:
         return self.rate is not None and self.rate.setting == "overnight"
 
     @classmethod
-    def valuer(cls, holdings: Holdings["Cashflows"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(cls, holdings: Holdings["Cashflows"], market: CubeMarket, columns: Sequence[ValuationColumn]) -> Valuer:
         return TermValuer(cashflow_terms(holdings, market), market, columns, len(holdings.set_of_trade))
 
 
-def cashflow_terms(holdings: Holdings[Cashflows], market: CubeMarket) -> Callable[[Column], list[Terms]]:
+def cashflow_terms(holdings: Holdings[Cashflows], market: CubeMarket) -> Callable[[ValuationColumn], list[Terms]]:
     """Return the function that gives the terms of some cash flows in any column that is not frozen."""
     currencies = dict.fromkeys(position.currency for position in holdings.positions)
     books = [_CurrencyBook(holdings, currency, market) for currency in currencies]
@@ -126,7 +126,7 @@ class _CurrencyBook:
         # The ratio of two curves varies far less than either, and so needs fewer nodes.
         self._basis_nodes = Nodes.along(market.tenors, longest, fewest=3, per_year=0.4)
 
-    def terms(self, column: Column) -> list[Terms]:
+    def terms(self, column: ValuationColumn) -> list[Terms]:
         is_all_that_remains = column.paid_by == math.inf and column.paid_after == self._market.times[column.date]
         terms = self._remaining(column.date) if is_all_that_remains else self._one_by_one(column)
         return [group for group in terms if len(group.prices.offsets)]
@@ -147,7 +147,7 @@ class _CurrencyBook:
         log_discount = self._market.today.curves[self._discounting].log_discount
         return np.exp(log_discount(payments) - log_discount(ends))
 
-    def _one_by_one(self, column: Column) -> list[Terms]:
+    def _one_by_one(self, column: ValuationColumn) -> list[Terms]:
         times = self._payments.keys["time"]
         keys = np.flatnonzero(column.includes(times))
         prices = self._market.payments_in_base(self._currency, column.date, times[keys])

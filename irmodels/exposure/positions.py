@@ -19,7 +19,7 @@ from irmodels.scenarios import SAME_TIME
 _Position = TypeVar("_Position")
 
 
-class Column(NamedTuple):
+class ValuationColumn(NamedTuple):
     """One value that is wanted on every path: that at a cube's `date` of what is paid in a span of time.
 
     The span runs from just after `paid_after` to `paid_by`, in years. A payment before the date has earned interest
@@ -97,12 +97,12 @@ class Position(Protocol):
     def compounds_overnight(self) -> bool: ...
 
     @classmethod
-    def valuer(cls, holdings: Holdings[Any], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(cls, holdings: Holdings[Any], market: CubeMarket, columns: Sequence[ValuationColumn]) -> Valuer:
         """Prepare to value many positions of this class in each of the columns."""
 
 
 def valuers_of(
-    trades: Sequence[Sequence[Position]], set_of_trade: Indices, market: CubeMarket, columns: Sequence[Column]
+    trades: Sequence[Sequence[Position]], set_of_trade: Indices, market: CubeMarket, columns: Sequence[ValuationColumn]
 ) -> list[Valuer]:
     """Make a valuer for each class of position that the trades hold."""
     by_class: dict[type[Position], list[tuple[Position, int]]] = {}
@@ -121,7 +121,7 @@ def values_today(trades: Sequence[Sequence[Position]], today: TodaysMarket) -> A
     """Return each trade's value on today's whole curves, in the base currency."""
     market, factors = CubeMarket.today_alone(today)
     # A span with an end is valued flow by flow, where all that remains would be pooled.
-    everything = Column(date=0, paid_after=0.0, paid_by=np.finfo(float).max)
+    everything = ValuationColumn(date=0, paid_after=0.0, paid_by=np.finfo(float).max)
     values = np.zeros(len(trades))
     for valuer in valuers_of(trades, np.zeros(len(trades), np.intp), market, [everything]):
         sums = valuer.empty_sums()

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from irmodels.arrays import Array
-from irmodels.exposure.positions import Column
+from irmodels.exposure.positions import ValuationColumn
 
 # A sum of columns, as pairs of a column's number and its weight.
 ColumnSum = list[tuple[int, float]]
@@ -69,25 +69,25 @@ class ColumnTable:
 
     def __init__(self, times: Array) -> None:
         self.times = times
-        self._numbers = {Column(date, time): date for date, time in enumerate(times)}
+        self._numbers = {ValuationColumn(date, time): date for date, time in enumerate(times)}
 
     @property
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[ValuationColumn]:
         return list(self._numbers)
 
     def frozen(self, date: int, frozen_at: int) -> int:
         """Return the column of all that is paid after a date, on the market of an earlier date or the same."""
-        return date if frozen_at == date else self._number(Column(date, self.times[date], frozen_at=frozen_at))
+        return date if frozen_at == date else self._number(ValuationColumn(date, self.times[date], frozen_at=frozen_at))
 
     def remaining_after(self, date: int, later_date: int) -> ColumnSum:
         """Return the value on a date of what is paid after a later date, or after the same."""
         if later_date == date:
             return [(date, 1.0)]
-        return [(date, 1.0), (self._number(Column(date, self.times[date], self.times[later_date])), -1.0)]
+        return [(date, 1.0), (self._number(ValuationColumn(date, self.times[date], self.times[later_date])), -1.0)]
 
     def with_last_payments(self, date: int) -> ColumnSum:
         """Return the value on a date of what is paid after the date before."""
-        return [(date, 1.0), (self._number(Column(date, self.times[date - 1], self.times[date])), 1.0)]
+        return [(date, 1.0), (self._number(ValuationColumn(date, self.times[date - 1], self.times[date])), 1.0)]
 
     def points(self, margin_period: float = 0.0) -> list[ColumnSum]:
         """Return the sum that makes each of the `ProfilePoints`, for a set with some margin period.
@@ -110,5 +110,5 @@ class ColumnTable:
         columns, weights = zip(*(term for column_sum in sums for term in column_sum), strict=True)
         return sparse.csr_array((weights, (rows, columns)), shape=(len(sums), len(self._numbers)))
 
-    def _number(self, column: Column) -> int:
+    def _number(self, column: ValuationColumn) -> int:
         return self._numbers.setdefault(column, len(self._numbers))

@@ -11,7 +11,7 @@ from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.ledger import Ledger
 from irmodels.exposure.linear import Cashflows, coupon_ledger, coupon_terms
 from irmodels.exposure.log_prices import LogPrices
-from irmodels.exposure.positions import Column, Holdings, PaymentSizes, Valuer
+from irmodels.exposure.positions import Holdings, PaymentSizes, ValuationColumn, Valuer
 from irmodels.exposure.terms import SingleTerms, Terms, TermValuer
 from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
@@ -54,14 +54,16 @@ class ResettingCashflows:
         return self.flows.compounds_overnight
 
     @classmethod
-    def valuer(cls, holdings: Holdings["ResettingCashflows"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(
+        cls, holdings: Holdings["ResettingCashflows"], market: CubeMarket, columns: Sequence[ValuationColumn]
+    ) -> Valuer:
         """Prepare to value all the resetting legs on paths. Each of `columns` is a date and a span of payments."""
         alike: dict[tuple[object, ...], list[int]] = {}
         for number, position in enumerate(holdings.positions):
             alike.setdefault((position.currency, position.notional_currency, position.flows.rate), []).append(number)
         books = [_ResettingBook(holdings, numbers, market) for numbers in alike.values()]
 
-        def terms_of(column: Column) -> list[Terms]:
+        def terms_of(column: ValuationColumn) -> list[Terms]:
             return [terms for book in books for terms in book.terms(column)]
 
         return TermValuer(terms_of, market, columns, len(holdings.set_of_trade))
@@ -84,7 +86,7 @@ class _ResettingBook:
         resets = np.concatenate([leg.coupon_resets for leg in legs])
         self._coupons = coupon_ledger(coupons, trades, holdings.set_of_trade, reset=resets)
 
-    def terms(self, column: Column) -> list[SingleTerms]:
+    def terms(self, column: ValuationColumn) -> list[SingleTerms]:
         """Return a column's terms: those of the same flows without resets, each times its exchange rate."""
         times = self._payments.keys["time"]
         keys = np.flatnonzero(column.includes(times))

@@ -12,7 +12,7 @@ from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.ledger import Entries, Ledger
 from irmodels.exposure.log_prices import LogPrices, fill_price
 from irmodels.exposure.pooling import Placement, unpool
-from irmodels.exposure.positions import Column
+from irmodels.exposure.positions import ValuationColumn
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,11 @@ class TermValuer:
     """
 
     def __init__(
-        self, terms_of: Callable[[Column], Sequence[Terms]], market: CubeMarket, columns: Sequence[Column], trades: int
+        self,
+        terms_of: Callable[[ValuationColumn], Sequence[Terms]],
+        market: CubeMarket,
+        columns: Sequence[ValuationColumn],
+        trades: int,
     ) -> None:
         """Prepare the columns of a book of so many `trades`. `terms_of` is never asked for a frozen column."""
         unfrozen = dict.fromkeys(column._replace(frozen_at=None) for column in columns)
@@ -125,7 +129,9 @@ class TermValuer:
             self._sum_count += count
 
 
-def _with_freeze(prepared: dict[Column, list[Terms]], column: Column, market: CubeMarket) -> list[Terms]:
+def _with_freeze(
+    prepared: dict[ValuationColumn, list[Terms]], column: ValuationColumn, market: CubeMarket
+) -> list[Terms]:
     """Return a column's terms, from those that were prepared for it without its freeze."""
     column_terms = prepared[column._replace(frozen_at=None)]
     if column.frozen_at is None:

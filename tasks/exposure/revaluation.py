@@ -44,6 +44,7 @@ class SetValues(NamedTuple):
 
     @property
     def net(self) -> Array:
+        """The set's values less any collateral held."""
         return self.gross - self.collateral.held if self.collateral else self.gross
 
 

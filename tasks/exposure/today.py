@@ -42,6 +42,7 @@ class Today:
 
     @classmethod
     def of(cls, source: Source) -> "Today":
+        """Read from a cube its dates, and the curves and exchange rates on which it starts."""
         times = np.union1d([0.0], source.times)
         if len(times) < 2:
             raise BadInput("The cube has no time after today. Keep some when selecting.")

@@ -68,6 +68,7 @@ class TradeContext:
 
     @cached_property
     def five_year_rates(self) -> dict[str, float]:
+        """Each currency's five-year zero rate of today."""
         return {name: float(self.market.curves[CurveName(name)].zero_curve.zero(5)) for name in self.currencies}
 
 

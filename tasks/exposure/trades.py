@@ -92,6 +92,7 @@ class Trade:
 
 
 def by_netting_set(trades: Sequence[Trade]) -> dict[str, list[Trade]]:
+    """Group trades by the name of their netting set, keeping their order."""
     sets: dict[str, list[Trade]] = {}
     for trade in trades:
         sets.setdefault(trade.netting_set, []).append(trade)
@@ -174,15 +175,15 @@ def _read_trade(row: TradeRow, fixings: Fixings) -> Trade | None:
 
 def _without_totals(records: Sequence[RecordRow], remarks: Remarks) -> list[RecordRow]:
     """Leave out rows of totals, which say so in a cell, and have no maturity and no side."""
-    kept = []
+    trade_records = []
     for record in records:
         is_trade = record.text("maturity") or record.text("side")
         words = set() if is_trade else {word for text in record.fields.values() for word in plain_name(text).split("_")}
         if words & {"total", "totals", "subtotal", "sum"}:
             remarks.warnings.append(f"{record.place}: passed over a row of totals.")
         else:
-            kept.append(record)
-    return kept
+            trade_records.append(record)
+    return trade_records
 
 
 def _by_id(records: Sequence[RecordRow], headings: Headings) -> dict[str, RecordRow]:

@@ -7,12 +7,12 @@ from irmodels.curves import Curve
 from irmodels.exposure.cashflows import Coupons, FloatingRate, Payments
 from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.linear import Cashflows
-from irmodels.exposure.positions import Column, valuers_of, values_today
+from irmodels.exposure.positions import ValuationColumn, valuers_of, values_today
 from irmodels.exposure.todays_market import CurveName, TodaysCurve, TodaysMarket
 
 TENORS, TIMES = np.array([0.25, 1, 2, 5, 10, 30]), np.array([0, 0.2, 0.7, 3.0])
 CURVES = [CurveName("EUR"), CurveName("EUR", "6M")]
-REMAINING = [Column(date, time) for date, time in enumerate(TIMES)]
+REMAINING = [ValuationColumn(date, time) for date, time in enumerate(TIMES)]
 
 
 def market_on(curves):
@@ -69,9 +69,12 @@ def test_pooled_cash_flows_value_as_they_do_one_by_one(coupons):
     random = np.random.default_rng(0)
     rates = random_rates(random)
     legs = [random_flows(random, 0, coupons // 5), random_flows(random, 1, coupons)]
-    columns = [*REMAINING, Column(3, TIMES[2], TIMES[3])]
+    columns = [*REMAINING, ValuationColumn(3, TIMES[2], TIMES[3])]
     for first, second in [(0, 1), (1, 3), (2, 3)]:
-        columns += [Column(first, TIMES[first], TIMES[second]), Column(second, TIMES[second], frozen_at=first)]
+        columns += [
+            ValuationColumn(first, TIMES[first], TIMES[second]),
+            ValuationColumn(second, TIMES[second], frozen_at=first),
+        ]
     _, _, values = valued(market_on([Curve.flat(0.0)] * 2), [[], legs], [0, 1], columns, rates)
     expected = [
         [sum(one_by_one(leg, rates[..., path], column) for leg in legs) for path in range(2)] for column in columns
@@ -86,7 +89,7 @@ def test_weighted_sums_give_each_trade_its_own_weighted_value():
     rates, market = random_rates(random), market_on([Curve.flat(0.02), Curve([1, 9], [0.02, 0.04])])
     kinds = [(0, 50, "term"), (1, 2000, "term"), (1, 2000, "overnight", 0.01), (0, 50, "overnight", 0.01)]
     trades = [[random_flows(random, *kind)] for kind in kinds]
-    columns = [*REMAINING, Column(1, TIMES[1], TIMES[2]), Column(2, TIMES[1], TIMES[2])]
+    columns = [*REMAINING, ValuationColumn(1, TIMES[1], TIMES[2]), ValuationColumn(2, TIMES[1], TIMES[2])]
     weights = random.normal(size=(2, len(columns), 2))
     valuer, factors, _ = valued(market, trades, [0, 1, 0, 1], columns, rates)
     sums = valuer.empty_sums()

@@ -18,7 +18,7 @@ from irmodels.exposure.log_prices import LogPrices, fill_log, fill_price
 from irmodels.exposure.options.formulas import lognormal_option, positive_part
 from irmodels.exposure.options.valuer import Parts, PartsValuer
 from irmodels.exposure.options.variances import ModelVariance, Variance, deviations_left
-from irmodels.exposure.positions import Column, Holdings, PaymentSizes, Valuer
+from irmodels.exposure.positions import Holdings, PaymentSizes, ValuationColumn, Valuer
 from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
 
@@ -64,7 +64,7 @@ class Caplets:
         return self.rate.setting == "overnight"
 
     @classmethod
-    def valuer(cls, holdings: Holdings["Caplets"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(cls, holdings: Holdings["Caplets"], market: CubeMarket, columns: Sequence[ValuationColumn]) -> Valuer:
         rates = [position.rate for position in holdings.positions]
         books = [_caplet_book(holdings.positions, numbers, market) for numbers in _numbers_by_key(rates)]
         return PartsValuer(_OptionletPricer(books, market, columns), holdings, columns)
@@ -107,7 +107,9 @@ class CurrencyOption:
         return False
 
     @classmethod
-    def valuer(cls, holdings: Holdings["CurrencyOption"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(
+        cls, holdings: Holdings["CurrencyOption"], market: CubeMarket, columns: Sequence[ValuationColumn]
+    ) -> Valuer:
         pairs = [(position.foreign, position.currency) for position in holdings.positions]
         books = [_currency_option_book(holdings.positions, numbers, market) for numbers in _numbers_by_key(pairs)]
         return PartsValuer(_OptionletPricer(books, market, columns), holdings, columns)
@@ -144,7 +146,7 @@ class _LiveOptionlets(NamedTuple):
 
 
 class _OptionletPricer:
-    def __init__(self, books: Sequence[_OptionletBook], market: CubeMarket, columns: Sequence[Column]) -> None:
+    def __init__(self, books: Sequence[_OptionletBook], market: CubeMarket, columns: Sequence[ValuationColumn]) -> None:
         self._market = market
         self._columns = list(columns)
         self._live = {
@@ -165,7 +167,7 @@ class _OptionletPricer:
                 _add_optionlets(factors, live.payoffs, live.numbers, forwards, discounts, live.deviations, values)
                 yield Parts(number, live.owners, values)
 
-    def _prepared(self, book: _OptionletBook, column: Column) -> _LiveOptionlets:
+    def _prepared(self, book: _OptionletBook, column: ValuationColumn) -> _LiveOptionlets:
         payoffs = book.payoffs
         numbers = np.flatnonzero(column.includes(payoffs.payments))
         forwards, deviations = book.forwards(column.date, numbers)

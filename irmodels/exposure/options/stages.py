@@ -18,7 +18,7 @@ from irmodels.exposure.linear import Cashflows
 from irmodels.exposure.options.formulas import positive_part
 from irmodels.exposure.options.underlyings import Underlyings, UnderlyingValues
 from irmodels.exposure.options.variances import Variance, deviations_left
-from irmodels.exposure.positions import Column
+from irmodels.exposure.positions import ValuationColumn
 from irmodels.scenarios import SAME_TIME
 
 _LEAST_SCALE = 0.25  # of the annuity; the skew is a slope near the strike, and must not turn a volatility negative
@@ -124,9 +124,9 @@ class StageTable:
 
         With the last step's payments, the swaps of exercises within that step are valued whole.
         """
-        columns = [Column(date, self.times[date])]
+        columns = [ValuationColumn(date, self.times[date])]
         if with_last_payments and date > 0:
-            columns.append(Column(date, self.times[date - 1], self.times[date]))
+            columns.append(ValuationColumn(date, self.times[date - 1], self.times[date]))
         options, firsts = np.unique(self.owners[stages], return_index=True)
         formulas = self._underlyings.formulas(np.append(stages, len(self.owners) + stages), *columns)
         bounds = np.append(firsts, len(stages))

@@ -27,7 +27,7 @@ from irmodels.exposure.options.stages import EuropeanFormulas, StageTable, Step,
 from irmodels.exposure.options.underlyings import Underlyings, UnderlyingValues
 from irmodels.exposure.options.valuer import Parts, PartsValuer
 from irmodels.exposure.options.variances import Variance
-from irmodels.exposure.positions import Column, Holdings, PaymentSizes, Valuer
+from irmodels.exposure.positions import Holdings, PaymentSizes, ValuationColumn, Valuer
 from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
 
@@ -77,7 +77,7 @@ class Swaption:
         return self.is_physical and self.terms.stages[-1].flows.compounds_overnight
 
     @classmethod
-    def valuer(cls, holdings: Holdings["Swaption"], market: CubeMarket, columns: Sequence[Column]) -> Valuer:
+    def valuer(cls, holdings: Holdings["Swaption"], market: CubeMarket, columns: Sequence[ValuationColumn]) -> Valuer:
         return PartsValuer(_Planner(holdings.positions, market).pricer(columns), holdings, columns)
 
 
@@ -128,8 +128,8 @@ class _SwaptionPricer:
     signs: Array
     stage_count: int
     decisions: Sequence[_Decisions]
-    columns: Sequence[Column]
-    column_parts: dict[Column, _ColumnParts]
+    columns: Sequence[ValuationColumn]
+    column_parts: dict[ValuationColumn, _ColumnParts]
 
     def parts(self, factors: Stored, columns: Sequence[int]) -> Iterator[Parts]:
         shares, settlements = self._exercise(factors)
@@ -184,9 +184,9 @@ class _Planner:
         self._payment_times = np.concatenate(stage_payments)
         self._payment_stages = np.repeat(np.arange(len(flows)), [len(times) for times in stage_payments])
 
-    def pricer(self, columns: Sequence[Column]) -> _SwaptionPricer:
+    def pricer(self, columns: Sequence[ValuationColumn]) -> _SwaptionPricer:
         table = self._table
-        by_date: dict[int, list[Column]] = {}
+        by_date: dict[int, list[ValuationColumn]] = {}
         for column in dict.fromkeys(column._replace(frozen_at=None) for column in columns):
             by_date.setdefault(column.date, []).append(column)
 
@@ -222,7 +222,7 @@ class _Planner:
             gain_deviations=gain_deviations,
         )
 
-    def _held(self, column: Column) -> _Held | None:
+    def _held(self, column: ValuationColumn) -> _Held | None:
         """Prepare the options that are still held, each on the share of the paths where it ends within the span."""
         table = self._table
         upper = self._ended_by(column.paid_by, column.date)
@@ -234,7 +234,7 @@ class _Planner:
         options = europeans.options
         return _Held(europeans, self._premiums(column.date, options), _Shares(options, upper[options], lower[options]))
 
-    def _delivered(self, column: Column) -> _Delivered | None:
+    def _delivered(self, column: ValuationColumn) -> _Delivered | None:
         """Prepare the stages that pay within the span, each on the share of the paths that has entered it.
 
         The option stands for all later exercises in a span that it ends in. In a shorter span they count as made.
@@ -251,7 +251,7 @@ class _Planner:
         shares = _Shares(owners, np.minimum(stages, last_rows[owners]), np.full(len(stages), _NONE))
         return _Delivered(self._deliveries.formulas(stages, column), shares)
 
-    def _settled(self, column: Column) -> _Settled | None:
+    def _settled(self, column: ValuationColumn) -> _Settled | None:
         table = self._table
         is_settled = (table.decided_on == column.date) & column.includes(table.exercises)
         stages = np.flatnonzero(is_settled & ~self._is_physical[table.owners])

@@ -15,7 +15,7 @@ from irmodels.compiled import kernel
 from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.linear import Cashflows, cashflow_terms
 from irmodels.exposure.log_prices import LogPrices
-from irmodels.exposure.positions import Column, Holdings
+from irmodels.exposure.positions import Holdings, ValuationColumn
 from irmodels.exposure.terms import PooledTerms, Terms
 
 _COLUMNS_KEPT = 4  # their pooled amounts are dense, and so large
@@ -61,7 +61,7 @@ class Underlyings:
         self._count = len(cashflows)
         self._terms_of = lru_cache(_COLUMNS_KEPT)(cashflow_terms(Holdings(cashflows, numbers, numbers), market))
 
-    def formulas(self, chosen: Indices, *columns: Column) -> UnderlyingValues:
+    def formulas(self, chosen: Indices, *columns: ValuationColumn) -> UnderlyingValues:
         """Return formulas for the chosen underlyings' values, summed over some columns that are not frozen."""
         row_of = np.full(self._count, -1)
         row_of[chosen] = np.arange(len(chosen))

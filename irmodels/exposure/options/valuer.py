@@ -7,7 +7,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.compiled import kernel
-from irmodels.exposure.positions import Column, Holdings
+from irmodels.exposure.positions import Holdings, ValuationColumn
 
 
 class Parts(NamedTuple):
@@ -26,7 +26,7 @@ class Pricer(Protocol):
 class PartsValuer:
     """A `Valuer` that nets the parts that a pricer gives. Its weighted sums have one entry for each trade."""
 
-    def __init__(self, pricer: Pricer, holdings: Holdings[Any], columns: Sequence[Column]) -> None:
+    def __init__(self, pricer: Pricer, holdings: Holdings[Any], columns: Sequence[ValuationColumn]) -> None:
         self._pricer = pricer
         self._trades = holdings.trades
         self._sets = holdings.set_of_trade[holdings.trades]
