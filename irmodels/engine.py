@@ -18,6 +18,7 @@ from irmodels.curves.secondary import Secondary
 from irmodels.economy import Economy
 from irmodels.economy.attenuation import with_driver_correlation
 from irmodels.economy.exchange import FxReadout
+from irmodels.economy.ties import Tie, ties_of
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem
 from irmodels.linear.sparse import TERMS_PER_PASS, SparseRows
@@ -120,6 +121,7 @@ class Simulator:
     has_deflator: bool  # whether every currency's model has one
     fx: FxReadout | None = None
     secondary: Sequence[Secondary] = ()
+    ties: Sequence[Tie] = ()
 
     @classmethod
     def of(
@@ -150,6 +152,7 @@ class Simulator:
             initial_rates=np.array([model.initial_rates(tenors) for model in economy.models]),
             has_deflator=all(model.has_deflator for model in economy.models),
             fx=economy.fx_readout(times),
+            ties=ties_of(economy, grid.steps),
         )
 
     def run(self, first_path: int, paths: int, dtype: DTypeLike = np.float64) -> Scenarios:
@@ -195,6 +198,8 @@ class Simulator:
             block_number = (first_path + start) // BLOCK_PATHS
             self.noise.fill(block_number, steps, normals)
             self.stepper.evolve(normals, states)
+            for tie in self.ties:
+                tie.apply(states)
 
             output_paths = slice(start, start + BLOCK_PATHS)
             block = StateBlock(states, slice(0, state_count), saved_steps, output_paths, self.noise, block_number)

@@ -123,6 +123,13 @@ class Model(ABC):
         """
         return None
 
+    def tied_drivers(self) -> tuple[int, ...]:
+        """Return the drivers that over years move as one with those of related currencies, starting with the level's.
+
+        Only a model whose state is its Brownian drivers may name any.
+        """
+        return ()
+
     def extra_steps(self, times: Array) -> Array:
         """Return the times at which the readout needs the state, besides the saved `times`."""
         return np.empty(0)

@@ -263,7 +263,7 @@ def backtest(
     >>> history = read_history(DEMO_HISTORY, kind="par", start="1990-01-01")
     >>> scores = backtest({"USD": history}, ["adaptive", "pca_ou"], horizons=["2Y"], every="1Y")
     >>> scores.query("tenor == 'all'")[["model", "coverage_90", "loss_ratio"]].round(1).values.tolist()
-    [['adaptive', 0.9, 1.0], ['pca_ou', 0.6, 1.1]]
+    [['adaptive', 0.9, 0.9], ['pca_ou', 0.6, 1.1]]
     """
     from tasks.interactive.backtest import backtest_table
 

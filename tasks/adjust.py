@@ -140,6 +140,7 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
 
     setting = settings.floor if method == "least_squares" else (settings.floor, method)
     if not isinstance(settings.floor, str):
+        _require_promise_kept(settings.floor, method, currency)
         return Floor(setting, settings.floor, currency, method)
 
     if model.has_deflator:
@@ -154,6 +155,16 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
     if lower_bound is not None:
         return Floor(setting, lower_bound, currency, method)
     return _floor_from_market(setting, currency, method)
+
+
+def _require_promise_kept(level: float, method: FloorMethod, currency: Currency) -> None:
+    """Refuse a floor that could take a rate under the model's `lowest_rate`. Only least squares lowers any rate."""
+    promised = currency.spec.promised_lowest_rate
+    if promised is not None and level < promised and method == "least_squares":
+        raise BadInput(
+            f"{currency.name}: a floor of {percent(level)} lowers some rates as it lifts others, and could take them "
+            f"under lowest_rate, which is {percent(promised)}. Set floor to auto or none, or add method: forwards."
+        )
 
 
 def _floor_from_market(setting: object, currency: Currency, method: FloorMethod) -> Floor:

@@ -207,7 +207,7 @@ def _calibrate_jointly(run: RunFile, ingested: Ingested, currencies: list[Curren
         model = currency.model  # outside the block below, since its refusals name the currency already
         with naming_currency(currency.name):
             _require_usable_model(run, currency)
-            driver_groups.append(_driver_group(currency, with_history=len(currencies) > 1))
+            driver_groups.append(driver_group_of(currency, with_history=len(currencies) > 1))
             findings.append(currency.spec.review(model, currency.market))
     for name, fx_market in ingested.fx.items():
         driver_groups.append(DriverGroup(f"{name}.fx", np.eye(1), fx_market.driver_series))
@@ -248,7 +248,8 @@ def _require_usable_model(run: RunFile, currency: Currency) -> None:
     currency.model.marginals(market.times[:1], market.tenors)
 
 
-def _driver_group(currency: Currency, with_history: bool) -> DriverGroup:
+def driver_group_of(currency: Currency, with_history: bool) -> DriverGroup:
+    """Return a currency's drivers, with their past values if they are to be correlated `with_history`."""
     tenors = currency.market.tenors
     return DriverGroup(
         name=currency.name,

@@ -1,4 +1,4 @@
-"""An adaptive model with round parameters, and history drawn from it."""
+"""An adaptive model with round parameters, in both revisions, and history drawn from it."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pandas as pd
 from irmodels.curves import Curve
 from irmodels.curves.history import History
 from irmodels.engine import simulate
-from irmodels.models.real_world.adaptive import Adaptive, LevelReversion
+from irmodels.models.real_world.adaptive import Adaptive, LevelReversion, RevisedAdaptive
 from irmodels.noise import Noise
 
 KEYS = np.array([0.25, 1, 2, 5, 10, 30])
@@ -27,6 +27,7 @@ MODEL = Adaptive(
     loadings=_LOADINGS / np.linalg.norm(_LOADINGS, axis=0),
     reversion=LevelReversion(level=0.04, low=0.005, high=0.075, kappa=0.02, kappa_low=0.4, kappa_high=0.4),
 )
+REVISED = RevisedAdaptive(**vars(MODEL) | {"lower_bound": 0.0})
 
 
 def drawn_history(days=7, count=2000, seed=1):

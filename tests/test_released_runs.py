@@ -25,7 +25,7 @@ FROM_HISTORY = ["adaptive", "pca_ou", "exp_ou", "ho_lee", "hull_white", "g2pp", 
 
 def calibrated_to_history(folder, model):
     settings = small_run(folder, paths=256) | {"backtest": False}
-    settings["currencies"]["USD"]["model"] = {"name": model}
+    settings["currencies"]["USD"]["model"] = {"name": model} | ({"revision": 1} if model == "adaptive" else {})
     return run_directly(folder, settings)
 
 

@@ -10,7 +10,7 @@ from flows.request import BacktestRequest
 from tasks import defaults
 
 if TYPE_CHECKING:
-    from tasks.backtest.result import Backtest
+    from tasks.backtest.result import Backtest, Cell
 
 _DEFAULT_HORIZONS = ",".join(defaults.HORIZONS)
 
@@ -65,11 +65,18 @@ def backtest(
 
 
 def _print_pooled_scores(scores: "Backtest") -> None:
-    """Print each currency's and model's traffic light, and under it a line for each horizon."""
+    """Print the traffic light of each currency's models and of each gap, with a line for each horizon."""
     print("Over all tenors: the share of outcomes inside the 90% / 98% band, and the loss over a random walk's.")
     for currency in scores.currencies:
         for model_scores in scores.models_of(currency):
             print(f"  {currency} {model_scores.model}: {model_scores.light}")
-            for cell in model_scores.pooled:
-                loss_ratio = "" if cell.loss_ratio is None else f"{cell.loss_ratio:.2f}"
-                print(f"    {cell.horizon:>4}  {cell.coverage_90:4.0%} / {cell.coverage_98:4.0%}  {loss_ratio}")
+            _print_cells(model_scores.pooled)
+    for gap in scores.gaps:
+        print(f"  {gap.name}, the gap at {gap.tenor}: {gap.light}")
+        _print_cells(gap.cells)
+
+
+def _print_cells(cells: list["Cell"]) -> None:
+    for cell in cells:
+        loss_ratio = "" if cell.loss_ratio is None else f"{cell.loss_ratio:.2f}"
+        print(f"    {cell.horizon:>4}  {cell.coverage_90:4.0%} / {cell.coverage_98:4.0%}  {loss_ratio}")

@@ -62,6 +62,16 @@ class Scores(NamedTuple):
     loss: Array
     random_walk_loss: Array
 
+    @classmethod
+    def of(cls, quantiles: Array, walk_quantiles: Array, outcomes: Array) -> "Scores":
+        """Score the quantiles [probability, ...] of a forecast, and those of a random walk, on outcomes[...]."""
+        outcomes = np.where(np.isnan(walk_quantiles[0]), np.nan, outcomes)  # so that both have the same outcomes
+        return cls(
+            ranks=rank_outcomes(quantiles, outcomes),
+            loss=pinball_loss(quantiles, outcomes),
+            random_walk_loss=pinball_loss(walk_quantiles, outcomes),
+        )
+
 
 @dataclass(frozen=True)
 class Forecaster:
@@ -100,13 +110,8 @@ class Forecaster:
         today = self.history.rates[row]
         quantiles = sample_quantiles(self.series.of(rates, today))
         walk_quantiles = self._random_walk_quantiles(market, today)
-        outcomes = self.series.of(self._later_rates(row)[..., None], today)[..., 0]
-        outcomes[np.isnan(walk_quantiles[0])] = np.nan  # so that both losses are taken on the same outcomes
-        return Scores(
-            ranks=rank_outcomes(quantiles, outcomes),
-            loss=pinball_loss(quantiles, outcomes),
-            random_walk_loss=pinball_loss(walk_quantiles, outcomes),
-        )
+        outcomes = self.series.of(self.later_rates(row)[..., None], today)[..., 0]
+        return Scores.of(quantiles, walk_quantiles, outcomes)
 
     def known_at(self, row: int) -> Market:
         """Return the market as a run on the date of this row would have had it."""
@@ -127,14 +132,34 @@ class Forecaster:
 
         The `row` chooses the range of paths, so that no two forecasts share their noise.
         """
-        spec = self.settings.model
-        times = np.append(0, self.horizons)
-        currency = Currency(spec, replace(market, times=times), _NO_PCA, calibrate(spec, market), fingerprint="")
-        simulator = Simulator.of([currency.model], times, market.tenors, Noise(self.seed))
+        currency = self.calibrated(market)
+        simulator = Simulator.of([currency.model], currency.market.times, market.tenors, Noise(self.seed))
         [rates] = simulator.run(row * self.paths, self.paths, np.float32).zero_rate
+        return self.floored(rates, currency)
+
+    def calibrated(self, market: Market) -> Currency:
+        """Calibrate the model on a past date's market, for a cube whose times are 0 and the horizons."""
+        spec = self.settings.model.for_past_dates()
+        with_times = replace(market, times=np.append(0, self.horizons))
+        return Currency(spec, with_times, _NO_PCA, calibrate(spec, market), fingerprint="")
+
+    def floored(self, rates: Stored, currency: Currency) -> Stored:
+        """Floor the simulated rates[time, tenor, path] in place, and return them without time 0."""
         if floor := floor_of(self.settings.adjust, currency):
             floor.rule().apply(rates)
         return rates[1:]
+
+    def later_rates(self, row: int) -> Array:
+        """Return the rates [horizon, tenor] that were observed each horizon after this row's date.
+
+        A rate is NaN if there is no observation near that time, or if the tenor was not quoted on both dates.
+        """
+        years = years_of(self.history)
+        later_rows = rows_at(self.history, years[row] + self.horizons)
+        years_off = np.abs(years[later_rows] - years[row] - self.horizons)
+        is_observed = (later_rows > row) & (years_off <= _NEAR_SHARE_OF_HORIZON * self.horizons)
+        is_quoted_today = np.isfinite(self.history.rates[row])
+        return np.where(is_observed[:, None] & is_quoted_today, self.history.rates[later_rows], np.nan)
 
     @property
     def _last_date_allowed(self) -> date:
@@ -147,18 +172,6 @@ class Forecaster:
         """The whole history at every simulated tenor, since an early window may cover one that the whole does not."""
         assert self.market.quoted is not None
         return self.market.quoted.at(self.market.tenors)
-
-    def _later_rates(self, row: int) -> Array:
-        """Return the rates [horizon, tenor] that were observed each horizon after this row's date.
-
-        A rate is NaN if there is no observation near that time, or if the tenor was not quoted on both dates.
-        """
-        years = years_of(self.history)
-        later_rows = rows_at(self.history, years[row] + self.horizons)
-        years_off = np.abs(years[later_rows] - years[row] - self.horizons)
-        is_observed = (later_rows > row) & (years_off <= _NEAR_SHARE_OF_HORIZON * self.horizons)
-        is_quoted_today = np.isfinite(self.history.rates[row])
-        return np.where(is_observed[:, None] & is_quoted_today, self.history.rates[later_rows], np.nan)
 
     def _random_walk_quantiles(self, market: Market, today: Array) -> Array:
         """Return the quantiles [probability, horizon, series] that a Gaussian random walk forecasts.
@@ -176,15 +189,15 @@ class Forecaster:
         unchanged = values[..., 0]
 
         volatility = np.full(unchanged.shape, np.nan)
-        volatility[:, :tenor_count] = [_sample_deviation(column[np.isfinite(column)]) for column in changes.T]
+        volatility[:, :tenor_count] = [sample_deviation(column[np.isfinite(column)]) for column in changes.T]
         for book in range(tenor_count, values.shape[1]):
             deltas = np.nan_to_num(values[:, book, 1:] - values[:, book, :1]) / _RATE_BUMP
             matters = np.abs(deltas).max(axis=0) > _SMALLEST_DELTA
             book_changes = deltas[:, matters] @ complete_rows(changes[:, matters]).T  # [horizon, date]
-            volatility[:, book] = [_sample_deviation(at_horizon) for at_horizon in book_changes]
+            volatility[:, book] = [sample_deviation(at_horizon) for at_horizon in book_changes]
         return unchanged + NORMAL_QUANTILES[:, None, None] * volatility * np.sqrt(self.horizons)[:, None]
 
 
-def _sample_deviation(changes: Array) -> float:
+def sample_deviation(changes: Array) -> float:
     """Return the sample standard deviation, or NaN for fewer than two changes."""
     return float(changes.std(ddof=1)) if len(changes) > 1 else np.nan

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 from irmodels.periods import parse_period
 from irmodels.stats.forecast_scores import PIT_EDGES
-from tasks.backtest.result import AMBER, Backtest, Cell, CurrencyBacktest, Light, joint_light
-from tasks.backtest.series import BOOK_TITLES
+from tasks.backtest.result import AMBER, Backtest, Cell, CurrencyBacktest, GapBacktest, Light, joint_light
+from tasks.backtest.series import BOOK_TITLES, GAP
 from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Status, Table, Unit, verdict
 from tasks.report.page import Page, provenance_of, render
 
@@ -67,6 +67,10 @@ def backtest_report(result: Backtest, hashes: Mapping[str, str]) -> tuple[str, F
             exhibits += [_scores_exhibit(subject, backtest), _pit_exhibit(subject, backtest)]
             lights.append(f"{currency} ({backtest.model}) is {backtest.light}")
 
+    if result.gaps:
+        checks += [_gap_check(gap) for gap in result.gaps]
+        exhibits.append(_gaps_exhibit(result.gaps))
+
     findings = Findings(warnings=result.warnings, checks=checks, exhibits=exhibits)
     page = Page(
         title=f"Backtest up to {result.as_of}",
@@ -88,7 +92,7 @@ def coverage_check(name: str, currency: str, cells: Sequence[Cell]) -> Check:
     p_value = min(worst.p_value * len(cells), 1)
     status = _STATUS_OF_LIGHT[joint_light(cells)]
 
-    series = BOOK_TITLES.get(worst.tenor, "the rates")
+    series = (BOOK_TITLES | {GAP: "the gap"}).get(worst.tenor, "the rates")
     diagnosis = "" if status == "pass" else f" ({worst.bands})"
     detail = (
         f"The least likely result is for {series}, {worst.horizon} ahead: the 90% band held {worst.coverage_90:.0%} of "
@@ -212,6 +216,23 @@ def _scores_exhibit(subject: str, backtest: CurrencyBacktest) -> Exhibit:
         cells_by_tenor.setdefault(cell.tenor, []).append(cell)
     tables = [score_table(backtest), _coverage_table(cells_by_tenor), _loss_ratio_table(cells_by_tenor)]
     return Exhibit(section="results", title=f"{subject}: scores", text=TABLE_KEY, tables=tables)
+
+
+def _gap_check(gap: GapBacktest) -> Check:
+    """Check the bands of one pair's gap. Only a currency's light fails a backtest, so this is a warning at worst."""
+    check = coverage_check("gap_coverage", gap.name, gap.cells)
+    return check.model_copy(update={"status": "warn"}) if check.status == "fail" else check
+
+
+def _gaps_exhibit(gaps: Sequence[GapBacktest]) -> Exhibit:
+    """Show the coverage and the loss ratio of the gap between each two currencies' rates."""
+    cells_by_pair = {f"{' less '.join(gap.currencies)}, {gap.tenor}": gap.cells for gap in gaps}
+    text = (
+        "On each date the currencies were simulated together, with the correlation known then. The random walk has "
+        f"each rate's volatility, and the correlation of their weekly changes. {TABLE_KEY}"
+    )
+    tables = [_coverage_table(cells_by_pair), _loss_ratio_table(cells_by_pair)]
+    return Exhibit(section="results", title="The gaps between currencies", text=text, tables=tables)
 
 
 def _pit_exhibit(subject: str, backtest: CurrencyBacktest) -> Exhibit:

@@ -30,7 +30,7 @@ _TESTS_PER_CELL = 2 * len(BANDS)  # each band may be too narrow or too wide
 class Cell(Record):
     """How the forecasts of one series fared at one horizon."""
 
-    tenor: str  # the series: a rate's tenor, "all" for the pool of the rates, "slope" or "swap"
+    tenor: str  # the series: a rate's tenor, "all" for the pool of the rates, "slope", "swap" or "gap"
     horizon: str
     forecasts: int  # the number that have an outcome. The pool counts those of each tenor
     coverage_90: float  # the share of outcomes inside the central 90% band
@@ -62,10 +62,28 @@ class CurrencyBacktest(Record):
     books: list[Cell] = []  # of the slope and the swap
 
 
+class GapBacktest(Record):
+    """The backtest of the gap between two currencies' rates at one `tenor`: the first currency's less the second's."""
+
+    currencies: list[str]
+    tenor: str
+    first_origin: str
+    last_origin: str
+    origins: int
+    light: Light
+    cells: list[Cell]  # one for each horizon
+
+    @property
+    def name(self) -> str:
+        """The pair's name, such as USD-EUR."""
+        return "-".join(self.currencies)
+
+
 class Backtest(Record):
     """The contents of backtest.json.
 
     `currencies` has the result of each currency's model in the run file, and `compared` those of any further models.
+    `gaps` has the result of each pair of currencies, under the run file's models.
     """
 
     format_version: int = 1
@@ -74,6 +92,7 @@ class Backtest(Record):
     warnings: list[str]
     currencies: dict[str, CurrencyBacktest]
     compared: dict[str, list[CurrencyBacktest]] = {}
+    gaps: list[GapBacktest] = []
 
     def models_of(self, currency: str) -> list[CurrencyBacktest]:
         """Return the results of all models on one currency, starting with the run file's."""

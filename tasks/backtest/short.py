@@ -51,7 +51,7 @@ def _backtest_findings(forecaster: Forecaster) -> Findings:
         reason = f"It needs {needed_years} years of history, and the window has {span:.1f}."
         return Findings(checks=[Check.not_made(_CHECK_NAME, currency, reason)])
 
-    most_forecasts = _MOST_SLOW_FORECASTS if spec.calibration_is_slow else _MOST_FORECASTS
+    most_forecasts = _MOST_SLOW_FORECASTS if spec.for_past_dates().calibration_is_slow else _MOST_FORECASTS
     try:
         result, warnings = roll(forecaster, _forecast_times(span, most_forecasts))
     except BadInput as refusal:
@@ -64,6 +64,8 @@ def _backtest_findings(forecaster: Forecaster) -> Findings:
     )
     if spec.parameters is not None:
         text += " The given parameters were used on every date, and may have been chosen with hindsight."
+    if spec.for_past_dates() != spec:
+        text += " The views of today were left out."
     for warning in warnings:
         text += f" Note: {warning}"
     exhibit = Exhibit(section="backtest", title=f"{currency}: {spec.name}", text=text, tables=[score_table(result)])

@@ -12,8 +12,9 @@ from irmodels.periods import parse_period
 from storage.io.locations import Location
 from storage.store.step_cache import StepCache
 from tasks.backtest.forecasts import Forecaster
+from tasks.backtest.gaps import GapForecaster, roll_gaps
 from tasks.backtest.report import backtest_report
-from tasks.backtest.result import Backtest, CurrencyBacktest
+from tasks.backtest.result import Backtest, CurrencyBacktest, GapBacktest
 from tasks.backtest.rolling import regular_origins, roll
 from tasks.defaults import FORECAST_EVERY, HORIZONS, MIN_HISTORY
 from tasks.findings import Findings
@@ -91,9 +92,30 @@ def backtest(
             compared_scores[name] = model_scores[1:]
         warnings += [f"{name}: {warning}" for warning in dict.fromkeys(currency_warnings)]
 
+    gaps, gap_warnings = backtest_gaps(run, ingested, schedule, workers, runner)
     return Backtest(
-        as_of=str(ingested.as_of), output="", warnings=warnings, currencies=run_file_scores, compared=compared_scores
+        as_of=str(ingested.as_of),
+        output="",
+        warnings=warnings + gap_warnings,
+        currencies=run_file_scores,
+        compared=compared_scores,
+        gaps=gaps,
     )
+
+
+def backtest_gaps(
+    run: RunFile, ingested: Ingested, schedule: ForecastSchedule, workers: Workers, runner: Runner
+) -> tuple[list[GapBacktest], list[str]]:
+    """Score the run file's models on the gap between each two currencies' rates, and return any warnings too."""
+    if len(run.currencies) == 1:
+        return [], []
+    forecasters = [
+        Forecaster(currency, ingested.markets[name], schedule.horizon_years, run.simulation.seed)
+        for name, currency in run.currencies.items()
+    ]
+    forecaster = GapForecaster(forecasters, run.correlation, parse_period(schedule.min_history))
+    map_on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_FORECASTS_PER_TASK)
+    return runner.call("backtest", None, partial(roll_gaps, forecaster, parse_period(schedule.every), map_on_workers))
 
 
 def _with_whole_history(name: str, currency: CurrencySettings) -> CurrencySettings:
@@ -145,6 +167,8 @@ def _caveats(forecaster: Forecaster) -> list[str]:
     caveats = []
     if spec.parameters is not None:
         caveats.append("the given parameters were used on every date, so the test is out of sample only if they are.")
+    if spec.for_past_dates() != spec:
+        caveats.append("the views of today were not held on past dates, and were left out.")
     if spec.measure != "real world":
         caveats.append("a risk-neutral model gives prices, not forecasts, and may fail here although it is sound.")
     if not forecaster.series.has_books:

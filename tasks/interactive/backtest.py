@@ -51,9 +51,15 @@ def backtest_table(
 
 
 def _score_rows(scores: Backtest) -> list[dict[str, Any]]:
-    """Return a row for each currency, series and horizon: first the pooled rates, then the books, then each tenor."""
+    """Return a row for each currency, series and horizon: first the pooled rates, then the books, then each tenor.
+
+    The gaps between currencies come last, under names such as USD-EUR.
+    """
     rows = []
     for currency, model_scores in scores.currencies.items():
         for cell in (*model_scores.pooled, *model_scores.books, *model_scores.cells):
             rows.append({"currency": currency, "model": model_scores.model, **cell.model_dump()})
+    for gap in scores.gaps:
+        models = "-".join(dict.fromkeys(scores.currencies[currency].model for currency in gap.currencies))
+        rows += [{"currency": gap.name, "model": models, **cell.model_dump()} for cell in gap.cells]
     return rows

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias
 from uuid import uuid4
 from weakref import WeakKeyDictionary
 
@@ -129,6 +129,15 @@ class ModelSpec(Calibrated):
     def calibration_is_slow(self) -> bool:
         """Whether calibrating takes over a few hundredths of a second. A run's short backtest then has fewer dates."""
         return False
+
+    @property
+    def promised_lowest_rate(self) -> float | None:
+        """The rate under which the block says that no stored rate may lie. A floor that could break it is refused."""
+        return None
+
+    def for_past_dates(self) -> Self:
+        """Return the block as a backtest uses it: without what speaks only of today, such as a view of next year."""
+        return self
 
     def files(self) -> dict[str, str]:
         """Name the locations of further inputs, such as option quotes. Each arrives in `market.files` under its key."""

@@ -1,3 +1,5 @@
+"""Revision 1 of the adaptive model, and the calibration that revision 2 shares with it."""
+
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +16,7 @@ from irmodels.models.real_world.adaptive import calibration
 from irmodels.models.real_world.adaptive.view import with_view
 from irmodels.noise import Noise
 from irmodels.scenarios import Grid
-from tests.adaptive import KEYS, MODEL, drawn_history
+from tests.adaptive import KEYS, MODEL, REVISED, drawn_history
 
 CALM = replace(MODEL.reversion, kappa=0, kappa_low=0, kappa_high=0)
 
@@ -133,17 +135,18 @@ def test_shocks_have_the_stated_correlation_despite_their_stochastic_volatility(
 
 
 @pytest.mark.parametrize(("median", "ends"), [(0.03, (0.015, 0.06)), (None, (0.0, 0.05)), (0.07, None)])
-def test_a_view_sets_the_distribution_after_thirty_years(median, ends):
-    model, sought, _ = with_view(MODEL, median, ends)
-    assert sought[1] == pytest.approx(median or sought[1]) and sought[::2] == pytest.approx(ends or sought[::2])
-    rates = simulate(model, [0, 30], [10], 8192, Noise(7)).zero_rate[0, 1, 0]
-    shares, wanted = (rates < sought[:, None]).mean(axis=1), np.array([0.05, 0.5, 0.95])
+@pytest.mark.parametrize("model", [MODEL, REVISED], ids=["revision 1", "revision 2"])
+def test_a_view_sets_the_distribution_after_thirty_years(model, median, ends):
+    rates = simulate(with_view(model, median, ends), [0, 30], [10], 8192, Noise(7)).zero_rate[0, 1, 0]
+    stated = {0.5: median} if median else {}
+    stated |= dict(zip((0.05, 0.95), ends or (), strict=False))
+    shares, wanted = np.array([(rates < rate).mean() for rate in stated.values()]), np.array(list(stated))
     # The view itself rests on 4,096 paths.
     assert (np.abs(shares - wanted) < 4 * np.sqrt(wanted * (1 - wanted) * (1 / 8192 + 1 / 4096))).all()
 
 
 def fitted(history):
-    return calibration.calibrate(calibration.at_key_tenors(history), history.curve(), history.dates[-1])
+    return calibration.calibrate(calibration.at_key_tenors(history), history.curve(), history.dates[-1], revision=1)
 
 
 def random_walk(days, count, seed=8):
@@ -166,7 +169,8 @@ def test_todays_volatility_and_trend_are_the_recent_ones_and_fade_with_an_old_wi
     history.rates[-200:] += 3 * (history.rates[-200:] - history.rates[-201]) + np.linspace(0, 0.03, 200)[:, None]
     model = fitted(history)
     assert (model.sigma_today > 2 * model.sigma).all() and (model.trend > 0).all()
-    old = calibration.calibrate(calibration.at_key_tenors(history), history.curve(), history.dates[-1] + 3000)
+    at_key_tenors = calibration.at_key_tenors(history)
+    old = calibration.calibrate(at_key_tenors, history.curve(), history.dates[-1] + 3000, revision=1)
     np.testing.assert_allclose(old.sigma_today, model.sigma, rtol=1e-6)
     assert (np.abs(old.trend) < 0.01 * model.trend).all()
 
@@ -275,12 +279,13 @@ def test_ragged_histories_give_a_sound_model_whose_level_ignores_the_other_tenor
         first = random.integers(len(rates))
         rates[first * random.integers(2) : first + random.integers(len(rates)), column] = np.nan
     rates[:, 0] = rates[0, 1] if seed % 3 == 0 else rates[:, 0]  # a pegged rate
-    ragged, clean = (
-        calibration.calibrate(calibration.at_key_tenors(history), MODEL.curve, whole.dates[-1], 0.03)
-        for history in (History(whole.dates, KEYS, rates), whole)
-    )
-    paths = [simulate(model, [0, 1, 30], [0.25, 10, 30], 128, Noise(1)).zero_rate[0] for model in (ragged, clean)]
-    assert np.isfinite(paths[0]).all() and paths[0].max() < 0.5
+    ragged = History(whole.dates, KEYS, rates)
+    models = [
+        calibration.calibrate(calibration.at_key_tenors(history), MODEL.curve, whole.dates[-1], 0.03, revision)
+        for history, revision in ((ragged, 1), (whole, 1), (ragged, 2))
+    ]
+    paths = [simulate(model, [0, 1, 30], [0.25, 10, 30], 128, Noise(1)).zero_rate[0] for model in models]
+    assert np.isfinite(paths).all() and np.max(paths) < 0.5
     np.testing.assert_allclose(paths[0][:, 1], paths[1][:, 1], atol=2e-3)
 
 

@@ -82,6 +82,14 @@ def test_fixed_parameters_are_kept_and_the_rest_are_fitted(tmp_path):
         ({"long_run_level": 0.03, "fixed": {"kappa": 0.1}}, "Remove one of the two"),
         ({"fixed": {"sigma": [0.1, 0.1]}}, "one for each key tenor"),
         ({"fixed": {"high": 0.001}}, "at least low"),
+        ({"revision": 3}, "1 or 2"),
+        ({"revision": 1, "lowest_rate": 0}, "revision 1 of adaptive does not have this key"),
+        ({"fixed": {"lowest_rate": 0}}, "beside the model's name"),
+        ({"lowest_rate": 0.05}, "is under lowest_rate, which is 5.000%"),
+        ({"lowest_rate": 0, "long_run_range": [-0.005, 0.06]}, "not above this"),
+        ({"views": [{"tenor": "3M", "horizon": "1Y"}]}, "give a median, a range or both"),
+        ({"views": [{"tenor": "3M", "horizon": "1Y", "median": 0.05, "range": [0.01, 0.04]}]}, "inside range"),
+        ({"views": [{"tenor": "10Y", "horizon": "30Y", "median": 0.05}], "long_run_level": 0.04}, "two views of"),
     ],
 )
 def test_an_impossible_block_is_refused(tmp_path, model, words):
@@ -130,3 +138,60 @@ def test_a_daily_history_that_turns_monthly_is_said_to_be_stale(tmp_path):
     settings, history = adaptive(tmp_path), made_up_history()
     history[(history.index < "2024") | history.index.is_month_end].to_csv(tmp_path / "usd.csv")
     assert "last usable change is from 2023-12-29" in str(run_directly(tmp_path, settings).summary["warnings"])
+
+
+def without_backtest(folder, **options):
+    return adaptive(folder, **options) | {"backtest": False}
+
+
+def test_the_revisions_never_share_an_output_and_the_report_names_each(tmp_path):
+    first = run_directly(tmp_path, without_backtest(tmp_path, model={"revision": 1}))
+    assert "This is revision 1 of adaptive" in first.report
+    with pytest.raises(BadInput, match="overwrite"):
+        run_directly(tmp_path, without_backtest(tmp_path))
+
+    latest = run_directly(tmp_path, without_backtest(tmp_path), out="latest")
+    assert "This is revision 2 of adaptive" in latest.report
+    assert latest.summary["currencies"]["USD"]["parameters"]["revision"] == 2
+    assert "simulate" not in run_directly(tmp_path, without_backtest(tmp_path, model={"revision": 2}), "latest").redone
+
+
+def test_parameters_that_name_no_revision_are_of_the_first(tmp_path):
+    first = run_directly(tmp_path, without_backtest(tmp_path, model={"revision": 1}))
+    parameters = first.summary["currencies"]["USD"]["parameters"]
+    assert "revision" not in parameters
+    pasted = run_directly(tmp_path, without_backtest(tmp_path, model={"parameters": parameters}), out="pasted")
+    np.testing.assert_array_equal(pasted.cube.zero_rate, first.cube.zero_rate)
+    assert "This is revision 1 of adaptive" in pasted.report
+    for key in ({"revision": 2}, {"lowest_rate": 0}):
+        with pytest.raises(BadInput, match="are of revision 1"):
+            run_directly(tmp_path, adaptive(tmp_path, model={"parameters": parameters, **key}))
+
+
+@pytest.mark.parametrize("adjust", [{}, {"floor": "none"}, {"floor": -0.01, "method": "forwards"}])
+def test_lowest_rate_holds_for_every_stored_rate(tmp_path, adjust):
+    settings = without_backtest(tmp_path, model={"lowest_rate": 0.0107}, horizon="10Y", step="1Y")
+    settings["currencies"]["USD"] |= {"curve": {"flat": 0.011}, "adjust": adjust}
+    cube = run_directly(tmp_path, settings).cube
+    assert 0.0107 <= min(float(rates.min()) for rates in cube.values()) < 0.0108
+
+
+def test_a_floor_that_could_break_lowest_rate_is_refused(tmp_path):
+    settings = adaptive(tmp_path, model={"lowest_rate": 0})
+    settings["currencies"]["USD"]["adjust"] = {"floor": -0.01}
+    with pytest.raises(BadInput, match="could take them under lowest_rate"):
+        run_directly(tmp_path, settings)
+
+
+def test_pasted_parameters_keep_the_views_and_the_lowest_rate(tmp_path):
+    views = [{"tenor": "3M", "horizon": "1Y", "median": 0.01}, {"tenor": "10Y", "horizon": "2Y", "range": [0.02, 0.05]}]
+    first = run_directly(tmp_path, without_backtest(tmp_path, model={"views": views, "lowest_rate": 0.008}))
+    assert "is not met" not in str(first.summary["warnings"])
+    assert float(first.cube.zero_rate.sel(tenor=0.25, time=1).median()) == pytest.approx(0.01, abs=5e-4)
+
+    parameters = first.summary["currencies"]["USD"]["parameters"]
+    other_view = views[0] | {"median": 0.04}
+    model = {"parameters": parameters, "views": [other_view]}
+    pasted = run_directly(tmp_path, without_backtest(tmp_path, model=model), out="pasted")
+    np.testing.assert_array_equal(pasted.cube.zero_rate, first.cube.zero_rate)
+    assert "view of the 3M rate after 1Y is not met" in str(pasted.summary["warnings"])

@@ -5,6 +5,8 @@ less the level. Parameters are estimated at key tenors that depend on the histor
 run saves.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from irmodels.arrays import Array, nearest
@@ -13,6 +15,7 @@ from irmodels.curves.history import History, complete_rows
 from irmodels.errors import BadInput
 from irmodels.models.real_world.adaptive import constants
 from irmodels.models.real_world.adaptive.model import Adaptive, LevelReversion, rate_scale, root_scale
+from irmodels.models.real_world.adaptive.revised import RevisedAdaptive, local_volatility
 from irmodels.periods import DAYS_PER_CALENDAR_YEAR
 from irmodels.stats.correlation import ShockSeries
 from irmodels.stats.pca import principal_components
@@ -22,6 +25,23 @@ _LONG_RUN_WEIGHT = 0.02  # of the long-run variance in today's, where the recent
 _DISTINCT_END = 1.2  # an end of the curve is a key tenor too, if it is this factor away from every standard one
 _FULL_SHARE = 0.99  # of the level's dates, which a tenor must have to help in recovering the drivers
 _NO_VARIANCE = 1e-9  # a share of variance that is only rounding
+
+
+class _Revision(NamedTuple):
+    """What calibration takes from a revision: the model's class, and the constants that differ."""
+
+    model_class: type[Adaptive]
+    volatility_margin: float
+    lower_bound: float
+    low_level: float
+
+
+_REVISIONS = {
+    1: _Revision(Adaptive, constants.VOLATILITY_MARGIN, constants.LOWER_BOUND, constants.LOW_LEVEL),
+    2: _Revision(
+        RevisedAdaptive, constants.REVISED_VOLATILITY_MARGIN, constants.REVISED_LOWER_BOUND, constants.REVISED_LOW_LEVEL
+    ),
+}
 
 
 def at_key_tenors(quoted: History) -> History:
@@ -46,7 +66,13 @@ def window_years(history: History) -> float:
     return len(history.dates) / history.periods_per_year
 
 
-def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float | None = None) -> Adaptive:
+def calibrate(
+    history: History,
+    curve: Curve,
+    as_of: np.datetime64,
+    shift: float | None = None,
+    revision: int = constants.LATEST_REVISION,
+) -> Adaptive:
     """Fit the model to a history that stands at its key tenors, and start it on the `curve` of the day `as_of`.
 
     By default the shift is 2% more than the depth of the lowest negative rate.
@@ -67,7 +93,10 @@ def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float
     # A change has the age and the weight of the date on which it ends, hence [1:].
     annualised_changes = history.changes(x)
     weekly_changes = _weekly_changes(annualised_changes, history)
-    long_run_variance = _weighted_mean(weekly_changes**2, weights[1:])
+    past_factors = _past_local_volatility(x, level_column, shift)[:-1] if revision > 1 else 1.0
+    weekly_shocks = weekly_changes / past_factors
+    # Years at the bound stay calm in the long-run figure. Scaled up, they would overstate all later volatility.
+    long_run_variance = _weighted_mean((weekly_changes / np.maximum(past_factors, 1)) ** 2, weights[1:])
 
     past_spreads = x - x[:, [level_column]]
     recent_spread = _weighted_mean(past_spreads, weights)
@@ -75,7 +104,7 @@ def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float
     has_all_estimates = np.isfinite([long_run_variance, recent_spread, long_run_spread]).all()
     if not has_all_estimates or long_run_variance[level_column] == 0:
         raise BadInput("the rates never move in the window, or have too many gaps. Choose another with start and end.")
-    todays_variance = _todays_variance(weekly_changes, ages[1:], long_run_variance, history)
+    todays_variance = _todays_variance(weekly_shocks, ages[1:], long_run_variance, history)
 
     # A short window says little of the long run, so it leans on typical values. That never lowers a volatility.
     typical_weight = max(1 - window_years(history) / constants.AMPLE_YEARS, 0) ** 2
@@ -86,19 +115,20 @@ def calibrate(history: History, curve: Curve, as_of: np.datetime64, shift: float
     long_run_spread += typical_weight * (typical_spread - long_run_spread)
 
     plain_changes = annualised_changes / np.sqrt(history.periods_per_year)
-    return Adaptive(
+    model_class, volatility_margin, lower_bound, low_level = _REVISIONS[revision]
+    return model_class(
         curve=curve,
         tenors=history.tenors,
         level_tenor=level_tenor,
         shift=shift,
-        lower_bound=max(min(constants.LOWER_BOUND, lowest_rate), -shift),
-        sigma_today=constants.VOLATILITY_MARGIN * np.sqrt(todays_variance),
-        sigma=constants.VOLATILITY_MARGIN * np.sqrt(long_run_variance),
+        lower_bound=max(min(lower_bound, lowest_rate), -shift),
+        sigma_today=volatility_margin * np.sqrt(todays_variance),
+        sigma=volatility_margin * np.sqrt(long_run_variance),
         trend=_todays_trend(plain_changes, ages[1:], history.tenors),
         spread_today=recent_spread,
         spread=long_run_spread,
-        loadings=_loadings(weekly_changes, weights[1:], level_column, slope_column),
-        reversion=_level_reversion(x[:, level_column], weights, float(curve.zero(level_tenor)), shift),
+        loadings=_loadings(weekly_shocks, weights[1:], level_column, slope_column),
+        reversion=_level_reversion(x[:, level_column], weights, float(curve.zero(level_tenor)), shift, low_level),
     )
 
 
@@ -122,6 +152,16 @@ def driver_series(model: Adaptive, quoted: History) -> ShockSeries:
     drivers = np.column_stack([x[:, level_column], rate_drivers[:, 1:], volatility_driver])
     _decorrelate(drivers, history)
     return ShockSeries(history.dates, drivers)
+
+
+def _past_local_volatility(x: Array, level_column: int, shift: float) -> Array:
+    """Return the factor [date, tenor] by which revision 2 would have scaled the shocks that followed each date.
+
+    The soft lower bound of a date is the one that a calibration on that date would have given.
+    """
+    lowest_so_far = np.fmin.accumulate(np.fmin.reduce(x, axis=1))
+    bound = np.fmin(lowest_so_far, root_scale(max(constants.REVISED_LOWER_BOUND, -shift), shift))
+    return local_volatility(x, np.nan_to_num(x[:, [level_column]]), bound[:, None], shift)
 
 
 def _decorrelate(drivers: Array, history: History) -> None:
@@ -221,7 +261,9 @@ def _weighted_correlation(changes: Array, weights: Array) -> Array:
     return np.divide(products, scale, out=np.zeros(scale.shape), where=scale > 0)
 
 
-def _level_reversion(past_levels: Array, weights: Array, todays_rate: float, shift: float) -> LevelReversion:
+def _level_reversion(
+    past_levels: Array, weights: Array, todays_rate: float, shift: float, low: float
+) -> LevelReversion:
     """Return the pull on the level, from its past values in x and its rate today.
 
     The long-run level lies between the past mean and the neutral rate. The range's high end is raised to today's rate,
@@ -235,7 +277,7 @@ def _level_reversion(past_levels: Array, weights: Array, todays_rate: float, shi
     long_run_level = mean + constants.NEUTRAL_WEIGHT * (neutral_level - mean)
     return LevelReversion(
         level=float(rate_scale(long_run_level, shift)),
-        low=constants.LOW_LEVEL,
+        low=low,
         high=max(constants.HIGH_LEVEL, past_high_rate, todays_rate),
         kappa=constants.LEVEL_SPEED,
         kappa_low=constants.LOW_SPEED,

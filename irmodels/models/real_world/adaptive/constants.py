@@ -3,13 +3,15 @@
 They were chosen by backtest on six histories of US, euro, Japanese and Canadian rates: see docs/models/adaptive.md.
 Speeds and decays are per year, and tenors and half-lives are years. The model moves x = 2 sqrt(rate + shift). The level
 is x at ten years, a tenor's spread is its x less the level, and V is the random factor on all volatilities.
+
+A released constant never changes, since stored cubes and pasted parameters rest on it. A change is a new revision.
 """
 
 import numpy as np
 
 from irmodels.arrays import Array
 
-VERSION = 1  # raise it with any change to this package that changes a result, so that no stored cube is reused
+LATEST_REVISION = 2
 
 # Dynamics
 RATE_DRIVERS = 4  # a fifth driver moves V
@@ -48,6 +50,34 @@ HIGH_SPEED = 0.4
 # A window of fewer than AMPLE_YEARS leans on a typical volatility of x, and on `typical_shape`.
 AMPLE_YEARS = 5.0
 TYPICAL_SIGMA = 0.04
+
+# Revision 2 has these in place of the constants of the same names above.
+REVISED_SPREAD_SPEED = 0.6
+REVISED_BOUND_SPEED = 4.0
+REVISED_VOLATILITY_MARGIN = 1.12
+REVISED_LOWER_BOUND = 0.0
+REVISED_LOW_LEVEL = 0.0025
+
+# Revision 2 near the soft lower bound
+BOUND_ZONE = 0.06  # the height in x over the bound within which volatility and a falling trend fade: about 1% in rates
+VOLATILITY_AT_BOUND = 0.4  # as a share of the usual volatility
+BOUND_GIVE = 0.12  # how far the bound falls in x for each unit by which ln V is above 0, in the long run
+BOUND_GIVE_SPEED = 1.0  # at which that figure rises from 0 today
+BOUND_SLOPE = 0.25  # the share of the curve's usual rise by which the bound is higher for longer tenors
+
+# Revision 2 at high rates: between these two rates of the level, volatility rises to a multiple of the usual.
+RESTLESS_RATES = (0.06, 0.12)
+VOLATILITY_WHEN_RESTLESS = 2.0
+
+# Revision 2 keeps of each shock a parallel move and two slopes, which fade along the curve over these tenors.
+LASTING_SLOPE_TENORS = (5.0, 10.0)
+PASSING_SPEED = 4.0  # at which the rest of the shock reverts
+VIEW_SLOPE_TENOR = 2.0  # of the slope along which a view on one tenor moves its neighbours
+
+
+def slope_shape(tenors: Array, scale: float) -> Array:
+    """Return Nelson and Siegel's slope, which falls from 1 at the short end toward 0 over a few times `scale` years."""
+    return -np.expm1(-tenors / scale) * scale / tenors
 
 
 def trend_response(tenors: Array) -> Array:

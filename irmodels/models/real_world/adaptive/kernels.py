@@ -1,4 +1,4 @@
-"""The adaptive model's compiled step. Paths run along the last axis, so that the loops vectorise.
+"""The compiled step of revision 1. Paths run along the last axis, so that the loops vectorise.
 
 The step moves x = 2 sqrt(rate + shift) and a trend for each tenor. The level is x at the model's level tenor, and V is
 the random factor on all volatilities. The class `Adaptive` has the equations.

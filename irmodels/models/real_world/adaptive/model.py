@@ -1,7 +1,7 @@
-"""The adaptive model's dynamics."""
+"""The adaptive model's dynamics in revision 1, on which revision 2 builds."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from irmodels.arrays import Array, Indices, Stored
 from irmodels.curves import Curve, interpolation_weights
 from irmodels.errors import BadInput
 from irmodels.linear import LinearSystem, decay_integral
-from irmodels.model import Model, StateBlock, StochasticVolatility
+from irmodels.model import Model, Readout, StateBlock, StochasticVolatility
 from irmodels.models.real_world.adaptive import constants
 from irmodels.scenarios import Grid, sub_steps
 
@@ -65,6 +65,10 @@ class Adaptive(Model):
     A tenor depends on no other but L, so it is the same whichever others are saved. Steps are a month at most.
     """
 
+    revision: ClassVar[int] = 1
+    spread_speed: ClassVar[float] = constants.SPREAD_SPEED
+    bound_speed: ClassVar[float] = constants.BOUND_SPEED
+
     curve: Curve
     tenors: Array
     level_tenor: float
@@ -101,7 +105,11 @@ class Adaptive(Model):
         """Return today's annual volatility of each zero rate, in rate units."""
         [todays_exposure] = self.exposure(np.zeros(1), tenors)
         volatility_of_x = np.linalg.norm(todays_exposure, axis=-1)
-        return volatility_of_x * np.sqrt(self.curve.zero(tenors) + self.shift)
+        return volatility_of_x * self.rate_per_shock(tenors)
+
+    def rate_per_shock(self, tenors: Array) -> Array:
+        """Return how far each of today's zero rates moves for a unit shock."""
+        return np.sqrt(self.curve.zero(tenors) + self.shift)
 
     def lowest_rate(self) -> float:
         """Return the rate at x = 0, under which the model cannot go."""
@@ -114,21 +122,34 @@ class Adaptive(Model):
 
     def exposure(self, times: Array, tenors: Array) -> Array:
         """Return s(t) loadings as [time, tenor, driver]: the volatility of x on each driver, before V scales it."""
+        return self._interpolated(self._key_exposure(times), tenors)
+
+    def _key_exposure(self, times: Array) -> Array:
+        """Return the exposure [time, key tenor, driver]."""
         todays_weight = constants.TODAYS_WEIGHT * np.exp(-constants.TODAYS_WEIGHT_DECAY * times)[:, None]
         volatility = np.sqrt(todays_weight * self.sigma_today**2 + (1 - todays_weight) * self.sigma**2)
-        at_key_tenors = volatility[..., None] * self.loadings.T
+        return volatility[..., None] * self.loadings.T
 
+    def _interpolated(self, at_key_tenors: Array, tenors: Array) -> Array:
+        """Return an exposure [time, key tenor, driver] at other tenors."""
         # Interpolate one key tenor at a time, since a matrix product would round a tenor differently beside others.
         exposure = np.zeros(1)
         for key, weights in enumerate(interpolation_weights(self.tenors, tenors).T):
             exposure = exposure + weights[:, None] * at_key_tenors[:, [key]]
         return exposure
 
-    def readout(self, grid: Grid) -> "_AdaptiveReadout":
+    def readout(self, grid: Grid) -> Readout:
         """Return the object that steps the model along its Brownian motions, on this grid."""
-        time_at_step = np.zeros(len(grid.steps), np.intp)
-        time_at_step[grid.saved] = np.arange(len(grid.times))
-        return _AdaptiveReadout(self._coefficients(grid), time_at_step[1:], self.initial_rates(grid.tenors))
+        return _AdaptiveReadout(self._coefficients(grid), out_times_of(grid), self.initial_rates(grid.tenors))
+
+    def _usual_spread(self, times: Array, tenors: Array) -> Array:
+        """Return m(t) as [time, row], for the level's tenor and then the `tenors`."""
+        row_tenors = np.append(self.level_tenor, tenors)
+        recent_spread = np.interp(row_tenors, self.tenors, self.spread_today)
+        long_run_spread = np.interp(row_tenors, self.tenors, self.spread)
+        recent_weight = np.exp(-constants.TODAYS_SPREAD_DECAY * times)
+        spread = long_run_spread + np.outer(recent_weight, recent_spread - long_run_spread)
+        return spread - spread[:, :1]  # the level has no spread over itself, even if one was given
 
     def _coefficients(self, grid: Grid) -> "GridCoefficients":
         """Work out what the compiled step needs. Coefficients that change with time are taken at each step's middle."""
@@ -138,13 +159,8 @@ class Adaptive(Model):
         lengths = np.diff(grid.steps)
         middles = grid.steps[:-1] + lengths / 2
 
-        recent_spread = np.interp(row_tenors, self.tenors, self.spread_today)
-        long_run_spread = np.interp(row_tenors, self.tenors, self.spread)
-        recent_weight = np.exp(-constants.TODAYS_SPREAD_DECAY * middles)
-        spread = long_run_spread + np.outer(recent_weight, recent_spread - long_run_spread)
-
         pull = self.reversion
-        speeds = [pull.kappa, pull.kappa_low, pull.kappa_high, constants.SPREAD_SPEED, constants.BOUND_SPEED]
+        speeds = [pull.kappa, pull.kappa_low, pull.kappa_high, self.spread_speed, self.bound_speed]
         trend_years = decay_integral(constants.TREND_DECAY, lengths)
         trend_persistence = np.exp(-constants.TREND_DECAY * lengths)
         return GridCoefficients(
@@ -153,13 +169,20 @@ class Adaptive(Model):
             levels=root_scale([pull.level, pull.low, pull.high], self.shift),
             start=root_scale(self.curve.zero(row_tenors), self.shift),
             trend=np.interp(row_tenors, self.tenors, self.trend),
-            spread=spread - spread[:, :1],  # the level has no spread over itself, even if one was given
+            spread=self._usual_spread(middles, grid.tenors),
             trend_response=np.interp(row_tenors, self.tenors, constants.trend_response(self.tenors)),
             exposure=np.ascontiguousarray(self.exposure(middles, row_tenors)),
             volatility=_log_volatility_steps(middles, lengths),
             decays=-np.expm1(-np.outer(lengths, speeds)),
             trend_terms=np.column_stack([trend_years, trend_persistence, lengths / 2]),
         )
+
+
+def out_times_of(grid: Grid) -> Indices:
+    """Return for each step the index of the saved time at which it ends, or 0 if its end is not saved."""
+    time_at_step = np.zeros(len(grid.steps), np.intp)
+    time_at_step[grid.saved] = np.arange(len(grid.times))
+    return time_at_step[1:]
 
 
 def _log_volatility_steps(middles: Array, lengths: Array) -> Array:
@@ -180,10 +203,7 @@ def _log_volatility_steps(middles: Array, lengths: Array) -> Array:
 
 @dataclass(frozen=True)
 class _AdaptiveReadout:
-    """Steps the model along its Brownian motions.
-
-    `out_times` [step] has the index of the saved time at which each step ends, or 0 if its end is not saved.
-    """
+    """Steps revision 1 along its Brownian motions."""
 
     coefficients: "GridCoefficients"
     out_times: Indices

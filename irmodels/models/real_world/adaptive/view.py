@@ -4,8 +4,8 @@ A view gives the median of the level rate (normally the 10Y rate) after 30 years
 three. The model moves x = 2 sqrt(rate + shift), and the view is solved for in that scale.
 """
 
+import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from irmodels.model import StateBlock
 from irmodels.models.real_world.adaptive.constants import LONGEST_STEP, RATE_DRIVERS
 from irmodels.models.real_world.adaptive.model import Adaptive, LevelReversion, rate_scale, root_scale
 from irmodels.noise import BLOCK_PATHS, Noise
-from irmodels.scenarios import Grid
+from irmodels.scenarios import SAME_TIME, Grid
 
 VIEW_PROBABILITIES = (0.05, 0.5, 0.95)
 VIEW_YEARS = 30
@@ -27,26 +27,35 @@ _FASTEST_PULL = 12.0
 
 
 @dataclass(frozen=True)
-class LongRun:
-    """Fixed Brownian paths, on which a model's long-run quantiles change smoothly with its parameters."""
+class FixedPaths:
+    """Fixed Brownian paths, on which a model's quantiles change smoothly with its parameters."""
 
     steps: Array  # in years
     brownian: Array  # [block, step, driver, path]
 
     @classmethod
-    def drawn(cls) -> "LongRun":
-        """Draw the paths, which are the same every time."""
-        steps = np.arange(round(_POOLED_YEARS[-1] / LONGEST_STEP) + 1) * LONGEST_STEP
+    def drawn(cls, years: float = _POOLED_YEARS[-1]) -> "FixedPaths":
+        """Draw paths of so many years in equal steps. They are the same every time."""
+        step_count = math.ceil(years / LONGEST_STEP - SAME_TIME)
+        step_length = float(years) / step_count
+        steps = np.arange(step_count + 1, dtype=np.float64) * step_length
         normals = np.zeros((_BLOCKS, len(steps), RATE_DRIVERS + 1, BLOCK_PATHS))
         for block in range(_BLOCKS):
             Noise(0, "antithetic").fill(block, steps, normals[block, 1:])
-        return cls(steps, np.cumsum(normals, axis=1, out=normals) * np.sqrt(LONGEST_STEP))
+        return cls(steps, np.cumsum(normals, axis=1, out=normals) * np.sqrt(step_length))
 
-    def quantiles(self, model: Adaptive) -> Array:
+    def long_run_quantiles(self, model: Adaptive) -> Array:
         """Return the 5%, 50% and 95% quantiles of the model's level rate, pooled over the years around year 30."""
         pooled_steps = np.round(_POOLED_YEARS / LONGEST_STEP).astype(int)
-        times = np.append(0, self.steps[pooled_steps])
-        grid = Grid(times, np.array([model.level_tenor]), self.steps)
+        return self._pooled_quantiles(model, model.level_tenor, self.steps[pooled_steps])
+
+    def final_quantiles(self, model: Adaptive, tenor: float) -> Array:
+        """Return the 5%, 50% and 95% quantiles of one tenor's rate at the end of the paths."""
+        return self._pooled_quantiles(model, tenor, self.steps[-1:])
+
+    def _pooled_quantiles(self, model: Adaptive, tenor: float, pooled_times: Array) -> Array:
+        times = np.append(0, pooled_times)
+        grid = Grid(times, np.array([tenor]), self.steps)
         readout = model.readout(grid)
 
         rates = np.empty((len(times), 1, _PATHS))
@@ -57,15 +66,7 @@ class LongRun:
         return np.quantile(rates[1:], VIEW_PROBABILITIES)
 
 
-class SolvedView(NamedTuple):
-    """A model that follows a view, with the three quantiles that were sought and those that it reaches, as rates."""
-
-    model: Adaptive
-    sought: Array
-    reached: Array
-
-
-def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] | None) -> SolvedView:
+def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] | None) -> Adaptive:
     """Change the pull on the level, so that after 30 years its rate has this median and these 5% and 95% quantiles.
 
     Either `median` or `ends` may be None. The new pull is toward one rate, at one speed from below and another from
@@ -73,9 +74,9 @@ def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] |
     """
     from scipy.optimize import least_squares
 
-    long_run = LongRun.drawn()
+    paths = FixedPaths.drawn()
     shift = model.shift
-    sought = _sought_quantiles(model, long_run, median, ends)
+    sought = _sought_quantiles(model, paths, median, ends)
     _, sought_median, sought_high = sought
     sought_width = np.ptp(sought)
     unknown_scales = [sought_width / 4, 1, 1]
@@ -90,7 +91,7 @@ def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] |
 
     def errors(unknowns: Array) -> Array:
         """Return each quantile's miss, as a share of the range that is sought."""
-        return (root_scale(long_run.quantiles(model_at(unknowns)), shift) - sought) / sought_width
+        return (root_scale(paths.long_run_quantiles(model_at(unknowns)), shift) - sought) / sought_width
 
     def jacobian(unknowns: Array) -> Array:
         """Return the errors' slopes by wide differences, since a sample's quantile is smooth only from afar."""
@@ -114,12 +115,11 @@ def with_view(model: Adaptive, median: float | None, ends: tuple[float, float] |
         gtol=1e-5,
         max_nfev=12,
     )
-    solved_model = model_at(solution.x)
-    return SolvedView(solved_model, sought=rate_scale(sought, shift), reached=long_run.quantiles(solved_model))
+    return model_at(solution.x)
 
 
 def _sought_quantiles(
-    model: Adaptive, long_run: LongRun, median: float | None, ends: tuple[float, float] | None
+    model: Adaptive, paths: FixedPaths, median: float | None, ends: tuple[float, float] | None
 ) -> Array:
     """Complete a view to the 5%, 50% and 95% quantiles, in x.
 
@@ -133,7 +133,7 @@ def _sought_quantiles(
         return np.array([low, middle, high])
 
     assert median is not None
-    model_low, model_median, model_high = root_scale(long_run.quantiles(model), shift)
+    model_low, model_median, model_high = root_scale(paths.long_run_quantiles(model), shift)
     centre = float(root_scale(median, shift))
-    room_below = max(centre - float(root_scale(model.lower_bound, shift)), 0.05 * centre)
+    room_below = max(centre - float(root_scale(max(model.lower_bound, model.lowest_rate()), shift)), 0.05 * centre)
     return np.array([centre - min(model_median - model_low, room_below), centre, centre + model_high - model_median])
