@@ -1,7 +1,10 @@
 """Joint simulation of any models on any time grid.
 
 Paths are made a block at a time. `Noise` draws the block's normals, a `Stepper` turns them into paths of the joint
-linear Gaussian state, and each model's `Readout` turns its part of that state into zero rates and a deflator.
+linear Gaussian state, and each model's `Readout` turns its part of that state into zero rates and a deflator, which is
+the path's discount factor back to today.
+
+A *driver* is one of a model's correlated Brownian motions. A *shock* is one of the independent normals of a step.
 """
 
 from collections.abc import Sequence
@@ -120,7 +123,7 @@ class Simulator:
     initial_rates: Array  # [currency, tenor]
     has_deflator: bool  # whether every currency's model has one
     fx: FxReadout | None = None
-    secondary: Sequence[Secondary] = ()
+    secondary: Sequence[Secondary] = ()  # curves that are derived from a currency's, such as an index's
     ties: Sequence[Tie] = ()
 
     @classmethod
@@ -170,7 +173,7 @@ class Simulator:
         fx = np.empty((currency_count, time_count, padded_paths), dtype) if self.fx else None
 
         self._fill_blocks(first_path, rates, deflator, fx)
-        rates[:, 0] = self.initial_rates[..., None]  # exp(log(r)) can miss r by a bit
+        rates[:, 0] = self.initial_rates[..., None]  # exp(log(r)) can differ from r in its last bit
 
         rates = rates[..., :paths]
         return Scenarios(

@@ -2,6 +2,8 @@
 
 A `Model` gives a linear Gaussian state, which the engine simulates, and a `Readout`, which turns paths of that state
 into zero rates. Where the rates are affine in the state, `AffineReadout` is that readout.
+
+The *drivers* are the Brownian motions that move the state. The *deflator* is a path's discount factor back to today.
 """
 
 from abc import ABC, abstractmethod
@@ -89,7 +91,8 @@ class Model(ABC):
     def rate_volatility(self, tenors: Array) -> Array:
         """Return today's annual volatility of each zero rate, in rate units.
 
-        The floor weights the tenors by it where there is no history.
+        A floor on forward rates lifts the more volatile tenors further. It takes this volatility if there is no
+        history.
         """
 
     def log_discount(self, maturities: Array) -> Array | None:
@@ -109,7 +112,7 @@ class Model(ABC):
         return None
 
     def short_rate_response(self, times: Array, tenors: Array) -> Array | None:
-        """Return the regression slope [time, tenor] of each rate on the shortest, or None if it has no closed form."""
+        """Return the slope [time, tenor] of each zero rate regressed on the shortest, or None without a closed form."""
         return None
 
     def lowest_rate(self) -> float | None:

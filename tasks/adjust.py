@@ -1,4 +1,9 @@
-"""The adjust step: choose each currency's floor, and lift the simulated curves to it."""
+"""The adjust step: choose each currency's floor, and lift the simulated curves to it.
+
+A floor is a lower limit on rates. Its method is one of three. `least_squares` makes the smallest change that keeps the
+curve's forward rates above it, `forwards` lifts each forward rate between two tenors, and `short_rate` lifts the
+shortest rate and moves the others along. A work unit is a range of paths that are stored in the same chunks.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -176,7 +181,7 @@ def _floor_from_market(setting: object, currency: Currency, method: FloorMethod)
     # A window that ends before today may have no rate as low as today's.
     if lowest_today < min(lowest, 0) - FLOOR_TOLERANCE:
         lowest = lowest_today
-        setting = (setting, "today")
+        setting = (setting, "today")  # so that the fingerprint tells this floor from the history's
 
     level = lowest if lowest < 0 else _ONE_BASIS_POINT
     return Floor(setting, level, currency, method)

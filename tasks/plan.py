@@ -1,4 +1,8 @@
-"""The steps that come before anything is written: ingest, PCA and calibration. Their result is a `Plan`."""
+"""The steps that come before anything is written: ingest, PCA and calibration. Their result is a `Plan`.
+
+A driver is one of the Brownian motions that move a model or an exchange rate. A fingerprint is a hash of all that a
+result depends on, by which a later run can reuse it. Findings are warnings, checks and passages for the report.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial

@@ -25,7 +25,7 @@ def backtest_table(
     top_level_keys: Mapping[str, Any],
 ) -> tuple[pd.DataFrame, list[str]]:
     """Backtest one model or a list of them, and return the table of scores and the warnings."""
-    require_whole(0, workers=worker_count)
+    require_whole(0, workers=worker_count)  # 0 is the least that is allowed
     horizons = as_run_file_value(horizons)
     schedule = ForecastSchedule(
         horizons=horizons if isinstance(horizons, list) else [horizons],

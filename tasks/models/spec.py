@@ -1,4 +1,10 @@
-"""`ModelSpec`, through which a model plugs into the pipeline, and the values that its hooks take and return."""
+"""`ModelSpec`, through which a model plugs into the pipeline, and the values that its hooks take and return.
+
+A `Market` holds one currency's curve and history, and the run's times and tenors. `Findings` are warnings, checks and
+passages for the report. A *cube* holds a run's zero rates, and its *fingerprint* is the hash that decides whether it
+can be reused. A model's *drivers* are its Brownian motions. A payoff is *deflated* when it is discounted along its
+path.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -41,7 +47,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Probe:
-    """A set of known prices that the simulated paths must reproduce. Diagnose turns it into a check and charts.
+    """A set of known prices that the simulated paths must reproduce. A run turns it into a check and charts.
 
     `payoff` returns the deflated payoffs as [price, path]. It runs on the workers, on each range of paths, so it must
     pickle. `exact`, `times` and `series` have an entry for each price.
@@ -58,11 +64,11 @@ class Probe:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Statistics over all paths of one currency's final zero rates, each as [time, tenor] at the diagnosed `times`."""
+    """Statistics over all paths of one currency's final zero rates, each as [time, tenor] at the checked `times`."""
 
     times: Array
     mean: "Estimate"
-    sketch: "Histogram"  # gives the quantiles
+    sketch: "Histogram"  # histograms of the rates, which give their quantiles
     sample: Stored  # the rates themselves on the first few paths, as [time, tenor, path]
     counted: int = 0  # the number of curves that the spec's `counted` picked out
 
