@@ -37,6 +37,8 @@ def _unused_keys(run: RunFile) -> list[str]:
             unused.append(key)
     if run.correlation:
         unused.append("correlation")
+    if run.criteria:
+        unused.append("criteria")
     if run.simulation.martingale_correction:
         unused.append("martingale_correction")
     return unused

@@ -163,7 +163,7 @@ MODEL = HullWhite(Curve.flat(0.02), 0.03, 0.01)
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda fit: ratecube.read_history(ratecube.DEMO_HISTORY), "kind='zero', 'par' or 'discount'"),
+        (lambda fit: ratecube.read_history(ratecube.DEMO_HISTORY), "kind='zero', 'par', 'swap' or 'discount'"),
         (lambda fit: ratecube.read_history(ratecube.DEMO_HISTORY, "par", strat="2000-01-01"), "Did you mean 'start'"),
         (lambda fit: ratecube.calibrate(FRAME), 'such as {"USD": history}'),
         (lambda fit: ratecube.calibrate({}), "currencies"),

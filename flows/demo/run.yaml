@@ -15,7 +15,7 @@ currencies:
   USD:
     history:
       path: us_treasury_monthly.csv   # a file as you downloaded it, a glob, a URL, or a list of them
-      kind: par                       # zero, par or discount
+      kind: par                       # zero, par, swap or discount
       # start: 1990-01-01             # the calibration window; `end` too
     model:
       name: adaptive   # `ratecube models` lists the others

@@ -74,7 +74,11 @@ def _comparable_pairs(plan: Plan, tenor: float, simulated: Array) -> list[_Curre
         if currency.market.history:
             history = currency.market.history.at(np.array([tenor]))
             past_rates[index] = ShockSeries(history.dates, history.rates)
-    overridden = [{_currency_of(first), _currency_of(second)} for first, second, _ in plan.run.correlation]
+    overridden = [
+        {_currency_of(first), _currency_of(second)}
+        for first, second, _ in plan.run.correlation
+        if not first.endswith(".fx") and not second.endswith(".fx")  # an exchange rate's leaves the rates' own
+    ]
 
     pairs = []
     for first, second in combinations(past_rates, 2):

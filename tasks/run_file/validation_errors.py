@@ -36,7 +36,7 @@ def first_invalid_setting(errors: list[ErrorDetails], settings: Any) -> InvalidS
         return InvalidSetting([*keys, first["ctx"]["key"]], first["ctx"]["reason"])
     if first["type"] == "missing" and isinstance(first["loc"][-1], str):
         missing_key = first["loc"][-1]
-        choices = " (zero, par or discount)" if missing_key == "kind" else ""
+        choices = " (zero, par, swap or discount)" if missing_key == "kind" else ""
         return InvalidSetting(keys, f"the key '{missing_key}'{choices} is missing. Add it.")
 
     # A key that takes several types has an error for each. A validator's message is the most telling.

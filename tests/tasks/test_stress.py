@@ -100,8 +100,8 @@ def test_proportional_returns_refuse_negative_rates(tmp_path, returns):
 def test_what_stress_scenarios_leave_out_is_named(tmp_path):
     settings = small_run(tmp_path, ("USD", "EUR")) | {"base_currency": "EUR"}
     settings["currencies"]["USD"]["fx"] = {"spot": 0.9, "sigma": 0.1}
-    finished = stressed(tmp_path, settings)
-    assert "fx" not in finished.cube and "Stress scenarios do not use fx." in finished.summary["warnings"]
+    finished = stressed(tmp_path, settings | {"criteria": "naic"})
+    assert "fx" not in finished.cube and "Stress scenarios do not use fx or criteria." in finished.summary["warnings"]
 
 
 def test_stress_starts_from_the_same_extrapolated_curve_as_a_run(tmp_path):
