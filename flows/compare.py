@@ -28,6 +28,7 @@ def compare(
     column: str | None = None,
     date_format: str | None = None,
     tenor_unit: TenorUnit | None = None,
+    tenors: list[str] | None = None,
 ) -> dict[str, Any]:
     """Fit the six equilibrium models to one zero curve.
 
@@ -43,6 +44,7 @@ def compare(
         column: The curve, where the file holds several.
         date_format: How dates are written, such as %d/%m/%Y.
         tenor_unit: The unit of tenors that are bare numbers.
+        tenors: The tenors of series whose labels are not clear, each written like Long bond=30Y.
     """
     request = CompareRequest.from_parameters(locals())
     summary, findings = execute_in_flow(request)

@@ -3,14 +3,12 @@
 A source is a block of a run file that names market files and says how to read them.
 """
 
-import datetime
 import re
 from typing import TYPE_CHECKING, Any, Literal
 
 from irmodels.errors import BadInput, Option
 
 if TYPE_CHECKING:
-    from storage.market.columns import Hints
     from tasks.settings.sources import HistorySource
 
 # The reader has the same choices, but importing it would slow down --help.
@@ -21,26 +19,8 @@ TenorUnit = Literal["years", "months", "weeks", "days", "business_days"]
 _LABEL_AND_TENOR = re.compile(r"""\s*(['"]?)(.+?)\1\s*[=:]\s*([\d.]+ ?[A-Za-z]?)\s*(?:,|$)""")
 
 
-def reading_hints(
-    *,
-    units: UnitName,
-    sheet: str | list[str] | None,
-    column: str | None,
-    date_format: str | None,
-    date: datetime.date | None,
-    tenor_unit: TenorUnit | None,
-) -> "Hints":
-    """Return the options in the form that the reader of market files takes."""
-    from storage.market.columns import Hints
-    from storage.market.dates import strptime_format
-
-    if date_format:
-        date_format = strptime_format(date_format)
-    return Hints(units=units, sheet=sheet, column=column, date_format=date_format, date=date, tenor_unit=tenor_unit)
-
-
 def source_of(locations: list[str], options: dict[str, Any]) -> "HistorySource":
-    """Check the options of `read` as the keys of a source in a run file. Those that were not given are None."""
+    """Check the options of a command as the keys of a source in a run file. Those that were not given are None."""
     from pydantic import ValidationError
 
     from tasks.settings.sources import HistorySource

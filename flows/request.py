@@ -17,7 +17,7 @@ from dataclasses import MISSING, dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-from flows.hints import TenorUnit, UnitName, reading_hints
+from flows.hints import TenorUnit, UnitName, source_of
 from irmodels.errors import listing
 from tasks import defaults
 
@@ -185,6 +185,7 @@ class CompareRequest(JobRequest):
     column: str | None = None
     date_format: str | None = None
     tenor_unit: TenorUnit | None = None
+    tenors: Sequence[str] = ()
 
     def output_location(self) -> Location:
         """Return where the results go, or refuse an `out` that cannot hold them."""
@@ -197,14 +198,8 @@ class CompareRequest(JobRequest):
         """The curve to fit, which is read from its file on first use."""
         from tasks.compare.curve import read_curve
 
-        hints = reading_hints(
-            units=self.units,
-            sheet=self.sheet,
-            column=self.column,
-            date_format=self.date_format,
-            date=self.date,
-            tenor_unit=self.tenor_unit,
-        )
+        keys = ("units", "sheet", "column", "date_format", "date", "tenor_unit", "tenors")
+        hints = source_of([self.curve_file], {key: getattr(self, key) for key in keys}).hints()
         return read_curve([self.curve_file], hints, self.compounding, self.kind)
 
     def validate(self) -> None:

@@ -33,6 +33,7 @@ def compare(
     compounding: Compounding = None,
     max_sigma: MaxSigma = defaults.MAX_SIGMA,
     direct: options.Direct = False,
+    tenors: options.Tenors = None,
 ) -> None:
     """Fit the six equilibrium models to one zero curve, and rank them.
 
@@ -54,6 +55,7 @@ def compare(
         column=column,
         date_format=date_format,
         tenor_unit=tenor_unit,
+        tenors=tenors or [],
     )
     # Say how the file was understood before the slow fits, so that the user can stop them.
     request.validate()

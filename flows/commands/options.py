@@ -56,6 +56,10 @@ SheetNames = Annotated[
     Option("--sheet", metavar="NAME", help="The worksheet, or the file within an archive. Repeat it to join several."),
 ]
 TenorUnitName = Annotated[TenorUnit | None, Option("--tenor-unit", help="The unit of tenors that are bare numbers.")]
+Tenors = Annotated[
+    list[str] | None,
+    Option("--tenors", metavar="LABEL=TENOR", help="The tenor of a series, as in 'Long bond=30Y'. Repeatable."),
+]
 ColumnName = Annotated[
     str | None, Option("--column", metavar="NAME", help="The curve or series, where the file holds several.")
 ]

@@ -16,10 +16,6 @@ if TYPE_CHECKING:
 Kind = Annotated[
     str | None, typer.Option("--kind", metavar="KIND", help="What the numbers are: zero, par, swap or discount.")
 ]
-Tenors = Annotated[
-    list[str] | None,
-    typer.Option(metavar="LABEL=TENOR", help="The tenor of a series, as in 'Long bond=30Y'. Repeatable."),
-]
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date to print.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date to print.")]
 _CHECKED_ONLY = "Keys that are checked as in a run file, and leave the quotes as they are"
@@ -41,7 +37,7 @@ def read(
     date: options.CurveDate = None,
     tenor_unit: options.TenorUnitName = None,
     kind: Kind = None,
-    tenors: Tenors = None,
+    tenors: options.Tenors = None,
     start: Start = None,
     end: End = None,
     compounding: Checked = None,

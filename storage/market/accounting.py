@@ -22,6 +22,7 @@ _MOST_IN_WARNING = 4
 _MOST_IN_NOTE = 30
 _MARGIN = 1.5  # whole numbers within this factor of the curve's rates may be rates too
 _LARGEST_MULTIPLE_OF_CURVE = 10  # a series that is larger than this holds amounts or prices
+_PRICE_AMID_CURVE = "looking like a price amid the rates"  # as that of a future does
 
 
 def name_unread_numbers(table: DatedTable, hints: Hints, remarks: Remarks) -> None:
@@ -89,12 +90,16 @@ def name_series_left_out(left_out: Sequence[Column], points: Sequence[Column], r
         remarks.note(f"Left out, being no curve points: {names_of(harmless, _MOST_IN_NOTE)}.")
     for cause, columns in columns_by_cause.items():
         advice = " To use one, name it under tenors." if columns[0].numbers.count else ""
+        if cause == _PRICE_AMID_CURVE:
+            advice = " To use one, write it as a tenor and a rate."
         remarks.warn(f"Left out, {cause}: {names_of(columns, _MOST_IN_WARNING)}.{advice}")
 
 
 def _cause_of_loss(column: Column, points: Sequence[Column]) -> str | None:
     """Say why a series is no point of the curve, or return None if the curve can lack nothing for want of it."""
     if column.tenor is None:
+        if _stands_amid_curve(column, points) and not _may_be_rates(column, points):
+            return _PRICE_AMID_CURVE
         return "naming no single tenor" if _may_be_rates(column, points) else None
     if any(point.years == column.years for point in points):
         return None
@@ -103,6 +108,14 @@ def _cause_of_loss(column: Column, points: Sequence[Column]) -> str | None:
     if mark := doubtful_label(column.asides):
         return f"being marked '{shorten(mark)}' and far from the other rates"
     return "being labelled as a forward, a spread, a real yield or the like"
+
+
+def _stands_amid_curve(column: Column, points: Sequence[Column]) -> bool:
+    """Tell whether a series is a single number in the column of a curve's rates, with points above and below it."""
+    if len(column.rows) > 1 or not column.numbers.count:
+        return False
+    point_rows = [point.rows[0] for point in points if point.sheet is column.sheet and point.index == column.index]
+    return bool(point_rows) and min(point_rows) < column.rows[0] < max(point_rows)
 
 
 def _may_be_rates(column: Column, points: Sequence[Column]) -> bool:

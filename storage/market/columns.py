@@ -58,8 +58,8 @@ class Column:
     dates: Dates  # one for each of those rows
     labels: Sequence[str]  # the headings and other texts that describe the series, the nearest first
     tenor_candidates: Sequence[Tenor] = ()  # the tenors that the labels name, the clearest first
-    name: str = ""  # for messages; `with_names` makes it differ from those of the table's other series
-    place: str = ""  # "column 4", or "row 7" for a series that shares its column; `with_names` sets it
+    name: str = ""  # for messages; `with_unique_names` makes it differ from those of the table's other series
+    place: str = ""  # "column 4", or "row 7" for a series that shares its column; `with_unique_names` sets it
     asides: Sequence[str] = ()  # texts near the series, by which the user may choose it, but which may be mere notes
 
     @property
@@ -110,8 +110,9 @@ class DatedTable:
     context: list[str]  # the texts above the numbers, which may name their units or a lone series' tenor
     heading_rows: Collection[int] = ()  # the sheet's rows that gave labels
     unchosen: Sequence[Column] = ()  # the series that were passed over, as by the key `column`
+    by_maturity_date: bool = False  # whether the tenors are the days to dates of maturity, over 365
 
-    def chosen_by(self, wanted: str | None) -> "DatedTable":
+    def narrowed_to(self, wanted: str | None) -> "DatedTable":
         """Keep the series that have a label or a name like `wanted`, or all of them if it is None."""
         chosen = self.columns if wanted is None else find_columns(self.columns, wanted)
         if wanted is not None and not chosen:
@@ -126,7 +127,7 @@ class DatedTable:
         return replace(self, columns=columns, unchosen=[*self.unchosen, *passed_over])
 
 
-def with_names(columns: Sequence[Column]) -> list[Column]:
+def with_unique_names(columns: Sequence[Column]) -> list[Column]:
     """Give each series its place, and a name that fits no other: from its labels, and if need be from its place."""
     label_counts = Counter(label for column in columns for label in set(column.labels))
     names = [_name_from_labels(column.labels, label_counts, len(columns)) for column in columns]

@@ -38,6 +38,10 @@ _HIDDEN_MEMBER = re.compile(r"(^|/)(\.|__MACOSX)")  # ".DS_Store", "__MACOSX/rat
 # The last column and row that a worksheet declares: K and 250 in <dimension ref="A1:K250".
 _WORKSHEET_EXTENT = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d{1,9})"')
 _BYTES_SEARCHED_FOR_EXTENT = 4096
+# A workbook stores each text once, in a list of shared strings. A cell gives a position in it: <c t="s"><v>7</v></c>.
+_START_OF_SHARED_STRING = re.compile(rb"<(?:\w{1,20}:)?si\b")
+_CELL_WITH_SHARED_STRING = re.compile(rb"""t=["']s["'][^<>]{0,200}>\s*<(?:\w{1,20}:)?v>(\d{1,9})""")
+_FEWEST_BYTES_OF_SUCH_A_CELL = 20
 
 
 @dataclass(frozen=True)
@@ -114,6 +118,7 @@ def _unzip(name: str, content: bytes, depth: int) -> list[Document]:
         for member_name in member_names:
             if member_name.startswith("xl/worksheets/sheet"):
                 _require_small_worksheet(name, archive.open(member_name).read(_BYTES_SEARCHED_FOR_EXTENT))
+        _require_little_repeated_text(name, archive)
         return [_open_workbook(name, content)]
 
 
@@ -142,6 +147,22 @@ def _require_small_worksheet(name: str, start_of_xml: bytes) -> None:
         # A is 1, Z is 26 and AA is 27.
         column_count = sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(extent[1])))
         limits.require_shape(name, rows=int(extent[2]), columns=column_count)
+
+
+def _require_little_repeated_text(name: str, workbook: zipfile.ZipFile) -> None:
+    """Refuse a workbook whose texts are too large once every cell that shows one has its own copy."""
+    string_sizes: list[int] = []
+    for member_name in workbook.namelist():
+        if member_name.lower() == "xl/sharedstrings.xml":
+            string_sizes = [len(xml) for xml in _START_OF_SHARED_STRING.split(workbook.read(member_name))[1:]]
+
+    worksheets = [member for member in workbook.infolist() if member.filename.startswith("xl/worksheets/")]
+    most_cells = sum(worksheet.file_size for worksheet in worksheets) // _FEWEST_BYTES_OF_SUCH_A_CELL
+    if most_cells * max(string_sizes, default=0) <= limits.UNPACKED_BYTES:  # then the cells need not be searched
+        return
+    cells = (cell for worksheet in worksheets for cell in _CELL_WITH_SHARED_STRING.finditer(workbook.read(worksheet)))
+    positions = (int(cell[1]) for cell in cells)
+    _require_small_when_unpacked(name, sum(string_sizes[at] for at in positions if at < len(string_sizes)))
 
 
 def _open_workbook(name: str, content: bytes) -> Document:

@@ -81,6 +81,11 @@ class DateColumn:
         return _MATURITY_HEADING.search(self.heading) is not None and len(self.heading) < _LONGEST_MATURITY_HEADING
 
     @property
+    def is_incidental(self) -> bool:
+        """Whether the heading is one such as "Publication date" or "Last updated", which dates no value."""
+        return _INCIDENTAL_DATE_HEADING.search(self.heading) is not None
+
+    @property
     def is_headed_as_dates(self) -> bool:
         """Whether a cell near the top announces dates of observation, as "Date" does and "Issue date" does not."""
         headings = filter(_DATE_HEADING.fullmatch, map(normalise, self.sample[:_SAMPLED_ROWS]))
@@ -104,6 +109,15 @@ class DateColumns:
     by_series: Mapping[int, DateColumn] = field(default_factory=dict)
     maturities: DateColumn | None = None  # a column that is headed as dates of maturity, which may be `main`
 
+    @property
+    def in_blocks(self) -> bool:
+        """Whether the series stand side by side in blocks, each with its own column of dates."""
+        return bool(self.by_series)
+
+    def of_series(self, index: int) -> DateColumn:
+        """Return the dates of the series in the sheet's column `index`."""
+        return self.by_series.get(index, self.main)
+
 
 def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
     """Find the columns of a sheet that have dates running down them, or return None if there are none."""
@@ -124,8 +138,7 @@ def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
     like_main = [
         column
         for column in date_columns
-        if column.is_headed_as_maturities == main.is_headed_as_maturities
-        and not _INCIDENTAL_DATE_HEADING.search(column.heading)
+        if column.is_headed_as_maturities == main.is_headed_as_maturities and not column.is_incidental
     ]
     maturities = [dates for dates in (main, *well_filled) if dates.is_headed_as_maturities and dates in date_columns]
     return DateColumns(
@@ -166,7 +179,10 @@ def _surely_holds_dates(column: DateColumn, main: DateColumn) -> bool:
     """Tell whether a column beside the main one holds dates too, rather than a series of values such as 45656."""
     dates = column.sampled_dates
     if column.has_unmistakable_dates:
-        return len(dates) > column.sampled_number_count
+        # A date above the header, such as that of publication, may stand over a column of tenors or other text.
+        first_row = main.dated_rows[0]
+        is_text_under_date = column.dated_rows[-1] < first_row and bool(column.cells[first_row].strip())
+        return len(dates) > column.sampled_number_count and not is_text_under_date
     rising = sorted(set(dates))
     is_in_order = len(dates) > 2 and dates in (rising, rising[::-1])
     is_announced = column.is_headed_as_dates or column.is_headed_as_maturities

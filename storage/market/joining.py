@@ -8,7 +8,7 @@ import numpy as np
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput
 from storage.io import limits
-from storage.market.columns import Column, telling_name
+from storage.market.columns import UNDATED, Column, telling_name
 from storage.market.numbers import is_text_row
 from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import Sheet, shorten
@@ -71,8 +71,10 @@ def _two_values(pieces: list[tuple[Column, Array]], label: str, first: int, seco
     """Word the refusal of two values for one date. `first` and `second` count through the pieces laid end to end."""
     origins = [(column, position) for column, values in pieces for position in range(len(values))]
     (column, position), (rival, rival_position) = origins[first], origins[second]
+    day = column.dates[position]
+    subject = "The curve" if day == np.datetime64(UNDATED) else day
     fault = (
-        f"{column.dates[position]} has two different values for {label}: {shorten(column.cells[position])} in "
+        f"{subject} has two different values for {label}: {shorten(column.cells[position])} in "
         f"{column.location(position)} and {shorten(rival.cells[rival_position])} in {rival.location(rival_position)}."
     )
     if column.sheet is rival.sheet and column is not rival:

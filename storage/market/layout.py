@@ -151,6 +151,8 @@ def _likely_orientations(sheet: Sheet, hints: Hints) -> list[_Orientation]:
 
     transposed = sheet.transpose()
     dates_across = find_dates(transposed, hints.date_format)
+    if dates_down and dates_across and dates_across.main.is_incidental and not dates_down.main.is_incidental:
+        return [(sheet, dates_down), (transposed, dates_across)]
     if dates_across is None or _is_date_in_title(transposed, dates_across.main):
         return [(sheet, dates_down), (transposed, None)]
 

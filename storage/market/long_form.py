@@ -24,6 +24,9 @@ from storage.market.tenor_sets import tenors_of
 from storage.market.tenors import Clarity, Tenor, names_maturity
 
 _SAMPLED_LABELS = 20
+_LARGEST_SHARE_WITHOUT_TENOR = 0.1  # of the values
+_FEWEST_SCATTERED_POINTS = 3  # fewer values on different dates are taken for a history
+_LEAST_SHARE_REPEATED = 1 / 3  # of a history's values, whose tenor comes again on another date
 _ROLL_YEARS = 7 / DAYS_PER_YEAR  # from one date to the next, a pillar's tenor moves by less than this
 
 
@@ -38,9 +41,12 @@ def split_by_tenor(table: DatedTable, hints: Hints) -> DatedTable | None:
 
     tenor_column = max(tenors_by_column, key=lambda column: _merit(column, tenors_by_column[column], hints))
     table = replace(table, columns=[column for column in table.columns if column is not tenor_column])
-    values = choose_values(table, numeric_columns, hints)
     labels = [cell.strip() for cell in tenor_column.cells]
-    _refuse_legend(tenor_column, labels, values.column)
+    if all(_stands_apart(tenor_column, column) for column in numeric_columns):  # no choice of a column would help
+        raise _legend(tenor_column, numeric_columns[0])
+    values = choose_values(table, numeric_columns, hints)
+    if _stands_apart(tenor_column, values.column) or _lacks_many_labels(labels, values.column):
+        raise _legend(tenor_column, values.column)
     tenors = [tenors_by_column[tenor_column].get(label) for label in labels]
     return group_rows(table, values, [label or "(no tenor)" for label in labels], tenors)
 
@@ -83,7 +89,7 @@ def split_by_maturity_date(table: DatedTable, maturities: Dates | None, hints: H
         Tenor(days / DAYS_PER_YEAR, Clarity.WHOLE_LABEL, label) if days > 0 else None
         for days, label in zip(_days_to_maturity(curve, maturities), labels, strict=True)
     ]
-    return group_rows(table, values._replace(column=curve), labels, tenors)
+    return group_rows(replace(table, by_maturity_date=True), values._replace(column=curve), labels, tenors)
 
 
 def as_one_curve_if_scattered(long: DatedTable, hints: Hints, remarks: Remarks) -> DatedTable:
@@ -103,12 +109,13 @@ def _date_of_scattered_curve(dates: Dates, years: Array, hints: Hints, remarks: 
     """
     order = np.argsort(years)
     comes_again = (np.diff(years[order]) < _ROLL_YEARS) & (dates[order[1:]] != dates[order[:-1]])
-    if len(years) < 3 or dates.min() == dates.max() or comes_again.sum() >= len(years) / 3:
+    is_history = len(years) < _FEWEST_SCATTERED_POINTS or comes_again.sum() >= _LEAST_SHARE_REPEATED * len(years)
+    if is_history or dates.min() == dates.max():
         return None
     curve_date = hints.date or dates.max().item()
     remarks.warn(
         f"Each tenor is quoted once, on dates from {dates.min()} to {dates.max()}, so all rows were read as one curve "
-        f"of {curve_date}."
+        f"of {curve_date}.{'' if hints.date else ' Set date if that is the wrong day.'}"
     )
     return curve_date
 
@@ -177,14 +184,22 @@ def _merit(column: Column, tenors_by_label: Mapping[str, Tenor | None], hints: H
     return cells_mapped_by_user, len({tenor.years for tenor in tenors}), is_headed_as_tenors, lowest_clarity
 
 
-def _refuse_legend(tenor_column: Column, labels: list[str], value_column: Column) -> None:
-    """Refuse tenors that are missing beside over a tenth of the values, or that a blank column parts from them."""
+def _stands_apart(tenor_column: Column, value_column: Column) -> bool:
+    """Tell whether a wholly blank column parts the tenors from the values."""
     sheet = value_column.sheet
+    return are_parted(sheet, tenor_column.index, value_column.index, range(len(sheet.rows)))
+
+
+def _lacks_many_labels(tenor_labels: list[str], value_column: Column) -> bool:
+    """Tell whether too many values have a blank cell for their tenor."""
     positions_of_values = np.flatnonzero(np.isfinite(value_column.numbers.values))
-    unlabelled_count = sum(not labels[position] for position in positions_of_values)
-    is_apart = are_parted(sheet, tenor_column.index, value_column.index, range(len(sheet.rows)))
-    if unlabelled_count > len(positions_of_values) / 10 or is_apart:
-        raise refusal(
-            f"{sheet.name}: '{tenor_column.name}' may be a legend, since it gives no tenor beside each row of "
-            f"'{value_column.name}'. Add those, or map the series' codes with `tenors`, as in {{code: 10Y}}."
-        )
+    unlabelled_count = sum(not tenor_labels[position] for position in positions_of_values)
+    return unlabelled_count > _LARGEST_SHARE_WITHOUT_TENOR * len(positions_of_values)
+
+
+def _legend(tenor_column: Column, value_column: Column) -> BadInput:
+    """Word the refusal of tenors that may explain the columns' headings, and say nothing of their own rows."""
+    return refusal(
+        f"{value_column.sheet.name}: '{tenor_column.name}' may be a legend, since it gives no tenor beside each row of "
+        f"'{value_column.name}'. Add those, or map the series' codes with `tenors`, as in {{code: 10Y}}."
+    )

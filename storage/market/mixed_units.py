@@ -19,6 +19,8 @@ _VALUES_ON_EACH_SIDE = 5  # a jump must hold for the medians of this many values
 # Near zero, a rate can truly move a hundredfold. So a jump counts only if one of its sides is above these.
 _SMALLEST_JUMP_AS_WRITTEN = 0.2
 _SMALLEST_JUMP_IN_DECIMALS = 0.002
+_LEAST_SHARE_APART = 0.7  # of the dates, on which two series in different units keep their ratio
+_FAR_FROM_ZERO = 0.5  # as written
 
 
 def refuse_change_of_units(column: Column) -> None:
@@ -78,7 +80,8 @@ def _differ_in_units(first_sizes: Array, second_sizes: Array) -> bool:
     with np.errstate(divide="ignore", invalid="ignore"):
         share_apart = _is_ratio_of_units(first_sizes / second_sizes).mean()
         smaller = np.minimum(first_sizes, second_sizes)
-        return bool(share_apart > 0.7 and (is_finely_quoted(smaller) or np.median(smaller) > 0.5))
+    is_telling = is_finely_quoted(smaller) or np.median(smaller) > _FAR_FROM_ZERO
+    return bool(share_apart > _LEAST_SHARE_APART and is_telling)
 
 
 def _find_jump(values: Array, smallest: float) -> int | None:

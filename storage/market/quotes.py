@@ -34,6 +34,7 @@ _HIGHEST_DISCOUNT_FACTOR = 3.0
 _LOWEST_RATE = -0.2
 _HIGHEST_RATE = 1.5
 _HIGHEST_RATE_AMONG_HIGH_RATES = 3.0
+_SHARE_OF_HIGH_RATES = 0.1  # a series with more of its values above HIGH_RATE is one of high rates
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Quotes:
     discount_factors: bool = False  # whether the values are discount factors
     headings: str = ""  # says which heading became which tenor
     tenor_names: Sequence[str] = ()  # such as 28D or 4W, as the file counts them; a cached reading lacks them
+    by_maturity_date: bool = False  # whether any tenors are the days to dates of maturity, over 365
+    labels: Sequence[str] = ()  # the headings and other texts that describe the series, each once
 
     @property
     def is_undated(self) -> bool:
@@ -88,7 +91,7 @@ def first_implausible(values: Array, are_discount_factors: bool) -> int | None:
     if are_discount_factors:
         lowest, highest = _LOWEST_DISCOUNT_FACTOR, _HIGHEST_DISCOUNT_FACTOR
     else:
-        is_often_high = (values > HIGH_RATE).sum() > np.isfinite(values).sum() / 10
+        is_often_high = (values > HIGH_RATE).sum() > _SHARE_OF_HIGH_RATES * np.isfinite(values).sum()
         lowest = _LOWEST_RATE
         highest = _HIGHEST_RATE_AMONG_HIGH_RATES if is_often_high else _HIGHEST_RATE
     positions = np.flatnonzero((values < lowest) | (values > highest))
@@ -149,7 +152,17 @@ def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quot
 
     headings = describe_headings(column.tenor_candidates[0] for column in points)
     rows = rows_on_date(dates, hints.date, file_name)
-    return Quotes(dates[rows], tenors, values[rows], remarks, are_discount_factors, headings, names)
+    return Quotes(
+        dates[rows],
+        tenors,
+        values[rows],
+        remarks,
+        are_discount_factors,
+        headings,
+        tenor_names=names,
+        by_maturity_date=any(table.by_maturity_date for table in tables),
+        labels=list(dict.fromkeys(shorten(label) for column in points for label in column.labels)),
+    )
 
 
 def _are_discount_factors(tables: list[DatedTable], hints: Hints) -> bool:

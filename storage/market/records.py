@@ -17,6 +17,8 @@ from storage.market.units import DIVISORS
 _SEARCHED_ROWS = 100  # for the header
 # A whole number whose marks can only separate thousands: 1,000,000 or 1.000.000 or 1 000, but not 1,000.
 _GROUPED_INTEGER = re.compile(r"-?[1-9]\d{0,2}(?:([,.])\d{3}(?:\1\d{3})+|(?:[ '’\u00a0\u202f]\d{3})+)")
+_HOW_TO_WRITE_AMOUNTS = " Write it in full and without a currency: 10000000 or 10,000,000.00 for ten million."
+_DIGIT = re.compile(r"\d")
 _NEITHER_DIGIT_NOR_MINUS = re.compile(r"[^-\d]")
 _ZERO_PERIOD = re.compile(r"0+(?:[.,]0*)? ?(?:[dwmy]|years?|months?)?", re.IGNORECASE)  # 0, 0.0, 0D, "0 years"
 _PUNCTUATION_AND_SPACES = re.compile(r"\W+")
@@ -49,7 +51,7 @@ class RecordRow:
 
         numbers = parse_numbers([text])
         if not numbers.count:
-            raise self.refusal(field, "Give a number.")
+            raise self.refusal(field, f"Give a number.{_HOW_TO_WRITE_AMOUNTS if _DIGIT.search(text) else ''}")
         units = numbers.units.get(0, "decimal")
         return float(numbers.values[0] / DIVISORS[units])
 

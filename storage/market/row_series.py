@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irmodels.errors import listing
-from storage.market.columns import Column, DatedTable, Hints, find_columns, unknown_column, with_names
+from storage.market.columns import Column, DatedTable, Hints, find_columns, unknown_column, with_unique_names
 from storage.market.countries import is_market
 from storage.market.joining import has_repeats
 from storage.market.labels import any_label_has
@@ -99,8 +99,8 @@ def group_rows(
         texts_by_series[series] = list(filter(None, texts))
 
     other_numbers = [column for column in table.columns if column.numbers.count and column.index != value_column.index]
-    columns = with_names(_with_texts(texts_by_series, _certain_labels(text_columns)))
-    return replace(table, columns=columns, unchosen=[*table.unchosen, *other_numbers]).chosen_by(values.wanted_rows)
+    columns = with_unique_names(_with_texts(texts_by_series, _certain_labels(text_columns)))
+    return replace(table, columns=columns, unchosen=[*table.unchosen, *other_numbers]).narrowed_to(values.wanted_rows)
 
 
 def _describing_columns(table: DatedTable, value_column: Column, tenor_labels: list[str]) -> list[Column]:

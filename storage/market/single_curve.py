@@ -11,20 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 from storage.io import limits
-from storage.market.columns import UNDATED, Column, DatedTable, Hints, with_names
+from storage.market.columns import UNDATED, Column, DatedTable, Hints, with_unique_names
 from storage.market.dates import dates_within, looks_like_date, parse_dates
 from storage.market.header import Header
 from storage.market.joining import second_table
 from storage.market.numbers import is_number, is_text_row
 from storage.market.remarks import Remarks, refusal
 from storage.market.row_series import choose_values, group_rows
-from storage.market.sheet import Sheet
+from storage.market.sheet import Sheet, shorten
 from storage.market.side_notes import without_side_notes
 from storage.market.tenor_sets import tenors_of
 from storage.market.tenors import Clarity, Tenor, find_tenor, names_maturity, speaks_of_tenors
 
 _SEARCHED_COLUMNS = 20
 _MOST_ROWS = 2 * limits.TENORS
+_FEWEST_POINTS_WITHOUT_HEADER = 3  # fewer tenors above the first header are taken for settings
 _DIGIT = re.compile(r"\d")
 
 
@@ -103,8 +104,8 @@ def _clarity_of(label: str) -> Clarity | None:
 def _rows_under_header(sheet: Sheet, index: int, clarities: list[Clarity | None], numeric_rows: set[int]) -> list[int]:
     """Return the rows of the curve whose tenors are in the column `index`, without any settings above or below it.
 
-    The headers cut the sheet into sections. Beside the main one, a section counts only if it has a header and writes
-    its tenors alike, as a section of deposits above one of swaps does.
+    The headers cut the sheet into sections. Beside the main one, a section counts only if it writes its tenors alike
+    or plainly, as a section of deposits above one of swaps does.
     """
     header_rows = [row for row, clarity in enumerate(clarities) if not clarity and _is_header(sheet, row, index)]
     sections = []
@@ -115,18 +116,20 @@ def _rows_under_header(sheet: Sheet, index: int, clarities: list[Clarity | None]
         usual_clarity = max(counts, key=counts.__getitem__, default=None)
         sections.append(_Section(header, rows, counts.total(), usual_clarity))
 
-    def merit(section: _Section) -> tuple[bool, int]:
-        is_announced = section.tenor_count > 1 and any(map(names_maturity, section.header[index : index + 1]))
-        return is_announced, section.tenor_count
+    def announces_tenors(section: _Section) -> bool:
+        return section.tenor_count > 1 and any(map(names_maturity, section.header[index : index + 1]))
 
     def continues_main(section: _Section) -> bool:
+        if not section.header and announces_tenors(main):  # a true header, unlike a caption such as "Swaps, Mid"
+            return False
         shares_a_heading = any(cell and cell == twin for cell, twin in zip(section.header, main.header, strict=False))
-        has_plain_tenors = bool(section.header) and section.usual_clarity == Clarity.WHOLE_LABEL
-        may_be_setting = section.tenor_count == 1 and section.rows.start < main.rows.start
+        has_plain_tenors = section.usual_clarity == Clarity.WHOLE_LABEL
+        fewest_points = 2 if section.header else _FEWEST_POINTS_WITHOUT_HEADER
+        may_be_setting = section.tenor_count < fewest_points and section.rows.start < main.rows.start
         is_written_alike = shares_a_heading and section.usual_clarity == main.usual_clarity
         return is_written_alike or (has_plain_tenors and not may_be_setting)
 
-    main = max(sections, key=merit)
+    main = max(sections, key=lambda section: (announces_tenors(section), section.tenor_count))
     points = [row for section in sections if section is main or continues_main(section) for row in section.rows]
     return [row for row in points if main.usual_clarity == Clarity.BARE_NUMBER or not sheet.numbers_the_columns(row)]
 
@@ -159,7 +162,7 @@ def read_single_curve(sheet: Sheet, tenor_columns: list[TenorColumn], hints: Hin
     curve = values.column
     tenor_column = _tenor_column_for(curve.index, tenor_columns, [column.index for column in numeric_columns])
     if not values.wanted_rows:
-        _refuse_second_curve(sheet, tenor_column)
+        _check_tenors_that_start_over(sheet, tenor_column, remarks)
     if not tenor_column.is_certain:
         _warn_of_rival_tenors(sheet, tenor_column, tenor_columns, remarks)
 
@@ -193,7 +196,7 @@ def _split_into_columns(sheet: Sheet, tenor_column: TenorColumn) -> DatedTable:
     dates = np.full(len(rows), UNDATED, "datetime64[D]")
     headings = {index: list(filterfalse(is_number, reversed(header.labels(index)))) for index in filled}
     columns = [Column(sheet, index, rows, dates, headings[index]) for index in filled]
-    table = DatedTable(sheet, with_names(columns), header.context, heading_rows=header.heading_rows)
+    table = DatedTable(sheet, with_unique_names(columns), header.context, heading_rows=header.heading_rows)
     return without_side_notes(table, key_columns=[tenor_column.sheet_column])
 
 
@@ -207,12 +210,22 @@ def _tenor_column_for(value_column: int, tenor_columns: list[TenorColumn], numer
     return chosen
 
 
-def _refuse_second_curve(sheet: Sheet, tenor_column: TenorColumn) -> None:
-    """Refuse tenors that start over under a further header. Swaps may start a little before the last deposit."""
+def _check_tenors_that_start_over(sheet: Sheet, tenor_column: TenorColumn, remarks: Remarks) -> None:
+    """Refuse tenors that start over under a further header, and warn of those that do so after a gap or a caption.
+
+    A tenor starts over if it is under half of the one before. Swaps may start a little before the last deposit.
+    """
     for (row, tenor), (next_row, next_tenor) in pairwise(tenor_column.tenors_by_row.items()):
-        header_rows = [between for between in range(row + 1, next_row) if is_text_row(sheet.rows[between])]
-        if header_rows and next_tenor.years < tenor.years / 2:
+        if not next_tenor.years < tenor.years / 2:  # NaN years are refused later
+            continue
+        rows_between = range(row + 1, next_row)
+        if header_rows := [between for between in rows_between if is_text_row(sheet.rows[between])]:
             raise second_table(sheet, header_rows[-1])
+        if any(len(sheet.filled_cells(between)) <= 1 for between in rows_between):
+            remarks.warn(
+                f"'{shorten(next_tenor.label)}' in {sheet.row_name(next_row)} stands apart from the curve above it, "
+                "but was read as a point. Remove it if it is a setting."
+            )
 
 
 def _warn_of_rival_tenors(sheet: Sheet, chosen: TenorColumn, candidates: list[TenorColumn], remarks: Remarks) -> None:

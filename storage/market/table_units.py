@@ -16,6 +16,10 @@ from storage.market.units import DIVISORS, stated_units
 from storage.market.units_by_size import HIGHEST_DECIMAL, annual_volatility, evident_units, high_level
 
 _NUMBERS_THAT_MARK_GAPS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, 999.99, 9999)
+_LOWEST_LEVEL_IN_BP = 10  # a table that stays below this is more likely in percent
+_HIGHEST_VOLATILITY_IN_DECIMALS = 0.2  # a year
+_PRICE_MULTIPLE = 8  # a price is over this many times the size of any rate beside it
+_HIGHEST_PERCENT_BESIDE_PRICE = 15
 
 
 class UnsettledUnits(BadInput):
@@ -107,12 +111,13 @@ def _numbers_contradict(table: DatedTable, stated: Units, evident: Units | None)
     """Tell whether the numbers cast doubt on the units that the file states. `evident` is what their size says."""
     level = high_level(table.columns)
     if stated == "bp":
-        return level < 10
+        return level < _LOWEST_LEVEL_IN_BP
     if stated == "percent":
         # A workbook shows 0.045 as 4.5%, so it may hold decimals under a heading in percent.
         may_be_formatted = table.sheet.from_workbook and evident is None and level <= HIGHEST_DECIMAL
         return evident == "decimal" or may_be_formatted
-    return evident == "percent" and level <= HIGHEST_DECIMAL and annual_volatility(table.columns) > 0.2
+    may_be_small_percent = evident == "percent" and level <= HIGHEST_DECIMAL
+    return may_be_small_percent and annual_volatility(table.columns) > _HIGHEST_VOLATILITY_IN_DECIMALS
 
 
 def _refuse_numbers_that_mark_gaps(columns: Sequence[Column]) -> None:
@@ -128,12 +133,12 @@ def _refuse_numbers_that_mark_gaps(columns: Sequence[Column]) -> None:
 
 
 def _refuse_column_of_prices(columns: Sequence[Column]) -> None:
-    """Among three series or more, refuse one that is over eight times the others, if those could be percent."""
+    """Among three series or more, refuse one that is far larger than the others, if those could be percent."""
     if len(columns) < 3:
         return
     sizes = np.array([np.nanmedian(np.abs(column.numbers.values)) for column in columns])
     second_largest = np.sort(sizes)[-2]
-    if second_largest < min(sizes.max() / 8, 15):
+    if second_largest < min(sizes.max() / _PRICE_MULTIPLE, _HIGHEST_PERCENT_BESIDE_PRICE):
         largest_column = columns[int(sizes.argmax())]
         raise refusal(
             f"{columns[0].sheet.name}: '{largest_column.name}' is far larger than the other series, as a price would "

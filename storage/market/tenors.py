@@ -56,7 +56,7 @@ _UNDERSCORE_AS_POINT = re.compile(r"(?<=[a-z]_\d)_(?=5month)")  # the US Treasur
 _UNUSUAL_POINT = re.compile(r"(?<![a-z\d])(\d\d?)p(?=\d\d?y)|^\.(?=\d)")  # 1p5y and .5y
 _HIDES_OR_MIMICS_TENOR = re.compile(
     r"\d{4}年\d+月|\d+月\d+日"  # a date: 2024年12月, 12月30日
-    r"|(?<=\d)\.[a-z](?=\.)|(?<=[a-z])\d+([-_])[a-z](?=\1)"  # a letter that is a field of a key: the m in abc1.m.xx
+    r"|(?<=\d)(?:\.[a-z])+(?=\.)|(?<=[a-z])\d+([-_])[a-z](?=\1)"  # letters that are fields of a key: m in abc1.m.xx
     r"|(?<=[a-z])\d+j(?= .*curncy)"  # in an unknown ticker of Bloomberg's, J is ten months and no Jahr
     r"|^p1d$"  # the daily frequency of an SDMX series
     r"|(?<=\d[ymw])[a-z]{1,4}(?==)"  # the letters after the tenor in a Refinitiv code: the t in us10yt=rr

@@ -4,6 +4,7 @@ Every figure here is in the file's units, whatever they are: 40 may be 40% or 40
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +25,33 @@ _STEEPEST_CLIMB_IN_PERCENT = 30
 _STEEPEST_USUAL_CLIMB_IN_PERCENT = 20
 _STEEPEST_CLIMB_IN_DECIMALS = 0.15
 
+_LARGEST_SHARE_BELOW_LOWEST_PERCENT = 0.25
+_LARGEST_SHARE_BELOW_LOWEST_DECIMAL = 0.02
+_FEWEST_TELLING_WHOLE_NUMBERS = 30  # fewer rates in percent may all be whole by chance
+_SURE_DECIMAL = 0.01  # in percent, this would be a whole table within 1 bp of zero
+
+
+class _VolatilityLimit(NamedTuple):
+    """The most that numbers move in a year: `least`, or a share of their size if that is more."""
+
+    least: float
+    share_of_size: float
+
+    def at(self, size: float) -> float:
+        return max(self.least, self.share_of_size * size)
+
+
+_HIGH_PERCENT_VOLATILITY = _VolatilityLimit(least=10, share_of_size=0.5)
+_HIGH_DECIMAL_VOLATILITY = _VolatilityLimit(least=0.2, share_of_size=0.3)
+_DECIMAL_VOLATILITY = _VolatilityLimit(least=0.05, share_of_size=0.6)
+_CALM_VOLATILITY = 0.025  # rates in percent move more than this, even near zero
+_FEWEST_DATES_TO_SHOW_CALM = 20
+_LONGEST_SPAN_NEAR_ZERO = 10  # years of tenors or of dates, over which no rate in percent has stayed near zero
+
+_HIGH_QUANTILE = 0.98
+_LARGEST_SHARE_OF_OUTLIERS = 0.05
 _OUTLIER_MULTIPLE = 30  # a value this many times its series' median may be a typing error
-_DAYS_PER_BUSINESS_DAY = 1.4
+_DAYS_PER_BUSINESS_DAY = 7 / 5
 _SHARE_WITHIN_ONE_SIGMA = 0.68  # of a normal distribution
 
 
@@ -35,7 +61,7 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
     values = values[np.isfinite(values)]
     level = high_level(columns)
 
-    is_often_below_any_percent = (values < _LOWEST_PERCENT).mean() > 0.25
+    is_often_below_any_percent = (values < _LOWEST_PERCENT).mean() > _LARGEST_SHARE_BELOW_LOWEST_PERCENT
     if level > _HIGHEST_PERCENT or is_often_below_any_percent:
         return "bp"
     # Numbers such as 45 could be the peso in percent, or the euro in basis points. Only the latter climb steeply.
@@ -43,18 +69,20 @@ def evident_units(columns: Sequence[Column]) -> Units | None:
         return "bp" if _climb(columns) > _STEEPEST_CLIMB_IN_PERCENT else None
     if level > _HIGHEST_ORDINARY_PERCENT:
         is_too_steep = _climb(columns) > _STEEPEST_USUAL_CLIMB_IN_PERCENT
-        is_too_volatile = annual_volatility(columns) > max(10, level / 2)
+        is_too_volatile = annual_volatility(columns) > _HIGH_PERCENT_VOLATILITY.at(level)
         if is_too_steep or is_too_volatile:
             return None
-    are_all_whole = len(values) >= 30 and level >= 1 and are_whole(values)
+    are_all_whole = len(values) >= _FEWEST_TELLING_WHOLE_NUMBERS and level >= 1 and are_whole(values)
     if are_all_whole:  # percent would have fractions, so these may be basis points
         return None
 
-    is_often_below_any_decimal = (values < _LOWEST_DECIMAL).mean() > 0.02
+    is_often_below_any_decimal = (values < _LOWEST_DECIMAL).mean() > _LARGEST_SHARE_BELOW_LOWEST_DECIMAL
     if is_often_below_any_decimal:
         return "percent"
-    if level > HIGH_RATE:
-        return None if level <= HIGHEST_DECIMAL and _could_be_high_decimals(columns, values) else "percent"
+    if level > HIGHEST_DECIMAL:
+        return "percent"
+    if level > HIGH_RATE:  # as a decimal, it would be a rate that few markets have seen
+        return None if _could_be_high_decimals(columns, values) else "percent"
     return "decimal" if _small_numbers_are_decimals(columns, values, level) else None
 
 
@@ -62,13 +90,13 @@ def could_be_decimals(columns: Sequence[Column]) -> bool:
     """Tell whether the numbers could be decimals. Percent near zero cannot: it moves by much of its size in a year."""
     if evident_units(columns) not in (None, "decimal"):
         return False
-    return annual_volatility(columns) < max(0.05, high_level(columns) * 0.6)
+    return annual_volatility(columns) < _DECIMAL_VOLATILITY.at(high_level(columns))
 
 
 def high_level(columns: Sequence[Column]) -> float:
-    """Return the 98th percentile of the absolute values, leaving out any few outliers of each series."""
+    """Return a high quantile of the absolute values, leaving out any few outliers of each series."""
     sizes = [_sizes_without_outliers(column.numbers.values) for column in columns]
-    return float(np.quantile(np.concatenate(sizes), 0.98))
+    return float(np.quantile(np.concatenate(sizes), _HIGH_QUANTILE))
 
 
 def annual_volatility(columns: Sequence[Column]) -> float:
@@ -94,16 +122,16 @@ def is_finely_quoted(values: Array) -> bool:
 
     Percent is mostly quoted to three places or fewer, whereas a decimal would then move in steps of 10 bp.
     """
-    return bool((np.abs(values - values.round(3)) > 1e-9).any())
+    return not np.allclose(values, values.round(3), rtol=0, atol=1e-9, equal_nan=True)
 
 
 def _sizes_without_outliers(values: Array) -> Array:
-    """Return a series' absolute values without those far above the median, if they are just one or at most 5%."""
+    """Return a series' absolute values without those far above the median, if they are just one or few."""
     sizes = np.abs(values[np.isfinite(values)])
     if len(sizes) <= 2:
         return sizes
     is_outlier = sizes > _OUTLIER_MULTIPLE * np.median(sizes)
-    are_few = is_outlier.sum() <= max(len(sizes) / 20, 1)
+    are_few = is_outlier.sum() <= max(_LARGEST_SHARE_OF_OUTLIERS * len(sizes), 1)
     return sizes[~is_outlier] if are_few else sizes
 
 
@@ -112,8 +140,8 @@ def _could_be_high_decimals(columns: Sequence[Column], values: Array) -> bool:
 
     Such curves never climb by 15 percentage points, and they move less for their size.
     """
-    highest_volatility = max(0.2, 0.3 * float(np.median(values)))
-    if not is_finely_quoted(values):
+    highest_volatility = _HIGH_DECIMAL_VOLATILITY.at(float(np.median(values)))
+    if not is_finely_quoted(values):  # coarse steps speak for percent, so the evidence must be stronger
         highest_volatility /= 2
     if values.min() <= _LOWEST_DECIMAL:
         return False
@@ -127,14 +155,16 @@ def _small_numbers_are_decimals(columns: Sequence[Column], values: Array, level:
     along a whole curve.
     """
     volatility = annual_volatility(columns)
-    if not is_finely_quoted(values) or volatility > 0.05:
+    if not is_finely_quoted(values) or volatility > _DECIMAL_VOLATILITY.least:
         return False
 
-    is_calm = volatility < 0.025 and max(column.numbers.count for column in columns) >= 20
+    date_count = max(column.numbers.count for column in columns)
+    is_calm = volatility < _CALM_VOLATILITY and date_count >= _FEWEST_DATES_TO_SHOW_CALM
     tenors = [column.years for column in columns if column.tenor]
-    span_whole_curve = bool(tenors) and np.ptp(tenors) > 10
-    span_a_decade = max(np.ptp(column.dates.view(np.int64)) for column in columns) > 10 * DAYS_PER_YEAR
-    return bool(is_calm or level < 0.01 or span_whole_curve or span_a_decade)
+    span_whole_curve = bool(tenors) and np.ptp(tenors) > _LONGEST_SPAN_NEAR_ZERO
+    span_in_days = max(np.ptp(column.dates.view(np.int64)) for column in columns)
+    span_a_decade = span_in_days > _LONGEST_SPAN_NEAR_ZERO * DAYS_PER_YEAR
+    return bool(is_calm or level < _SURE_DECIMAL or span_whole_curve or span_a_decade)
 
 
 def _climb(columns: Sequence[Column]) -> float:

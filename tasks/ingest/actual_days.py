@@ -11,14 +11,6 @@ from irmodels.periods import DAYS_PER_YEAR
 from storage.market.quotes import Quotes
 from tasks.settings.sources import CurveSource, TypedCurve
 
-# Quotes that older outputs have cached have no flag for tenors made from dates, so this text in a note must tell.
-_NOTE_ON_MATURITY_DATES = "to each maturity, over 365"
-
-
-def is_by_maturity_date(quotes: Quotes) -> bool:
-    """Tell whether the quotes' tenors were made from dates of maturity, as the days to each over 365."""
-    return any(_NOTE_ON_MATURITY_DATES in note for note in quotes.remarks.notes)
-
 
 def counts_actual_days(source: CurveSource | TypedCurve, quotes: Quotes | None) -> bool:
     """Tell whether a source's curve counts actual days: it is of swaps, or its tenors are dates or numbers of days."""
@@ -26,7 +18,7 @@ def counts_actual_days(source: CurveSource | TypedCurve, quotes: Quotes | None) 
         return True
     if isinstance(source, TypedCurve) or quotes is None:
         return False
-    return source.tenor_unit == "days" or is_by_maturity_date(quotes)
+    return source.tenor_unit == "days" or quotes.by_maturity_date
 
 
 def discounting_by_day(curve: Curve, in_actual_days: bool, as_of: date, times: Array) -> LogDiscount:

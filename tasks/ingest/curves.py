@@ -22,7 +22,7 @@ from storage.market.columns import UNDATED
 from storage.market.quotes import Quotes
 from storage.market.remarks import Remarks
 from storage.market.units import HIGH_RATE
-from tasks.ingest.actual_days import counts_actual_days, discounting_by_day, is_by_maturity_date
+from tasks.ingest.actual_days import counts_actual_days, discounting_by_day
 from tasks.ingest.as_of import Staleness, row_for
 from tasks.ingest.conversion import at_rows, checked_zero_rates, require_kind_to_match, window_of, zero_rates
 from tasks.ingest.extrapolation import Extrapolated, extrapolate
@@ -231,5 +231,5 @@ def _add_window(curves: QuotedCurves, quotes: Quotes, source: HistorySource, as_
 
 def _fingerprint_part(quotes: Quotes, source: CurveSource) -> object:
     """Return what zero rates are fingerprinted by: their quotes and convention, which are the same on every host."""
-    convention = source.conventions(is_by_maturity_date(quotes)) if source.kind == "swap" else source.quoted_compounding
+    convention = source.conventions(quotes.by_maturity_date) if source.kind == "swap" else source.quoted_compounding
     return [quotes.dates, quotes.tenors, quotes.values, source.kind, convention]

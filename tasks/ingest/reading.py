@@ -25,7 +25,7 @@ from tasks.settings.sources import CurveSource, FileSource, FrameSource
 
 # Raise this whenever a file would be read or warned of differently. Later steps are fingerprinted by the values read,
 # so they are reused if those are the same.
-_READER_VERSION = 2
+_READER_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -141,7 +141,7 @@ def _parse_exchange_rates(files: list[File], hints: Hints, base: str) -> Quotes:
 
 
 def _pack(quotes: Quotes) -> bytes:
-    """Serialise quotes for the step cache. Existing outputs hold the arrays in this order, so it must stay."""
+    """Serialise quotes for the step cache. Any change to these arrays needs a new `_READER_VERSION`."""
     buffer = io.BytesIO()
     np.savez(
         buffer,
@@ -152,6 +152,8 @@ def _pack(quotes: Quotes) -> bytes:
         quotes.remarks.warnings,
         quotes.discount_factors,
         quotes.headings,
+        quotes.by_maturity_date,
+        quotes.labels,
     )
     return buffer.getvalue()
 
@@ -159,6 +161,7 @@ def _pack(quotes: Quotes) -> bytes:
 def _unpack(packed: bytes) -> Quotes:
     """Restore the quotes that `_pack` serialised."""
     with np.load(io.BytesIO(packed)) as arrays:
-        dates, tenors, values, notes, warnings, are_discount_factors, headings = arrays.values()
+        dates, tenors, values, notes, warnings, are_discount_factors, headings, by_maturity, labels = arrays.values()
     remarks = Remarks("", notes.tolist(), warnings.tolist())
-    return Quotes(dates, tenors, values, remarks, bool(are_discount_factors), str(headings))
+    quotes = Quotes(dates, tenors, values, remarks, bool(are_discount_factors), str(headings))
+    return replace(quotes, by_maturity_date=bool(by_maturity), labels=labels.tolist())

@@ -16,7 +16,6 @@ from irmodels.errors import BadInput, listing
 from irmodels.periods import DAYS_PER_YEAR, period_label
 from irmodels.swap_bootstrap import bootstrap_swaps, swap_curve
 from storage.market.quotes import Quotes
-from tasks.ingest.actual_days import is_by_maturity_date
 from tasks.settings.sources import CurveSource, TypedCurve
 from tasks.settings.swaps import SwapKeys
 
@@ -26,7 +25,6 @@ _SPEAKS_OF_SWAPS = re.compile(
     r"|(?<![a-z])(?:us|eu|ee|bp|jy|sf|cd|ad|nd|sk|nk|dk)(?:osfr|sw[eos]?|sa|so|snt)(?:\d|[a-k] curncy)",
     re.IGNORECASE,
 )
-_QUOTED_LABEL = re.compile(r"'([^']+)'")
 
 
 def swap_zero_rates(quotes: Quotes, keys: SwapKeys) -> Array:
@@ -109,9 +107,7 @@ def par_kind_warnings(quotes: Quotes, source: CurveSource) -> list[str]:
     """Warn if quotes that are read as bonds' par yields have labels that speak of swaps."""
     if source.kind != "par":
         return []
-    notes_on_column = [note for note in quotes.remarks.notes if "Read the column" in note]
-    labels = _QUOTED_LABEL.findall(" ".join([quotes.headings, *notes_on_column]))
-    swap_label = next((label for label in (*labels, source.column or "") if _SPEAKS_OF_SWAPS.search(label)), None)
+    swap_label = next(filter(_SPEAKS_OF_SWAPS.search, [*quotes.labels, source.column or ""]), None)
     if swap_label is None:
         return []
     return [
@@ -122,8 +118,7 @@ def par_kind_warnings(quotes: Quotes, source: CurveSource) -> list[str]:
 
 def _conventions(quotes: Quotes, keys: SwapKeys) -> SwapConventions:
     """Return the conventions of the quoted swaps, and refuse a mixture of tenors and dates of maturity."""
-    by_maturity_date = is_by_maturity_date(quotes)
     days = quotes.tenors * DAYS_PER_YEAR
-    if by_maturity_date and not np.allclose(days, days.round(), rtol=0, atol=1e-6):
+    if quotes.by_maturity_date and not np.allclose(days, days.round(), rtol=0, atol=1e-6):
         raise BadInput("some of its swaps are quoted by tenor, and some by date of maturity. Quote all in one way.")
-    return keys.conventions(by_maturity_date)
+    return keys.conventions(quotes.by_maturity_date)

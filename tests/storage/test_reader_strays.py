@@ -12,11 +12,14 @@ import pytest
 from pyarrow import parquet
 
 from flows.commands.read import read as read_command
+from flows.request import CompareRequest
 from irmodels.errors import BadInput, SourceKey
 from storage.io import limits
+from storage.market.records import RecordRow
 from storage.market.tenors import find_tenor
+from tasks.ingest.swaps import par_kind_warnings
 from tasks.settings.sources import HistorySource
-from tests.storage.reading import read, table
+from tests.storage.reading import read, table, zipped
 from tests.support import command
 
 DAY = date(2024, 3, 15)
@@ -340,3 +343,78 @@ def test_small_files_that_stand_for_huge_tables_are_refused(monkeypatch):
     group = f"<g {attributes}>{'<c/>' * 100}</g>"
     with pytest.raises(BadInput, match="more than 30,000 cells"):
         read(f"<r>{group * 4}</r>")
+
+
+def test_a_workbook_that_repeats_a_long_text_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 2**20)
+
+    def workbook(position):
+        members = {
+            "[Content_Types].xml": "",
+            "xl/sharedStrings.xml": f"<sst><si><t>short</t></si><si><t>{'x' * 2000}</t></si></sst>",
+            "xl/worksheets/sheet1.xml": f'<row><c t="s" s="1"><v>{position}</v></c></row>' * 1000,
+        }
+        return zipped(**members)
+
+    with pytest.raises(BadInput, match="unpacks to more than 1.0 MiB"):
+        read(workbook(1))
+    with pytest.raises(BadInput, match="is damaged"):  # it passes the limit, but lacks the other parts of a workbook
+        read(workbook(0))
+
+
+def test_a_date_of_publication_hides_no_column_and_turns_no_table():
+    rows = "".join(f"{day};{tenor};{rate}\n" for day, curve in HISTORY.items() for tenor, rate in curve.items())
+    assert table(read(f"PublishingDate;2024-04-02 14:30\n\nDate;D0;Value\n{rows}")) == HISTORY
+    header = "Title,1Y,5Y,10Y\nPublication date,2024-03-18,2024-03-18,2024-03-18\nSeries ID,A,B,C\n"
+    assert table(read(f"{header}2024-03-15,3.7,3.8,3.9\n")) == {str(DAY): {"1Y": 3.7, "5Y": 3.8, "10Y": 3.9}}
+
+
+def test_no_field_of_a_series_key_is_a_unit():
+    assert find_tenor("BBK01.M.J.ZST") is None
+
+
+def test_a_curve_may_start_above_a_caption_but_not_above_a_header():
+    assert curve_of(f"2M,6\n4M,3\n6M,2\nTenor,Rate\n{POINTS}")[0] == RATES
+    assert (
+        curve_of(POINTS + "Swaps,Mid\n" + "".join(f"{years}Y,4.1\n" for years in range(11, 18)))[0].items()
+        > RATES.items()
+    )
+
+
+def test_a_setting_below_a_curve_and_a_price_amid_it_get_a_warning():
+    _, [warning] = curve_of(f"Tenor,Rate\n{POINTS}\nAssumptions\n6M,2\n")
+    assert "'6M' in row 9 stands apart" in warning
+    curve, [warning] = curve_of("Tenor,Rate\n" + POINTS.replace("1Y", "ERM4,96.3\n1Y"))
+    assert curve == RATES
+    assert "price amid the rates: 'ERM4'" in warning
+
+
+def test_the_advice_about_a_legend_works():
+    text = "Date,A,B,,Legend\n2024-03-14,3.91,4.55,,A = 1 year\n2024-03-15,3.71,4.35,,B = 10 years\n"
+    with pytest.raises(BadInput, match="may be a legend"):
+        read(text)
+    assert table(read(text, tenors={"A": 1, "B": 10})) == HISTORY
+
+
+def test_a_refusal_gives_an_undated_curve_no_date():
+    with pytest.raises(BadInput, match="^The curve has two different values for 1Y"):
+        read("Tenor,Rate\n1Y,3.4\n5Y,3.5\n1Y,3.6\n", may_be_undated=True)
+
+
+def test_a_heading_of_swap_rates_is_kept_for_the_warning_about_par():
+    quotes = read(f"Tenor,Swap rate\n{POINTS}", date=DAY)
+    [warning] = par_kind_warnings(quotes, HistorySource(path="rates.csv", kind="par"))
+    assert "'Swap rate' looks like a swap rate" in warning
+
+
+def test_compare_takes_tenors(tmp_path):
+    (path := tmp_path / "curve.csv").write_text(f"Tenor,Rate\n{POINTS}15Y,4\nLong bond,4.1\n")
+    request = CompareRequest(str(path), str(tmp_path / "out"), tenors=["Long bond=30Y"])
+    assert request.market.curve.tenors[-1] == 30
+
+
+@pytest.mark.parametrize("amount", ["10m", "€1,000,000.00"])
+def test_the_advice_about_an_amount_works(amount):
+    with pytest.raises(BadInput, match="10000000 or 10,000,000.00 for ten million"):
+        RecordRow("row 2", {"notional": amount}).number("notional")
+    assert RecordRow("row 2", {"notional": "10,000,000.00"}).number("notional") == 1e7
