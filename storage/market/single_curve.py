@@ -180,7 +180,10 @@ def read_single_curve(sheet: Sheet, tenor_columns: list[TenorColumn], hints: Hin
     curve = replace(curve, dates=np.full(len(curve.rows), curve_date or UNDATED, "datetime64[D]"))
 
     labels = [sheet.cell(row, tenor_column.sheet_column) or sheet.row_name(row) for row in curve.rows]
-    tenors = [tenor_column.tenors_by_row.get(row) for row in curve.rows]
+    # A row without a number keeps its tenor too, so that the user is warned of the missing point.
+    tenors = [
+        tenor_column.tenors_by_row.get(row) or find_tenor(label) for row, label in zip(curve.rows, labels, strict=True)
+    ]
     return group_rows(table, values._replace(column=curve), labels, tenors)
 
 

@@ -418,3 +418,10 @@ def test_the_advice_about_an_amount_works(amount):
     with pytest.raises(BadInput, match="10000000 or 10,000,000.00 for ten million"):
         RecordRow("row 2", {"notional": amount}).number("notional")
     assert RecordRow("row 2", {"notional": "10,000,000.00"}).number("notional") == 1e7
+
+
+@pytest.mark.parametrize("cell", ["", "#N/A", "#DIV/0!", "about 4"])
+@pytest.mark.parametrize("tenor", ["1M", "1Y", "10Y"])
+def test_a_point_of_a_single_curve_is_not_lost_silently(tenor, cell):
+    text = "Tenor,Rate\n" + POINTS.replace(f"{tenor},{RATES[tenor]}", f"{tenor},{cell}")
+    assert curve_of(text)[1] == [f"rates.csv: Left out, having no values: '{tenor}'."]
