@@ -6,7 +6,8 @@ to the start and the two curves' ratio at the end. Known payments and both kinds
 the coupons that have started are valued one by one.
 
 Until its period ends, a coupon that is paid some days later is valued as one paid at the end, discounted over those
-days on today's curve. That errs by the rate's move over the lag, on the coupon alone: under 0.01 bp of notional.
+days on today's curve. That errs by the coupon x the lag in years x the forward rate's move since today. Over a whole
+swap, the error is a share of the move in its value: about the rate x the lag, or 0.03% for 4% and three days.
 """
 
 import math

@@ -10,7 +10,11 @@ from storage.store.description import CubeDescription
 
 @dataclass(frozen=True)
 class OptionContext:
-    """A cube's `times`, and the `dynamics` of its Gaussian models, which do not hold for its `ratio_curves`."""
+    """A cube's `times`, and the `dynamics` of its Gaussian models.
+
+    `ratio_curves` are the secondary curves with `mode: ratio`. Their rates are not Gaussian, so the dynamics cannot
+    price options on them.
+    """
 
     times: Array
     dynamics: GaussianDynamics

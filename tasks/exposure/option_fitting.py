@@ -30,11 +30,12 @@ from tasks.exposure.today import Today
 from tasks.exposure.trades import Trade
 
 _FITTING_PATHS = 16_384
-_COMPARING_PATHS = 1024
+_COMPARING_PATHS = 1024  # enough to measure a volatility to about 2%
 _MOST_SAMPLED_RATES = 2**25  # a cube of very many dates and tenors is fitted on fewer paths
-_STAGES_AT_ONCE = 128
-_LARGEST_ERROR = 0.01  # of a Bermudan's value
-_FARTHEST_VOLATILITY_RATIO = 1.3
+_STAGES_AT_ONCE = 128  # exercise dates in one fit, which bounds its memory
+_LARGEST_ERROR = 0.01  # of a Bermudan's value; a larger standard error is warned of
+_FARTHEST_VOLATILITY_RATIO = 1.3  # between a trade's and the paths', either way; a larger one is warned of
+_TENOR_SLACK = 1 / 52  # a swap that outlasts the longest tenor only by its spot lag and rolls is not warned of
 _MOST_NAMES = 5  # in one warning
 
 
@@ -86,6 +87,7 @@ def _fitted(bermudans: Sequence[Swaption], source: Source, today: Today) -> Iter
 
 
 def _sample(options: Sequence[OptionPosition], source: Source, today: Today, path_count: int) -> _Sample:
+    """Read a cube's first paths, in the curves that some options need."""
     curves = list(dict.fromkeys(curve for option in options for curve in option.curves))
     path_market = PathMarket.of(curves, source, today)
     base = today.context.base
@@ -109,6 +111,7 @@ def _as_list(paths: PathBlock) -> list[PathBlock]:
 
 
 def _ids(affected: Sequence[OptionPosition], trade_ids: dict[OptionPosition, str]) -> str:
+    """List the ids of the trades that hold some options."""
     return listing(dict.fromkeys(trade_ids[option] for option in affected), most=_MOST_NAMES)
 
 
@@ -116,7 +119,7 @@ def _tenor_warnings(trade_ids: dict[OptionPosition, str], tenors: Array) -> list
     """Warn of cash-settled swaptions whose swaps outlast the cube's tenors, although they themselves may not."""
     settled = [option for option in trade_ids if isinstance(option, Swaption) and not option.is_physical]
     too_long = [
-        option for option in settled if option.terms.maturity > tenors[-1] + 1 / 52 >= option.terms.exercises[-1]
+        option for option in settled if option.terms.maturity > tenors[-1] + _TENOR_SLACK >= option.terms.exercises[-1]
     ]
     if not too_long:
         return []
@@ -127,6 +130,7 @@ def _tenor_warnings(trade_ids: dict[OptionPosition, str], tenors: Array) -> list
 
 
 def _fit_warnings(fitted: dict[Swaption, Swaption], trade_ids: dict[OptionPosition, str], times: Array) -> list[str]:
+    """Warn of Bermudans that outlast the cube, and of those whose values have a large Monte Carlo error."""
     warnings = []
     cut_short = [bermudan for bermudan in fitted if bermudan.terms.exercises[-2] > times[-1] + SAME_TIME]
     if cut_short:
@@ -146,6 +150,7 @@ def _fit_warnings(fitted: dict[Swaption, Swaption], trade_ids: dict[OptionPositi
 
 
 def _volatility_warnings(trade_ids: dict[OptionPosition, str], source: Source, today: Today) -> list[str]:
+    """Warn of options whose given volatilities are far from those of the cube's paths, and name the farthest."""
     given = {
         option: option.variance.volatility.per_year
         for option in trade_ids

@@ -1,4 +1,4 @@
-"""From a cube's paths as they are read to the factors on which trades are valued."""
+"""From a cube's paths as they are read to their factors: the matrix [row, path] of rates that trades are valued on."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -59,6 +59,7 @@ class PathMarket:
         return PathBlock(paths.numbers, arrays)
 
     def _scaled(self, paths: PathBlock) -> PathBlock:
+        """Scale deflators and exchange rates from the model's reading of a dated curve to the trades' reading."""
         arrays = dict(paths.arrays)
         for series in arrays.keys() & self.scales.keys():
             arrays[series] = arrays[series] * self.scales[series][:, None]

@@ -1,5 +1,6 @@
 """The Open Source Risk Engine's exposure of European options, against ours on the same scenarios."""
 
+import math
 from importlib.util import find_spec
 
 import pytest
@@ -49,9 +50,14 @@ def gaps(tmp_path_factory):
 
 
 def test_ore_agrees_on_every_date_before_a_rate_is_fixed(gaps):
-    """The two need not agree exactly, since ORE counts days where a cube counts months."""
+    """ORE counts days where a cube counts months, so the two read a curve up to three days apart.
+
+    An option near the money moves by half as much as its swap. The bound is therefore half of three days' interest on
+    the notional, as a share of the cash swaption's peak of 2.2% of notional, and is rounded up to a tenth of a percent.
+    """
+    bound = math.ceil(1000 * 0.5 * (3 / 365) * INDEX_RATES["EUR"] / 0.022) / 1000
     for name, first_fixing in {"cash": 7, "fx": 7, "physical": 2, "cap": 0.5, "floor": 0.5}.items():
-        assert gaps[name].loc[:first_fixing].abs().max() < 0.005
+        assert gaps[name].loc[:first_fixing].abs().max() < bound
 
 
 def test_later_the_gap_is_ores_late_fixing(gaps):

@@ -14,7 +14,7 @@ from irmodels.models.gaussian import Hjm2, Sdv
 from irmodels.pricing.formulas import bachelier, black
 from tasks.exposure.step import compute_exposure
 from tests import market
-from tests.books import figures, profile, said, swap, table
+from tests.books import discount, figures, profile, said, swap, table
 from tests.options import (
     G2PP,
     HULL_WHITE,
@@ -92,6 +92,7 @@ def test_europeans_have_quantlibs_prices(seed):
 
 @pytest.mark.parametrize("parameters", [G2PP, pytest.param(HULL_WHITE, marks=pytest.mark.system)])
 def test_a_long_options_discounted_ee_is_its_price_until_it_expires(parameters):
+    """Its errors come from 32 groups of paths, and it makes 45 comparisons, so up to 2% of seeds fail by chance."""
     cube = cube_of(run_file(NEGATIVE, parameters, paths=8192))
     rows = [
         swaption("payer", "4Y", "10Y", 0.012),
@@ -274,6 +275,67 @@ def test_fx_options_have_garman_and_kohlhagens_prices_on_any_pair(world):
     np.testing.assert_allclose(values_today(world, *rows), NOTIONAL * np.array([call, -put]), rtol=1e-7)
 
 
+def test_an_fx_option_that_is_paid_late_is_set_by_the_spot_rate_of_its_expiry(world):
+    prompt = fx_option("prompt", maturity="6M", volatility="9%")
+    late = fx_option("late", exercise="6M", maturity="1Y", settlement="cash", volatility="9%")
+    paths = PathValues.of(world.isel(path=slice(128)), prompt, late)
+    delay = discount(market.CURVES["USD"], 1.0) / discount(market.CURVES["USD"], 0.5)
+    assert paths.by_set["late"][0, 0] == pytest.approx(delay * paths.by_set["prompt"][0, 0], rel=1e-6)
+
+    at_expiry = world.isel(path=slice(128), time=6)
+    payoffs = NOTIONAL * np.maximum(at_expiry.fx.sel(currency="EUR").values - late["strike"], 0)
+    paid = paths.by_set["late"][paths.points.with_payments][11]
+    np.testing.assert_allclose(paid, payoffs, atol=1e-6 * NOTIONAL)
+
+
+def test_a_swaption_without_a_start_enters_its_swap_at_the_exercise(cube):
+    values = values_today(cube, swaption("given"), swaption("empty", start=None))
+    assert values["empty"] == pytest.approx(values["given"], rel=1e-9)
+
+
+def test_a_dated_swaption_has_quantlibs_price_on_each_paths_two_curves(world):
+    """QuantLib is given each path's discount factors at the swap's own dates, so no interpolation comes between."""
+    cube = world.isel(path=slice(4))
+    quantlib = market.QuantLibMarket("2026-12-18")
+    handles = {name: ql.RelinkableYieldTermStructureHandle() for name in ("EUR", "EURIBOR-6M")}
+    rates = {"EUR": cube.zero_rate.sel(currency="EUR"), "EURIBOR-6M": cube.secondary_rate.sel(curve="EURIBOR-6M")}
+    euribor = ql.Euribor6M(handles["EURIBOR-6M"])
+    underlying = ql.MakeVanillaSwap(
+        ql.Period("5Y"), euribor, 0.029, ql.Period(), effectiveDate=ql.Date(15, 12, 2027), nominal=NOTIONAL
+    )
+    european = ql.Swaption(underlying, ql.EuropeanExercise(ql.Date(13, 12, 2027)))
+    european.setPricingEngine(ql.BachelierSwaptionEngine(handles["EUR"], ql.QuoteHandle(ql.SimpleQuote(0.008))))
+    swap_dates = list(underlying.floatingSchedule())
+    swap_times = quantlib.years[[date - quantlib.today for date in swap_dates]]
+
+    row = swaption("S", "2027-12-13", "2032-12-15", 0.029, start="2027-12-15", index="EURIBOR-6M", volatility="80bp")
+    ours = PathValues.of(cube, row).on_dates("S")[:12] / cube.fx.sel(currency="EUR").transpose("time", ...).values[:12]
+    tenors = cube.tenor.values
+    for month, path in np.ndindex(ours.shape):
+        today = quantlib.today + ql.Period(month, ql.Months)
+        ql.Settings.instance().evaluationDate = today
+        now = month / 12
+        for name, handle in handles.items():
+            curve = market.CURVES[name]
+            forward_rates = np.log(discount(curve, now) / discount(curve, now + tenors)) / tenors
+            moves = np.interp(swap_times - now, tenors, rates[name].isel(time=month, path=path) - forward_rates)
+            bonds = discount(curve, swap_times) / discount(curve, now) * np.exp(-moves * (swap_times - now))
+            handle.linkTo(ql.DiscountCurve([today, *swap_dates], [1.0, *bonds], ql.Actual365Fixed()))
+        assert ours[month, path] == pytest.approx(european.NPV(), abs=1e-5 * ours[0, 0])
+
+
+def test_a_payment_lag_parts_a_swap_from_its_collar_by_the_coupons_times_the_lag_times_the_move(world):
+    """The swap's value moves by its annuity times the move, so the gap is that times the rate and the lag."""
+    terms = {"index": "SOFR", "start": "2029-01-10", "maturity": "2039-01-10", "frequency": "1Y", "payment_lag": 5}
+    linear = option("swap", "swap", side="payer", fixed_rate=0.04, **terms) | {"position": None}
+    paths = PathValues.of(
+        world.isel(path=slice(256)), option("collar", "collar", cap=0.04, floor=0.04, **terms), linear
+    )
+    gaps = paths.on_dates("swap") - paths.on_dates("collar")
+    assert np.abs(gaps[0]).max() < 1e-8 * NOTIONAL
+    assert np.polyfit(paths.on_dates("swap")[6], gaps[6], 1)[0] == pytest.approx(0.04 * 7 / 365, rel=0.2)
+
+
 def test_a_long_fx_options_cva_is_its_price_times_the_expected_loss(world):
     """It expires halfway through the first step."""
     netting = table({"netting_set": "X", "hazard_rate": 0.02, "recovery": 0.4})
@@ -339,6 +401,8 @@ def test_swaptions_that_expire_today_or_have_expired(world):
         (swaption(exercise="3Y|2Y", start="2Y"), "in their order"),
         (swaption(exercise="30M", start="2Y", float_frequency="6M"), "legs start at different times"),
         (swaption(exercise="2028-12-19", start="2028-12-18", maturity="2033-12-18"), "just after the start"),
+        (swaption(exercise="3M", start=None), "Give the start of the swap"),
+        (swaption(start=None, amortisation="linear"), "Give the start of the swap"),
         (swap(cap=0.01, floor=0.02), "under the floor"),
         (swap(floor=0, call_dates="1Y"), "right to cancel"),
         (cap(side="sell"), "position says the opposite"),

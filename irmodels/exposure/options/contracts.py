@@ -29,7 +29,10 @@ _Leg = TypeVar("_Leg", FixedLeg, FloatingLeg)
 def rate_options(
     leg: FloatingLeg, strike: float, sign: float, source: VolatilitySource, fixings: Fixings
 ) -> list[Position]:
-    """Return a cap, if `sign` is 1, or a floor on a leg's rate with its spread. It is held if the leg is received."""
+    """Return a cap, if `sign` is 1, or a floor on a leg's rate with its spread. It is held if the leg is received.
+
+    The first position has the payoffs that are already known. The second, if any rate is still to be set, has the rest.
+    """
     schedule = leg.schedule
     interest = replace(leg, spread=0.0).interest(fixings)
     at_strike = leg.notionals * (strike - leg.spread) * schedule.accruals
@@ -77,7 +80,8 @@ def swaption_terms(
 ) -> SwaptionTerms:
     """Describe the right to enter two legs at any one of some times, from the first periods that start after it."""
     is_left_out = floating.schedule.starts < exercises[0] - SAME_TIME
-    if (floating.schedule.ends[is_left_out] > SAME_TIME).any():  # a given fixing is that of such a period
+    if (floating.schedule.ends[is_left_out] > SAME_TIME).any():
+        # The trade's `fixing` is the rate of its first unfinished period, which no exercise enters.
         floating = replace(floating, fixing=None)
     stages = _stages(_from_exercise(fixed, exercises), _from_exercise(floating, exercises), exercises, fixings)
     if isinstance(source, GivenVolatility):
@@ -107,6 +111,7 @@ def _from_exercise(leg: _Leg, exercises: Array) -> _Leg:
 
 
 def _stages(fixed: FixedLeg, floating: FloatingLeg, exercises: Array, fixings: Fixings) -> list[Stage]:
+    """Cut two legs into stages. Each has the periods that start from one exercise until the next."""
     fixed_interest = fixed.interest(fixings)
     floating_interest = floating.interest(fixings)
     annuities = np.abs(fixed.notionals) * fixed.schedule.accruals
@@ -139,4 +144,5 @@ def _bonds_today(flows: Cashflows, today: TodaysMarket) -> Payments:
 
 
 def _joined(tables: Sequence[Payments]) -> Payments:
+    """Join tables of payments into one."""
     return Payments(*map(np.concatenate, zip(*tables, strict=True)))

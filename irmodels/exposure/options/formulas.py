@@ -29,7 +29,7 @@ _MILLS_POLYNOMIAL = (
 
 @inlined
 def distance(mean: float, deviation: float) -> float:
-    """Return how many deviations a mean lies from 0, up to a limit that also stands for 0 / 0."""
+    """Return how many deviations a mean lies from 0, up to a limit. With a deviation of 0, it is that limit."""
     score = abs(mean) / deviation
     return score if score < _FARTHEST_SCORE else _FARTHEST_SCORE
 

@@ -20,7 +20,7 @@ from irmodels.stats.correlation import cholesky_factor
 
 _NEWTON_STEPS = 4
 _FARTHEST_FITTED_STRIKE = 6.0  # in deviations; further out, a price has too few digits to imply a volatility
-_LARGEST_FALL = 0.5  # in volatility from the forward to the strike; beyond it, a slope says nothing
+_LARGEST_FALL = 0.5  # as a share of the volatility; a straight line is no guide to a larger change
 
 
 @dataclass(frozen=True)
@@ -121,6 +121,9 @@ def _ageing(at_the_money: Array, annuity: Array, loadings: Array) -> float:
     """Return the `ageing` of a swap's rate, from its bonds' values today and their loadings on one normal variable.
 
     Convexity bends the curve as time passes. So at the expiry, the same swap rate comes with another volatility.
+
+    Newton's method finds the shock that leaves the swap rate at its forward. `at_expiry` is the rate's volatility
+    there, over today's.
     """
     shock = 0.0
     for _ in range(_NEWTON_STEPS):

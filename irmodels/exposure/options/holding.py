@@ -7,6 +7,9 @@ the value is never negative and cannot run wild in the tails.
 An exercise between two of a cube's dates is decided on the state at the exercise itself, which is a Brownian bridge
 between the two. A path near the boundary is exercised in part, by its probability. So the holder neither gains by
 foresight nor loses the time value of the days since the first date.
+
+A swap's scale is how much its value moves per unit of its rate, which is nearly its annuity. Its value over its scale
+is its moneyness: how far the rate lies beyond the strike.
 """
 
 from typing import NamedTuple
@@ -26,6 +29,7 @@ BASIS_SIZE = _KNOTS + 2
 # A row of a premium's table has the weight of each basis function, and then the two numbers that place the knots.
 CENTRE, KNOTS_PER_UNIT = BASIS_SIZE, BASIS_SIZE + 1
 PREMIUM_SIZE = BASIS_SIZE + 2
+_NEGLIGIBLE_SHARE = 1e-9  # of the dearest European; a smaller runner-up counts as none, which also avoids 0 / 0
 
 
 class ExerciseRule(NamedTuple):
@@ -42,8 +46,9 @@ class ExerciseRule(NamedTuple):
 
 @kernel
 def fill_basis(europeans: Europeans, first: int, stop: int, premium: Array, basis: Array, bounds: Array) -> None:
-    """Write the basis [function, path] of the premium of the options from `first` to `stop`, of which there are some.
+    """Write the functions [function, path] on which the premium is regressed, for the rows from `first` to `stop`.
 
+    `premium` is a row of a premium's table, of which only the two numbers that place the knots are read.
     `bounds` [2, path] is given the least and the most that the right to choose among them can be worth.
     """
     dearest = bounds[0]
@@ -73,7 +78,7 @@ def fill_basis(europeans: Europeans, first: int, stop: int, premium: Array, basi
     gentle = basis[_KNOTS]
     sharp = basis[_KNOTS + 1]
     for path in range(len(gentle)):
-        closeness = runner_up[path] / dearest[path] if runner_up[path] > 1e-9 * dearest[path] else 0.0
+        closeness = runner_up[path] / dearest[path] if runner_up[path] > _NEGLIGIBLE_SHARE * dearest[path] else 0.0
         squared = closeness * closeness
         gentle[path] = runner_up[path] * closeness
         sharp[path] = runner_up[path] * (squared * squared) * (squared * squared)
@@ -127,7 +132,10 @@ def exercised_shares(mean_gains: Array, deviations: Array) -> Array:
 
 @kernel
 def cash_settlements(mean_gains: Array, gain_deviations: Array, mean_swaps: Array, swap_deviations: Array) -> Array:
-    """Return the means [swaption, path] of the swaps' values where the gains, which move with them, were positive."""
+    """Return the expected cash [swaption, path] that exercises settle, per unit of their swaps' scales.
+
+    The cash is the swap's value if the gain from exercising is positive, and else 0. Both are normal and move together.
+    """
     settlements = np.empty_like(mean_gains)
     for option, deviation in enumerate(gain_deviations):
         for path in range(settlements.shape[1]):

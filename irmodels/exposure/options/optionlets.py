@@ -1,4 +1,4 @@
-"""Options on one price each, which pay once: caplets, floorlets and FX options.
+"""Optionlets, which are options on one price that pay once: caplets, floorlets and FX options.
 
 A term rate that is fixed between two of a cube's dates is the forward of the first, as in a swap. Its caplet keeps the
 variance that the cube has skipped, so it keeps its price, and a cap less a floor is still the swap on every path.
@@ -23,7 +23,7 @@ from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
 
 TYPICAL_RATE_PAYOFF = 0.005  # a year; it sizes a payment that is not yet known
-_TYPICAL_FX_PAYOFF = 0.04
+_TYPICAL_FX_PAYOFF = 0.04  # as a share of the amount, for the same purpose
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,8 @@ class CurrencyOption:
     """The right to buy an `amount` of the `foreign` currency for `strike` units of `currency` each, or to sell it.
 
     `sign` is 1 for a call and -1 for a put, and a negative amount is a short option. The payoff is set at the expiry,
-    and paid at `payment`. `variance` is that of the log forward price, and starts at the expiry.
+    from the exchange rate for delivery at `spot_time`, and is paid at `payment`. `variance` is that of the logarithm of
+    that rate's forward, and its `starts` hold the expiry.
     """
 
     foreign: str
@@ -83,6 +84,7 @@ class CurrencyOption:
     amount: float
     strike: float
     sign: float
+    spot_time: float
     payment: float
     variance: Variance
 
@@ -146,6 +148,8 @@ class _LiveOptionlets(NamedTuple):
 
 
 class _OptionletPricer:
+    """Values optionlets on paths, with one part for each position in each column."""
+
     def __init__(self, books: Sequence[_OptionletBook], market: CubeMarket, columns: Sequence[ValuationColumn]) -> None:
         self._market = market
         self._columns = list(columns)
@@ -168,6 +172,7 @@ class _OptionletPricer:
                 yield Parts(number, live.owners, values)
 
     def _prepared(self, book: _OptionletBook, column: ValuationColumn) -> _LiveOptionlets:
+        """Make the formulas for those of a book's optionlets that are paid within a column's span."""
         payoffs = book.payoffs
         numbers = np.flatnonzero(column.includes(payoffs.payments))
         forwards, deviations = book.forwards(column.date, numbers)
@@ -182,6 +187,7 @@ def _numbers_by_key(keys: Sequence[object]) -> list[Indices]:
 
 
 def _caplet_book(positions: Sequence[Caplets], numbers: Indices, market: CubeMarket) -> _OptionletBook:
+    """Prepare the caps and floors with these numbers, which are all on one floating rate."""
     caps = [positions[number] for number in numbers]
     rate = caps[0].rate
     coupons, owners = stack([cap.coupons for cap in caps], numbers)
@@ -195,6 +201,7 @@ def _caplet_book(positions: Sequence[Caplets], numbers: Indices, market: CubeMar
         is_lognormal=np.repeat([isinstance(cap.variance, ModelVariance) for cap in caps], counts),
     )
     deviations = deviations_left([cap.variance for cap in caps], market.times)
+    # A term rate stops moving on the cube's last date before its period, and keeps the deviation that is left then.
     last_moves = (
         np.full(len(owners), len(market.times)) if caps[0].compounds_overnight else market.last_date(coupons.starts)
     )
@@ -217,6 +224,7 @@ def _currency_option_book(positions: Sequence[CurrencyOption], numbers: Indices,
     deviations = deviations_left([option.variance for option in options], market.times)
 
     expiries = np.array([option.expiry for option in options])
+    spot_times = np.array([option.spot_time for option in options])
     before = market.last_date(expiries)
     after = np.minimum(before + 1, len(market.times) - 1)
     shares_of_step = (expiries - market.times[before]) / np.maximum(
@@ -224,10 +232,11 @@ def _currency_option_book(positions: Sequence[CurrencyOption], numbers: Indices,
     )
 
     def forward_on(dates: Indices, live: Indices) -> LogPrices:
-        delivered = market.payments_in_base(foreign, dates, payments[live])
-        return delivered.over(market.payments_in_base(currency, dates, payments[live]))
+        delivered = market.payments_in_base(foreign, dates, spot_times[live])
+        return delivered.over(market.payments_in_base(currency, dates, spot_times[live]))
 
     def forwards(date: int, live: Indices) -> tuple[LogPrices, Array]:
+        """Return the forwards at a date. After an expiry, they are the means of the bridge, with its deviations."""
         earlier = np.minimum(before[live], date)
         later_weights = np.where(date > before[live], shares_of_step[live], 0)
         variances = deviations[earlier, live] ** 2 * (1 - later_weights)

@@ -25,8 +25,8 @@ from irmodels.exposure.options.holding import (
 )
 from irmodels.exposure.options.stages import Europeans, StageTable, SwaptionTerms
 
-_SAME_RATE = 1e-9
-_RIDGE = 1e-7  # relative to each basis function's own size
+_SAME_RATE = 1e-9  # paths whose swap rates differ by less, as today, have no knots to spread
+_RIDGE = 1e-7  # keeps the regression solvable where a basis function is 0 on nearly all paths
 _SHARE_NEAR_BOUNDARY = 0.2  # of the paths, on which the size of a gain's move is measured
 
 
@@ -86,6 +86,7 @@ class _Fit:
         self._premiums[date] = _regression(europeans, self._path_premiums)
 
     def rule(self) -> ExerciseRule:
+        """Return the fitted rule, once the fit has gone back to today."""
         value = self._later.values[:, 0].max() + self._path_premiums.mean()
         error = self._path_premiums.std() / np.sqrt(len(self._path_premiums))
         return ExerciseRule(self._premiums, self._gain_deviations, float(error / value) if value > 0 else 0.0)
@@ -111,11 +112,16 @@ class _Fit:
 
 
 def _without_first(europeans: Europeans) -> Europeans:
+    """Leave out the European of one swaption's next exercise."""
     return Europeans(europeans.bounds, europeans.swaps[1:], europeans.scales[1:], europeans.values[1:])
 
 
 def _bridge_deviation(before: Array, after: Array, share: Array) -> Array:
-    """Return the deviation within a step, given its ends [1, path], of a quantity that starts the step near 0."""
+    """Return the deviation within a step, given its ends [1, path], of a quantity that starts the step near 0.
+
+    `share` is the part of the step that lies before the exercise. Only paths near 0 count, since only there is the
+    exercise in doubt.
+    """
     is_near = np.abs(before) <= np.quantile(np.abs(before), _SHARE_NEAR_BOUNDARY)
     return np.sqrt(share * (1 - share)) * (after - before)[is_near].std()
 

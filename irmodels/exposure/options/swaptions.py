@@ -2,6 +2,9 @@
 
 On each path a swaption is valued in up to three parts: the option on the share of the path that has not exercised,
 each stage of the swap on the share that has, and cash that was settled within the last step.
+
+A stage is the part of the swap between two exercise dates. A column asks for the value, on one of the cube's dates, of
+what is paid within a span of time.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -31,7 +34,8 @@ from irmodels.exposure.positions import Holdings, PaymentSizes, ValuationColumn,
 from irmodels.exposure.todays_market import CurveName
 from irmodels.scenarios import SAME_TIME
 
-# A table of shares [row, path] has, for each stage, the share that has exercised by then. These two rows follow.
+# A path near the boundary is exercised in part. A table of shares [row, path] has a row for each stage, with the share
+# of each path that has exercised by then. It ends with a row of zeros and a row of ones, which have these numbers.
 _NONE, _ALL = -2, -1
 
 
@@ -66,7 +70,7 @@ class Swaption:
             annuities = np.array([stage.annuity.amounts.sum() for stage in stages])
             return PaymentSizes(self.terms.exercises, TYPICAL_RATE_PAYOFF * annuities)
         times, sizes = map(np.concatenate, zip(*(stage.flows.payment_sizes for stage in stages), strict=True))
-        return PaymentSizes(times, sizes / 2)
+        return PaymentSizes(times, sizes / 2)  # the swap is delivered on roughly half the paths
 
     @property
     def resets(self) -> Array:
@@ -102,22 +106,30 @@ class _Shares(NamedTuple):
 
 
 class _Held(NamedTuple):
+    """Options that have not been exercised, with the row of each one's fitted premium."""
+
     europeans: EuropeanFormulas
     premiums: Array
     shares: _Shares
 
 
 class _Delivered(NamedTuple):
+    """Stages of swaps that exercises have delivered."""
+
     flows: UnderlyingValues
     shares: _Shares
 
 
 class _Settled(NamedTuple):
+    """Stages whose exercises were settled in cash within the last step."""
+
     stages: Indices
     shares: _Shares
 
 
 class _ColumnParts(NamedTuple):
+    """The three parts of the values in one column. Each is None if the column has nothing of that kind."""
+
     held: _Held | None
     delivered: _Delivered | None
     settled: _Settled | None
@@ -125,6 +137,8 @@ class _ColumnParts(NamedTuple):
 
 @dataclass(frozen=True)
 class _SwaptionPricer:
+    """Values swaptions on paths. It first decides every exercise, and then values the parts of each column."""
+
     signs: Array
     stage_count: int
     decisions: Sequence[_Decisions]
@@ -185,6 +199,7 @@ class _Planner:
         self._payment_stages = np.repeat(np.arange(len(flows)), [len(times) for times in stage_payments])
 
     def pricer(self, columns: Sequence[ValuationColumn]) -> _SwaptionPricer:
+        """Prepare every exercise and every column, date by date."""
         table = self._table
         by_date: dict[int, list[ValuationColumn]] = {}
         for column in dict.fromkeys(column._replace(frozen_at=None) for column in columns):
@@ -201,6 +216,7 @@ class _Planner:
         return _SwaptionPricer(signs, len(table.owners), decisions, list(columns), column_parts)
 
     def _decisions(self, date: int) -> _Decisions:
+        """Prepare the exercises that lie within the step that ends on a date."""
         table = self._table
         stages = np.flatnonzero(table.decided_on == date)
         options = table.owners[stages]
@@ -237,7 +253,8 @@ class _Planner:
     def _delivered(self, column: ValuationColumn) -> _Delivered | None:
         """Prepare the stages that pay within the span, each on the share of the paths that has entered it.
 
-        The option stands for all later exercises in a span that it ends in. In a shorter span they count as made.
+        If the span reaches a swaption's last payment, only the exercises up to the column's date count, since the
+        held option has the value of the later ones. If it ends sooner, each path's later exercises count too.
         """
         table = self._table
         decided = self._last_rows(table.decided_on <= column.date)
@@ -252,6 +269,7 @@ class _Planner:
         return _Delivered(self._deliveries.formulas(stages, column), shares)
 
     def _settled(self, column: ValuationColumn) -> _Settled | None:
+        """Prepare the cash that is settled within the span, each on the share of the paths that still held it."""
         table = self._table
         is_settled = (table.decided_on == column.date) & column.includes(table.exercises)
         stages = np.flatnonzero(is_settled & ~self._is_physical[table.owners])
@@ -267,15 +285,17 @@ class _Planner:
         return np.where(self._last_payments <= time + SAME_TIME, _ALL, rows)
 
     def _last_rows(self, is_counted: Mask) -> Indices:
-        """Return for each swaption the row of the share that has exercised at some of its first stages."""
+        """Return for each swaption the row of its last counted stage. The counted stages must be its first ones."""
         firsts = self._table.first[:-1]
         counts = np.add.reduceat(is_counted.astype(np.intp), firsts)
         return np.where(counts > 0, firsts + counts - 1, _NONE)
 
     def _rows_before(self, stages: Indices) -> Indices:
+        """Return for each stage the row of the share that had exercised before it."""
         return np.where(stages > self._table.first[self._table.owners[stages]], stages - 1, _NONE)
 
     def _premiums(self, date: int, options: Indices) -> Array:
+        """Return some swaptions' rows of fitted premiums on a date. A swaption without a rule has zeros."""
         premiums = np.zeros((len(options), PREMIUM_SIZE))
         for place, option in enumerate(options):
             if rule := self._swaptions[option].rule:
@@ -285,6 +305,7 @@ class _Planner:
 
 @kernel
 def _scale_by_shares(values: Array, signs: Array, shares: Array, upper: Indices, lower: Indices) -> None:
+    """Multiply each part's values by its sign, and by its upper row of the shares less its lower row."""
     for part, sign in enumerate(signs):
         value = values[part]
         upper_share = shares[upper[part]]

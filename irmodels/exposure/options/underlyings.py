@@ -102,6 +102,7 @@ def _sparse(terms: Terms, chosen: Indices, row_of: Indices) -> _SparseTerms:
 def _add_terms(
     prices: Array, pairs: Indices, entry_rows: np.ndarray, entry_terms: np.ndarray, entry_amounts: Array, values: Array
 ) -> None:
+    """Add each entry's amount times its term to its row of `values`. A term is a price, or a pair's product."""
     for entry, amount in enumerate(entry_amounts):
         total = values[entry_rows[entry]]
         term = entry_terms[entry]

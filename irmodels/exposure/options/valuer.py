@@ -19,6 +19,8 @@ class Parts(NamedTuple):
 
 
 class Pricer(Protocol):
+    """Values positions on paths, part by part."""
+
     def parts(self, factors: Stored, columns: Sequence[int]) -> Iterator[Parts]:
         """Give all the parts of the positions' values in the columns with these numbers."""
 
@@ -53,6 +55,7 @@ class PartsValuer:
 
 @kernel
 def _add_to_sets(part_values: Array, sets: Indices, values: Array, column: int) -> None:
+    """Add each part's values to one column of its netting set's `values` [set, column, path]."""
     for part, netting_set in enumerate(sets):
         addend = part_values[part]
         total = values[netting_set, column]
@@ -64,5 +67,6 @@ def _add_to_sets(part_values: Array, sets: Indices, values: Array, column: int) 
 def _add_to_trades(
     part_values: Array, sets: Indices, trades: Indices, weights: Array, column: int, sums: Array
 ) -> None:
+    """Add to each trade's sum its parts' values, weighted path by path with its netting set's weights."""
     for part, trade in enumerate(trades):
         sums[trade] += np.dot(weights[sets[part], column], part_values[part])

@@ -26,6 +26,7 @@ class GivenVolatility(NamedTuple):
     clock: Clock | None = None
 
     def years(self, times: Array) -> Array:
+        """Turn the cube's times into the years over which this volatility is counted."""
         return self.clock.days(times) / DAYS_PER_YEAR if self.clock else times
 
 
@@ -43,6 +44,7 @@ class GivenVariance:
     scales: Array | float = 1.0
 
     def left_at(self, times: Array) -> Array:
+        """Return the variance [time, quantity] that is still to come at each time."""
         now, starts, ends = map(self.volatility.years, (times[:, None], self.starts, self.ends))
         unset_years = np.maximum(ends - np.maximum(starts, now), 0)
         within_period = unset_years**3 / (3 * np.maximum(ends - starts, SAME_TIME) ** 2)
@@ -62,6 +64,7 @@ class ModelVariance:
     ends: Array
 
     def left_at(self, times: Array) -> Array:
+        """Return the variance [time, quantity] that is still to come at each time."""
         variances = _variances_until(self.system, self.loadings, self.starts, times)
         daily = np.flatnonzero(self.ends > self.starts)
         if len(daily):

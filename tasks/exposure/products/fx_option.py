@@ -45,16 +45,17 @@ class FxOption:
             )
 
         expiry = _expiry(row)
+        # Cash that is paid long after the expiry is still set by the spot rate of the expiry.
+        spot_time = row.maturity if row.maturity - expiry <= LONGEST_SPOT_LAG else max(expiry, 0.0)
         source = fx_volatility(row, foreign, currency)
         variance: Variance
         if isinstance(source, GivenVolatility):
             variance = GivenVariance(source, np.array([expiry]), np.array([expiry]))
         else:
-            variance = source.exchange_variance(foreign, currency, expiry, row.maturity)
+            variance = source.exchange_variance(foreign, currency, expiry, spot_time)
         amount = position_sign(row) * row.size("notional")
-        return cls(
-            CurrencyOption(foreign, currency, amount, strike, row.choice("side", _SIDES), row.maturity, variance)
-        )
+        sign = row.choice("side", _SIDES)
+        return cls(CurrencyOption(foreign, currency, amount, strike, sign, spot_time, row.maturity, variance))
 
     @property
     def currency(self) -> str:
@@ -70,6 +71,7 @@ class FxOption:
 
 
 def _expiry(row: TradeRow) -> float:
+    """Read the time at which an FX option expires, and refuse one that has passed or does not suit its settlement."""
     delivers = is_physical(row)
     if not row.has("exercise"):
         return row.maturity

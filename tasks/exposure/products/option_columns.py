@@ -15,6 +15,7 @@ POSITIONS = {"long": 1, "buy": 1, "bought": 1, "short": -1, "sell": -1, "sold": 
 _IS_PHYSICAL = {"physical": True, "delivery": True, "cash": False}
 NO_TERM = ("", "no", "n", "none", "false", "off")
 
+# A volatility outside these ranges is far more likely to be in another unit than to be meant.
 _LOWEST_RATE_VOLATILITY, _HIGHEST_RATE_VOLATILITY = 0.0002, 0.05
 _LOWEST_FX_VOLATILITY, _DOUBTFUL_FX_VOLATILITY, _HIGHEST_FX_VOLATILITY = 0.002, 0.02, 1.0
 _OR_A_MODEL = "or run the cube again with a Gaussian model, such as hull_white"
@@ -33,6 +34,7 @@ def position_sign(row: TradeRow) -> int:
 
 
 def is_physical(row: TradeRow) -> bool:
+    """Read whether an exercise delivers the underlying, which is the default, or is settled in cash."""
     return row.choice("settlement", _IS_PHYSICAL, default=True)
 
 
@@ -123,4 +125,5 @@ def swap_exercises(row: TradeRow, field: str, fixed: FixedLeg, floating: Floatin
 
 
 def _given(row: TradeRow, volatility: float) -> GivenVolatility:
+    """Attach to a volatility the clock of a dated trade, which counts it over actual days."""
     return GivenVolatility(volatility, row.context.clock if row.is_dated else None)

@@ -27,14 +27,17 @@ from tasks.exposure.products.option_columns import (
 )
 from tasks.exposure.products.swaps import Swap
 from tasks.exposure.rows import plain_name
-from tasks.exposure.trade_row import TradeRow
+from tasks.exposure.trade_row import LONGEST_SPOT_LAG, TradeRow
 
 _CAP, _FLOOR = 1.0, -1.0
 _OVERNIGHT_FREQUENCY = 0.25  # the market's, for caps and floors
 
 
 class RateLimit(NamedTuple):
-    """A cap, whose `kind` is 1, or a floor, whose kind is -1. It is held on a received leg if `sign` is 1."""
+    """A cap, whose `kind` is 1, or a floor, whose kind is -1.
+
+    Whoever receives the leg holds the option if `sign` is 1, and has sold it if the sign is -1.
+    """
 
     strike: float
     kind: float
@@ -142,7 +145,8 @@ class SwaptionTrade:
             )
         delivers = is_physical(row)
         exercises = swap_exercises(row, "exercise", swap.first, swap.second, earliest=-SAME_TIME)
-        if not delivers and len(exercises) > 1:  # a payment of today counts as made, and this trade is still booked
+        if not delivers and len(exercises) > 1:
+            # Cash for an exercise of today would count as paid. The trade is still booked, so it was not exercised.
             exercises = exercises[exercises > SAME_TIME]
         if not len(exercises):
             if not delivers and _last_entry(row, swap.first) <= SAME_TIME:
@@ -152,6 +156,8 @@ class SwaptionTrade:
                 f"it was exercised, make it a {'swap' if delivers else 'fee'}. If not, remove it."
             )
 
+        if not row.has("start"):
+            _require_start_at_exercise(row, swap.first)
         sign = position_sign(row)
         source = rate_volatility(row, swap.second.curve)
         right = SwapRight(swap.first, swap.second, exercises, sign, delivers, source, row.context.market)
@@ -217,6 +223,20 @@ class SwapWithOptions:
         return positions
 
 
+def _require_start_at_exercise(row: TradeRow, leg: FixedLeg) -> None:
+    """Refuse a swaption that has no `start`, unless its first exercise can stand for one.
+
+    The schedule of such a swap runs from today. If none of its periods starts at the exercise, the months until the
+    next would be lost. If it amortises, part of the notional would be repaid before the exercise.
+    """
+    first_exercise = row.exercise_times("exercise")[:1]
+    entry = leg.schedule.bounds[first_periods(leg.schedule, first_exercise)]
+    if (entry - first_exercise).item() > LONGEST_SPOT_LAG or np.ptp(leg.notionals) > 0:
+        raise row.refusal(
+            "start", "Give the start of the swap, which is usually at the first exercise. maturity is its end."
+        )
+
+
 def _holder_sign(row: TradeRow) -> int:
     """Read whether a cap or a floor is held, from `position` or from `side`."""
     if row.has("position") and plain_name(row.text("side")) in SWAP_SIDES:
@@ -230,7 +250,11 @@ def _holder_sign(row: TradeRow) -> int:
 
 
 def _cap_and_floor(row: TradeRow, currency: str, fields: list[str], cap_sign: int) -> list[RateLimit]:
-    """Read a cap, a floor or both from the columns of those names. Whoever holds the one has sold the other."""
+    """Read a cap, a floor or both from the columns of those names. Whoever holds the one has sold the other.
+
+    `cap_sign` is 1 if whoever receives the leg holds the cap, as in a collar, and -1 if they have sold it, as in a
+    capped coupon.
+    """
     strikes = {field: row.interest_rate(field, currency) for field in fields}
     if strikes.get("cap", np.inf) < strikes.get("floor", -np.inf):
         raise row.refusal("cap", "It lies under the floor. Exchange the two.")
