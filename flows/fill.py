@@ -79,10 +79,16 @@ class DailyDeployment:
         exposure = ExposureOutput(folder / EXPOSURE_FOLDER)
         return exposure.origin is not None and not exposure.is_stale and not exposure.is_unfinished
 
-    def run(self, day: date) -> State:
-        """Have a worker run the deployment for a day, and return the state in which the run ends."""
+    def run(self, day: date, overwrite: bool = False) -> State:
+        """Have a worker run the deployment for a day, and return the state in which the run ends.
+
+        With `overwrite`, a cube that was made from data that have since changed is replaced.
+        """
+        parameters: dict[str, Any] = {"as_of": str(day)}
+        if overwrite:
+            parameters["overwrite"] = True
         with get_client(sync_client=True) as client:
-            flow_run = client.create_flow_run_from_deployment(self._deployment.id, parameters={"as_of": str(day)})
+            flow_run = client.create_flow_run_from_deployment(self._deployment.id, parameters=parameters)
             while not (flow_run.state and flow_run.state.is_final()):
                 time.sleep(_SECONDS_BETWEEN_POLLS)
                 flow_run = client.read_flow_run(flow_run.id)

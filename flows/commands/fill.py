@@ -14,10 +14,17 @@ FirstDay = Annotated[
 LastDay = Annotated[str | None, typer.Option(metavar="DATE", help="The last day to look at; by default yesterday.")]
 DeploymentName = Annotated[str, typer.Option(metavar="FLOW/NAME", help="The scheduled deployment.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="List the missed days, and run nothing.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace the cube of an incomplete day if its data have changed since.")
+]
 
 
 def fill(
-    first: FirstDay, until: LastDay = None, deployment: DeploymentName = "ratecube/end-of-day", dry_run: DryRun = False
+    first: FirstDay,
+    until: LastDay = None,
+    deployment: DeploymentName = "ratecube/end-of-day",
+    dry_run: DryRun = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Run the evening deployment for the days that it missed.
 
@@ -48,7 +55,7 @@ def fill(
                 print(day)
                 continue
             print(day, end=" ", flush=True)
-            state = daily.run(day)
+            state = daily.run(day, overwrite)
             print("is filled." if state.is_completed() else f"ended as {state.name}. {state.message or ''}")
             if not state.is_completed():
                 failed_days.append(day)

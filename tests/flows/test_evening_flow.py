@@ -8,13 +8,14 @@ from unittest import mock
 from zoneinfo import ZoneInfo
 
 import pytest
+from prefect.client.schemas.schedules import CronSchedule
 
 from flows import scenarios as evening
 from flows import waiting
 from flows.request import ExposureRequest
 from irmodels.errors import BadInput
 from tasks.run_file.loading import load_run_file
-from tests.support import RATECUBE, Finished, made_up_history, run_directly, small_run, write_run_file
+from tests.support import RATECUBE, Finished, command, made_up_history, run_directly, small_run, write_run_file
 from tests.system.services import environment
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -148,3 +149,17 @@ def test_a_home_that_cannot_be_written_costs_only_the_runs_history(tmp_path):
 def test_a_command_for_the_server_says_when_there_is_none(tmp_path, arguments):
     ended = subprocess.run([RATECUBE, *arguments], env=environment(tmp_path), capture_output=True, text=True)
     assert ended.returncode == 2 and "Set PREFECT_API_URL" in ended.stderr, ended.stderr
+
+
+@pytest.mark.parametrize(("options", "expected"), [([], {}), (["--overwrite"], {"overwrite": True})])
+def test_fill_overwrites_only_if_asked_and_leaves_complete_days_alone(tmp_path, options, expected):
+    (tmp_path / "2024-12-02").mkdir()
+    (tmp_path / "2024-12-02/summary.json").write_text("{}")
+    with mock.patch("flows.launch.using_server"), mock.patch("flows.fill.get_client") as get_client:
+        client = get_client().__enter__()
+        deployment = client.read_deployment_by_name()
+        deployment.parameters = {"out": f"{tmp_path}/{{as_of}}", "market_timezone": "America/New_York"}
+        deployment.schedules = [mock.Mock(schedule=CronSchedule(cron="30 18 * * 1-5", timezone="America/New_York"))]
+        assert command("fill", "2024-12-01", "--until", "2024-12-03", *options).status == 0
+    [call] = client.create_flow_run_from_deployment.call_args_list
+    assert call.kwargs["parameters"] == {"as_of": "2024-12-03", **expected}
