@@ -6,7 +6,7 @@ shortest rate and moves the others along. A work unit is a range of paths that a
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -159,6 +159,8 @@ def floor_of(settings: AdjustSettings, currency: Currency) -> Floor | None:
     lower_bound = model.lowest_rate()
     if lower_bound is not None:
         return Floor(setting, lower_bound, currency, method)
+    if currency.shock and currency.unshocked:
+        return _following_shock(_floor_from_market(setting, currency.unshocked, method), currency)
     return _floor_from_market(setting, currency, method)
 
 
@@ -185,6 +187,14 @@ def _floor_from_market(setting: object, currency: Currency, method: FloorMethod)
 
     level = lowest if lowest < 0 else _ONE_BASIS_POINT
     return Floor(setting, level, currency, method)
+
+
+def _following_shock(unshocked_floor: Floor, currency: Currency) -> Floor:
+    """Lower a floor as far as the currency's shock lowers any forward rate, so that it does not undo the shock."""
+    assert currency.shock is not None
+    tenors = currency.market.tenors
+    lowest_move = lowest_floored_rate(unshocked_floor.method, currency.shock.at(tenors)[None, :, None], tenors)
+    return replace(unshocked_floor, level=unshocked_floor.level + min(lowest_move, 0), currency=currency)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,11 @@ import numpy as np
 
 from irmodels.arrays import nearest
 from irmodels.curves.secondary import Secondary
+from irmodels.curves.shock import Shock
 from irmodels.economy import NO_FORWARD_MEASURE, NO_QUANTO, Economy, ExchangeRate
 from irmodels.errors import BadInput
 from irmodels.model import Model
+from irmodels.shocked_model import shocked_model
 from irmodels.stats.correlation import KEY_TENOR, ShockSeries
 from tasks.calibrate import fx
 from tasks.calibrate.correlation import Correlation, correlate
@@ -33,6 +35,8 @@ from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.runner import Steps, naming_currency
 from tasks.settings.fx import FxParameters
+from tasks.shock import SHOCK_ADVICE, shock_exhibit, shocked_data, shocked_market, shocks_of
+from tasks.tenor_spacing import check_tenor_spacing
 
 # Raise this when the findings of these steps change but their numbers do not. They run again, and the cube is kept.
 _FINDINGS_VERSION = 3
@@ -40,13 +44,18 @@ _FINDINGS_VERSION = 3
 
 @dataclass(frozen=True)
 class Currency:
-    """One calibrated currency. `spec` is its model's block of the run file. `fingerprint` covers its calibration."""
+    """One calibrated currency. `spec` is its model's block of the run file. `fingerprint` covers its calibration.
+
+    With a `shock`, `market` and `model` have the shocked curve, and `unshocked` is the currency as it was calibrated.
+    """
 
     spec: ModelSpec
     market: Market
     pca: PcaResult
     calibration: Calibration
     fingerprint: str
+    shock: Shock | None = None
+    unshocked: "Currency | None" = None
 
     @property
     def name(self) -> str:
@@ -57,8 +66,16 @@ class Currency:
         """The calibrated or given parameters, as an instance of the model's parameter class."""
         return typed_parameters(self.spec, self.calibration)
 
+    @property
+    def has_model_as_built(self) -> bool:
+        """Whether `model` is the spec's own. One that cannot start on the market's curve has its shock added after."""
+        return self.shock is None or self.spec.starts_on_market
+
     @cached_property
     def model(self) -> Model:
+        if not self.has_model_as_built:
+            assert self.unshocked is not None and self.shock is not None
+            return shocked_model(self.unshocked.model, self.shock)
         with naming_currency(self.name):
             return self.spec.build(self.parameters, self.market)
 
@@ -124,6 +141,7 @@ class Plan:
         for currency in self.currencies:
             findings += [currency.pca.findings, currency.calibration.findings]
         findings.append(self.joint.findings)
+        findings += [_findings_on_start(self.run, currency) for currency in self.currencies]
 
         specs = {currency.name: currency.spec for currency in self.currencies}
         findings.append(Findings(warnings=default_model_note(specs)))
@@ -139,6 +157,19 @@ def _calendar_warnings(run: RunFile) -> list[str]:
         if settings.fx and settings.fx.calendar:
             warnings += [f"{name}: fx: {warning}" for warning in settings.fx.calendar.warnings]
     return warnings
+
+
+def _findings_on_start(run: RunFile, currency: Currency) -> Findings:
+    """Show any shock to the curve that the paths start on, and for an insurer's run check that the tenors catch it."""
+    findings = []
+    tenors = currency.market.tenors
+    if currency.shock and currency.unshocked:
+        exhibit = shock_exhibit(currency.name, currency.shock, tenors, currency.unshocked.model.initial_rates(tenors))
+        findings.append(Findings(exhibits=[exhibit]))
+    must_reprice_curve = run.simulation.martingale_correction or run.currencies[currency.name].extrapolation
+    if run.measure == "risk neutral" and must_reprice_curve:
+        findings.append(check_tenor_spacing(currency.model, currency.market))
+    return Findings.join(findings)
 
 
 def ingest_all(run: RunFile, steps: Steps) -> Ingested:
@@ -167,8 +198,34 @@ def calibrate_all(run: RunFile, data: Ingested, steps: Steps) -> Plan:
     plan_fingerprint = _plan_fingerprint(run, data, currencies)
     cache_key = fingerprint("calibrate", plan_fingerprint, run.simulation.grid, _FINDINGS_VERSION)
     joint, _ = steps.recall_or_make(cache_key, JointCalibration, partial(_calibrate_jointly, run, data, currencies))
+    plan = _with_shocks(Plan(run, data, currencies, joint, plan_fingerprint))
     steps.finish("calibrate")
-    return Plan(run, data, currencies, joint, plan_fingerprint)
+    return plan
+
+
+def _with_shocks(plan: Plan) -> Plan:
+    """Return the calibrated plan with today's curves moved by the run file's shocks."""
+    shocks = shocks_of(plan.run)
+    if not shocks:
+        return plan
+    currencies = [
+        _shocked_currency(plan.run, currency, shocks[currency.name]) if currency.name in shocks else currency
+        for currency in plan.currencies
+    ]
+    shocked_fingerprint = fingerprint("calibrate", plan.fingerprint, shocks)
+    return Plan(plan.run, shocked_data(plan.data, shocks), currencies, plan.joint, shocked_fingerprint)
+
+
+def _shocked_currency(run: RunFile, currency: Currency, shock: Shock) -> Currency:
+    """Return the currency with its curve moved, or refuse a curve that its model cannot start from."""
+    shocked = replace(currency, market=shocked_market(currency.market, shock), shock=shock, unshocked=currency)
+    try:
+        model = shocked.model  # outside the block below, since its refusals name the currency already
+        with naming_currency(currency.name):
+            model.marginals(run.simulation.grid[:1], currency.market.tenors)
+    except BadInput as refusal:
+        raise BadInput(f"{refusal} {SHOCK_ADVICE}") from None
+    return shocked
 
 
 def _calibrate_currency(name: str, run: RunFile, ingested: Ingested, pca: PcaResult, steps: Steps) -> Currency:

@@ -32,6 +32,8 @@ def check(run_file: options.RunFile, as_of: options.AsOf = None, overrides: opti
 
 def _print_currencies(plan: "Plan", schema: "CubeSchema") -> None:
     """Print what was read for each currency, and its model and floor."""
+    from tasks.shock import shock_text
+
     data_exhibits = plan.data.findings.exhibits  # they start with one for each currency, whose first table has facts
     for currency, exhibit, floor in zip(plan.currencies, data_exhibits, schema.floors, strict=False):
         print(f"\n{currency.name}")
@@ -41,6 +43,8 @@ def _print_currencies(plan: "Plan", schema: "CubeSchema") -> None:
 
         origin = "calibrated" if currency.spec.parameters is None else "parameters given"
         _print_fact("Model", f"{currency.spec.name}, {origin}")
+        if currency.shock:
+            _print_fact("Shock", shock_text(currency.shock, plan.data.tenors))
         _print_fact("Forward floor", f"{floor.level:.4%}" if floor else "none")
 
 

@@ -121,7 +121,8 @@ def _currency_probes(plan: Plan, index: int, dates: Indices, is_floored: bool) -
         rate_probes.append(_martingale_probe(plan, index, dates))
         if not is_floored:  # spread curves follow the floored rates, which do not reprice
             rate_probes += _spread_curve_probes(plan, index, dates)
-    rate_probes += currency.spec.probes(currency.model, currency.market, index)
+    if currency.has_model_as_built:
+        rate_probes += currency.spec.probes(currency.model, currency.market, index)
     probes = [under_run_measure(probe, economy, index) for probe in rate_probes]
 
     if index in economy.fx:

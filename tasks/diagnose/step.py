@@ -107,8 +107,9 @@ class Diagnostics:
                 negative_rates.describe(stats),
                 smoothness.compare_with_history(stats, self.survey.currencies[index].kink_gauge),
                 extremes.check_extremes(stats),
-                currency.spec.appraise(currency.model, currency.market, stats.outcome),
             ]
+            if currency.has_model_as_built:
+                findings.append(currency.spec.appraise(currency.model, currency.market, stats.outcome))
             adjustments[currency.name] = adjustment.summarise(stats)
 
         findings += [

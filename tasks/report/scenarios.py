@@ -12,6 +12,7 @@ from tasks.findings import Check, Findings, verdict
 from tasks.plan import Plan
 from tasks.publish import resolved_run_file
 from tasks.report.page import Page, provenance_of, render
+from tasks.shock import shock_text
 
 
 def scenario_report(plan: Plan, findings: Findings) -> str:
@@ -40,6 +41,10 @@ def _facts(plan: Plan) -> dict[str, str]:
         "Times": f"{len(simulation.grid):,}, up to {period_label(simulation.grid[-1])}",
         "Tenors": f"{len(tenors)}, " + " to ".join(map(tenor_label, end_tenors)),
     }
+
+    for currency in plan.currencies:
+        if currency.shock:
+            facts[f"{currency.name} shock"] = shock_text(currency.shock, tenors)
 
     histories = [currency.market.history for currency in plan.currencies if currency.market.history]
     if histories:

@@ -13,6 +13,7 @@ from tasks.settings.calendar import CalendarSettings
 from tasks.settings.criteria import Criteria, Criterion
 from tasks.settings.extrapolation import AnyExtrapolation
 from tasks.settings.fx import FxSettings
+from tasks.settings.shock import ShockSettings
 from tasks.settings.simulation import SimulationSettings
 from tasks.settings.sources import AnyCurve, AnyHistory, Date, SecondarySettings
 from tasks.settings.stress import StressSettings
@@ -73,6 +74,7 @@ class CurrencySettings(Settings):
     adjust: AdjustSettings = Field(default_factory=AdjustSettings)
     fx: FxSettings | None = None
     secondary: dict[str, SecondarySettings] = {}  # further curves, such as an index's, by name
+    shock: ShockSettings | None = None
 
     @model_validator(mode="after")
     def _has_rates_to_start_from(self) -> Self:

@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from ruamel.yaml import YAML
 
 from irmodels.errors import BadInput
-from tests.plans import plan_of
+from tests.plans import check_of, plan_of
 from tests.support import ROOT
 
 WORKBOOK = "data/eiopa/EIOPA_RFR_20221231_Term_Structures.xlsx"
@@ -72,3 +73,22 @@ def test_the_workbook_alone_gives_its_published_curves(shared, tmp_path, sheet, 
     plan = plan_of(tmp_path, settings_for({"path": str(shared / WORKBOOK), "sheet": sheet, "column": column}))
     published = pd.read_excel(shared / WORKBOOK, sheet, header=1, index_col=1, engine="calamine")[column][YEARS]
     assert np.abs(annual_rates(plan) - published).max() < 1e-4
+
+
+def test_ten_tenors_are_too_few_for_the_euro_curve_and_the_recipes_are_enough(tmp_path):
+    swaps = {"path": str(ROOT / "examples/insurance/eur_swaps.csv"), "kind": "par", "compounding": "annual"}
+    euro = {"method": "smith_wilson", "ufr": 0.0345, "last_liquid_point": "20Y"}
+
+    plan = plan_of(tmp_path, settings_for(swaps, euro, times=[0.001], step=None))
+    curve = plan.currencies[0].market.curve
+    years = np.arange(1, 30)
+    read_off = np.exp(-years * np.interp(years, plan.data.tenors, curve.zero(plan.data.tenors)))
+    check = check_of(plan, "tenor_spacing")
+    assert (check.status, check.value) == (
+        "warn",
+        pytest.approx(np.abs(read_off / curve.discount(years) - 1).max(), 1e-3),
+    )
+
+    recipe = re.search(r"```yaml\n(.*?)```", (ROOT / "docs/insurance.md").read_text("utf-8"), re.DOTALL)[1]
+    simulation = YAML(typ="safe").load(recipe)["simulation"]
+    assert check_of(plan_of(tmp_path, settings_for(swaps, euro, **simulation)), "tenor_spacing").status == "pass"
