@@ -8,6 +8,7 @@ from tasks.models.lmm.spec import LmmSpec
 from tasks.plan import ingest_all
 from tasks.run_file.schema import RunFile
 from tasks.runtime.runner import Runner, Steps, naming_currency
+from tasks.shock import shocked_market, shocks_of
 
 
 def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, FixingDistribution], list[str]]:
@@ -29,12 +30,15 @@ def forward_quantiles(run: RunFile, fast: bool) -> tuple[dict[str, FixingDistrib
     if left_out:
         warnings.append(f"Left out, having no market model: {left_out}.")
 
+    shocks = shocks_of(run)
     distributions = {}
     for name, spec in market_models.items():
         market = ingested.markets[name]
         with naming_currency(name):
             calibration = calibrate(spec, market)
             fitted_parameters = typed_parameters(spec, calibration)
+            if name in shocks:
+                market = shocked_market(market, shocks[name])
             model = spec.build(fitted_parameters, market)
             # The test of whether rates run away works out their distribution. It follows `last` rates, of which
             # only the first `realised` reach their fixings.

@@ -14,7 +14,7 @@ from irmodels.periods import tenor_label
 from tasks.exhibits import key_columns
 from tasks.findings import INK, Chart, Exhibit, Line
 from tasks.ingest.step import Ingested, SecondaryCurve
-from tasks.market import Market
+from tasks.market import IndexCurve, Market
 from tasks.run_file.schema import RunFile
 
 SHOCK_ADVICE = (
@@ -31,10 +31,7 @@ def shocks_of(run: RunFile) -> dict[str, Shock]:
 
 def shocked_market(market: Market, shock: Shock) -> Market:
     """Return the market with its curve and its secondary curves moved alike. Its history stays."""
-    secondary = {
-        name: SecondaryCurve(market.currency, index.mode, shock.applied_to(index.curve), index.fingerprint)
-        for name, index in market.secondary.items()
-    }
+    secondary = {name: _shocked_secondary(index, shock) for name, index in market.secondary.items()}
     return replace(market, curve=shock.applied_to(market.curve) if market.curve else None, secondary=secondary)
 
 
@@ -47,8 +44,13 @@ def shocked_data(ingested: Ingested, shocks: Mapping[str, Shock]) -> Ingested:
     secondary = dict(ingested.secondary)
     for name, index in ingested.secondary.items():
         if index.currency in shocks:
-            secondary[name] = replace(index, curve=shocks[index.currency].applied_to(index.curve))
+            secondary[name] = _shocked_secondary(index, shocks[index.currency])
     return replace(ingested, markets=markets, secondary=secondary)
+
+
+def _shocked_secondary(index: IndexCurve, shock: Shock) -> SecondaryCurve:
+    assert isinstance(index, SecondaryCurve)
+    return replace(index, curve=shock.applied_to(index.curve))
 
 
 def shock_text(shock: Shock, tenors: Array) -> str:

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ratecube
 from flows.request import StressRequest
 from irmodels.errors import BadInput
 from tasks.adjust import floors_of
 from tasks.interactive.settings import run_file_of
+from tasks.quantiles import forward_quantiles
 from tests.plans import on_history, plan_of
 from tests.support import ROOT, command, made_up_history, run_directly, small_run
 
@@ -156,6 +158,49 @@ def test_stress_scenarios_start_from_the_shocked_curve(tmp_path):
     settings["currencies"]["USD"]["shock"] = SHOCK
     shocked = run_directly(tmp_path, settings, request=StressRequest).cube.zero_rate
     assert (shocked - base).isel(currency=0, time=0, path=0).values == pytest.approx(move(base.tenor.values), abs=1e-8)
+
+
+def test_swap_curves_are_built_before_the_shock_and_keep_their_actual_days():
+    def swaps(index, level):
+        return {"kind": "swap", "index": index, "rates": {"1Y": level, "5Y": level + 0.004, "30Y": level + 0.01}}
+
+    euro = {"curve": swaps("ESTR", 0.02), "secondary": {"EURIBOR-6M": {"curve": swaps("EURIBOR-6M", 0.025)}}}
+    fits = [ratecube.calibrate({"EUR": keys}, HULL_WHITE, as_of="2026-12-18") for keys in (euro, euro | {"shock": SHOCK})]
+    base, shocked = (ratecube.simulate(fit, paths=128, horizon="1Y") for fit in fits)
+    for variable in ("zero_rate", "secondary_rate"):
+        difference = (shocked[variable] - base[variable]).isel(time=0, path=0).values
+        assert difference.ravel() == pytest.approx(move(base.tenor.values), abs=1e-8)
+    actual_days = json.loads(shocked.attrs["market_today"])["actual_days"]
+    assert actual_days == {"curves": ["EUR"], "secondary": ["EURIBOR-6M"]}
+
+
+def test_lowest_rate_holds_after_a_shock_and_refuses_one_through_it(tmp_path):
+    settings = on_history(tmp_path, {"name": "adaptive", "lowest_rate": 0}) | {"backtest": False}
+    lowest_today = float(plan_of(tmp_path, settings).currencies[0].market.curve.rates.min())
+
+    settings["currencies"]["USD"]["shock"] = {"parallel": 0.0005 - lowest_today}
+    assert 0 <= run_directly(tmp_path, settings).cube.zero_rate.isel(time=slice(1, None)).min() < 0.001
+    settings["currencies"]["USD"]["shock"] = {"parallel": -0.0005 - lowest_today}
+    with pytest.raises(BadInput, match=r"^USD: .*under lowest_rate.*after its shock"):
+        plan_of(tmp_path, settings)
+
+
+def test_the_martingale_correction_takes_a_shocked_square_root_model(tmp_path):
+    settings = priced(USD={"model": CIR, "shock": {"parallel": 0.01}})
+    settings["simulation"]["martingale_correction"] = True
+    shocked = run_directly(tmp_path, settings)
+    unshocked_model = plan_of(tmp_path, priced(USD={"model": CIR})).currencies[0].model
+    price = np.exp(unshocked_model.log_discount(np.array([4.0])) - 0.01 * 4)
+    assert shocked.cube.deflator.isel(time=-1).mean().values == pytest.approx(price[0], rel=1e-8)
+    assert not shocked.failures
+
+
+def test_the_market_models_quantiles_start_from_the_shocked_curve():
+    def quantiles(**keys):
+        distributions, _ = forward_quantiles(run_file_of(priced(USD={"model": LMM, **keys})), fast=True)
+        return distributions["USD"].quantile(0.95)
+
+    assert quantiles(curve={"flat": 0.03}, shock={"parallel": 0.01}) == pytest.approx(quantiles(curve={"flat": 0.04}))
 
 
 @pytest.mark.system
