@@ -8,6 +8,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.periods import tenor_label
 from irmodels.stats.correlation import ShockSeries, cross_correlation, to_correlation
+from tasks.diagnose.long_changes import LongChanges
 from tasks.diagnose.survey import slope_tenors
 from tasks.diagnose.tally import MoveMoments
 from tasks.findings import Check, Exhibit, Findings, Table, grade
@@ -19,30 +20,46 @@ _WIDEST_ACCEPTED_GAP = 0.15  # between a simulated correlation and history's
 
 
 class _CurrencyPair(NamedTuple):
-    """The simulated and historical correlation of the changes in two currencies' long rates."""
+    """The simulated and historical correlation of the changes in two currencies' long rates.
+
+    `historical` is that of weekly or monthly changes. `long_changes` is there if the cube's steps are longer.
+    """
 
     name: str
     simulated: float
     historical: float
+    long_changes: LongChanges | None
+
+    @property
+    def over_step(self) -> float:
+        """History's correlation over periods like the cube's steps."""
+        return float(to_correlation(self.long_changes.covariance)[0, 1]) if self.long_changes else self.historical
 
     @property
     def gap(self) -> float:
-        return float(abs(self.simulated - self.historical))
+        """How far the simulated correlation lies outside history's two."""
+        return float(abs(self.simulated - np.clip(self.simulated, *sorted([self.historical, self.over_step]))))
+
+    @property
+    def history_text(self) -> str:
+        if self.long_changes is None:
+            return f"{self.historical:.2f}"
+        return f"{self.historical:.2f} ({self.over_step:.2f} over {self.long_changes.days} days)"
 
 
-def compare_with_history(plan: Plan, long_rate_moves: MoveMoments) -> Findings:
-    """Return the check and its exhibit, from the simulated moves of one long rate in each currency."""
+def compare_with_history(plan: Plan, long_rate_moves: MoveMoments, step_years: float) -> Findings:
+    """Return the check and its exhibit, from the simulated moves of one long rate in each currency over such steps."""
     if len(plan.currencies) == 1:
         return Findings()
 
     _, long_tenor = slope_tenors(plan.data.tenors)  # 10Y, or the longest if the cube does not span 2Y to 10Y
     simulated = to_correlation(long_rate_moves.covariance(plan.run.simulation.paths))
-    pairs = _comparable_pairs(plan, long_tenor, simulated)
+    pairs = _comparable_pairs(plan, long_tenor, simulated, step_years)
     if not pairs:
         reason = "No two currencies have enough history in common, and take their correlation from it."
         return Findings(checks=[Check.not_made(_CHECK_NAME, None, reason)])
 
-    worst = max(pairs, key=lambda pair: pair.gap)
+    worst = max(pairs, key=lambda pair: (pair.gap, abs(pair.simulated - pair.historical)))
     check = Check(
         name=_CHECK_NAME,
         currency=None,
@@ -51,10 +68,10 @@ def compare_with_history(plan: Plan, long_rate_moves: MoveMoments) -> Findings:
         limit=_WIDEST_ACCEPTED_GAP,
         detail=(
             f"Changes of the {tenor_label(long_tenor)} rate in {worst.name} have correlation {worst.simulated:.2f}, "
-            f"against {worst.historical:.2f} in history: the widest gap."
+            f"against {worst.history_text} in history: the widest gap."
         ),
     )
-    rows = [[pair.name, f"{pair.simulated:.2f}", f"{pair.historical:.2f}"] for pair in pairs]
+    rows = [[pair.name, f"{pair.simulated:.2f}", pair.history_text] for pair in pairs]
     exhibit = Exhibit(
         section="realism",
         title="Between currencies",
@@ -64,7 +81,7 @@ def compare_with_history(plan: Plan, long_rate_moves: MoveMoments) -> Findings:
     return Findings(checks=[check], exhibits=[exhibit])
 
 
-def _comparable_pairs(plan: Plan, tenor: float, simulated: Array) -> list[_CurrencyPair]:
+def _comparable_pairs(plan: Plan, tenor: float, simulated: Array, step_years: float) -> list[_CurrencyPair]:
     """Return the pairs that have enough history in common, and whose correlation the run file does not override.
 
     `simulated` is the correlation [currency, currency] of the simulated changes at this tenor.
@@ -85,8 +102,15 @@ def _comparable_pairs(plan: Plan, tenor: float, simulated: Array) -> list[_Curre
         names = [plan.currencies[first].name, plan.currencies[second].name]
         historical, change_count = cross_correlation(past_rates[first], past_rates[second])
         if change_count >= FEWEST_CHANGES and set(names) not in overridden:
-            pairs.append(_CurrencyPair(" and ".join(names), simulated[first, second], historical.item()))
+            long_changes = _long_changes_of(past_rates[first], past_rates[second], step_years)
+            pairs.append(_CurrencyPair(" and ".join(names), simulated[first, second], historical.item(), long_changes))
     return pairs
+
+
+def _long_changes_of(first: ShockSeries, second: ShockSeries, step_years: float) -> LongChanges | None:
+    """Return two rates' changes over periods like the cube's steps, between the dates that both have."""
+    dates, first_rows, second_rows = np.intersect1d(first.dates, second.dates, return_indices=True)
+    return LongChanges.of(dates, np.hstack([first.levels[first_rows], second.levels[second_rows]]), step_years)
 
 
 def _currency_of(shock_name: str) -> str:

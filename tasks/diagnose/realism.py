@@ -14,6 +14,7 @@ from irmodels.curves.history import History, complete_rows
 from irmodels.periods import period_label, tenor_label
 from irmodels.stats.correlation import to_correlation
 from tasks.diagnose.currency_statistics import CurrencyStatistics
+from tasks.diagnose.long_changes import LongChanges, nearest_in_range
 from tasks.diagnose.survey import slope_tenors
 from tasks.exhibits import percent
 from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Unit, grade
@@ -44,8 +45,11 @@ _CHARTED_CORRELATION_TENOR = 10
 _NEGLIGIBLE_RATE = 1e-6  # a hundredth of a basis point, which keeps a ratio finite where a rate never moves
 
 
-def compare_with_history(stats: CurrencyStatistics) -> Findings:
-    """Compare a currency's volatility and correlation with its history's, and in a forecast its curves' shape too."""
+def compare_with_history(stats: CurrencyStatistics, step_years: float) -> Findings:
+    """Compare a currency's volatility and correlation with its history's, and in a forecast its curves' shape too.
+
+    `step_years` is the mean length of the steps over which the simulated moves were measured.
+    """
     is_forecast = stats.is_forecast
     shape_names = _SHAPE_CHECK_NAMES if is_forecast else ()
     all_names = ("volatility", "correlation", *shape_names)
@@ -58,14 +62,15 @@ def compare_with_history(stats: CurrencyStatistics) -> Findings:
 
     columns = np.searchsorted(stats.tenors, history.tenors)
     covariance = stats.tally.moves.covariance(stats.path_count)[np.ix_(columns, columns)]
-    volatility_check, volatility_chart = _compare_volatility(stats, history, covariance)
+    long_changes = LongChanges.of(history.dates, history.rates, step_years)
+    volatility_check, volatility_chart = _compare_volatility(stats, history, covariance, long_changes)
     checks = [volatility_check]
     charts = [volatility_chart]
 
     if len(history.tenors) == 1:
         checks += _not_made(stats, ("correlation", *shape_names), "It needs two tenors that the history covers.")
     else:
-        correlation_check, correlation_chart = _compare_correlation(stats, history, covariance)
+        correlation_check, correlation_chart = _compare_correlation(stats, history, covariance, long_changes)
         checks.append(correlation_check)
         charts.append(correlation_chart)
         if is_forecast:
@@ -105,7 +110,9 @@ def _chart_by_tenor(title: str, tenors: Array, simulated: Array, historical: Arr
     return Chart(title=title, x_label="tenor", x_axis="tenor", unit=unit, lines=lines)
 
 
-def _compare_volatility(stats: CurrencyStatistics, history: History, covariance: Array) -> tuple[Check, Chart]:
+def _compare_volatility(
+    stats: CurrencyStatistics, history: History, covariance: Array, long_changes: LongChanges | None
+) -> tuple[Check, Chart]:
     """Check the factor, at least 1, between simulated and historical volatility at the worst tenor.
 
     `covariance` is the annual covariance of the simulated moves, at the history's tenors.
@@ -113,10 +120,12 @@ def _compare_volatility(stats: CurrencyStatistics, history: History, covariance:
     spec = stats.currency.spec
     simulated = np.sqrt(np.maximum(np.diag(covariance), 0))
     historical = history.volatility()
-    expected = historical
-    if spec.starts_from_todays_volatility:  # anything from the recent figure to the window's will do
-        recent = _recent_volatility(history)
-        expected = np.clip(simulated, np.fmin(historical, recent), np.fmax(historical, recent))
+    past_figures = {"": historical}
+    if spec.starts_from_todays_volatility:
+        past_figures = {" over the window": historical, " of late": _recent_volatility(history)}
+    if long_changes:
+        past_figures[f" in changes over {long_changes.days} days"] = np.sqrt(np.diag(long_changes.covariance))
+    expected = nearest_in_range(simulated, list(past_figures.values()))
 
     ratios = (simulated + _NEGLIGIBLE_RATE) / (expected + _NEGLIGIBLE_RATE)
     factors = np.exp(np.abs(np.log(ratios)))
@@ -124,13 +133,11 @@ def _compare_volatility(stats: CurrencyStatistics, history: History, covariance:
     best_to_worst = np.lexsort([np.abs(simulated - historical), np.nan_to_num(factors, nan=np.inf)])
     worst = int(best_to_worst[-1])
 
+    past_text = ", and ".join(f"{figures[worst] * 1e4:.0f} bp{measure}" for measure, figures in past_figures.items())
     detail = (
         f"Volatility is furthest from history's at {tenor_label(history.tenors[worst])}: {simulated[worst] * 1e4:.0f} "
-        f"bp a year against {historical[worst] * 1e4:.0f} bp"
+        f"bp a year against {past_text}."
     )
-    if spec.starts_from_todays_volatility:
-        detail += f" over the window, and {recent[worst] * 1e4:.0f} bp of late"
-    detail += "."
     if factors[worst] > _LIMITS["volatility"].warn_above and spec.imitates_history:
         detail += (
             " The model's follows the level of rates, while history's is an average over the window. A window more "
@@ -148,17 +155,23 @@ def _recent_volatility(history: History) -> Array:
         return np.sqrt(np.nansum(changes**2, axis=0) / np.isfinite(changes).sum(axis=0))
 
 
-def _compare_correlation(stats: CurrencyStatistics, history: History, covariance: Array) -> tuple[Check, Chart]:
+def _compare_correlation(
+    stats: CurrencyStatistics, history: History, covariance: Array, long_changes: LongChanges | None
+) -> tuple[Check, Chart]:
     """Check the widest gap between the simulated and historical correlation of two tenors' changes."""
     tenors = history.tenors
     simulated = to_correlation(covariance)
     historical = to_correlation(history.covariance())
-    gaps = np.abs(simulated - historical)
-    first, second = np.unravel_index(gaps.argmax(), gaps.shape)
+    over_step = to_correlation(long_changes.covariance) if long_changes else historical
+    gaps = np.abs(simulated - nearest_in_range(simulated, [historical, over_step]))
+    # Among equal gaps, the worst pair is the furthest from history's own changes.
+    best_to_worst = np.lexsort([np.abs(simulated - historical).ravel(), gaps.ravel()])
+    first, second = np.unravel_index(best_to_worst[-1], gaps.shape)
     detail = (
         f"Correlation is furthest from history's between {tenor_label(tenors[first])} and "
-        f"{tenor_label(tenors[second])}: {simulated[first, second]:.2f} against {historical[first, second]:.2f}."
+        f"{tenor_label(tenors[second])}: {simulated[first, second]:.2f} against {historical[first, second]:.2f}"
     )
+    detail += f", and {over_step[first, second]:.2f} in changes over {long_changes.days} days." if long_changes else "."
 
     row = nearest(tenors, _CHARTED_CORRELATION_TENOR)
     title = f"Correlation of changes with {tenor_label(tenors[row])}"

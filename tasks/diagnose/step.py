@@ -63,6 +63,7 @@ class Diagnostics:
         self._plan = plan
         self._floors = floors
         self._diagnosed_times = times[dates]
+        self._measured_step = float(np.diff(times)[step_ends - 1].mean())
         self._sample_rates = preview.final[:, dates]
         self._marginals = plan.economy.marginals(times[dates], tenors)
         self._comovement = comovement.comovement_of(plan, step_ends)
@@ -103,7 +104,7 @@ class Diagnostics:
                 integrity.check_rates(stats, scorer),
                 adjustment.check_floor(stats),
                 fans.describe(stats),
-                realism.compare_with_history(stats),
+                realism.compare_with_history(stats, self._measured_step),
                 negative_rates.describe(stats),
                 smoothness.compare_with_history(stats, self.survey.currencies[index].kink_gauge),
                 extremes.check_extremes(stats),
@@ -114,7 +115,7 @@ class Diagnostics:
 
         findings += [
             integrity.check_other_variables(tally.not_finite_counts),
-            cross_currency.compare_with_history(plan, tally.long_rate_moves),
+            cross_currency.compare_with_history(plan, tally.long_rate_moves, self._measured_step),
             self.survey.price_tests.judge(plan, tally.prices, scorer),
         ]
         if self._comovement and tally.move_products:

@@ -165,7 +165,9 @@ def test_swap_curves_are_built_before_the_shock_and_keep_their_actual_days():
         return {"kind": "swap", "index": index, "rates": {"1Y": level, "5Y": level + 0.004, "30Y": level + 0.01}}
 
     euro = {"curve": swaps("ESTR", 0.02), "secondary": {"EURIBOR-6M": {"curve": swaps("EURIBOR-6M", 0.025)}}}
-    fits = [ratecube.calibrate({"EUR": keys}, HULL_WHITE, as_of="2026-12-18") for keys in (euro, euro | {"shock": SHOCK})]
+    fits = [
+        ratecube.calibrate({"EUR": keys}, HULL_WHITE, as_of="2026-12-18") for keys in (euro, euro | {"shock": SHOCK})
+    ]
     base, shocked = (ratecube.simulate(fit, paths=128, horizon="1Y") for fit in fits)
     for variable in ("zero_rate", "secondary_rate"):
         difference = (shocked[variable] - base[variable]).isel(time=0, path=0).values
