@@ -11,7 +11,8 @@ the matrix power R^POWER, scaled back to a diagonal of ones. For two currencies 
 0.3, 0.67 for 0.1, and 0 for 0.
 
 Since the diagonal is 1 at both ends, each new driver has a flat spectrum, and so is a Brownian motion again. That is
-exact once S has forgotten its start at 0. Until then, the driver's variance falls a little short.
+exact once S has forgotten its start at 0. Until then, the driver's variance falls short: see
+docs/models/adaptive.md for how far.
 """
 
 from dataclasses import dataclass
