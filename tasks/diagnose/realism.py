@@ -39,6 +39,7 @@ _SHAPE_CHECK_NAMES = ("slope", "inverted_share")
 _SHORTEST_CHARTED_HORIZON = 1
 _SHORTEST_CHECKED_HORIZON = 5
 
+_TRENDING_DAYS = 95  # over a quarter or less, trends add less to volatility than measuring on fewer changes blurs it
 _RECENT_YEARS = 0.5
 _FEWEST_RECENT_CHANGES = 12
 _CHARTED_CORRELATION_TENOR = 10
@@ -123,7 +124,7 @@ def _compare_volatility(
     past_figures = {"": historical}
     if spec.starts_from_todays_volatility:
         past_figures = {" over the window": historical, " of late": _recent_volatility(history)}
-    if long_changes:
+    if long_changes and long_changes.days > _TRENDING_DAYS:
         past_figures[f" in changes over {long_changes.days} days"] = np.sqrt(np.diag(long_changes.covariance))
     expected = nearest_in_range(simulated, list(past_figures.values()))
 

@@ -24,13 +24,14 @@ def test_long_changes_see_through_daily_noise_and_skip_gaps():
 
 
 @pytest.mark.parametrize(("stay_together", "status"), [(True, "pass"), (False, "warn")])
-def test_tied_currencies_warn_on_yearly_steps_only_if_history_drifted_apart(tmp_path, stay_together, status):
+def test_tied_currencies_warn_on_long_steps_only_if_history_drifted_apart(tmp_path, stay_together, status):
     settings = small_run(tmp_path, ("USD", "EUR"), paths=2048, chunk_paths="auto", horizon="2Y", step="2Y")
     usd = made_up_history(dates=1500, frequency="W-TUE")
     random = np.random.default_rng(1)
     noise = random.normal(size=(len(usd), 1))
     usd.to_csv(tmp_path / "usd.csv")
-    eur = usd + 0.06 * noise if stay_together else 0.4 * usd + 4 + 0.036 * noise.cumsum(axis=0)
+    passing_moves = usd - usd.ewm(halflife=8).mean()
+    eur = usd + 0.06 * noise if stay_together else 0.4 * passing_moves + 4 + 0.036 * noise.cumsum(axis=0)
     eur.to_csv(tmp_path / "eur.csv")
     for currency in settings["currencies"].values():
         currency["model"] = "adaptive"

@@ -162,7 +162,7 @@ def test_stress_scenarios_start_from_the_shocked_curve(tmp_path):
 
 def test_swap_curves_are_built_before_the_shock_and_keep_their_actual_days():
     def swaps(index, level):
-        return {"kind": "swap", "index": index, "rates": {"1Y": level, "5Y": level + 0.004, "30Y": level + 0.01}}
+        return {"kind": "swap", "index": index, "rates": {"1Y": level, "5Y": level + 0.004, "40Y": level + 0.01}}
 
     euro = {"curve": swaps("ESTR", 0.02), "secondary": {"EURIBOR-6M": {"curve": swaps("EURIBOR-6M", 0.025)}}}
     fits = [
