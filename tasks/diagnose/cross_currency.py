@@ -38,7 +38,8 @@ class _CurrencyPair(NamedTuple):
     @property
     def gap(self) -> float:
         """How far the simulated correlation lies outside history's two."""
-        return float(abs(self.simulated - np.clip(self.simulated, *sorted([self.historical, self.over_step]))))
+        lower, upper = sorted([self.historical, self.over_step])
+        return float(max(lower - self.simulated, self.simulated - upper, 0))
 
     @property
     def history_text(self) -> str:

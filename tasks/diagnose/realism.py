@@ -167,7 +167,7 @@ def _compare_correlation(
     gaps = np.abs(simulated - nearest_in_range(simulated, [historical, over_step]))
     # Among equal gaps, the worst pair is the furthest from history's own changes.
     best_to_worst = np.lexsort([np.abs(simulated - historical).ravel(), gaps.ravel()])
-    first, second = np.unravel_index(best_to_worst[-1], gaps.shape)
+    first, second = divmod(int(best_to_worst[-1]), len(tenors))
     detail = (
         f"Correlation is furthest from history's between {tenor_label(tenors[first])} and "
         f"{tenor_label(tenors[second])}: {simulated[first, second]:.2f} against {historical[first, second]:.2f}"
