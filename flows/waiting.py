@@ -62,7 +62,7 @@ def _wait_for(read: Callable[[], object], deadline: datetime) -> None:
                 _announce(f"It waits for its data until {deadline:%Y-%m-%d %H:%M %Z}. {absence}")
             is_waiting = True
         except BadInput:
-            if not is_waiting:  # in a file that was missing, it may be that the rest is still being written
+            if not is_waiting:  # a file that came late may still be half written, so only then try again
                 return
         time.sleep(max(min(pause, _seconds_until(deadline)), 0))
         pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)

@@ -51,7 +51,10 @@ class FloatingRate(NamedTuple):
     setting: RateSetting = "term"
 
     def growth(self, market: CubeMarket, date: int, starts: Array, ends: Array) -> LogPrices:
-        """Return the growth of coupons as it is known at a date. One that is paid in advance shrinks by its rate."""
+        """Return what 1 grows to over each period, as it is known at the cube's date with the index `date`.
+
+        For a coupon that is paid in advance it is the reciprocal, 1 / (1 + accrual x rate).
+        """
         if self.setting == "overnight":
             return market.overnight_growth(self.curve, date, starts, ends)
         growth = market.term_growth(self.curve, date, starts, ends)
@@ -62,6 +65,9 @@ _Table = TypeVar("_Table", Payments, Coupons)
 
 
 def stack(tables: Sequence[_Table], owners: Indices) -> tuple[_Table, Indices]:
-    """Join tables of one kind, each of which has an owner's number, and return the owner of every row too."""
+    """Join tables of one kind end to end, and return the joined table and the owner of each of its rows.
+
+    `owners` has one number for each table, such as that of its trade.
+    """
     joined = type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
     return joined, np.repeat(owners, [len(table[0]) for table in tables])

@@ -66,7 +66,10 @@ class MarginCalls:
 
     @classmethod
     def of(cls, agreement: Agreement, times: Array) -> "MarginCalls":
-        """Place the calls. A balance that is given stays until today's call settles; else today's value always held."""
+        """Find where each date's margin calls fall among the cube's times.
+
+        A balance that is given is held until today's call settles. Without one, calls before today use today's value.
+        """
         call_times = np.maximum(times - agreement.margin_period, 0)
         after = times.searchsorted(call_times - SAME_TIME)
         before = np.maximum(after - 1, 0)

@@ -24,7 +24,11 @@ _SHORT_RATE_TENOR = 1 / 12
 
 
 class _CurveRows(NamedTuple):
-    """The rows of the factors that belong to one curve: `rates` [date, tenor], and the other two [date]."""
+    """The numbers of the rows of the factors that belong to one curve.
+
+    They hold its zero `rates` [date, tenor], the logarithm of its overnight account [date], and the `surprise` [date]
+    in its short rate.
+    """
 
     rates: Indices
     log_account: Indices
@@ -107,7 +111,7 @@ class CubeMarket:
         return LogPrices(rows, weights, self._still_log_bonds(curve, date, maturities) - interpolated)
 
     def discount(self, curve: CurveName, date: Indices | int, payments: Array) -> LogPrices:
-        """Return the value at a date of 1 paid at each time. A payment of the last step has earned interest."""
+        """Return the value at a date of 1 paid at each time. A payment before the date has earned interest since."""
         is_paid = payments < self.times[date] - SAME_TIME
         if not is_paid.any():
             return self.bonds(curve, date, payments)
@@ -168,7 +172,8 @@ class CubeMarket:
         forward = todays_curve.log_discount(maturities) - self._log_discounts_to_dates[curve][date]
         if self._follow_forwards:
             return forward
-        # The curve keeps its shape by tenor, and only what the clock adds to a dated curve goes by date.
+        # The curve keeps its shape by tenor. Only the difference between reading it by date and by time, which a
+        # curve quoted on dates has, stays with the maturity date.
         now = self.times[date]
         by_tenor = todays_curve.zero_curve.log_discount
         return by_tenor(maturities - now) + forward - (by_tenor(maturities) - by_tenor(now))

@@ -19,8 +19,9 @@ _DAYS_EACH_WAY = np.timedelta64(365 * 201, "D")
 class OvernightPeriods(NamedTuple):
     """Periods on an overnight index. Each grows by its known growth, times the account's growth from start to end.
 
-    Starts and ends are the times of the days that are observed, and are 0 where those are past. The known growth holds
-    the past fixings, and what a lookback changes by giving one day's rate the weight of another.
+    The account is money rolled at the overnight rate. Starts and ends are the periods' bounds, moved back by any
+    lookback, in years from today, or 0 if past. The known growth holds the past fixings, and a correction for the
+    lookback, under which a rate accrues over the length of a later day than its own.
     """
 
     starts: Array

@@ -1,6 +1,8 @@
 """Integrals of expected exposure over time, which give EPE, effective EPE, CVA and DVA.
 
 Each is a weighted sum of the means at the `ProfilePoints`, so its standard error allows for how dates move together.
+Those points are the cube's dates, both ends of each step with the step's payments moved across that end, and a few
+early points within the first step.
 
 By the rule `trapezoid`, exposure is linear in time between two dates, but for one jump at the step's payments. In the
 first step it follows the root of time, as exposure does from a known start. By the rule `interval_end`, which is that
@@ -86,7 +88,7 @@ class Quadrature:
         return cls(bounds, earlier, later, shares, points.count)
 
     def weights(self, cumulative: Callable[[Array], Array]) -> Array:
-        """Return each point's weight in an integral, from the total weight of all times up to any time."""
+        """Return each point's weight in the integral of a profile against dF(t), where F is `cumulative`."""
         masses = np.diff(cumulative(self.bounds))
         share = self.shares.mean(axis=1)
         of_earlier = np.bincount(self.earlier, masses * (1 - share), self.point_count)

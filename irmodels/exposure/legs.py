@@ -20,7 +20,7 @@ _NO_STEPS = np.empty(0)
 
 
 class Amortisation(NamedTuple):
-    """A notional's steps. From each of `times` on, the notional is that one of `shares` of the first notional."""
+    """A notional's steps. From `times[i]` on, the notional is `shares[i]` times the first notional."""
 
     times: Array = _NO_STEPS
     shares: Array = _NO_STEPS
@@ -32,7 +32,10 @@ class Amortisation(NamedTuple):
         return cls(schedule.unadjusted[1:-1], 1 - np.arange(1, count) / count)
 
     def outstanding(self, schedule: LegSchedule) -> Array:
-        """Return the share on which each period accrues. A step may be dated before or after rolling."""
+        """Return the share of the first notional on which each period accrues.
+
+        A step may name its period's start either as it is before rolling to a business day, or as it is after.
+        """
         starts = np.maximum(schedule.starts, schedule.unadjusted[:-1])
         return np.append(1.0, self.shares)[self.times.searchsorted(starts + SAME_TIME)]
 
@@ -84,7 +87,8 @@ class FloatingLeg:
     """A leg that pays a floating rate and a spread on each period's notional, which is positive if it is received.
 
     The rate is projected on `curve`. Without an `index`, it is a term rate for each period, in the leg's own day
-    count. `fixing` is the known term rate of the first period that has not ended. A leg on an index has dates.
+    count. `fixing` is the known term rate of the first period that has not ended. A leg on an index needs a
+    schedule with calendar dates.
     """
 
     curve: CurveName
@@ -157,7 +161,7 @@ class FloatingLeg:
         return Interest(self.currency, known, coupons, is_floating, FloatingRate(self.curve, "overnight"))
 
     def _on_index(self) -> Array:
-        """Return the notionals that earn as much on the index's own day count as the leg's do on the leg's."""
+        """Return the notionals, scaled by each period's accrual in the leg's day count over that in the index's."""
         if self.index is None or self.schedule.dates is None:
             return self.notionals
         return self.notionals * self.schedule.accruals / accruals(self.schedule.dates, self.index.day_count)

@@ -5,6 +5,10 @@ curve, the first part is worth the notional at the start. On another curve it is
 to the start and the two curves' ratio at the end. Known payments and both kinds are pooled onto a few maturities. Only
 the coupons that have started are valued one by one.
 
+A column is one value that is wanted on every path: that at one date of what is paid in a span of time. It is a sum of
+terms, each an amount times a formula for a price. A ledger nets the flows that have the same key, such as their dates.
+The few maturities are called nodes, and pooling replaces a flow by amounts at the nodes that are worth the same.
+
 Until its period ends, a coupon that is paid some days later is valued as one paid at the end, discounted over those
 days on today's curve. That errs by the coupon x the lag in years x the forward rate's move since today. Over a whole
 swap, the error is a share of the move in its value: about the rate x the lag, or 0.03% for 4% and three days.
@@ -65,7 +69,7 @@ class Cashflows:
 
 
 def cashflow_terms(holdings: Holdings[Cashflows], market: CubeMarket) -> Callable[[ValuationColumn], list[Terms]]:
-    """Return the function that gives the terms of some cash flows in any column that is not frozen."""
+    """Return the function that gives the terms of some cash flows in a column. It ignores `frozen_at`."""
     currencies = dict.fromkeys(position.currency for position in holdings.positions)
     books = [_CurrencyBook(holdings, currency, market) for currency in currencies]
     return lambda column: [terms for book in books for terms in book.terms(column)]
@@ -133,7 +137,10 @@ class _CurrencyBook:
         return [group for group in terms if len(group.prices.offsets)]
 
     def _as_payments(self, rate: FloatingRate, coupons: Coupons) -> list[Payments]:
-        """Return the parts of coupons that are worth a known payment until that payment's time has come."""
+        """Return the parts of coupons that can be valued as known payments, and so be pooled with those.
+
+        They are minus the notional at the end and, on the discount curve, the notional at the start.
+        """
         if rate.setting == "paid_in_advance":
             return []
         notionals = coupons.notionals * self._lag_discounts(coupons.ends, coupons.payments)
@@ -143,12 +150,14 @@ class _CurrencyBook:
         return [at_end, Payments(coupons.starts, notionals * coupons.known_growths)]
 
     def _lag_discounts(self, ends: Array, payments: Array) -> Array:
+        """Return the discount factor on today's curve from each period's end to its payment."""
         if (payments == ends).all():
             return np.ones(len(ends))
         log_discount = self._market.today.curves[self._discounting].log_discount
         return np.exp(log_discount(payments) - log_discount(ends))
 
     def _one_by_one(self, column: ValuationColumn) -> list[Terms]:
+        """Return the terms of all that is paid in a column's span, without pooling."""
         times = self._payments.keys["time"]
         keys = np.flatnonzero(column.includes(times))
         prices = self._market.payments_in_base(self._currency, column.date, times[keys])
@@ -186,12 +195,14 @@ class _CurrencyBook:
         return SingleTerms(_growth(self._market, rate, ledger, keys, date).times(paid), ledger, keys)
 
     def _pooled_payments(self, date: int) -> PooledTerms:
+        """Pool the payments after a date onto the nodes, with the parts of coupons that count as payments."""
         place = partial(self._place_payments, date)
         amounts, is_used = pool(place(), self._poolable.entries, self._set_count)
         bonds = self._market.interpolated_bonds(self._discounting, date, self._nodes.maturities[is_used[0]])
         return PooledTerms(self._in_base(bonds, date), self._poolable, amounts[:, is_used].copy(), is_used, place)
 
     def _place_payments(self, date: int) -> Placement:
+        """Describe the payments after a date for pooling: their years left, and the corrections to their bonds."""
         now = self._market.times[date]
         times = self._poolable.keys["time"]
         keys = np.flatnonzero(times > now + SAME_TIME)
@@ -217,6 +228,7 @@ class _CurrencyBook:
         return PooledTerms(prices, self._coupons[rate], amounts[:, is_used].copy(), is_used, place, pairs)
 
     def _place_coupons(self, rate: FloatingRate, date: int) -> Placement:
+        """Describe the coupons that start after a date for pooling, by their years to the start and to the end."""
         market = self._market
         now = market.times[date]
         ledger = self._coupons[rate]

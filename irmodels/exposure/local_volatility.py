@@ -117,6 +117,11 @@ class LocalVolatility:
 def _fill_variables(
     before: Array, after: Array, means: Array, per_scale: Array, decay: Array, earlier: Indices, variables: Array
 ) -> None:
+    """Fill `variables` [date, variable, path].
+
+    The level is the standardised value before the move. The past and future sizes are averages, with decaying weights,
+    of the sizes of the path's earlier and later moves.
+    """
     date_count, paths = before.shape
     for date in range(date_count):
         current = variables[date]

@@ -3,6 +3,10 @@
 On the cube's dates the collateral is that of `irmodels.exposure.collateral`. The points on either side of a step's
 payments serve only the integrals over time, and take a shorter way: their move over the margin period is the path's
 own move over the step, scaled by the root of the two lengths' ratio.
+
+A point is one of the `ProfilePoints`, at which exposure is measured. A column is one value that is worked out on every
+path: that at one date of what is paid in a span of time. A date's last call is the margin call one margin period
+before it.
 """
 
 from dataclasses import dataclass
@@ -66,9 +70,10 @@ class MarginedSet:
     """A netting set's agreement, prepared for the columns of a `ColumnTable`.
 
     The matrices make sums of the set's columns [column, path]. `points` makes its values at the `ProfilePoints`,
-    and the next three are those of `MarginColumns`. `moves`
-    [point, column] gives the move of the value that collateral has yet to catch up with. On a date, that is the move
-    since the cube's date before the last call, of which the part before the call has no bearing on exposure.
+    and the next three are those of `MarginColumns`.
+
+    `moves` [point, column] gives the move of the value that collateral has yet to catch up with. For a point on a date,
+    it is measured from the cube's date before the last call, and so includes some of the move before that call.
     """
 
     calls: MarginCalls

@@ -47,15 +47,15 @@ class Nodes(NamedTuple):
         return cls(edges, np.append(0, counts.cumsum()), np.concatenate(stretches), np.concatenate(scales))
 
 
-# Pooling onto one node changes nothing, so single maturities are the case of pairs in which these come second.
+# The `second_nodes` of flows that depend on one maturity only. A lone node always has the weight 1.
 ONE_NODE = Nodes(np.array([0.0, np.inf]), np.array([0, 1]), np.zeros(1), np.ones(1))
 
 
 class Placement(NamedTuple):
-    """Where some of a ledger's keys lie among the nodes.
+    """Some cash flows to be pooled, and the nodes to pool them onto.
 
-    One unit of each key is worth its `scale`, times one smooth function of its `maturity`, times another of its
-    `second_maturity`.
+    `keys` number the flows in their ledger, where flows with the same dates share a key. One unit of each is worth its
+    scale, times one smooth function of its maturity, times another of its second maturity.
     """
 
     keys: Indices
@@ -114,7 +114,10 @@ def _pool(placement: Placement, entries: Entries, pooled: Array, is_used: Mask) 
 
 @kernel
 def unpool(placement: Placement, entries: Entries, node_values: Array, unit_values: Array) -> None:
-    """Add to each placed entry's unit value what it is worth by the values [netting set, second node, node]."""
+    """Interpolate `node_values` [netting set, second node, node] back to the flows, which reverses `pool`.
+
+    What one unit of each placed entry is worth is added to `unit_values` [entry].
+    """
     weights = np.empty(len(placement.nodes.maturities))
     second_weights = np.empty(len(placement.second_nodes.maturities))
     for place, key in enumerate(placement.keys):

@@ -2,6 +2,8 @@
 
 A trade is turned into positions, such as a leg's cash flows. Each class of position makes one valuer for all the
 positions of that class in a book. The pass over the paths knows only the valuers, and so knows no product.
+
+`factors` [row, path] is the market on some paths, as the rates and exchange rates from which prices are worked out.
 """
 
 import math
@@ -120,7 +122,7 @@ def valuers_of(
 def values_today(trades: Sequence[Sequence[Position]], today: TodaysMarket) -> Array:
     """Return each trade's value on today's whole curves, in the base currency."""
     market, factors = CubeMarket.today_alone(today)
-    # A span with an end is valued flow by flow, where all that remains would be pooled.
+    # A finite `paid_by` has each flow valued exactly. An infinite one would pool them onto a few maturities.
     everything = ValuationColumn(date=0, paid_after=0.0, paid_by=np.finfo(float).max)
     values = np.zeros(len(trades))
     for valuer in valuers_of(trades, np.zeros(len(trades), np.intp), market, [everything]):

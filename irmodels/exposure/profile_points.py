@@ -3,6 +3,8 @@
 Exposure jumps at payments, which mostly fall between a cube's dates. So besides its value on each date, a set is valued
 at both ends of each step as if the step's payments fell on the other side of that end. Collateral
 changes the course of exposure within the first step, so a set that has any is also valued at a few early times.
+
+A column is one value that is worked out on every path: that at one date of what is paid in a span of time.
 """
 
 from collections.abc import Sequence
@@ -29,7 +31,7 @@ def early_times(margin_period: float, first_step: float) -> Array:
 
 @dataclass(frozen=True)
 class ProfilePoints:
-    """The order of the points on a cube with so many dates. There are four spans of them."""
+    """Where each of the four kinds of point lies in an array over all points, for a cube of `date_count` dates."""
 
     date_count: int
 

@@ -121,5 +121,6 @@ class _ResettingBook:
         return from_before.times(self._forwards(after, resets).to_power(weight_after))
 
     def _forwards(self, date: Indices, resets: Array) -> LogPrices:
+        """Return the forward price at a date of the notional's currency in the paid one, for each reset."""
         notional_in_base = self._market.payments_in_base(self._notional_currency, date, resets)
         return notional_in_base.over(self._market.payments_in_base(self._currency, date, resets))

@@ -1,4 +1,9 @@
-"""A valuer for positions whose values are sums of terms, each an amount times one of the formulas in `LogPrices`."""
+"""A valuer for positions whose values are sums of terms, each an amount times one of the formulas in `LogPrices`.
+
+A column is one value that is wanted on every path: that at one date of what is paid in a span of time. In a frozen
+column the market is held as it was on an earlier date. A ledger nets the flows that have the same key, such as their
+dates, into one entry for each netting set. The weighted sums serve to split a set's CVA among its trades.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -132,7 +137,7 @@ class TermValuer:
 def _with_freeze(
     prepared: dict[ValuationColumn, list[Terms]], column: ValuationColumn, market: CubeMarket
 ) -> list[Terms]:
-    """Return a column's terms, from those that were prepared for it without its freeze."""
+    """Return a column's prepared terms, with their prices read off the market of `frozen_at` if it has one."""
     column_terms = prepared[column._replace(frozen_at=None)]
     if column.frozen_at is None:
         return column_terms

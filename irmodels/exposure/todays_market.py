@@ -45,7 +45,10 @@ class TodaysCurve:
         return np.exp(self.log_discount(times))
 
     def clock_ratios(self, times: Array) -> Array:
-        """Return the discount factors to the dates of some times, over those that a model reads at the times."""
+        """Return each time's discount factor as read at its calendar date, over that as a model reads it, at the time.
+
+        The ratio is 1 for a curve without a `clock`.
+        """
         return np.exp(self.log_discount(times) - self.zero_curve.log_discount(times))
 
 

@@ -14,7 +14,7 @@ from irmodels.arrays import Array, Dates, Mask
 from irmodels.curves.history import complete_rows, long_gaps, spacing_days
 from irmodels.errors import BadInput
 
-KEY_TENOR = 10.0  # its rate stands for a currency whose model has several drivers
+KEY_TENOR = 10.0  # in years; where a model has several drivers, this tenor's rate represents its currency
 
 _ROUNDING = 1e-10
 _SMALLEST_EIGENVALUE = 1e-6  # of a repaired matrix

@@ -18,7 +18,10 @@ _REQUIRED_LABELS = {"llp", "convergence", "ufr"}
 
 @dataclass(frozen=True)
 class EiopaParameters:
-    """The parameters of one curve, as decimals and years. `row` says which of the curves that were read it is."""
+    """The parameters of one curve, as decimals and years. `row` is its index among the curves that were read.
+
+    `ufr` is the ultimate forward rate, and `alpha` the Smith-Wilson speed at which forward rates approach it.
+    """
 
     row: int
     last_liquid_point: float
@@ -34,7 +37,7 @@ def may_be_eiopas(tenors: Array) -> bool:
 
 
 def read_eiopa_parameters(files: Sequence[File], curves: Array) -> list[EiopaParameters]:
-    """Return the parameters of each of the curves [date, year] that stands in the files under EIOPA's rows.
+    """Return the parameters that the files print above each of the `curves` [date, year], for those that have any.
 
     A curve is recognised by its rates, so it does not matter how its sheet and column were chosen.
     """

@@ -80,6 +80,7 @@ def _fixing_columns(table: DatedTable, file_name: str) -> dict[str, Column]:
 
 
 def _indices_named(labels: Sequence[str]) -> list[str]:
+    """Return the index that a label names exactly, or else all those whose published names occur in the labels."""
     text = " | ".join(map(normalise, labels))
     exact = [index.name for index in map(find_index, labels) if index]
     return exact[:1] or [name for name, pattern in _NAME_PATTERNS.items() if pattern.search(text)]
@@ -109,7 +110,11 @@ def _choose_fixing(name: str, columns: Sequence[Column]) -> Column | None:
 
 
 def _as_decimals(name: str, column: Column, today: np.datetime64, short_rate: float | None, remarks: Remarks) -> Array:
-    """Scale a column's rates. They are percent, unless a cell has its unit or only decimals come near today's curve."""
+    """Return a column's rates as decimals.
+
+    A cell without a unit is read as percent, unless the column is small throughout and its latest fixing is much nearer
+    today's `short_rate` when read as a decimal.
+    """
     numbers = column.numbers
     known = np.flatnonzero(np.isfinite(numbers.values) & (column.dates <= today))
     latest = known[column.dates[known].argmax()] if len(known) else None

@@ -1,11 +1,14 @@
 """Reading and writing the chunks of one variable.
 
-A chunk is its values and their CRC-32C, as Zarr's bytes and crc32c codecs define them. It is read and written
-here rather than through zarr-python, which is slower and silently reads a missing chunk as NaN.
+A variable, such as the zero rates, has several series, such as one for each currency. A chunk is one file of it: one
+series over a range of paths and a range of times.
+
+That file holds the values and their CRC-32C, as Zarr's bytes and crc32c codecs define them. It is read and
+written here rather than through zarr-python, which is slower and silently reads a missing chunk as NaN.
 
 The checksum at a chunk's end shows that the chunk is whole, but not which run wrote it, or for which position. So each
 work unit, which is all the chunks of one range of paths, also has a manifest, written after its chunks, with the
-variable's fingerprint, the unit's number, and each chunk's checksum.
+variable's fingerprint (a hash of the inputs and settings that made it), the unit's number, and each chunk's checksum.
 """
 
 import json

@@ -80,6 +80,7 @@ def check_correction(
 
 
 def _price_errors(plan: Plan, sums: PriceSums) -> PriceErrors:
+    """Compare the mean deflated cash and bonds with their prices on the curves that the models start from."""
     return PriceErrors.of(sums, plan.economy.models, plan.run.simulation.grid, plan.data.tenors)
 
 
@@ -90,7 +91,10 @@ def _price_tolerance(plan: Plan) -> float:
 
 
 def _check_repricing(plan: Plan, index: int, before: PriceErrors, after: PriceErrors) -> Check:
-    """Check that the corrected paths give today's prices of cash and bonds, to within rounding."""
+    """Check that the corrected paths give today's prices of cash and bonds, to within rounding.
+
+    `before` and `after` are the price errors of the paths without the correction and with it.
+    """
     error = float(after.largest[index].max())
     tolerance = _price_tolerance(plan)
     worst_date = before.largest[index].argmax()
@@ -109,7 +113,7 @@ def _check_repricing(plan: Plan, index: int, before: PriceErrors, after: PriceEr
 
 
 def _check_floored_repricing(plan: Plan, index: int, floored: PriceErrors) -> Check:
-    """Warn if the floor, which comes after the correction, takes the bonds off today's prices again."""
+    """Warn if the floor on rates, which is applied after the correction, makes the paths misprice bonds again."""
     error = float(floored.largest[index].max())
     tolerance = _price_tolerance(plan)
     detail = f"The floor comes after the correction, and leaves the stored bonds up to {percent(error)} off today's."

@@ -70,13 +70,19 @@ class Summariser:
 
 
 def cva_shares(parts: Array, cva: float) -> Array:
-    """Return each trade's share of its set's CVA. What the parts leave over is spread in proportion to their sizes."""
+    """Return each trade's share of its set's CVA.
+
+    `parts` are the trades' own estimates. Any gap between their sum and `cva` is spread in proportion to their sizes.
+    """
     sizes = np.abs(parts) if parts.any() else np.ones(len(parts))
     return parts + (cva - parts.sum()) * sizes / sizes.sum()
 
 
 def standard_error(estimate: Estimate) -> Array:
-    """Return an estimate's standard error, or NaN if all its paths are of one group, as a selection's may be."""
+    """Return an estimate's standard error, which comes from the spread between independent groups of paths.
+
+    It is NaN if all the paths are of one group, as may happen when only a few of a cube's paths are selected.
+    """
     is_known = np.count_nonzero(estimate.counts) > 1
     return estimate.standard_error if is_known else np.full(np.shape(estimate.mean), np.nan)
 

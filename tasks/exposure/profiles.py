@@ -3,6 +3,9 @@
 The same pass splits CVA among the trades. A set's exposure on a path, where it has any, is the sum of its trades'
 values, so each trade is given its own value there (Pykhtin and Rosen's allocation). As far as collateral covers the
 value, what is left is the move over the margin period, and each trade is given its own move.
+
+EE and ENE are the expected positive and negative exposure, and PFE is a quantile of exposure. A point is one of the
+`ProfilePoints`: a date of the cube, either side of a step's payments, or an early time within the first step.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -101,7 +104,7 @@ def exposure_profiles(
 
 @dataclass(frozen=True)
 class _ExposureSums:
-    """Sums over some paths. A set has one profile, and next to it a second, after collateral, if it has any.
+    """Sums over some paths. Each set has a profile before collateral, followed by one after it if it has any.
 
     `means` [statistic, profile, point, group] and `counts` [group] are over independent groups of paths. `weighted`
     has each valuer's weighted sums, or nothing if no CVA is to be split.
@@ -118,6 +121,7 @@ class _ExposureSums:
         return _ExposureSums(self.means + other.means, self.counts + other.counts, histogram, weighted)
 
     def profiles(self, quantile: float, is_discounted: bool) -> list[Profile]:
+        """Turn the sums into profiles, with PFE at `quantile`."""
         # A quantile's standard error is that of the share of paths under it, read off the distribution.
         share_error = np.sqrt(quantile * (1 - quantile) / self.counts.sum())
         pfe, bin_widths = self.histogram.quantile(quantile)
@@ -203,7 +207,10 @@ class _SumExposures:
             valuer.add_weighted_sums(piece.factors, column_weights, weighted_sums)
 
     def _column_weights(self, number: int, values: SetValues, deflator: Array) -> Array:
-        """Return the weight in a set's CVA of each of its columns on each path."""
+        """Return the weight in a set's CVA of each of its columns on each path.
+
+        A column is the value at one date of what is paid in a span of time. The values at the points are sums of them.
+        """
         weights = np.where(values.net > 0, self.cva_weights[number][:, None] * deflator, 0)
         if values.collateral is None:
             return self.revaluation.points.T @ weights

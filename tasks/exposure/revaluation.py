@@ -1,4 +1,8 @@
-"""Netting sets prepared for a cube: their values on any of its paths, and their collateral."""
+"""Netting sets prepared for a cube: their values on any of its paths, and their collateral.
+
+The valuers fill columns, each the value at one date of what is paid in a span of time. Sums of columns give a set's
+values at the points where exposure is measured. `factors` [row, path] is the market from which prices are worked out.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -65,7 +69,11 @@ class Revaluation:
 
     @classmethod
     def of(cls, sets: Sequence[NettingSet], source: Source, today: Today) -> "Revaluation":
-        """Prepare the sets. Where a margin period must be bridged, this takes a pass over all the paths."""
+        """Prepare the sets for valuing.
+
+        If a margin call falls between the cube's dates, its value comes from a Brownian bridge, and fitting that
+        bridge's volatility takes a pass over all the paths.
+        """
         times = today.times
         table = ColumnTable(times)
         point_sums = table.points()

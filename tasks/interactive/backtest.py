@@ -51,8 +51,9 @@ def backtest_table(
 
 
 def _score_rows(scores: Backtest) -> list[dict[str, Any]]:
-    """Return a row for each currency, series and horizon: first the pooled rates, then the books, then each tenor.
+    """Return a row for each currency, series and horizon.
 
+    First come the scores pooled over tenors, then the two books (the curve's slope and a swap), then each tenor.
     The gaps between currencies come last, under names such as USD-EUR.
     """
     rows = []

@@ -66,7 +66,7 @@ class Dispatch:
     def results(
         self, items: Sequence[Any], task_size: Callable[[int, int], int], least_threads: int
     ) -> Iterator[tuple[int, Any]]:
-        """Yield the results in order, each after the number of items that it covers.
+        """Yield pairs, in the order of the items: the number of items that a result covers, and that result.
 
         Only a few rounds are pending at once, so memory does not grow with the items. `task_size` takes the numbers of
         remaining items and of threads, and returns the items per task. Rounds are planned for at least `least_threads`.

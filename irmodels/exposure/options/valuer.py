@@ -1,4 +1,9 @@
-"""A valuer for positions that cannot be pooled, each of which must be valued on each path."""
+"""A valuer for positions, such as options, that must each be valued on each path.
+
+A position is a piece of a trade, and its value is a sum of parts, such as a cap's caplets. A column is one value that
+is wanted on every path: that at one date of what is paid in a span of time. `factors` [row, path] is the market on
+some paths, as the rates and exchange rates from which prices are worked out.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -26,7 +31,11 @@ class Pricer(Protocol):
 
 
 class PartsValuer:
-    """A `Valuer` that nets the parts that a pricer gives. Its weighted sums have one entry for each trade."""
+    """A `Valuer` that adds up a pricer's parts by netting set, in `values` [netting set, column, path].
+
+    To split CVA among the trades, it also keeps `sums` [trade]: each trade's values times its set's `weights`
+    [netting set, column, path], summed over columns and paths.
+    """
 
     def __init__(self, pricer: Pricer, holdings: Holdings[Any], columns: Sequence[ValuationColumn]) -> None:
         self._pricer = pricer

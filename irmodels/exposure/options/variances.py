@@ -1,7 +1,9 @@
 """How much variance an option's underlying has left before it is set: by a given volatility, or by a Gaussian model.
 
 Each class describes several quantities, such as the growths of a cap's periods. A quantity is set at its `start`, or,
-like an overnight rate, day by day from its start to a later `end`.
+like an overnight rate, day by day from its start to a later `end`. A period's growth is what 1 grows to at its rate.
+
+A system is a Gaussian model's linear equations. Its state is the model's factors, and last the short rate's integral.
 """
 
 from collections.abc import Sequence
@@ -53,9 +55,10 @@ class GivenVariance:
 
 @dataclass(frozen=True, eq=False)
 class ModelVariance:
-    """Quantities whose expected values at their starts move by `loadings` [quantity, state] with a system's state.
+    """Quantities whose variance comes from a Gaussian model.
 
-    From its start to its end, each moves on as the system's last state does, which is the short rate's integral.
+    As seen at its start, a quantity is a constant plus its row of `loadings` [quantity, state] times the state then.
+    One that is set day by day also takes on the variance of the short rate's integral from its start to its end.
     """
 
     system: LinearSystem
@@ -81,7 +84,7 @@ Variance: TypeAlias = GivenVariance | ModelVariance
 
 
 def deviations_left(variances: Sequence[Variance], times: Array) -> Array:
-    """Return the standard deviation that each quantity, in turn, has left at each time, as [time, quantity]."""
+    """Return the standard deviation [time, quantity] still to come, with all the `variances`' quantities in order."""
     counts = [len(variance.starts) for variance in variances]
     owners = np.repeat(np.arange(len(variances)), counts)
     places = np.split(np.arange(len(owners)), np.cumsum(counts)[:-1])
@@ -106,7 +109,7 @@ def deviations_left(variances: Sequence[Variance], times: Array) -> Array:
 
 
 def transitions(system: LinearSystem, starts: Array, ends: Array) -> tuple[Array, Array]:
-    """Return the matrices and the covariances [period, state, state] of a system's steps over some periods."""
+    """Return the state's transition matrix and its shocks' covariance over each period, as [period, state, state]."""
     periods, period_of = np.unique(starts + 1j * ends, return_inverse=True)
     steps = [system.transition(period.real, period.imag) for period in periods.tolist()]
     matrices = np.array([step.matrix for step in steps])

@@ -20,7 +20,7 @@ class Damping:
     """A factor that lowers the volatility of rates that are far from their fixing.
 
     It is 1 within `cutoff` years of the fixing, and beyond that falls along an error function. `intensity` is the
-    speed of that fall, a year.
+    speed of that fall, per year: the factor is about a half at 2 / intensity years past the cutoff.
     """
 
     cutoff: float
@@ -73,7 +73,7 @@ class Abcd:
 
     @property
     def trough(self) -> float:
-        """The lowest undamped volatility. Without decay it is the lowest within a thousand years."""
+        """The lowest undamped volatility. If c is 0, it is the lowest within a thousand years of the fixing."""
         undamped = replace(self, damping=None)
         if self.c == 0:
             return float(undamped([0.0, 1000.0]).min())

@@ -31,7 +31,8 @@ class PcaOuParameters(OuParameters):
     """The parameters of pca_ou.
 
     `mean` is that of ln(rate + shift) at each of the `tenors`, and `loadings` has a row for each factor. The
-    `short_tenors` have only part of the history, and stay out of the fit of today's factors.
+    `short_tenors` are those whose history is short, covering only part of the window. They are left out when the
+    factors' starting values are fitted to today's curve.
     """
 
     tenors: Tenors
@@ -108,7 +109,10 @@ class PcaOuSpec(OuSpec):
         return PcaOu(curve=market.require_curve(), shift=parameters.shift, **arrays)
 
     def driver_series(self, parameters: PcaOuParameters, market: Market) -> ShockSeries:
-        """Return a history of the factors, from the tenors that have rates throughout the window."""
+        """Return the factors' history, from which their correlation with other currencies is estimated.
+
+        It uses only the tenors that have rates throughout the window.
+        """
         return self.build(parameters, market).driver_series(self._require_history(market).full)
 
 
@@ -245,7 +249,7 @@ class ExpOuSpec(OuSpec):
     def _usable_key_tenors(self, history: History) -> Array | None:
         """Return the tenors whose shocks are to be the drivers, or None if the drivers are chosen otherwise.
 
-        A key tenor that the history does not reach is moved in to where it does, or is refused if it is fixed.
+        A key tenor outside the history's range of tenors is moved into that range, or is refused if it is fixed.
         """
         if not self._has_key_tenor_drivers:
             return None
@@ -278,7 +282,10 @@ class ExpOuSpec(OuSpec):
         return ExpOu(market.require_curve(), tenors, sigma, kappa, theta, loadings, correlation, parameters.shift)
 
     def driver_series(self, parameters: ExpOuParameters, market: Market) -> ShockSeries:
-        """Return a history of the drivers, from the tenors that have rates throughout the window."""
+        """Return the drivers' history, from which their correlation with other currencies is estimated.
+
+        It uses only the tenors that have rates throughout the window.
+        """
         model = self.build(parameters, market)
         return model.driver_series(self._require_history(market).full, parameters.driver_tenors)
 
