@@ -12,7 +12,7 @@ def lowest_versions():
         *project["dependencies"],
         *(requirement for extra in project["optional-dependencies"].values() for requirement in extra),
     ]
-    bounds = [re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\d.]+).*", requirement) for requirement in declared]
+    bounds = [re.fullmatch(r"([\w.-]+)(?:\[.*\])?>=([\w.]+).*", requirement) for requirement in declared]
     assert all(bounds), "every dependency needs a lower bound"
     return {re.sub(r"[._]", "-", bound[1]).lower(): bound[2] for bound in bounds}
 

@@ -35,9 +35,9 @@ def test_every_command_that_reads_a_cube_reads_version_1(tmp_path):
     assert command("export", V1, "--format", "csv", "--out", tmp_path / "cube.csv").status == 0
     assert pd.read_csv(tmp_path / "cube.csv").zero_rate.sum() == pytest.approx(V1_TOTALS["zero_rate"])
     assert command("export", V1, "--format", "ore", "--out", tmp_path).status == 0
-    assert (
-        command("exposure", V1, ROOT / "examples/trades.csv", "--out", tmp_path, "--direct", "--workers", 0).status == 0
-    )
+    copy = shutil.copytree(V1, tmp_path / "v1")  # exposure leaves a note with its cube
+    book = ROOT / "examples/trades.csv"
+    assert command("exposure", copy, book, "--out", tmp_path, "--direct", "--workers", 0).status == 0
 
 
 def test_version_1_with_manifests_opens_and_shows_whose_its_chunks_are(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.errors import listing
 from irmodels.exposure.collateral import MarginCalls
+from irmodels.exposure.options.path_volatility import OptionPosition
 from irmodels.periods import DAYS_PER_YEAR, period_label, tenor_label
 from irmodels.scenarios import SAME_TIME
 from tasks.exposure.book import NettingSet
@@ -23,6 +24,7 @@ _LONGEST_FIRST_TENOR = 1.0
 _LONGEST_SHORT_END_GAP = 2.0  # between two tenors
 _LONGEST_RESET_LAG = 0.1  # from the cube's date on which a coupon is fixed to its true reset
 _LONGEST_BRIDGED_STEP = 1.01
+_LONGEST_BRIDGED_STEP_WITH_OPTIONS = 0.1
 _LONGEST_OVERNIGHT_STEP = 0.26  # also of the shortest tenor, which stands for the overnight rate
 
 _LONGEST_RELATIVE_TENOR_GAP = 1.5  # as a multiple of the shorter tenor
@@ -40,6 +42,7 @@ def suitability_warnings(sets: Sequence[NettingSet], today: Today, source: Sourc
         *_date_warnings(trades, today.times),
         *_overnight_warnings(trades, today.times, source.tenors),
         *_long_bridge_warnings(sets, today.times),
+        *_bridged_option_warnings(sets, today.times),
         *_unrecorded_clock_warnings(source),
     ]
     if not source.description.is_risk_neutral:
@@ -173,6 +176,26 @@ def _long_bridge_warnings(sets: Sequence[NettingSet], times: Array) -> list[str]
         return [
             f"The margin period of {names} is bridged across steps of over a year, whose average volatility may be "
             "far from that at their end. Use steps of 3M or less."
+        ]
+    return []
+
+
+def _bridged_option_warnings(sets: Sequence[NettingSet], times: Array) -> list[str]:
+    """Warn where a margin period is bridged across over a month for options, whose moves are not normal."""
+
+    def has_bridged_options(netting_set: NettingSet) -> bool:
+        agreement = netting_set.terms.agreement
+        positions = (position for trade in netting_set.trades for position in trade.positions)
+        if not agreement or not any(isinstance(position, OptionPosition) for position in positions):
+            return False
+        calls = MarginCalls.of(agreement, times)
+        is_long = times[calls.after] - times[calls.before] > _LONGEST_BRIDGED_STEP_WITH_OPTIONS
+        return bool((is_long & (calls.share < 1) & (times < netting_set.maturity)).any())
+
+    if names := _names_where(sets, has_bridged_options):
+        return [
+            f"The margin period of {names} is bridged across steps of over a month. With options, whose moves are "
+            "skewed, PFE can then be a seventh too low and CVA an eighth too high. Use steps of 1M or less."
         ]
     return []
 

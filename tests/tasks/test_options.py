@@ -359,6 +359,7 @@ def test_options_take_collateral_and_share_cva_as_the_swap_that_they_make(cube):
     shares = exposure.trade_values.set_index("id").cva
     assert shares["payer"] + shares["receiver"] == pytest.approx(shares["later"], rel=1e-4)
     assert shares["collar"] == pytest.approx(shares["now"], rel=1e-4)
+    assert said(exposure, "The margin period of options is bridged across steps of over a month")
 
 
 def test_a_cube_without_a_model_needs_a_volatility_and_names_both_ways(cube, world):
