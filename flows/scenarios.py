@@ -129,8 +129,9 @@ def scenarios(
         book = _book_options(locals())
         as_of = _as_of_date(as_of, market_timezone)
         deadline = _deadline(wait_until, as_of, market_timezone)
-    if deployment.id and market_timezone:
-        restart_lost_runs(deployment.id)
+    deployment_id = deployment.id  # asked now, since it takes a server that may be gone by the end
+    if deployment_id and market_timezone:
+        restart_lost_runs(deployment_id)
 
     overrides = list(overrides or [])
     if paths is not None:
@@ -171,7 +172,7 @@ def scenarios(
             previous=previous,
             **(book | files),
         )
-    if deployment.id:  # a command only names a stale exposure, as it does with --direct
+    if deployment_id:  # a command only names a stale exposure, as it does with --direct
         summary["redone_exposures"] = redo_stale_exposures(summary["output"], scheduler, workers)
     return summary
 

@@ -181,8 +181,9 @@ class Desk:
         def messages():
             return [text for text in self.messages if text.startswith(f"{headline}: ") and run_id in text]
 
-        [message] = wait_until(messages, PATIENCE_SECONDS, pause=0.2)
+        message, *repeats = wait_until(messages, PATIENCE_SECONDS, pause=0.2)
         assert words in message, message
+        assert headline == "Lost" or not repeats  # after an outage, two of Prefect's timers can fire for one run
 
     def _undisturbed_rates(self, day, last_euro_day):
         with tempfile.TemporaryDirectory() as name:
@@ -248,6 +249,7 @@ def replay_month(desk):
         desk.require_consistent(day)
 
     headlines = [message.partition("\n")[0] for message in desk.messages[1:]]
+    headlines = [line for number, line in enumerate(headlines) if "Lost" not in line or line not in headlines[:number]]
     print("The messages were:", *headlines, sep="\n  ")
     assert sorted(headline.partition(":")[0] for headline in headlines) == ["Failed", "Failed", "Lost", "Waiting"]
     print(f"All {len(days)} days have the cube of an undisturbed run, and that cube's exposure.")

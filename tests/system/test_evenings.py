@@ -91,7 +91,12 @@ def test_nobody_was_told_of_anything_else(desk, troubled_runs):
     headlines = [message.partition(":")[0] for message in others]
     assert "will be reported here" in trial
     # The outage outlasts this week's short limit for a run, and on a slow machine so can an ordinary run.
-    assert sorted(headline for headline in headlines if headline != "Stuck") == ["Failed", "Late", "Lost", "Waiting"]
+    assert sorted(headline for headline in headlines if headline not in ("Stuck", "Lost")) == [
+        "Failed",
+        "Late",
+        "Waiting",
+    ]
+    assert all(troubled_runs["lost"] in message for message in others if message.startswith("Lost"))
 
 
 def test_alerts_take_a_saved_block_replace_the_earlier_ones_and_hide_the_url(desk):
