@@ -70,7 +70,7 @@ def test_the_sum_at_the_intervals_ends_is_an_option(cube):
     exposure = compute_exposure(cube, *book, integration="interval_end")
     found = profile(exposure, "S")
     defaults = -np.diff(np.exp(-0.02 * found.index))
-    assert figures(exposure).cva["S"] == pytest.approx(0.6 * defaults @ found.discounted_ee[1:])
+    assert figures(exposure).cva["S"] == pytest.approx(0.6 * defaults @ found.discounted_ee.iloc[1:])
     with pytest.raises(BadInput, match="Did you mean 'interval_end'"):
         compute_exposure(cube, *book, integration="interval_ends")
 

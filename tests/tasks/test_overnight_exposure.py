@@ -96,7 +96,7 @@ def test_an_overnight_swap_on_a_monthly_cube_is_within_5_percent_of_a_daily_simu
     exposure = compute_exposure(cube, table(row), table(netting))
 
     ee, pfe, summary = daily_figures(years, strike, threshold)
-    found = profile(exposure, "S")[: len(ee)]
+    found = profile(exposure, "S").iloc[: len(ee)]
     np.testing.assert_allclose(found.ee, ee, rtol=0.05, atol=10)
     np.testing.assert_allclose(found.pfe, pfe, rtol=0.05, atol=10)
     assert figures(exposure).loc["S", list(summary)].tolist() == pytest.approx(list(summary.values()), rel=0.05)
