@@ -8,6 +8,7 @@ the manual gives an upgrade step for it.
 import hashlib
 import json
 from functools import cache
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ from tests.equilibrium_cases import CALM
 from tests.support import ROOT, made_up_history, run_directly, small_run
 
 RELEASED = ROOT / "tests/released_runs.json"
+# The bits were recorded with these. Other versions can change the last bits of a fit, so only means are then compared.
+LIBRARIES = {"numpy": "2.4.6", "scipy": "1.17.1"}
 FROM_HISTORY = ["adaptive", "pca_ou", "exp_ou", "ho_lee", "hull_white", "g2pp", "hjm2", "sdv", "vasicek", "lmm"]
 
 
@@ -102,5 +105,6 @@ def test_a_run_is_what_the_release_made(tmp_path, name):
     expected, found = released["runs"][name], outcome(tmp_path, name)
     assert found["fingerprint"] == expected["fingerprint"]
     assert found["means"] == pytest.approx(expected["means"], rel=1e-4)
-    if host_arithmetic() == released["host_arithmetic"]:
+    has_same_libraries = all(version(library) == pinned for library, pinned in LIBRARIES.items())
+    if has_same_libraries and host_arithmetic() == released["host_arithmetic"]:
         assert (found["bits"], found["parameters"]) == (expected["bits"], expected["parameters"])
