@@ -37,10 +37,14 @@ def snap(years: float) -> float:
 
 
 def tenor_label(years: float) -> str:
-    """Write a tenor in years if it is a whole number of them, and otherwise in months: 10Y, 3M, 1.5M, 18M."""
+    """Write a tenor in whole years, or else in months: 10Y, 3M, 1.5M, 18M. One that counts days reads 4W or 90D."""
     if years == round(years):
         return f"{years:.0f}Y"
-    return f"{years * 12:.6g}M"
+    months = years * 12
+    days = round(years * DAYS_PER_YEAR)
+    if abs(months - round(months, 1)) < 1e-9 or abs(years * DAYS_PER_YEAR - days) > 1e-9:
+        return f"{months:.6g}M"
+    return f"{days // 7}W" if days % 7 == 0 and years < 1 else f"{days}D"
 
 
 def rounded_tenor_label(years: float) -> str:
@@ -54,7 +58,7 @@ def rounded_tenor_label(years: float) -> str:
 def period_label(years: float) -> str:
     """Write a period as it would be typed: 10D, 2W, 18M, 7.5Y.
 
-    Unlike `tenor_label`, it keeps whole days and weeks, and counts whole quarters past three years in years.
+    Unlike `tenor_label`, it keeps any whole days and weeks, and counts whole quarters past three years in years.
     """
     is_whole_quarters = years * 4 == round(years * 4)
     if years > 3 and is_whole_quarters:

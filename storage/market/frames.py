@@ -9,6 +9,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates, Indices
 from irmodels.errors import BadInput, listing
+from irmodels.periods import tenor_label
 from storage.market.columns import UNDATED, Column, Hints
 from storage.market.dates import looks_like_date, parse_dates
 from storage.market.joining import rows_on_date
@@ -19,7 +20,7 @@ from storage.market.quotes import Quotes, first_implausible
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.tenor_sets import could_be_years, tenors_of
-from storage.market.tenors import Tenor, describe_headings, tenor_name
+from storage.market.tenors import Tenor, describe_headings
 from storage.market.units import DIVISORS, HIGH_RATE
 from storage.market.units_by_size import could_be_decimals
 
@@ -226,7 +227,7 @@ def _filled_rows_and_columns(
     if not is_row_filled.all():
         remarks.note(f"Left out {(~is_row_filled).sum():,} date(s) with no value, such as holidays.")
     if not is_column_filled.all():
-        empty_tenors = (tenor_name(tenors[index].years) for index in np.flatnonzero(~is_column_filled))
+        empty_tenors = (tenor_label(tenors[index].years) for index in np.flatnonzero(~is_column_filled))
         remarks.warn(f"Left out, having no values: {listing(empty_tenors)}.")
 
     rows = np.flatnonzero(is_row_filled)[np.argsort(dates[is_row_filled])]

@@ -10,8 +10,8 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates, Mask
 from irmodels.errors import BadInput
+from irmodels.periods import tenor_label
 from storage.market.columns import Column
-from storage.market.tenors import tenor_name
 from storage.market.units_by_size import is_finely_quoted, positions_by_date
 
 _POWER_SLACK = 0.25  # so a ratio from 56 to 178 counts as a hundredfold
@@ -43,7 +43,7 @@ def refuse_change_between_files(dates: Dates, tenors: Sequence[float], rates: Ar
         jump = _find_jump(history[is_quoted], _SMALLEST_JUMP_IN_DECIMALS)
         if jump is not None:
             raise BadInput(
-                f"The {tenor_name(tenor)} rate changes a hundredfold on {dates[is_quoted][jump]}, where the files "
+                f"The {tenor_label(tenor)} rate changes a hundredfold on {dates[is_quoted][jump]}, where the files "
                 "join, so they differ in units. Put them all in one unit, or state it in each header."
             )
 

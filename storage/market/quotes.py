@@ -23,7 +23,7 @@ from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import shorten
 from storage.market.svensson import svensson_table
 from storage.market.table_units import UnsettledUnits, divisors_of
-from storage.market.tenors import describe_headings, tenor_name
+from storage.market.tenors import describe_headings
 from storage.market.units import HIGH_RATE
 
 _DISCOUNT_FACTOR_LABEL = re.compile(r"discount.?factor|^discount$|^df(?![a-z])")  # "Discount factors", "DF 10Y"
@@ -138,7 +138,7 @@ def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quot
 
     tenors = np.array(list(pieces_by_tenor))
     points = [column for pieces in pieces_by_tenor.values() for column, _ in pieces]
-    names = [tenor_name(years, pieces[0][0].tenor_candidates[0].label) for years, pieces in pieces_by_tenor.items()]
+    names = [pieces[0][0].tenor_candidates[0].name for pieces in pieces_by_tenor.values()]
     dates, values = merge_into_grid(zip(names, pieces_by_tenor.values(), strict=True), file_name, remarks)
     if empty_date_count := len(union_of_dates([column.dates for column in points])) - len(dates):
         remarks.note(f"Left out {empty_date_count:,} date(s) with no value, such as holidays.")

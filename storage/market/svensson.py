@@ -15,12 +15,13 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, listing
+from irmodels.periods import tenor_label
 from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
 from storage.market.joining import merge_into_grid
 from storage.market.labels import normalise
 from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import Sheet
-from storage.market.tenors import Clarity, Tenor, tenor_name
+from storage.market.tenors import Clarity, Tenor
 
 _TENORS = np.array([0.25, 0.5, *range(1, 31)])  # in years; the curve is evaluated at these
 _NELSON_SIEGEL_PARAMETERS = {"beta0", "beta1", "beta2", "tau1"}
@@ -109,7 +110,7 @@ def _slope_and_hump(tau: Array) -> tuple[Array, Array]:
 def _as_table(name: str, dates: Dates, rates: Array, context: list[str]) -> DatedTable:
     """Write the rates into a sheet of text, so that their units are settled and checked as a file's would be."""
     sheet = Sheet(name, [list(map(repr, curve)) for curve in rates.tolist()])
-    tenors = [Tenor(years, Clarity.WHOLE_LABEL, tenor_name(years)) for years in _TENORS.tolist()]
+    tenors = [Tenor(years, Clarity.WHOLE_LABEL, tenor_label(years)) for years in _TENORS.tolist()]
     columns = [
         Column(sheet, index, range(len(dates)), dates, labels=[tenor.label], tenor_candidates=[tenor], name=tenor.label)
         for index, tenor in enumerate(tenors)

@@ -9,7 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from irmodels.errors import listing
-from irmodels.periods import DAYS_PER_YEAR, period_label, snap, tenor_label, to_years
+from irmodels.periods import DAYS_PER_YEAR, snap, tenor_label, to_years
 from storage.market.labels import normalise
 from storage.market.sheet import shorten
 from storage.market.tenor_codes import years_in_code
@@ -87,18 +87,17 @@ class Tenor(NamedTuple):
     label: str = ""
     assumption: str = ""  # a sentence for the user, if something had to be assumed
 
-
-def tenor_name(years: float, label: str = "") -> str:
-    """Name a tenor as 10Y, 18M, 4W or 91D. Whole weeks are named in days if its `label` in the file counts days."""
-    days = round(years * DAYS_PER_YEAR)
-    if years * 12 % 1 == 0 or abs(years * DAYS_PER_YEAR - days) > 1e-9:
-        return tenor_label(years)
-    return f"{days}D" if days > DAYS_PER_YEAR or str(days) in re.findall(r"\d+", label) else period_label(years)
+    @property
+    def name(self) -> str:
+        """The tenor as 10Y, 18M or 4W; or as 28D, if its label counts days."""
+        days = round(self.years * DAYS_PER_YEAR)
+        counts_days = self.years * 12 % 1 and self.years == days / DAYS_PER_YEAR
+        return f"{days}D" if counts_days and str(days) in re.findall(r"\d+", self.label) else tenor_label(self.years)
 
 
 def describe_headings(tenors: Iterable[Tenor], most: int = 60) -> str:
     """Say which label became which tenor, as in "3M, 'DGS10' is 10Y"."""
-    labels_and_names = dict.fromkeys((shorten(tenor.label), tenor_name(tenor.years, tenor.label)) for tenor in tenors)
+    labels_and_names = dict.fromkeys((shorten(tenor.label), tenor.name) for tenor in tenors)
     return listing((name if label == name else f"'{label}' is {name}" for label, name in labels_and_names), most)
 
 

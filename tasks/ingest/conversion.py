@@ -13,8 +13,8 @@ from irmodels.curves import PAYMENTS_PER_YEAR, to_continuous
 from irmodels.curves.bootstrap import bootstrap_par
 from irmodels.curves.history import History
 from irmodels.errors import BadInput
+from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
-from storage.market.tenors import tenor_name
 from tasks.ingest.swaps import swap_zero_rates
 from tasks.settings.sources import CurveSource, HistorySource
 
@@ -51,7 +51,7 @@ def checked_zero_rates(quotes: Quotes, source: CurveSource) -> History:
         row, column = np.argwhere(has_no_rate)[0]
         about_swaps = " Each swap must end after the one before it." if source.kind == "swap" else ""
         raise BadInput(
-            f"no zero rate agrees with the {tenor_name(quotes.tenors[column])} quote of {quotes.dates[row]} "
+            f"no zero rate agrees with the {tenor_label(quotes.tenors[column])} quote of {quotes.dates[row]} "
             f"({quotes.values[row, column]:.3%}) and the shorter ones. Correct that row, or check kind and units."
             f"{about_swaps}"
         )

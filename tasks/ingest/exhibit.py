@@ -10,8 +10,8 @@ import numpy as np
 
 from irmodels.curves.history import History, spacing_days
 from irmodels.errors import listing
+from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
-from storage.market.tenors import tenor_name
 from tasks.exhibits import history_line, key_columns, percent
 from tasks.findings import Chart, Exhibit, Table
 from tasks.ingest.reading import Readings
@@ -62,7 +62,7 @@ def _history_facts(window: History | None, settings: CurrencySettings) -> list[l
     return [
         ["History", dates],
         ["Quotes", _describe_convention(settings.history)],
-        ["Quoted tenors", listing(map(tenor_name, window.tenors), most=16)],
+        ["Quoted tenors", listing(map(tenor_label, window.tenors), most=16)],
     ]
 
 
@@ -93,7 +93,7 @@ def _describe_quotes(quotes: Quotes) -> str:
     texts = []
     for tenor, quote in zip(quotes.tenors, quotes.values[0], strict=True):
         figure = f"{quote:.6g}" if quotes.discount_factors else f"{100 * quote:.6g}%"
-        texts.append(f"{tenor_name(tenor)} {figure}")
+        texts.append(f"{tenor_label(tenor)} {figure}")
     prefix = "" if quotes.is_undated else f"Of {quotes.dates[0]}: "
     return prefix + listing(texts, most=60)
 
@@ -103,7 +103,7 @@ def _describe_zero_rates(market: Market) -> str:
     if market.curve is None:
         return "No data: they follow from the model's parameters"
     rates = market.curve.zero(market.tenors)
-    texts = [f"{tenor_name(tenor)} {percent(rate)}" for tenor, rate in zip(market.tenors, rates, strict=True)]
+    texts = [f"{tenor_label(tenor)} {percent(rate)}" for tenor, rate in zip(market.tenors, rates, strict=True)]
     return listing(texts, most=12)
 
 
@@ -127,7 +127,7 @@ def _reader_notes(readings: Readings) -> list[str]:
 def _history_chart(history: History) -> Chart:
     """Chart the history of a few key tenors."""
     columns = key_columns(history.tenors)
-    lines = [history_line(history, column, tenor_name(history.tenors[column])) for column in columns]
+    lines = [history_line(history, column, tenor_label(history.tenors[column])) for column in columns]
     return Chart(title="Zero rates in the window", x_label="", lines=lines)
 
 
@@ -142,4 +142,4 @@ def _history_statistics(history: History) -> Table:
     }
     rows = [["Dates", *(f"{count:,}" for count in date_counts)]]
     rows += [[label, *map(percent, by_tenor)] for label, by_tenor in statistics.items()]
-    return Table(columns=["", *map(tenor_name, history.tenors)], rows=rows)
+    return Table(columns=["", *map(tenor_label, history.tenors)], rows=rows)

@@ -7,8 +7,8 @@ import numpy as np
 from irmodels.arrays import Array, Dates
 from irmodels.curves.history import History, long_gaps
 from irmodels.errors import listing
+from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
-from storage.market.tenors import tenor_name
 from tasks.ingest.smoothing import interpolation_warnings
 
 # A move is suspect if it exceeds both this multiple of the mean absolute move, and a least size.
@@ -108,7 +108,7 @@ def _spike_warnings(spikes: list[_Spike]) -> list[str]:
         largest_by_day.setdefault(spike.day, spike)
 
     examples = [
-        f"{tenor_name(spike.tenor)} on {spike.day} by {spike.size * 1e4:.0f} bp" for spike in largest_by_day.values()
+        f"{tenor_label(spike.tenor)} on {spike.day} by {spike.size * 1e4:.0f} bp" for spike in largest_by_day.values()
     ]
     return [
         f"one-day spikes on {len(examples)} date(s) are kept, and raise the volatility: "
@@ -121,7 +121,7 @@ def _unchanged_quote_warnings(periods: list[_UnchangedQuote]) -> list[str]:
     if not periods:
         return []
     examples = [
-        f"{tenor_name(period.tenor)} from {period.first_day} for {period.days} days"
+        f"{tenor_label(period.tenor)} from {period.first_day} for {period.days} days"
         for period in sorted(periods, reverse=True)
     ]
     return [

@@ -6,8 +6,8 @@ from irmodels.arrays import Array, Dates
 from irmodels.curves import Curve
 from irmodels.curves.history import History
 from irmodels.errors import MissingData, listing
+from irmodels.periods import tenor_label
 from storage.market.quotes import Quotes
-from storage.market.tenors import tenor_name
 
 _RECENT_DATES = 60  # this many dates before today's show which tenors and moves are usual
 
@@ -38,7 +38,7 @@ def missing_tenor_warnings(quotes: Quotes, row: int) -> list[str]:
     if not is_missing.any():
         return []
 
-    missing_tenors = listing(map(tenor_name, quotes.tenors[is_missing]), most=12)
+    missing_tenors = listing(map(tenor_label, quotes.tenors[is_missing]), most=12)
     complaint = f"lacks {missing_tenors}, which the dates before it have."
     full_rows = np.flatnonzero(np.isfinite(quotes.values[:row, is_missing | is_usual]).all(axis=1))
     if not len(full_rows):
@@ -70,7 +70,7 @@ def jump_warnings(recent: History) -> list[str]:
         rates = column[is_quoted]
         move = rates[-1] - rates[-2]
         if abs(move) > _largest_plausible_move(dates, rates):
-            jumps.append((abs(move), f"{tenor_name(tenor)} by {move * 1e4:+.0f} bp from {dates[-2]}"))
+            jumps.append((abs(move), f"{tenor_label(tenor)} by {move * 1e4:+.0f} bp from {dates[-2]}"))
 
     if not jumps:
         return []
@@ -112,7 +112,7 @@ def kink_warnings(curve: Curve) -> list[str]:
 
     worst = np.argmax(np.where(is_kink, distances_outside, 0))
     return [
-        f"today's {tenor_name(inner_tenors[worst])} rate, {inner_rates[worst]:.2%}, lies "
+        f"today's {tenor_label(inner_tenors[worst])} rate, {inner_rates[worst]:.2%}, lies "
         f"{distances_outside[worst] * 1e4:.0f} bp outside both of its neighbours. Check that quote, and that it "
         "belongs to this curve."
     ]
@@ -132,6 +132,6 @@ def mismatch_warnings(curve: Curve, window: History, as_of: np.datetime64) -> li
     if abs(differences[worst]) <= _large_difference_from(last_rates[worst]):
         return []
     return [
-        f"today's curve jumps from the history's of {window.dates[-1]}: {tenor_name(tenors[worst])} by "
+        f"today's curve jumps from the history's of {window.dates[-1]}: {tenor_label(tenors[worst])} by "
         f"{differences[worst] * 1e4:+.0f} bp. Check that both are the same curve, in the same units."
     ]
