@@ -10,6 +10,7 @@ XML_TAGS = 4_000_000
 COLUMNS = 50_000  # of one table
 CELLS = 50_000_000  # of one table
 UNPACKED_CELLS = 10_000_000  # of a Parquet or XML file, in which a few bytes can stand for many cells
+WORKBOOK_MEMORY = 2 * 2**30  # of the process that reads a workbook's cells
 TENORS = 2_000
 
 

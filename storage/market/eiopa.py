@@ -43,11 +43,9 @@ def read_eiopa_parameters(files: Sequence[File], curves: Array) -> list[EiopaPar
     """
     parameters_by_row: dict[int, EiopaParameters] = {}
     for file in files:
-        for document in unpack(file.name, file.data):
-            for lazy_sheet in document.sheets:
-                if parameters := next(_parameters_in(lazy_sheet.load(), curves), None):
-                    parameters_by_row[parameters.row] = parameters
-                    break
+        for sheet in unpack(file.name, file.data):
+            if parameters := next(_parameters_in(sheet.load(), curves), None):
+                parameters_by_row.setdefault(parameters.row, parameters)
     return [parameters_by_row[row] for row in sorted(parameters_by_row)]
 
 

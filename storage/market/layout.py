@@ -2,13 +2,14 @@
 
 import fnmatch
 from collections.abc import Sequence
+from itertools import groupby
 from typing import TypeAlias
 
 from irmodels.errors import BadInput, did_you_mean, listing
 from storage.io.fetch import File
 from storage.market.accounting import name_unread_numbers
 from storage.market.columns import DatedTable, Hints, names_of
-from storage.market.containers import Document, LazySheet, unpack
+from storage.market.containers import LazySheet, unpack
 from storage.market.date_columns import DateColumn, DateColumns, find_dates
 from storage.market.dated import read_dated
 from storage.market.labels import normalise
@@ -34,80 +35,71 @@ def read_tables(files: Sequence[File], hints: Hints, remarks: Remarks) -> list[D
     return [table for file in files for table in _read_file(file, hints, remarks)]
 
 
-def select_sheets(documents: list[Document], wanted: str | Sequence[str] | None, file_name: str) -> list[Document]:
-    """Keep only the worksheets, or the members of an archive, that are `wanted`: by their titles, or by globs."""
-    titles = [sheet.title for document in documents for sheet in document.sheets]
-    is_plain_table = titles == [file_name]  # it has no sheets to choose from, but may be listed beside workbooks
+def select_sheets(file: File, wanted: str | Sequence[str] | None) -> list[LazySheet]:
+    """Return the worksheets or members of a file whose titles equal any `wanted`, or else match it as a glob."""
+    sheets = unpack(file.name, file.data)
+    titles = [sheet.title for sheet in sheets]
+    is_plain_table = titles == [file.name]  # it has no sheets to choose from, but may be listed beside workbooks
     if not wanted or is_plain_table:
-        return documents
+        return sheets
 
-    patterns = [wanted] if isinstance(wanted, str) else wanted
-    chosen = {title for pattern in patterns for title in _require_titles(pattern, titles, file_name)}
-    chosen_sheets = [(book.name, [sheet for sheet in book.sheets if sheet.title in chosen]) for book in documents]
-    return [Document(name, sheets) for name, sheets in chosen_sheets if sheets]
-
-
-def _require_titles(pattern: str, titles: list[str], file_name: str) -> list[str]:
-    """Return the titles that equal a pattern, or else match it as a glob, whatever their case. Some must."""
-    equal = [title for title in titles if normalise(title) == normalise(pattern)]
-    if matching := equal or [title for title in titles if fnmatch.fnmatchcase(normalise(title), normalise(pattern))]:
-        return matching
-    raise BadInput(f"{file_name} has no sheet '{pattern}'. {did_you_mean(pattern, titles)}")
+    chosen = []
+    for pattern in [wanted] if isinstance(wanted, str) else wanted:
+        equal = [title for title in titles if normalise(title) == normalise(pattern)]
+        matching = equal or [title for title in titles if fnmatch.fnmatchcase(normalise(title), normalise(pattern))]
+        if not matching:
+            raise BadInput(f"{file.name} has no sheet '{pattern}'. {did_you_mean(pattern, titles)}")
+        chosen += matching
+    return [sheet for sheet in sheets if sheet.title in chosen]
 
 
 def _read_file(file: File, hints: Hints, remarks: Remarks) -> list[DatedTable]:
     """Read a file's tables. A member of an archive that holds no market data is left out, with a warning."""
-    documents = select_sheets(unpack(file.name, file.data), hints.sheet, file.name)
+    sheets = select_sheets(file, hints.sheet)
+    sheets_by_document = {name: list(group) for name, group in groupby(sheets, key=lambda sheet: sheet.document)}
     tables = []
-    for document in documents:
+    for name, document in sheets_by_document.items():
         try:
-            tables += _read_document(document, hints, remarks)
+            if hints.sheet or len(document) == 1:
+                tables += [_load_and_read(sheet, hints, remarks) for sheet in document]
+            else:
+                tables += _read_workbook(name, document, hints, remarks)
         except NoTable:
-            if len(documents) == 1:
+            if len(sheets_by_document) == 1:
                 raise
-            remarks.warn(f"Left out {document.name}, which holds no market data.")
+            remarks.warn(f"Left out {name}, which holds no market data.")
     if not tables:
         raise NoTable(f"No file in {file.name} holds dates or tenors beside numbers. Check the download.")
     return tables
 
 
-def _read_document(document: Document, hints: Hints, remarks: Remarks) -> list[DatedTable]:
-    """Read a document's sheets.
-
-    Where the user named none, only one may hold data, unless each holds one series and is named after its tenor.
-    """
+def _read_workbook(name: str, sheets: list[LazySheet], hints: Hints, remarks: Remarks) -> list[DatedTable]:
+    """Read the one sheet that holds data; or several, if each holds one series and is named after its tenor."""
     tables: dict[str, DatedTable] = {}  # by the sheet's title, as are the refusals
     refusals: dict[str, BadInput] = {}
-    for sheet in document.sheets:
+    for sheet in sheets:
         try:
             tables[sheet.title] = _load_and_read(sheet, hints, remarks)
+        except NoTable:
+            remarks.note(f"{name}: Left out the sheet '{sheet.title}', which holds no market data.")
         except BadInput as fault:
-            if hints.sheet or len(document.sheets) == 1:
-                raise
-            if isinstance(fault, NoTable):
-                remarks.note(f"{document.name}: Left out the sheet '{sheet.title}', which holds no market data.")
-            else:
-                refusals[sheet.title] = fault
-
+            refusals[sheet.title] = fault
     if len(refusals) == 1 and not tables:
         raise next(iter(refusals.values()))
-    if tables and not refusals and (hints.sheet or len(tables) == 1):
-        return list(tables.values())
 
     distinct_tenors = {tenor.years for tenor in map(find_tenor, tables) if tenor}
-    if refusals or not tables or len(distinct_tenors) < len(tables):
-        titles = [sheet.title for sheet in document.sheets]
-        quoted_titles = [f"'{title}'" for title in titles if title in tables or title in refusals]
+    if refusals or len(tables) != max(len(distinct_tenors), 1):
+        titles = [*tables, *refusals]
         raise refusal(
-            f"{'Several sheets' if quoted_titles else 'No sheet'} of {document.name} may hold curves: "
-            f"{listing(quoted_titles or map(repr, titles), most=12)}. Choose one with `sheet`, or list those that "
-            "make one curve."
+            f"{'Several sheets' if titles else 'No sheet'} of {name} may hold curves: "
+            f"{listing(map(repr, titles or [sheet.title for sheet in sheets]), most=12)}. Choose one with `sheet`, "
+            "or list those that make one curve."
         )
 
     widest = max(tables.values(), key=lambda table: len(table.columns))
-    if len(widest.columns) > 1:
+    if len(tables) > 1 and len(widest.columns) > 1:
         raise refusal(
-            f"{document.name} has a sheet for each tenor, but several series on a sheet: {names_of(widest.columns)}. "
+            f"{name} has a sheet for each tenor, but several series on a sheet: {names_of(widest.columns)}. "
             "Choose one with `column`, or one sheet with `sheet`."
         )
     return list(tables.values())

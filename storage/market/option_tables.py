@@ -7,7 +7,6 @@ from itertools import chain
 
 from irmodels.errors import BadInput, listing
 from storage.io.fetch import File
-from storage.market.containers import unpack
 from storage.market.labels import any_label_has, normalise
 from storage.market.layout import select_sheets
 from storage.market.numbers import is_number
@@ -76,10 +75,9 @@ def find_table(file: File, sheet: str | None, schema: QuoteSchema, remarks: Rema
 def _find_only_header(file: File, wanted_sheet: str | None, schema: QuoteSchema) -> tuple[Sheet, int]:
     """Return the sheet and the row of the quotes' header, which exactly one of the wanted sheets must have."""
     headers_by_title = {}
-    for document in select_sheets(unpack(file.name, file.data), wanted_sheet, file.name):
-        for sheet in document.sheets:
-            if header := _find_header(sheet.load(), schema):
-                headers_by_title[sheet.title] = header
+    for sheet in select_sheets(file, wanted_sheet):
+        if header := _find_header(sheet.load(), schema):
+            headers_by_title[sheet.title] = header
 
     if len(headers_by_title) > 1:
         titles = listing(headers_by_title)

@@ -149,7 +149,7 @@ def _find_header(
     file: File, required: Collection[str], fields_of: Callable[[Sequence[str]], list[str]]
 ) -> tuple[Sheet, int]:
     """Return the first sheet and row that have the most of the required fields."""
-    sheets = [sheet.load() for document in unpack(file.name, file.data) for sheet in document.sheets]
+    sheets = [sheet.load() for sheet in unpack(file.name, file.data)]
     candidates = [(sheet, row) for sheet in sheets for row in range(min(len(sheet.rows), _SEARCHED_ROWS))]
     if not candidates:
         raise BadInput(f"{file.name} is empty. It needs the columns {listing(required, most=20)}.")

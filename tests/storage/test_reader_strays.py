@@ -9,17 +9,19 @@ from datetime import date
 
 import pyarrow
 import pytest
+import xlwt
 from pyarrow import parquet
 
 from flows.commands.read import read as read_command
 from flows.request import CompareRequest
 from irmodels.errors import BadInput, SourceKey
+from irmodels.periods import parse_period, tenor_label
 from storage.io import limits
 from storage.market.records import RecordRow
 from storage.market.tenors import find_tenor
 from tasks.ingest.swaps import par_kind_warnings
 from tasks.settings.sources import HistorySource
-from tests.storage.reading import read, table, zipped
+from tests.storage.reading import read, table, xlsx, zipped
 from tests.support import command
 
 DAY = date(2024, 3, 15)
@@ -345,21 +347,46 @@ def test_small_files_that_stand_for_huge_tables_are_refused(monkeypatch):
         read(f"<r>{group * 4}</r>")
 
 
-def test_a_workbook_that_repeats_a_long_text_is_refused(monkeypatch):
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 2**20)
-
-    def workbook(position):
-        members = {
-            "[Content_Types].xml": "",
-            "xl/sharedStrings.xml": f"<sst><si><t>short</t></si><si><t>{'x' * 2000}</t></si></sst>",
-            "xl/worksheets/sheet1.xml": f'<row><c t="s" s="1"><v>{position}</v></c></row>' * 1000,
+def ods(rows):
+    """Return the bytes of an OpenDocument workbook whose one sheet has these rows, which are XML."""
+    sheet = f'<table:table table:name="Rates">{rows}</table:table>'
+    return zipped(
+        **{
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest/>",
+            "content.xml": f"<office:spreadsheet>{sheet}</office:spreadsheet>",
         }
-        return zipped(**members)
+    )
 
-    with pytest.raises(BadInput, match="unpacks to more than 1.0 MiB"):
-        read(workbook(1))
-    with pytest.raises(BadInput, match="is damaged"):  # it passes the limit, but lacks the other parts of a workbook
-        read(workbook(0))
+
+def ods_row(*texts, repeats=1):
+    cells = (
+        f'<table:table-cell office:value-type="string"><text:p>{text}</text:p></table:table-cell>' for text in texts
+    )
+    return f'<table:table-row table:number-rows-repeated="{repeats}">{"".join(cells)}</table:table-row>'
+
+
+def test_a_small_workbook_that_stands_for_a_huge_table_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "WORKBOOK_MEMORY", 2**26)
+    long_text = "x" * 30_000
+    old = xlwt.Workbook()
+    sheet = old.add_sheet("Rates")
+    for row in range(10_000):
+        sheet.write(row, 0, long_text)
+    old.save(xls := io.BytesIO())
+    far_cell = xlsx(Rates=[["Date"], *[[]] * 20_000, [None] * 500 + ["stray"]])
+
+    for workbook in (xls.getvalue(), ods(ods_row(long_text, repeats=10_000)), far_cell):
+        with pytest.raises(BadInput, match="needs more than 64.0 MiB of memory"):
+            read(workbook)
+    assert table(read(ods(ods_row("Date", "1Y") + ods_row(DAY, "3.5")))) == {str(DAY): {"1Y": 3.5}}
+    with pytest.raises(BadInput, match="is damaged"):
+        read(xls.getvalue()[:2000])
+
+
+@pytest.mark.parametrize("label", ["1D", "4W", "90D", "3651D", "1.5M", "2.4M", "18M", "10Y"])
+def test_a_tenor_is_labelled_as_it_would_be_typed(label):
+    assert tenor_label(parse_period(label)) == label
 
 
 def test_a_date_of_publication_hides_no_column_and_turns_no_table():

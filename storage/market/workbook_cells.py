@@ -1,0 +1,29 @@
+"""The program that reads a workbook's cells, which `workbooks` runs in a process of its own.
+
+It takes the workbook on standard input. It writes the rows of each sheet by its title to standard output, in the
+format of `marshal`. It imports little, so that it starts quickly.
+"""
+
+import datetime
+import marshal
+import sys
+
+
+def as_text(cell: object) -> str:
+    """Write a typed cell as a CSV file would: a date as 2024-12-30 without its time, and 3.0 as 3."""
+    if isinstance(cell, datetime.date):
+        return cell.isoformat()[:10]
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else str(cell)
+
+
+if __name__ == "__main__":
+    from python_calamine import CalamineWorkbook
+
+    workbook = CalamineWorkbook.from_filelike(sys.stdin.buffer)
+    sheets = {}
+    for title in workbook.sheet_names:
+        typed_rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        sheets[title] = marshal.dumps([list(map(as_text, row)) for row in typed_rows])
+    marshal.dump(sheets, sys.stdout.buffer)
