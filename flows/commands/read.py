@@ -19,6 +19,10 @@ Kind = Annotated[
 Start = Annotated[str | None, typer.Option(metavar="DATE", help="The first date to print.")]
 End = Annotated[str | None, typer.Option(metavar="DATE", help="The last date to print.")]
 _CHECKED_ONLY = "Keys that are checked as in a run file, and leave the quotes as they are"
+_EIOPA_NOTE = (
+    "These are EIOPA's annually compounded zero rates. A run knows that of the workbook, but the printed table needs "
+    "compounding: annual."
+)
 # An option that is only validated, so that all the keys of a run file's source can be tried here.
 Checked = Annotated[str | None, typer.Option(metavar="VALUE", rich_help_panel=_CHECKED_ONLY)]
 
@@ -74,6 +78,7 @@ def _print_files(locations: list[str], keys: dict[str, Any]) -> None:
     from storage.market.quotes import read_quotes
     from storage.market.series import read_series
     from tasks.ingest.conversion import window_of
+    from tasks.ingest.eiopa import convention_warnings, is_from_workbook
 
     source = source_of(locations, keys)
     hints = source.hints()
@@ -96,6 +101,10 @@ def _print_files(locations: list[str], keys: dict[str, Any]) -> None:
     else:
         window = window_of(quotes, source, as_of=date.max)
         quotes.remarks.note(f"Headings: {quotes.headings}.")
+        if is_from_workbook(files, quotes):
+            quotes.remarks.note(_EIOPA_NOTE)
+            for warning in convention_warnings(source):
+                quotes.remarks.warn(warning)
         _print_remarks(quotes.remarks)
         names = dict(zip(quotes.tenors, quotes.tenor_names, strict=True))
         write_dated_csv(sys.stdout, window.dates, [names[tenor] for tenor in window.tenors], window.values)

@@ -14,6 +14,7 @@ from storage.io.fetch import fetch
 from storage.market.columns import UNDATED, Hints
 from storage.market.quotes import Quotes, read_quotes
 from tasks.ingest.conversion import zero_rates
+from tasks.ingest.eiopa import convention_warnings, is_from_workbook, with_workbook_compounding
 from tasks.settings.sources import CurveSource
 
 Kind: TypeAlias = Literal["zero", "par"]
@@ -59,6 +60,10 @@ def read_curve(
     source = CurveSource.model_construct(
         path=list(locations), kind="discount" if quotes.discount_factors else kind, compounding=compounding
     )
+    warnings = list(quotes.remarks.warnings)
+    if is_from_workbook(files, quotes):
+        warnings += convention_warnings(source)
+        source = with_workbook_compounding(source)
     [rates] = zero_rates(last_quotes, source).rates
     unusable_tenors = tenors[~np.isfinite(rates)]
     if len(unusable_tenors):
@@ -79,7 +84,7 @@ def read_curve(
         date=None if last_date == UNDATED else last_date,
         hashes={file.location: file.sha256 for file in files},
         notes=notes,
-        warnings=quotes.remarks.warnings,
+        warnings=warnings,
     )
 
 

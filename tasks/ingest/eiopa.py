@@ -1,4 +1,4 @@
-"""Taking a run file's extrapolation keys from EIOPA's monthly workbook of curves.
+"""Taking a source's compounding, and a run file's extrapolation keys, from EIOPA's monthly workbook of curves.
 
 The workbook prints each curve's parameters above it. They fill the keys that were left out, and check the others.
 """
@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from irmodels.errors import BadInput
-from storage.market.eiopa import EiopaParameters
+from storage.io.fetch import File
+from storage.market.eiopa import EiopaParameters, may_be_eiopas, read_eiopa_parameters
 from storage.market.quotes import Quotes
 from tasks.ingest.reading import Readings
 from tasks.run_file.schema import CurrencySettings
@@ -18,6 +19,7 @@ from tasks.settings.extrapolation import ExtrapolationSettings, SmithWilsonSetti
 from tasks.settings.sources import CurveSource
 
 _Source = TypeVar("_Source")
+_CurveSource = TypeVar("_CurveSource", bound=CurveSource)
 _SAME_FIGURE = 5e-7  # alpha is printed to six decimals
 
 
@@ -30,10 +32,8 @@ def with_workbook_keys(
     def completed(source: _Source) -> _Source:
         if not isinstance(source, CurveSource) or not readings.eiopa_parameters(source):
             return source
-        warnings.extend(_convention_warnings(source))
-        if source.kind == "zero" and source.compounding is None:
-            return source.model_copy(update={"compounding": "annual"})
-        return source
+        warnings.extend(convention_warnings(source))
+        return with_workbook_compounding(source)
 
     secondary = {
         name: block.model_copy(update={"curve": completed(block.curve)}) for name, block in settings.secondary.items()
@@ -49,6 +49,18 @@ def with_workbook_keys(
     return settings.model_copy(update={**keys, "secondary": secondary}), list(dict.fromkeys(warnings))
 
 
+def is_from_workbook(files: Sequence[File], quotes: Quotes) -> bool:
+    """Tell whether the `quotes` that were read from these files are curves of EIOPA's workbook."""
+    return may_be_eiopas(quotes.tenors) and bool(read_eiopa_parameters(files, quotes.values))
+
+
+def with_workbook_compounding(source: _CurveSource) -> _CurveSource:
+    """Return the workbook's source with annual compounding, unless it gives another, or is not of zero rates."""
+    if source.kind == "zero" and source.compounding is None:
+        return source.model_copy(update={"compounding": "annual"})
+    return source
+
+
 def _todays_parameters(
     published: Sequence[EiopaParameters], quotes: Quotes | None, as_of: date
 ) -> EiopaParameters | None:
@@ -59,13 +71,13 @@ def _todays_parameters(
     return next((parameters for parameters in published if parameters.row == todays_row), None)
 
 
-def _convention_warnings(source: CurveSource) -> list[str]:
+def convention_warnings(source: CurveSource) -> list[str]:
     """Warn if the workbook's rates are read as anything but annually compounded zero rates."""
     fact = "EIOPA's workbook holds annually compounded zero rates"
     if source.kind != "zero":
         return [f"{fact}, but they are read as kind: {source.kind}. Set kind: zero."]
     if source.compounding not in (None, "annual"):
-        return [f"{fact}, but they are read with compounding: {source.compounding}. Remove that key."]
+        return [f"{fact}, but they are read with compounding: {source.compounding}. Leave that out."]
     return []
 
 

@@ -14,6 +14,7 @@ from storage.market.frames import HIGHEST_READ
 from storage.market.quotes import read_quotes
 from storage.market.units import HIGH_RATE
 from tasks.ingest.conversion import checked_zero_rates, window_of
+from tasks.ingest.eiopa import convention_warnings, is_from_workbook, with_workbook_compounding
 from tasks.ingest.quality import quality_warnings
 from tasks.ingest.swaps import deposit_warnings, own_curve_warnings, par_kind_warnings
 from tasks.settings.sources import HistorySource
@@ -33,7 +34,12 @@ def read_history(path: Location | Sequence[Location], **keys: Any) -> tuple["pd.
     import pandas as pd
 
     source = _history_source(path, keys)
-    quotes = read_quotes(fetch(source.path), replace(source.hints(), as_of=source.end))
+    files = fetch(source.path)
+    quotes = read_quotes(files, replace(source.hints(), as_of=source.end))
+    workbook_warnings = []
+    if is_from_workbook(files, quotes):
+        workbook_warnings = convention_warnings(source)
+        source = with_workbook_compounding(source)
     window = window_of(quotes, source, as_of=date.max)
     history = checked_zero_rates(window, source)
 
@@ -44,6 +50,7 @@ def read_history(path: Location | Sequence[Location], **keys: Any) -> tuple["pd.
     if highest_rate > HIGH_RATE:
         frame.attrs[HIGHEST_READ] = highest_rate  # without this mark, `calibrate` would take such rates for percent
     kind_warnings = [
+        *workbook_warnings,
         *par_kind_warnings(quotes, source),
         *own_curve_warnings(source),
         *deposit_warnings(source, window.tenors),

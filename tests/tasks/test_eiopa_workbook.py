@@ -7,7 +7,11 @@ import pandas as pd
 import pytest
 from ruamel.yaml import YAML
 
+import ratecube
+from flows.commands.read import read
 from irmodels.errors import BadInput
+from storage.market.columns import Hints
+from tasks.compare.curve import read_curve
 from tests.plans import check_of, plan_of
 from tests.support import ROOT
 
@@ -57,6 +61,23 @@ def test_the_rows_above_a_curve_fill_the_keys_that_are_left_out(tmp_path, made_u
 def test_a_key_that_differs_from_the_rows_gets_a_warning(tmp_path, made_up_sheet, curve_keys, keys, complaint):
     plan = plan_of(tmp_path, settings_for(made_up_sheet | curve_keys, {"method": "smith_wilson", **keys}))
     assert [complaint in warning for warning in plan.findings.warnings if "workbook" in warning] == [True]
+
+
+def test_python_and_the_commands_take_the_workbooks_compounding_too(tmp_path, made_up_sheet, capsys):
+    path = str(tmp_path / made_up_sheet.pop("path"))
+    assert ratecube.read_history(path, "zero", **made_up_sheet).to_numpy() == pytest.approx(np.log(1.042))
+    with pytest.warns(UserWarning, match="read with compounding: continuous"):
+        as_told = ratecube.read_history(path, "zero", compounding="continuous", **made_up_sheet)
+    assert as_told.to_numpy() == pytest.approx(0.042)
+
+    hints = Hints(column="Southland", units="decimal")
+    assert read_curve([path], hints, None).curve.rates == pytest.approx(np.log(1.042))
+    assert "read as kind: par" in read_curve([path], hints, None, "par").warnings[-1]
+
+    read([path], compounding="continuous", **made_up_sheet)
+    printed = capsys.readouterr()
+    assert "2022-12-31,0.042," in printed.out
+    assert "needs compounding: annual" in printed.err and "read with compounding: continuous" in printed.err
 
 
 def test_any_other_file_needs_the_keys(tmp_path):
