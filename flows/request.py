@@ -78,6 +78,7 @@ class RunRequest(JobRequest):
     """A request to make a scenario cube and its report from a run file."""
 
     flow = "flows.scenarios.scenarios"
+    replace_unfinished: ClassVar[bool] = False  # whether it replaces a different run that has published no cube
 
     run_file: str
     out: str
@@ -105,7 +106,7 @@ class RunRequest(JobRequest):
     def execute(self, runner: Runner) -> FinishedJob:
         from tasks.pipeline import Destination, run_pipeline
 
-        destination = Destination(self.out, overwrite=self.overwrite, repair=self.repair, previous=self.previous)
+        destination = Destination(self.out, self.overwrite, self.repair, self.previous, self.replace_unfinished)
         with _cluster(self.workers, self.scheduler, runner) as workers:
             summary, findings = run_pipeline(self.settings(), destination, workers, runner)
         return FinishedJob(summary.model_dump(), findings)
@@ -113,6 +114,8 @@ class RunRequest(JobRequest):
 
 class ScheduledRunRequest(RunRequest):
     """A run for a scheduled day, which by default refuses to start from an earlier day's data."""
+
+    replace_unfinished = True  # a stopped try may rest on data that have since been corrected or completed
 
     def settings(self) -> RunFile:
         run = super().settings()

@@ -1,6 +1,6 @@
 """`ratecube run` as a Prefect flow. Its parameters are the form that the UI shows."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from datetime import date, datetime
 from pathlib import PurePosixPath
 from typing import Any
@@ -18,8 +18,6 @@ from flows.request import ChecksFailed, ExposureRequest, RunRequest, ScheduledRu
 from flows.runner import execute_in_flow
 from flows.waiting import parse_deadline, wait_for_files, wait_for_market_data
 from irmodels.errors import BadInput
-from storage.io.locations import Location
-from storage.store.layout import CUBE, METADATA
 from tasks import defaults
 from tasks.summary import Summary
 
@@ -155,9 +153,6 @@ def scenarios(
     if deadline:
         with naming_parameters():
             wait_for_market_data(request.settings(), deadline)
-    if market_timezone and not _has_cube(out, as_of):
-        # What a stopped try has left may rest on data that have since been corrected or completed.
-        request = replace(request, overwrite=True)
     summary = make_cube_and_show(request)
 
     if book:
@@ -189,11 +184,6 @@ def _book_options(parameters: dict[str, Any]) -> dict[str, Any]:
         name = next(iter(book))
         raise BadInput(f"{name} is given without trades. Give the trades file too, or leave {name} as it was.")
     return book
-
-
-def _has_cube(out: str, as_of: date | None) -> bool:
-    """Say whether readers can see a cube in the output."""
-    return (Location.for_output(out, as_of) / CUBE / METADATA).exists()
 
 
 def make_cube_and_show(request: RunRequest) -> dict[str, Any]:

@@ -36,6 +36,7 @@ class Destination:
     overwrite: bool = False  # replace a different run
     repair: bool = False  # check every chunk, and rebuild the damaged ones
     previous: str | None = None  # an earlier output to compare with, or the root under which the day before lies
+    replace_unfinished: bool = False  # replace a different run if it has published no cube
 
     def location(self, as_of: date | None) -> Location:
         """Return the output folder of a run on this date."""
@@ -68,7 +69,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     # Refuse what can be refused before the lock, which is the first thing to be written.
     output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map)
     find_arrays = partial(CubeArrays, schema, output, destination.repair)  # each call looks at the output afresh
-    output.require_usable(destination.overwrite)
+    output.require_usable(destination.overwrite, destination.replace_unfinished)
     previous = (
         PreviousOutput.find(destination.previous, ingested.as_of, output.location) if destination.previous else None
     )
@@ -77,7 +78,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     workers.require_same_version()
 
     # The workers stop before the lock is released, so that none writes into an output that another run holds.
-    with output.locked(destination.overwrite), workers:
+    with output.locked(destination.overwrite, destination.replace_unfinished), workers:
         workers.require_reach(output.state)
         array_fingerprints = {name: array_fingerprint for name, (_, array_fingerprint) in schema.published.items()}
         output.discard_abandoned(array_fingerprints)

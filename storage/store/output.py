@@ -109,17 +109,22 @@ class Output:
                 return ChunkedArray(location, layout, fingerprint if has_manifests else None, guard)
         return ChunkedArray(self._place_to_build(name, fingerprint), layout, fingerprint, guard)
 
-    def require_usable(self, overwrite: bool) -> None:
-        """Refuse, without writing anything, if this run may not use the folder."""
+    def require_usable(self, overwrite: bool, replace_unfinished: bool = False) -> None:
+        """Refuse, without writing anything, if this run may not use the folder.
+
+        With `overwrite` it may replace any other run, and with `replace_unfinished` one that has published no cube.
+        """
+        published = self.attributes()
         # The run that last started here need not be the one whose cube is published.
-        records = [record for record in (read_json(self.state / RUN_RECORD), self.attributes()) if record]
+        records = [record for record in (read_json(self.state / RUN_RECORD), published) if record]
         for record in records:
             require_known_version(record.get("format_version"), self.location)
 
         runs_here = {record["run_fingerprint"] for record in records}
+        may_replace = overwrite or (replace_unfinished and not published)
         if not runs_here:
             self._require_names_unused()
-        elif self._run_fingerprint not in runs_here and not overwrite:
+        elif self._run_fingerprint not in runs_here and not may_replace:
             raise BadInput(
                 f"{self.location} holds a different run: the run file or its data have changed. ",
                 Switch("overwrite"),
@@ -129,11 +134,11 @@ class Output:
             )
 
     @contextmanager
-    def locked(self, overwrite: bool) -> Iterator[None]:
+    def locked(self, overwrite: bool, replace_unfinished: bool = False) -> Iterator[None]:
         """Hold the output's lock for the length of a `with` block, and record that the folder is now this run's."""
         with output_lock(self.location).held() as ticket:
             self._ticket = ticket
-            self.require_usable(overwrite)  # again, since another run may have ended here in the meantime
+            self.require_usable(overwrite, replace_unfinished)  # again, since another run may have ended meanwhile
             record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint}
             if read_json(self.state / RUN_RECORD) != record:
                 (self.state / RUN_RECORD).write(json.dumps(record).encode())

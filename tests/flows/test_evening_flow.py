@@ -4,6 +4,7 @@ import inspect
 import subprocess
 from dataclasses import fields
 from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from unittest import mock
 from zoneinfo import ZoneInfo
 
@@ -14,8 +15,12 @@ from flows import scenarios as evening
 from flows import waiting
 from flows.request import ExposureRequest
 from irmodels.errors import BadInput
+from storage.store.output import Output, output_lock
+from tasks.report import charts
 from tasks.run_file.loading import load_run_file
-from tests.support import RATECUBE, Finished, command, made_up_history, run_directly, small_run, write_run_file
+from tasks.runtime.runner import Runner
+from tests.days import day_settings, make_day
+from tests.support import RATECUBE, Finished, command, made_up_history, small_run, write_run_file
 from tests.system.services import environment
 
 NEW_YORK = ZoneInfo("America/New_York")
@@ -72,14 +77,35 @@ def test_bad_options_are_refused_before_the_cube_is_made(jobs, parameters, messa
     assert not jobs.cube.called
 
 
-def test_a_scheduled_run_replaces_a_stopped_try_but_never_a_published_cube(jobs, tmp_path):
-    def overwrites(**parameters):
-        evening.scenarios.fn("run.yaml", str(tmp_path / "{as_of}"), as_of=date(2024, 12, 30), **parameters)
-        return jobs.cube.call_args.args[0].overwrite
+@pytest.fixture
+def run_flow(tmp_path, monkeypatch):
+    """Runs the flow without Prefect into the folder `out`, from a curve that no other run here has."""
+    monkeypatch.setattr(evening, "make_cube_and_show", lambda request: request.execute(Runner()).summary)
+    monkeypatch.setattr(charts, "chart_uri", lambda *_, **__: "data:,")
+    (folder := tmp_path / "evening").mkdir()
+    run_file = write_run_file(folder, day_settings(rate=0.05))
+    return partial(evening.scenarios.fn, str(run_file), str(tmp_path / "out"), as_of=date(2025, 1, 15), workers=0)
 
-    assert overwrites(market_timezone="Europe/London") and not overwrites()
-    run_directly(tmp_path, small_run(tmp_path) | {"backtest": False}, out="2024-12-30")
-    assert not overwrites(market_timezone="Europe/London")
+
+def test_only_a_scheduled_run_replaces_a_stopped_try(run_flow, tmp_path):
+    with mock.patch.object(Output, "publish", side_effect=KeyboardInterrupt), pytest.raises(KeyboardInterrupt):
+        make_day(tmp_path, "out")
+    with pytest.raises(BadInput, match="holds a different run"):
+        run_flow()
+    run_flow(market_timezone="Europe/London")
+    assert Finished(tmp_path / "out").cube.zero_rate.isel(time=0).values == pytest.approx(0.05)
+
+
+def test_a_scheduled_run_keeps_a_cube_that_is_published_just_before_it_takes_the_lock(run_flow, tmp_path, monkeypatch):
+    def lock_after_another_run(location):
+        monkeypatch.setattr("storage.store.output.output_lock", output_lock)
+        make_day(tmp_path, "out", rate=0.02)
+        return output_lock(location)
+
+    monkeypatch.setattr("storage.store.output.output_lock", lock_after_another_run)
+    with pytest.raises(BadInput, match="holds a different run"):
+        run_flow(market_timezone="Europe/London")
+    assert Finished(tmp_path / "out").cube.zero_rate.isel(time=0).values == pytest.approx(0.02)
 
 
 @pytest.mark.parametrize(
