@@ -28,6 +28,7 @@ def stress(
     repair: options.Repair = False,
     strict: options.Strict = False,
     direct: options.Direct = False,
+    previous: options.Previous = None,
 ) -> None:
     """Make fat-tailed ten-day scenarios from a window of history.
 
@@ -53,6 +54,7 @@ def stress(
         overwrite=overwrite,
         repair=repair,
         strict=strict,
+        previous=previous,
     )
     summary = make_cube(request, direct)
 

@@ -17,6 +17,7 @@ from tasks.run_file.loading import load_run_file
 from tasks.run_file.schema import CurrencySettings, RunFile
 from tasks.runtime.runner import Runner, Steps
 from tasks.stress import stress_run
+from tests.days import QUICK, without_charts
 from tests.support import ROOT, Finished, command, made_up_history, run_directly, small_run, write_run_file
 
 PATHS = 40_000
@@ -159,3 +160,11 @@ def test_the_mixing_is_the_models_own_wherever_it_stands(order):
     rates = simulate(models, [0, 14 / 365], [1], 2**17, Noise(1)).zero_rate[::order, 1, 0]
     scores = (rates - rates.mean(axis=1, keepdims=True)) / rates.std(axis=1, keepdims=True)
     assert Estimate.of(scores**4).z_scores([3.948683, 3]).max() < 4
+
+
+def test_the_report_opens_with_what_has_changed_since_the_previous_stress_scenarios(tmp_path):
+    run_file = write_run_file(tmp_path, small_run(tmp_path))
+    run_directly(tmp_path, run_file, out="days/stress-2024-12-27", request=StressRequest, as_of="2024-12-27")
+    options = "--out", tmp_path / "days/stress-{as_of}", "--previous", tmp_path / "days"
+    assert without_charts("stress", run_file, *options, *QUICK).status == 0
+    assert "From 2024-12-27 to 2024-12-31" in Finished(tmp_path / "days/stress-2024-12-31").report
