@@ -16,6 +16,7 @@ from pydantic import TypeAdapter
 from flows.scenarios import EXPOSURE_FOLDER, market_zone
 from irmodels.errors import BadInput, Option
 from storage.io.locations import Location
+from storage.io.urls import redact
 from storage.store.exposure_output import ExposureOutput
 from storage.store.layout import SUMMARY
 
@@ -57,6 +58,12 @@ class DailyDeployment:
     def yesterday(self) -> date:
         """The day before today, in the market's time zone."""
         return datetime.now(self._zone).date() - timedelta(days=1)
+
+    @property
+    def undated_trades(self) -> str | None:
+        """The trades file, if it has one name for all days."""
+        trades = self._parameters.get("trades")
+        return redact(trades) if trades and "{as_of}" not in trades else None
 
     def scheduled_days(self, first: date, last: date) -> list[date]:
         """Return the market's dates from `first` to `last` on which a run was due by now, even if it was paused."""

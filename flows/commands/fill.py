@@ -48,6 +48,12 @@ def fill(
         scheduled_days = daily.scheduled_days(first_day, last_day)
         missed_days = [day for day in scheduled_days if not daily.is_complete(day)]
         print(f"{len(missed_days)} of {len(scheduled_days)} scheduled days have no complete output.", flush=True)
+        if missed_days and daily.undated_trades:
+            typer.echo(
+                f"Warning: Each of them gets the trades that are in {daily.undated_trades} now. If the book changes "
+                "from day to day, put {as_of} in that file's name and deploy again.",
+                err=True,
+            )
 
         failed_days = []
         for day in missed_days:

@@ -11,6 +11,7 @@ from storage.store.cube import Store
 from storage.store.days import DATE_PLACEHOLDER, day_before, days_under, folder_of_days
 from storage.store.exposure_output import ExposureOutput, staleness_warnings
 from storage.store.layout import CUBE, RUN_RECORD, STATE
+from tasks.changes.later_book import later_book_warnings
 from tasks.changes.netting_sets import BookFigures, exposure_changes
 from tasks.changes.snapshot import Snapshot
 from tasks.changes.step import cube_changes, exposures_at
@@ -46,8 +47,13 @@ class PreviousOutput:
         return self._compared(lambda location: _with_warnings_on_top(cube_changes(Snapshot.open(str(location)), new)))
 
     def exposure_changes(self, files: Mapping[str, bytes], record: Mapping[str, Any], out: Location) -> Findings:
-        """Compare the exposure that is about to be published in `out` with the one in or beside this output."""
-        return self._compared(lambda location: _exposure_changes(location, BookFigures.parse(files, record), out))
+        """Compare the exposure that is about to be published in `out` with the one in or beside this output.
+
+        Any doubt that its book is of its own day comes first.
+        """
+        doubts = Findings(warnings=later_book_warnings(record, out))
+        changes = self._compared(lambda location: _exposure_changes(location, BookFigures.parse(files, record), out))
+        return _with_warnings_on_top(Findings.join([doubts, changes]))
 
     def _compared(self, compare: Callable[[Location], Findings]) -> Findings:
         """Call `compare` on this output. If there is none, or it cannot be read, return findings that say so."""
@@ -71,12 +77,12 @@ def _exposure_changes(previous: Location, book: BookFigures, out: Location) -> F
     changes = exposure_changes(old_book, book, f"Exposure since {old_book.record.get('as_of', exposure.location)}")
     is_being_replaced = exposure.location == out
     staleness = Findings(warnings=[] if is_being_replaced else staleness_warnings([exposure]))
-    return _with_warnings_on_top(Findings.join([staleness, changes]))
+    return Findings.join([staleness, changes])
 
 
 def _with_warnings_on_top(changes: Findings) -> Findings:
     """Repeat a comparison's warnings in its first exhibit, since a report lists its warnings only after the last."""
-    if not changes.warnings:
+    if not (changes.warnings and changes.exhibits):
         return changes
     first, *others = changes.exhibits
     table = Table(columns=[], rows=[["Warning", warning] for warning in changes.warnings])

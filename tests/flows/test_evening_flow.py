@@ -1,6 +1,7 @@
 """What the evening flow decides before and around its job, which needs no Prefect server."""
 
 import inspect
+import json
 import subprocess
 from dataclasses import fields
 from datetime import UTC, date, datetime, timedelta
@@ -13,13 +14,13 @@ from prefect.client.schemas.schedules import CronSchedule
 
 from flows import scenarios as evening
 from flows import waiting
-from flows.request import ExposureRequest
+from flows.request import ExposureRequest, RedoExposureRequest
 from irmodels.errors import BadInput
 from storage.store.output import Output, output_lock
 from tasks.report import charts
 from tasks.run_file.loading import load_run_file
 from tasks.runtime.runner import Runner
-from tests.days import day_settings, make_day
+from tests.days import day_settings, expose, make_day, write_book
 from tests.support import RATECUBE, Finished, command, made_up_history, small_run, write_run_file
 from tests.system.services import environment
 
@@ -108,6 +109,18 @@ def test_a_scheduled_run_keeps_a_cube_that_is_published_just_before_it_takes_the
     assert Finished(tmp_path / "out").cube.zero_rate.isel(time=0).values == pytest.approx(0.02)
 
 
+def test_a_deployed_rerun_redoes_the_exposure_beside_the_cube(run_flow, tmp_path, monkeypatch):
+    cube = make_day(tmp_path, "out").folder
+    expose(cube, write_book(tmp_path / "trades.csv"), cube / "exposure")
+    monkeypatch.setattr(evening, "deployment", mock.Mock(id="ad-hoc"))
+    monkeypatch.setattr(
+        "flows.redo.redo_exposure", lambda out, *_: RedoExposureRequest(out, workers=0).execute(Runner())
+    )
+    run_flow(overwrite=True)
+    record = json.loads((cube / "exposure/exposure.json").read_text())
+    assert record["cube"]["run_fingerprint"] == Finished(cube).cube.run_fingerprint
+
+
 @pytest.mark.parametrize(
     ("text", "in_utc"), [("23:00", "2024-11-03T03:00Z"), ("6:00+1", "2024-11-03T11:00Z")], ids=["summer", "winter"]
 )
@@ -177,15 +190,28 @@ def test_a_command_for_the_server_says_when_there_is_none(tmp_path, arguments):
     assert ended.returncode == 2 and "Set PREFECT_API_URL" in ended.stderr, ended.stderr
 
 
-@pytest.mark.parametrize(("options", "expected"), [([], {}), (["--overwrite"], {"overwrite": True})])
-def test_fill_overwrites_only_if_asked_and_leaves_complete_days_alone(tmp_path, options, expected):
-    (tmp_path / "2024-12-02").mkdir()
-    (tmp_path / "2024-12-02/summary.json").write_text("{}")
+@pytest.fixture
+def client(tmp_path):
+    """Stands in for the client of a server that has an evening deployment."""
     with mock.patch("flows.launch.using_server"), mock.patch("flows.fill.get_client") as get_client:
         client = get_client().__enter__()
         deployment = client.read_deployment_by_name()
         deployment.parameters = {"out": f"{tmp_path}/{{as_of}}", "market_timezone": "America/New_York"}
         deployment.schedules = [mock.Mock(schedule=CronSchedule(cron="30 18 * * 1-5", timezone="America/New_York"))]
-        assert command("fill", "2024-12-01", "--until", "2024-12-03", *options).status == 0
+        yield client
+
+
+@pytest.mark.parametrize(("options", "expected"), [([], {}), (["--overwrite"], {"overwrite": True})])
+def test_fill_overwrites_only_if_asked_and_leaves_complete_days_alone(client, tmp_path, options, expected):
+    (tmp_path / "2024-12-02").mkdir()
+    (tmp_path / "2024-12-02/summary.json").write_text("{}")
+    assert command("fill", "2024-12-01", "--until", "2024-12-03", *options).status == 0
     [call] = client.create_flow_run_from_deployment.call_args_list
     assert call.kwargs["parameters"] == {"as_of": "2024-12-03", **expected}
+
+
+@pytest.mark.parametrize(("trades", "warns"), [("/books/trades.csv", True), ("/books/{as_of}.csv", False), ("", False)])
+def test_fill_warns_if_all_days_would_get_todays_trades(client, trades, warns):
+    client.read_deployment_by_name().parameters["trades"] = trades
+    ended = command("fill", "2024-12-02", "--until", "2024-12-03", "--dry-run")
+    assert ended.status == 0 and (f"the trades that are in {trades} now" in ended.err) == warns
