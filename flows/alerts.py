@@ -26,11 +26,13 @@ _WEBHOOK_BLOCK_NAME = "ratecube"
 
 _FLOWS = {"prefect.resource.role": "flow", "prefect.resource.name": ["ratecube", "ratecube-*"]}
 _DEPLOYED_FLOWS = [_FLOWS, {"prefect.resource.role": "deployment"}]
-_BAD_ENDINGS = ("Failed", "TimedOut", "Crashed", LOST)
+_BAD_ENDINGS = ("Failed", "TimedOut", "Crashed")
 _SIGNS_OF_LIFE = ("Pending", "Submitting", "InfrastructurePending", "Running", "heartbeat")
 
 # These are Jinja templates, which the server fills in.
 _RUN_NAME = "{{ flow.name }}/{{ deployment.name }}, {{ flow_run.name }}"
+_STATE_NAME = "{{ event.resource['prefect.state-name'] }}"
+_STATE_MESSAGE = "{{ event.resource['prefect.state-message'] }}"
 _RUN_DETAILS = (
     "It was scheduled for {{ flow_run.expected_start_time.strftime('%Y-%m-%d %H:%M %Z') }}. {{ flow_run|ui_url }}"
 )
@@ -87,18 +89,17 @@ def _notifications(block_id: UUID, silence: timedelta, longest_run: timedelta) -
         return AutomationCore(name=f"ratecube: {name}", trigger=trigger, actions=[message])
 
     ended_badly = _on(_events(*_BAD_ENDINGS))
+    lost = _on(
+        _events(LOST), once_in=silence
+    )  # a timer and a later run may both find it, but no new try is lost so soon
     not_started = _on_absence(_events("*"), after=_events("Late"), within=silence)
     waiting = _on({WAITING_EVENT})
     running_on = _on_absence(
-        _events("Running", "Completed", "Cancelled", *_BAD_ENDINGS), after=_events("Running"), within=longest_run
+        _events("Running", "Completed", "Cancelled", LOST, *_BAD_ENDINGS), after=_events("Running"), within=longest_run
     )
     return [
-        telling(
-            "tell of a run that failed or crashed",
-            ended_badly,
-            "{{ event.resource['prefect.state-name'] }}",
-            "{{ event.resource['prefect.state-message'] }}",
-        ),
+        telling("tell of a run that failed or crashed", ended_badly, _STATE_NAME, _STATE_MESSAGE),
+        telling("tell of a lost run", lost, _STATE_NAME, _STATE_MESSAGE),
         telling("tell of a late run", not_started, "Late", "No worker has started it. Check that one is running."),
         telling("tell of late data", waiting, "Waiting", "{{ event.payload.message }}"),
         telling(
@@ -126,10 +127,17 @@ def _recovery(silence: timedelta) -> list[AutomationCore]:
     ]
 
 
-def _on(events: set[str], labels: dict[str, Any] | None = None) -> EventTrigger:
-    """Return a trigger that fires on each of these events of a deployed run, if it has the `labels`."""
+def _on(events: set[str], labels: dict[str, Any] | None = None, once_in: timedelta = timedelta(0)) -> EventTrigger:
+    """Return a trigger that fires on each of these events of a deployed run, if it has the `labels`.
+
+    Having fired, it passes over that run's events for the time `once_in`.
+    """
     return EventTrigger(
-        expect=events, match=labels or {}, match_related=[*_DEPLOYED_FLOWS], for_each={"prefect.resource.id"}
+        expect=events,
+        within=once_in,
+        match=labels or {},
+        match_related=[*_DEPLOYED_FLOWS],
+        for_each={"prefect.resource.id"},
     )
 
 

@@ -1,9 +1,10 @@
 """Starting again the earlier runs of a deployment that died without a word, as in a reboot.
 
-An automation does the same sooner (`flows.alerts`). But it has to be set up, and a server that was down for long may
+An automation does the same sooner (`flows.alerts`). But it has to be set up, and by default a server that was down may
 drop its timers unfired.
 """
 
+import time
 from datetime import UTC, datetime, timedelta
 from uuid import UUID
 
@@ -22,6 +23,7 @@ RESTART_NOTE = f"A deployed run is started again, up to {MOST_TRIES} tries in al
 
 _SHORTEST_SILENCE = timedelta(minutes=15)
 _MISSED_HEARTBEATS = 5
+_SECONDS_AS_LOST = 10
 _UNDER_WAY = FlowRunFilter.model_validate({"state": {"type": {"any_": [StateType.PENDING, StateType.RUNNING]}}})
 
 
@@ -59,4 +61,6 @@ def _restart(client: SyncPrefectClient, run: FlowRun) -> None:
         return
     get_run_logger().warning("The run '%s' was lost. %s", run.name, RESTART_NOTE)
     if run.run_count < MOST_TRIES:
+        # The new state sets off any overdue timer of the automation, which can mark the run again once it is scheduled.
+        time.sleep(_SECONDS_AS_LOST)
         client.set_flow_run_state(run.id, Scheduled())

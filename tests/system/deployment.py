@@ -100,6 +100,7 @@ def deployed(folder, settings=None, **variables):
     env = environment(
         folder,
         PREFECT_API_URL=f"http://127.0.0.1:{port}/api",
+        PREFECT_SERVER_EVENTS_EXPIRED_BUCKET_BUFFER="P30D",
         PREFECT_WORKER_QUERY_SECONDS="1",
         # The tests start scheduled runs themselves, and the real evening must not add one.
         PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED="false",

@@ -63,6 +63,10 @@ class Desk:
     feeds: dict[str, Feed]
     messages: list[str]
 
+    @property
+    def book(self):
+        return {name: str(self.server.folder / f"{name}.csv") for name in ("trades", "netting")}
+
     def ordinary_evening(self, day):
         self.publish(day)
         run_id = self.start_evening(day)
@@ -155,11 +159,12 @@ class Desk:
         assert any(np.array_equal(rates, self._undisturbed_rates(day, last)) for last in last_euro_days)
 
         stored = pd.read_csv(output / "exposure/netting_sets.csv")
-        expected = compute_exposure(output, self.server.folder / "trades.csv", **BOOK_OPTIONS).netting_sets
+        expected = compute_exposure(output, **self.book, **BOOK_OPTIONS).netting_sets
         np.testing.assert_allclose(stored[["peak_pfe", "epe"]], expected[["peak_pfe", "epe"]], rtol=1e-12)
 
     def publish(self, day, absent=None, wrong=None):
         """Bring the feeds to their state on the evening of `day`, unless one's row is `absent` or `wrong`."""
+        shutil.copy(self.book["trades"], self.server.folder / f"trades-{day.date()}.csv")
         for name, feed in self.feeds.items():
             last_day = day - pd.offsets.BDay() if name in ("EUR", absent) else day
             feed.publish(self.server.folder / name, last_day, is_wrong=name == wrong)
@@ -182,8 +187,7 @@ class Desk:
             return [text for text in self.messages if text.startswith(f"{headline}: ") and run_id in text]
 
         message, *repeats = wait_until(messages, PATIENCE_SECONDS, pause=0.2)
-        assert words in message, message
-        assert headline == "Lost" or not repeats  # after an outage, two of Prefect's timers can fire for one run
+        assert words in message and not repeats, [message, *repeats]
 
     def _undisturbed_rates(self, day, last_euro_day):
         with tempfile.TemporaryDirectory() as name:
@@ -208,9 +212,11 @@ def open_desk(folder, feeds, *alert_options):
     """Start a server and a worker, deploy, and set up the alerts, all as the operations page says."""
     book = table(swap("A", maturity="05/11/2026"), swap("B", maturity="06/10/2026", currency="USD"))
     book.assign(start="03/02/2025").rename(columns={"id": "Deal Ref"}).to_csv(folder / "trades.csv", index=False)
+    (folder / "netting.csv").write_text("netting_set,threshold,margin_period\nA,0,2W\nB")
     _copy_kernel_cache(folder / "kernels")
     variables = {
-        "RATECUBE_TRADES": str(folder / "trades.csv"),
+        "RATECUBE_TRADES": str(folder / "trades-{as_of}.csv"),
+        "RATECUBE_NETTING": str(folder / "netting.csv"),
         "NUMBA_CACHE_DIR": str(folder / "kernels"),
         "PREFECT_FLOWS_HEARTBEAT_FREQUENCY": "30",
     }
@@ -249,7 +255,6 @@ def replay_month(desk):
         desk.require_consistent(day)
 
     headlines = [message.partition("\n")[0] for message in desk.messages[1:]]
-    headlines = [line for number, line in enumerate(headlines) if "Lost" not in line or line not in headlines[:number]]
     print("The messages were:", *headlines, sep="\n  ")
     assert sorted(headline.partition(":")[0] for headline in headlines) == ["Failed", "Failed", "Lost", "Waiting"]
     print(f"All {len(days)} days have the cube of an undisturbed run, and that cube's exposure.")

@@ -1,6 +1,7 @@
 """A week of evenings through the real deployment, on one server. The tests are its days, and run in order."""
 
 import os
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -24,16 +25,28 @@ def desk(tmp_path_factory):
 @pytest.fixture(scope="module")
 def troubled_runs(desk):
     """The ids of the runs whose trouble takes a while to show, by what it is. Other days go on meanwhile."""
+    desk.server.post("work_pools/ratecube/queues", name="unserved", is_paused=True)
+    unserved = partial(desk.server.submit, work_queue_name="unserved")
+    silent = unserved("ad-hoc", state={"type": "RUNNING"})
+    unwatched = unserved("end-of-day", state={"type": "RUNNING", "name": "Unwatched"})  # this name starts no timer
     lost = desk.evening_with_a_reboot(MONDAY)
 
-    desk.server.post("work_pools/ratecube/queues", name="unserved", is_paused=True)
-    late = desk.server.submit("ad-hoc", work_queue_name="unserved")
+    late = unserved("ad-hoc")
 
-    silent = desk.server.submit("ad-hoc", work_queue_name="unserved", state={"type": "RUNNING"})
+    marked_twice = unserved("ad-hoc")
+    for state in ({"type": "CRASHED", "name": "Lost"}, {"type": "SCHEDULED"}, {"type": "CRASHED", "name": "Lost"}):
+        assert desk.server.post(f"flow_runs/{marked_twice}/set_state", state=state)["status"] == "ACCEPT"
 
     os.mkfifo(silent_pipe := desk.server.folder / "silent.yaml")
     stuck = desk.server.submit("ad-hoc", parameters={"run_file": str(silent_pipe)})
-    return {"lost": lost, "late": late, "silent": silent, "stuck": stuck}
+    return {
+        "lost": lost,
+        "late": late,
+        "silent": silent,
+        "unwatched": unwatched,
+        "marked twice": marked_twice,
+        "stuck": stuck,
+    }
 
 
 def test_the_evening_after_a_reboot_starts_and_waits_for_its_late_feed(desk, troubled_runs):
@@ -68,9 +81,20 @@ def test_a_run_that_no_worker_starts_is_reported(desk, troubled_runs):
     desk.require_message("Late", troubled_runs["late"], "No worker has started it")
 
 
-def test_a_run_that_falls_silent_is_reported_and_scheduled_again_with_no_evening_to_find_it(desk, troubled_runs):
+def test_a_run_that_died_with_the_server_is_reported_and_scheduled_again_with_no_evening_to_find_it(
+    desk, troubled_runs
+):
     desk.require_message("Lost", troubled_runs["silent"], "no sign of life for 1 minute")
     wait_until(lambda: desk.server.flow_run(troubled_runs["silent"])["state_type"] == "SCHEDULED", pause=0.5)
+
+
+def test_the_next_evening_finds_a_lost_run_that_has_no_timer(desk, troubled_runs):
+    desk.require_message("Lost", troubled_runs["unwatched"], "A later run found")
+    assert desk.server.flow_run(troubled_runs["unwatched"])["state_type"] == "SCHEDULED"
+
+
+def test_a_run_that_is_marked_as_lost_twice_is_reported_once(desk, troubled_runs):
+    desk.require_message("Lost", troubled_runs["marked twice"], "")
 
 
 def test_a_stuck_run_is_reported_and_not_taken_for_lost(desk, troubled_runs):
@@ -81,22 +105,61 @@ def test_a_stuck_run_is_reported_and_not_taken_for_lost(desk, troubled_runs):
 
 def test_exposure_has_its_own_deployment(desk):
     out = desk.server.folder / "book"
-    book = {"cube": str(desk.output(TUESDAY)), "trades": str(desk.server.folder / "trades.csv"), "out": str(out)}
+    book = {"cube": str(desk.output(TUESDAY)), "out": str(out), **desk.book}
     desk.require_state(desk.server.submit("exposure", parameters=book | BOOK_OPTIONS | {"workers": 0}), "Completed")
     assert (out / "exposure.csv").read_text() == (desk.output(TUESDAY) / "exposure/exposure.csv").read_text()
 
 
+def test_an_evenings_exposure_is_a_subflow_that_shows_its_steps_and_results(desk):
+    filters = {"flows": {"name": {"any_": ["ratecube-exposure"]}}, "sort": "START_TIME_ASC"}
+    runs = desk.server.post("flow_runs/filter", **filters)
+    subflow = next(run["id"] for run in runs if run["parent_task_run_id"] and run["state_type"] == "COMPLETED")
+    assert {"trades", "exposure", "report"} <= {task["name"] for task in desk.server.of_run("task_runs", subflow)}
+    artifacts = {artifact["key"]: artifact["data"] for artifact in desk.server.of_run("artifacts", subflow)}
+    assert artifacts["progress-exposure"] == 100 and "Effective EPE" in artifacts["results"]
+    # The terms were written long after that evening, and unlike the trades they lack its date in their name.
+    assert "netting.csv may be a later day's" in artifacts["checks"] and "The trades file" not in artifacts["checks"]
+
+
+def test_the_exposure_command_is_a_flow_on_the_server(desk):
+    def flow_run_count():
+        return desk.server.post("flow_runs/count", flows={"name": {"any_": ["ratecube-exposure"]}})
+
+    def exposure(*arguments):
+        return ratecube("exposure", desk.output(TUESDAY), *arguments, "--out", out, env=desk.server.env)
+
+    out = desk.server.folder / "by-command"
+    count_before = flow_run_count()
+    options = (
+        "--quantile",
+        0.99,
+        "--date-format",
+        "%d/%m/%Y",
+        "--columns",
+        "Deal Ref=id",
+        "--integration",
+        "interval_end",
+    )
+    ended = exposure(desk.book["trades"], "--netting", desk.book["netting"], *options, "--workers", 2)
+    assert ended.returncode == 0 and "A: peak EE" in ended.stdout, ended.stderr
+    sets, evenings_sets = (
+        pd.read_csv(folder / "netting_sets.csv", index_col=0) for folder in (out, desk.output(TUESDAY) / "exposure")
+    )
+    pd.testing.assert_frame_equal(sets, evenings_sets)
+    assert sets.peak_pfe["A"] < 0.5 * sets.peak_pfe_uncollateralised["A"]
+
+    refused = exposure(desk.book["netting"], "--workers", 0)
+    assert refused.returncode == 2 and "has no column 'id'" in refused.stderr and "Traceback" not in refused.stderr
+    assert flow_run_count() == count_before + 2
+
+
 def test_nobody_was_told_of_anything_else(desk, troubled_runs):
-    trial, *others = (message for message in desk.messages if troubled_runs["silent"] not in message)
+    unserved = [troubled_runs[trouble] for trouble in ("silent", "unwatched", "marked twice")]
+    trial, *others = (message for message in desk.messages if not any(run_id in message for run_id in unserved))
     headlines = [message.partition(":")[0] for message in others]
     assert "will be reported here" in trial
     # The outage outlasts this week's short limit for a run, and on a slow machine so can an ordinary run.
-    assert sorted(headline for headline in headlines if headline not in ("Stuck", "Lost")) == [
-        "Failed",
-        "Late",
-        "Waiting",
-    ]
-    assert all(troubled_runs["lost"] in message for message in others if message.startswith("Lost"))
+    assert sorted(headline for headline in headlines if headline != "Stuck") == ["Failed", "Late", "Lost", "Waiting"]
 
 
 def test_alerts_take_a_saved_block_replace_the_earlier_ones_and_hide_the_url(desk):

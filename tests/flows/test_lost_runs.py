@@ -1,0 +1,38 @@
+"""An evening starts again the earlier runs that have fallen silent."""
+
+from datetime import UTC, datetime, timedelta
+from unittest import mock
+from uuid import uuid4
+
+import pytest
+from prefect.client.schemas.responses import SetStateStatus
+
+from flows import lost_runs
+
+
+@pytest.mark.parametrize(
+    ("minutes_running", "heartbeats", "tries", "expected"),
+    [
+        (60, [], 1, ["Lost", "pause", "Scheduled"]),
+        (60, [], 3, ["Lost"]),
+        (60, ["a recent one"], 1, []),
+        (5, [], 1, []),
+    ],
+    ids=["silent", "out of tries", "alive", "just started"],
+)
+def test_a_silent_run_stays_lost_for_a_moment_and_is_then_scheduled(minutes_running, heartbeats, tries, expected):
+    happenings = []
+
+    def set_state(_, state):
+        happenings.append(state.name)
+        return mock.Mock(status=SetStateStatus.ACCEPT)
+
+    run = mock.Mock(run_count=tries, state=mock.Mock(timestamp=datetime.now(UTC) - timedelta(minutes=minutes_running)))
+    clock = mock.Mock(sleep=lambda _: happenings.append("pause"))
+    with mock.patch.multiple(lost_runs, get_client=mock.MagicMock(), get_run_logger=mock.Mock(), time=clock):
+        client = lost_runs.get_client().__enter__()
+        client.read_flow_runs.return_value = [run]
+        client.read_events().events = heartbeats
+        client.set_flow_run_state = set_state
+        lost_runs.restart_lost_runs(str(uuid4()))
+    assert happenings == expected
