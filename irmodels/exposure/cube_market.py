@@ -59,7 +59,7 @@ class CubeMarket:
         self._fx_rows = {currency: self._add_rows(1, can_freeze=True)[:, 0] for currency in self.fx_currencies}
 
         # The factors of a path on which nothing unexpected happens. On it, every bond has its exact price.
-        self._still_path = np.zeros(len(self._row_dates))
+        self._still_path = np.zeros(self.factor_count)
         for curve, rows in self._curve_rows.items():
             starts = times[:, None] if follow_forwards else np.zeros((len(times), 1))
             self._still_path[rows.rates] = today.curves[curve].zero_curve.forward_zero(starts, tenors)
@@ -71,10 +71,14 @@ class CubeMarket:
         market = cls(np.zeros(1), np.ones(1), today, list(today.curves), follow_forwards=True)
         return market, market._still_path[:, None].copy()
 
+    @property
+    def factor_count(self) -> int:
+        return len(self._row_dates)
+
     def factors(self, rates: Mapping[CurveName, Stored], exchange_rates: Mapping[str, Stored]) -> Stored:
         """Make the factors [row, path] from each curve's rates [date, tenor, path] and each FX rate [date, path]."""
         first_rates = rates[self.curves[0]]
-        factors = np.zeros((len(self._row_dates), first_rates.shape[-1]), first_rates.dtype)
+        factors = np.zeros((self.factor_count, first_rates.shape[-1]), first_rates.dtype)
         for currency, fx_rows in self._fx_rows.items():
             factors[fx_rows] = np.log(exchange_rates[currency].astype(float) / self.today.spot(currency))
         for curve, rows in self._curve_rows.items():
@@ -143,6 +147,8 @@ class CubeMarket:
     def overnight_growth(self, curve: CurveName, date: int, starts: Array, ends: Array) -> LogPrices:
         """Return the growth at the overnight rate over each period: as earned up to a date, and at forwards after."""
         now = self.times[date]
+        if (starts >= now).all():  # nothing has been earned yet
+            return self.bonds(curve, date, starts).over(self.bonds(curve, date, ends))
         earned = self._account(curve, np.minimum(ends, now)).over(self._account(curve, np.minimum(starts, now)))
         return earned.times(self.bonds(curve, date, starts)).over(self.bonds(curve, date, ends))
 

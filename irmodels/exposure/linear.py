@@ -68,10 +68,15 @@ class Cashflows:
         return TermValuer(cashflow_terms(holdings, market), market, columns, len(holdings.set_of_trade))
 
 
-def cashflow_terms(holdings: Holdings[Cashflows], market: CubeMarket) -> Callable[[ValuationColumn], list[Terms]]:
-    """Return the function that gives the terms of some cash flows in a column. It ignores `frozen_at`."""
+def cashflow_terms(
+    holdings: Holdings[Cashflows], market: CubeMarket, pools: bool = True
+) -> Callable[[ValuationColumn], list[Terms]]:
+    """Return the function that gives the terms of some cash flows in a column. It ignores `frozen_at`.
+
+    Unless it `pools`, each flow keeps a term of its own, which is quicker where every set has only a few.
+    """
     currencies = dict.fromkeys(position.currency for position in holdings.positions)
-    books = [_CurrencyBook(holdings, currency, market) for currency in currencies]
+    books = [_CurrencyBook(holdings, currency, market, pools) for currency in currencies]
     return lambda column: [terms for book in books for terms in book.terms(column)]
 
 
@@ -99,7 +104,8 @@ def _growth(market: CubeMarket, rate: FloatingRate, ledger: Ledger, keys: Indice
 class _CurrencyBook:
     """The cash flows of all trades in one currency, netted into ledgers, from which it makes any column's terms."""
 
-    def __init__(self, holdings: Holdings[Cashflows], currency: str, market: CubeMarket) -> None:
+    def __init__(self, holdings: Holdings[Cashflows], currency: str, market: CubeMarket, pools: bool) -> None:
+        self._pools = pools
         self._currency = currency
         self._discounting = CurveName(currency)
         self._market = market
@@ -133,7 +139,7 @@ class _CurrencyBook:
 
     def terms(self, column: ValuationColumn) -> list[Terms]:
         is_all_that_remains = column.paid_by == math.inf and column.paid_after == self._market.times[column.date]
-        terms = self._remaining(column.date) if is_all_that_remains else self._one_by_one(column)
+        terms = self._remaining(column) if is_all_that_remains else self._one_by_one(column)
         return [group for group in terms if len(group.prices.offsets)]
 
     def _as_payments(self, rate: FloatingRate, coupons: Coupons) -> list[Payments]:
@@ -158,33 +164,49 @@ class _CurrencyBook:
 
     def _one_by_one(self, column: ValuationColumn) -> list[Terms]:
         """Return the terms of all that is paid in a column's span, without pooling."""
-        times = self._payments.keys["time"]
-        keys = np.flatnonzero(column.includes(times))
-        prices = self._market.payments_in_base(self._currency, column.date, times[keys])
-        terms: list[Terms] = [SingleTerms(prices, self._payments, keys)]
+        terms = self._known_amounts(self._payments, column)
         for rate, ledger in self._coupons.items():
             keys = np.flatnonzero(column.includes(ledger.keys["payment"]))
             if len(keys):
                 terms += coupon_terms(self._market, rate, ledger, keys, column.date)
         return terms
 
-    def _remaining(self, date: int) -> list[Terms]:
-        """Return the terms of all that is paid after a date, pooled wherever that is possible."""
+    def _known_amounts(self, ledger: Ledger, column: ValuationColumn) -> list[Terms]:
+        """Return the terms of those of a ledger's payments that lie in a column's span, without pooling."""
+        keys = np.flatnonzero(column.includes(ledger.keys["time"]))
+        if not len(keys):
+            return []
+        prices = self._market.payments_in_base(self._currency, column.date, ledger.keys["time"][keys])
+        return [SingleTerms(prices, ledger, keys)]
+
+    def _remaining(self, column: ValuationColumn) -> list[Terms]:
+        """Return the terms of all that is paid after a column's date, pooled wherever that is possible and wanted."""
+        date = column.date
         now = self._market.times[date] + SAME_TIME
-        terms: list[Terms] = [self._pooled_payments(date)]
+        terms: list[Terms] = (
+            [self._pooled_payments(date)] if self._pools else self._known_amounts(self._poolable, column)
+        )
         for rate, ledger in self._coupons.items():
             has_started = ledger.keys["start"] <= now
             is_unpooled = (ledger.keys["end"] <= now) | (rate.setting == "paid_in_advance")
             unpooled = np.flatnonzero(is_unpooled & (ledger.keys["payment"] > now))
             if len(unpooled):
                 terms += coupon_terms(self._market, rate, ledger, unpooled, date)
-            terms.append(self._grown_notionals(rate, np.flatnonzero(has_started & ~is_unpooled), date))
+            running = np.flatnonzero(has_started & ~is_unpooled)
+            if len(running):
+                terms.append(self._grown_notionals(rate, running, date))
             future = np.flatnonzero(~has_started & ~is_unpooled)
             if rate.curve != self._discounting and len(future):
-                pooled = self._pooled_coupons(rate, date)
-                is_worth_pooling = len(future) > pooled.amounts.shape[1]
-                terms.append(pooled if is_worth_pooling else self._grown_notionals(rate, future, date))
+                terms.append(self._future_coupons(rate, future, date))
         return terms
+
+    def _future_coupons(self, rate: FloatingRate, keys: Indices, date: int) -> Terms:
+        """Value the grown notionals of coupons on a secondary curve that have not started, in the fewest terms."""
+        if self._pools:
+            pooled = self._pooled_coupons(rate, date)
+            if len(keys) > pooled.amounts.shape[1]:
+                return pooled
+        return self._grown_notionals(rate, keys, date)
 
     def _grown_notionals(self, rate: FloatingRate, keys: Indices, date: int) -> SingleTerms:
         """Value the grown notionals of coupons whose periods have not ended. Their notionals are pooled apart."""

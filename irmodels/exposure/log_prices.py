@@ -92,7 +92,8 @@ class LogPrices(NamedTuple):
 @inlined
 def fill_log(factors: Stored, rows: Indices, weights: Array, offset: float, log_price: Array) -> None:
     """Write the logarithm of one price of a `LogPrices` on every path into `log_price`, within a kernel."""
-    log_price[:] = offset
+    for path in range(len(log_price)):  # Numba does not vectorise an assignment to a slice
+        log_price[path] = offset
     for part in range(len(rows)):
         factor = factors[rows[part]]
         weight = weights[part]

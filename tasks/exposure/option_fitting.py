@@ -32,6 +32,7 @@ from tasks.exposure.trades import Trade
 _FITTING_PATHS = 16_384
 _COMPARING_PATHS = 1024  # enough to measure a volatility to about 2%
 _MOST_SAMPLED_RATES = 2**25  # a cube of very many dates and tenors is fitted on fewer paths
+_PATHS_AT_ONCE = 512  # whose factors are made together, and so stay in the cache
 _STAGES_AT_ONCE = 128  # exercise dates in one fit, which bounds its memory
 _LARGEST_ERROR = 0.01  # of a Bermudan's value; a larger standard error is warned of
 _FARTHEST_VOLATILITY_RATIO = 1.3  # between a trade's and the paths', either way; a larger one is warned of
@@ -95,14 +96,23 @@ def _sample(options: Sequence[OptionPosition], source: Source, today: Today, pat
     blocks = source.total(_as_list, [*path_market.series, deflator], first=path_count)
     blocks.sort(key=lambda block: block.numbers[0])
 
-    factors = []
-    deflators = []
-    while blocks:  # each block is freed as soon as its factors are made
-        paths, block_factors = path_market.prepared(blocks.pop(0))
-        factors.append(block_factors)
-        deflators.append(paths.arrays[deflator].astype(float))
-        require_finite(factors[-1].sum(axis=0) + deflators[-1].sum(axis=0), source)
-    return _Sample(path_market.market, np.hstack(factors), np.hstack(deflators))
+    pieces = (
+        block[first : first + _PATHS_AT_ONCE]
+        for block in blocks
+        for first in range(0, len(block.numbers), _PATHS_AT_ONCE)
+    )
+    path_count = sum(len(block.numbers) for block in blocks)
+    rates = blocks[0].arrays[path_market.series[0]]
+    factors = np.empty((path_market.market.factor_count, path_count), rates.dtype)
+    deflators = np.empty((len(today.times), path_count))
+    filled = 0
+    for piece in pieces:
+        columns = slice(filled, filled + len(piece.numbers))
+        paths, factors[:, columns] = path_market.prepared(piece)
+        deflators[:, columns] = paths.arrays[deflator]
+        filled = columns.stop
+    require_finite(factors.sum(axis=0) + deflators.sum(axis=0), source)
+    return _Sample(path_market.market, factors, deflators)
 
 
 def _as_list(paths: PathBlock) -> list[PathBlock]:

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from irmodels.arrays import Array, Stored
+from irmodels.compiled import kernel
 from irmodels.exposure.cube_market import CubeMarket
 from irmodels.exposure.options.holding import (
     BASIS_SIZE,
@@ -81,8 +82,7 @@ class _Fit:
             outcome = later_values.max(axis=0) + self._path_premiums
         else:
             outcome, later_values = self._outcomes_of_exercise(date, europeans, self._share_of_step)
-        dearest = europeans.values.argmax(axis=0)
-        self._path_premiums = discounts * (outcome - later_values[dearest, np.arange(len(dearest))])
+        self._path_premiums = discounts * (outcome - _of_dearest(europeans.values, later_values))
         self._premiums[date] = _regression(europeans, self._path_premiums)
 
     def rule(self) -> ExerciseRule:
@@ -109,6 +109,20 @@ class _Fit:
         swap_deviation = _bridge_deviation(swap_before, swap_after, share)
         expired = exercised_shares(at_exercise(swap_before, swap_after, share), swap_deviation) * later.swaps[0]
         return exercised * later.swaps[0] + (1 - exercised) * held_on, np.vstack([expired, later.values[1:]])
+
+
+@kernel
+def _of_dearest(values: Array, later_values: Array) -> Array:
+    """Return on each path the later value of the European that is dearest now. Both tables are [stage, path]."""
+    dearest = values[0].copy()
+    chosen = later_values[0].copy()
+    for stage in range(1, len(values)):
+        value = values[stage]
+        later_value = later_values[stage]
+        for path in range(len(value)):
+            chosen[path] = later_value[path] if value[path] > dearest[path] else chosen[path]
+            dearest[path] = max(value[path], dearest[path])
+    return chosen
 
 
 def _without_first(europeans: Europeans) -> Europeans:
