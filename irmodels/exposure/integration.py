@@ -24,7 +24,7 @@ from irmodels.scenarios import SAME_TIME
 IntegrationRule: TypeAlias = Literal["trapezoid", "interval_end"]
 
 _FIRST_STEP_SLICES = 16
-_AVERAGED_YEARS = 1.0
+AVERAGED_YEARS = 1.0  # by EPE and effective EPE
 _TIME_DECIMALS = 10  # cuts that differ by less are one
 
 
@@ -49,23 +49,25 @@ class Quadrature:
         return cls(times, ends, ends, np.ones((len(ends), 2)), ProfilePoints(len(times)).count)
 
     @classmethod
-    def trapezoid(cls, times: Array, payments: PaymentSizes, margin_period: float = np.inf) -> "Quadrature":
-        """Cut a profile at the cube's dates and at a netting set's payments.
+    def trapezoid(cls, times: Array, jumps: Array, margin_period: float = np.inf) -> "Quadrature":
+        """Cut a profile at the cube's dates and at the `jump_times` of a netting set's payments.
 
         A profile after collateral has a `margin_period`. If that ends within the first step, the profile passes through
         the early points.
         """
         points = ProfilePoints(len(times))
-        jumps = _jump_times(times, payments)
-        first_points = [0, points.with_payments.start if np.isfinite(jumps[0]) else 1]
-        first_times = times[:2]
+        first_points = points.first_step
+        if np.isnan(jumps[0]):
+            first_points[0, -1] = 1
         if margin_period < times[1] + SAME_TIME:
-            first_points[1:1] = range(points.early.start, points.early.stop)
-            first_times = np.insert(first_times, 1, early_times(margin_period, times[1]))
+            first_times = np.concatenate([[0], early_times(margin_period, times[1]), times[1:2]])
+        else:
+            first_times = times[:2]
+            first_points = first_points[:, [0, -1]]
 
         rise_time = min(times[1], margin_period) or times[1]
         rise = rise_time * np.linspace(0, 1, _FIRST_STEP_SLICES + 1) ** 2
-        year_end = min(_AVERAGED_YEARS, times[-1])
+        year_end = min(AVERAGED_YEARS, times[-1])
         cuts = np.concatenate([times, jumps[np.isfinite(jumps)], first_times, rise, [year_end]])
         bounds = np.unique(cuts.round(_TIME_DECIMALS))
         ends = np.stack([bounds[:-1], bounds[1:]], axis=1)
@@ -77,14 +79,14 @@ class Quadrature:
         later = np.where(middles < jumps[step], points.with_payments.start + step, step + 1)
         shares = (ends - times[step, None]) / np.diff(times)[step, None]
 
-        # The first step goes by the root of time: from point to point until its payments, and then to its end.
-        shares[step == 0] = np.sqrt(np.minimum(ends[step == 0] / rise_time, 1))
-        is_early = (step == 0) & ~is_after_jump
-        span = first_times.searchsorted(middles[is_early]) - 1
-        earlier[is_early] = np.take(first_points, span)
-        later[is_early] = np.take(first_points, span + 1)
+        # The first step goes from point to point by the root of time: with its payments until they are made.
+        is_first = step == 0
+        span = first_times.searchsorted(middles[is_first]) - 1
+        course = is_after_jump[is_first].astype(np.intp)
+        earlier[is_first] = first_points[course, span]
+        later[is_first] = first_points[course, span + 1]
         roots = np.sqrt(first_times)
-        shares[is_early] = (np.sqrt(ends[is_early]) - roots[span, None]) / np.diff(roots)[span, None]
+        shares[is_first] = (np.sqrt(ends[is_first]) - roots[span, None]) / np.diff(roots)[span, None]
         return cls(bounds, earlier, later, shares, points.count)
 
     def weights(self, cumulative: Callable[[Array], Array]) -> Array:
@@ -116,7 +118,7 @@ class Quadrature:
         return Estimate(np.repeat(masses / 2, 2) @ highest, ee.counts)
 
     def _horizon(self, maturity: float) -> float:
-        return min(maturity, _AVERAGED_YEARS, self.bounds[-1])
+        return min(maturity, AVERAGED_YEARS, self.bounds[-1])
 
 
 def running_maximum(profile: Estimate) -> Estimate:
@@ -126,7 +128,7 @@ def running_maximum(profile: Estimate) -> Estimate:
     return Estimate(profile.sums[last_record], profile.counts)
 
 
-def _jump_times(times: Array, payments: PaymentSizes) -> Array:
+def jump_times(times: Array, payments: PaymentSizes) -> Array:
     """Return the mean time of each step's payments, weighted by their sizes, or NaN for a step that has none."""
     step_count = len(times) - 1
     step = times.searchsorted(payments.times - SAME_TIME) - 1

@@ -36,6 +36,12 @@ def moment_sums(values: Array) -> Array:
     return variables @ variables.transpose(0, 2, 1)
 
 
+def move_deviations(moments: Array) -> Array:
+    """Return the standard deviation across paths of each move, from its `moment_sums`."""
+    paths = moments[:, 0, 0]
+    return np.sqrt(np.maximum(moments[:, 2, 2] / paths - (moments[:, 0, 2] / paths) ** 2, 0))
+
+
 @dataclass(frozen=True)
 class LocalVolatility:
     """The regression of the size of each date's move. `coefficients` are [date, regressor].

@@ -2,14 +2,15 @@
 
 On the cube's dates the collateral is that of `irmodels.exposure.collateral`. The points on either side of a step's
 payments serve only the integrals over time, and take a shorter way: their move over the margin period is the path's
-own move over the step, scaled by the root of the two lengths' ratio.
+own move over the step, scaled to that period. The interest that the value earns scales with time, and the rest of the
+move, which is its surprise, with the root of time. The early points scale the first step's move in the same way.
 
 A point is one of the `ProfilePoints`, at which exposure is measured. A column is one value that is worked out on every
 path: that at one date of what is paid in a span of time. A date's last call is the margin call one margin period
 before it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -74,6 +75,8 @@ class MarginedSet:
 
     `moves` [point, column] gives the move of the value that collateral has yet to catch up with. For a point on a date,
     it is measured from the cube's date before the last call, and so includes some of the move before that call.
+
+    `first_deviations` are those of the value at the end of the first step, with that step's payments and without.
     """
 
     calls: MarginCalls
@@ -85,37 +88,56 @@ class MarginedSet:
     frozen: Indices
     is_live: Mask  # at each point; after the last payment, all collateral has been returned
     volatility: LocalVolatility | None = None
+    first_deviations: Array = field(default_factory=lambda: np.zeros(2))
 
     @classmethod
-    def of(cls, calls: MarginCalls, columns: MarginColumns, table: ColumnTable, maturity: float) -> "MarginedSet":
+    def of(
+        cls,
+        calls: MarginCalls,
+        columns: MarginColumns,
+        table: ColumnTable,
+        values: sparse.csr_array,
+        growths: Array,
+        maturity: float,
+    ) -> "MarginedSet":
+        """Prepare a set from the matrix that makes its `values` at all but the early points.
+
+        `growths` has what 1 in the set's currency grows to over each step, on today's curve.
+        """
         times = calls.times
+        steps = np.diff(times)
+        margin_period = calls.agreement.margin_period
         points = ProfilePoints(len(times))
         before_call, after_call, date_before = (table.matrix(sums) for sums in columns[:3])
-        values = table.matrix(table.points(calls.agreement.margin_period))
         on_dates = values[points.on_dates]
 
-        early_count = points.early.stop - points.early.start
-        margin_period_so_far = np.minimum(times, calls.agreement.margin_period)
-        scale_at_start = np.sqrt(margin_period_so_far[:-1] / np.diff(times))
-        scale_at_end = np.sqrt(margin_period_so_far[1:] / np.diff(times))
+        period_so_far = np.minimum(times, margin_period)
+        early_shares = np.tile(early_times(margin_period, times[1]) / times[1], 2)
+        starts, ends = (values[np.repeat(points.first_step[:, end], len(early_shares) // 2)] for end in (0, -1))
+        early_moves = _part_of_moves(starts, ends, growths[0], early_shares)
         moves = [
             on_dates - before_call,
-            sparse.diags_array(scale_at_start) @ (on_dates[1:] - values[points.without_payments]),
-            sparse.diags_array(scale_at_end) @ (values[points.with_payments] - on_dates[:-1]),
-            values[points.early] - on_dates[np.zeros(early_count, np.intp)],
+            _part_of_moves(values[points.without_payments], on_dates[1:], growths, period_so_far[:-1] / steps),
+            _part_of_moves(on_dates[:-1], values[points.with_payments], growths, period_so_far[1:] / steps),
+            early_moves,
         ]
         is_live = times < maturity - SAME_TIME
-        is_point_live = np.concatenate([is_live, is_live[1:], is_live[:-1], np.ones(early_count, bool)])
+        is_early_live = np.repeat(is_live[:2], len(early_shares) // 2)
         return cls(
             calls,
-            values,
+            sparse.vstack([values[: points.early.start], starts + early_moves], "csr"),
             before_call,
             after_call,
             date_before,
             sparse.vstack(moves, "csr"),
             columns.frozen,
-            is_point_live,
+            np.concatenate([is_live, is_live[1:], is_live[:-1], is_early_live]),
         )
+
+    def first_step_ends(self, columns: Array) -> Array:
+        """Return the values [start or end, with or without its payments, path] of the first step."""
+        ends = ProfilePoints(len(self.calls.times)).first_step[:, [0, -1]].T
+        return np.array([self.points[end] @ columns for end in ends])
 
     def values_around_calls(self, columns: Array) -> Array:
         """Return the set as it stands on each date, on the market before and after its last call: [2, date, path]."""
@@ -137,7 +159,9 @@ class MarginedSet:
         call_values = values - self.moves @ columns
         around_call = self.before_call @ columns, self.after_call @ columns
         call_values[points.on_dates] = calls.call_values(*around_call, deviations, normals)
-        call_values[points.early] = self._early_call_values(values[0], values[points.early], deviations[1], normals[1])
+        courses = [(first_step[0], first_step[1:-1]) for first_step in points.first_step]
+        for (start, early), deviation in zip(courses, self.first_deviations, strict=True):
+            call_values[early] = self._early_call_values(values[start], values[early], deviation * normals[1])
         held = agreement.called_for(call_values)
         balances = calls.balances(call_values[points.on_dates], paid, deviations, normals)
 
@@ -146,21 +170,29 @@ class MarginedSet:
         held[points.on_dates] = balances
         held[points.without_payments] += uncalled[:-1]
         held[points.with_payments] += uncalled[1:]
-        early = held[points.early]
-        early[0] = balances[0]
-        early[1] = np.where(np.abs(uncalled[0]) < agreement.minimum_transfer, balances[0], early[1])
-        early[2:] += uncalled[1]
+        is_left_open = np.abs(uncalled[0]) < agreement.minimum_transfer
+        for start, early in courses:
+            held[early[0]] = held[start]
+            held[early[1]] = np.where(is_left_open, held[start], held[early[1]])
+            held[early[2:]] += uncalled[1]
         held[~self.is_live] = 0
         return Collateral(held, call_values)
 
-    def _early_call_values(self, today: Array, early_values: Array, deviation: Array, normal: Stored) -> Array:
+    def _early_call_values(self, today: Array, early_values: Array, noise: Array) -> Array:
         """Bridge the value at each early time's last call, between today's value and that of the early time.
 
-        `deviation` is the standard deviation of the move over the whole first step.
+        `noise` is normal, with the standard deviation of the move over the whole first step.
         """
         margin_period = self.calls.agreement.margin_period
         first_step = self.calls.times[1]
         times = np.maximum(early_times(margin_period, first_step), SAME_TIME)[:, None]
         share = np.maximum(1 - margin_period / times, 0)
-        noise = np.sqrt(share * (1 - share) * times / first_step) * deviation * normal
-        return today + share * (early_values - today) + noise
+        return today + share * (early_values - today) + np.sqrt(share * (1 - share) * times / first_step) * noise
+
+
+def _part_of_moves(
+    starts: sparse.csr_array, ends: sparse.csr_array, growths: Array | float, shares: Array
+) -> sparse.csr_array:
+    """Scale the moves of values over steps to some shares of those steps. `growths` are those of money in each."""
+    roots = np.sqrt(shares)
+    return sparse.diags_array(roots) @ ends + sparse.diags_array(shares * (growths - 1) - roots * growths) @ starts

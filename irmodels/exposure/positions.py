@@ -7,7 +7,7 @@ positions of that class in a book. The pass over the paths knows only the valuer
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
@@ -19,6 +19,7 @@ from irmodels.exposure.todays_market import CurveName, TodaysMarket
 from irmodels.scenarios import SAME_TIME
 
 _Position = TypeVar("_Position")
+_POSITIONS_AT_ONCE = 40_000  # making a valuer takes several times the memory that it keeps
 
 
 class ValuationColumn(NamedTuple):
@@ -105,18 +106,16 @@ class Position(Protocol):
 
 def valuers_of(
     trades: Sequence[Sequence[Position]], set_of_trade: Indices, market: CubeMarket, columns: Sequence[ValuationColumn]
-) -> list[Valuer]:
-    """Make a valuer for each class of position that the trades hold."""
+) -> Iterator[Valuer]:
+    """Make a valuer for each class of position that the trades hold, or several for a class that has very many."""
     by_class: dict[type[Position], list[tuple[Position, int]]] = {}
     for trade_number, positions in enumerate(trades):
         for position in positions:
             by_class.setdefault(type(position), []).append((position, trade_number))
-    valuers = []
     for position_class, held in by_class.items():
-        positions, trade_numbers = zip(*held, strict=True)
-        holdings = Holdings(positions, np.array(trade_numbers), set_of_trade)
-        valuers.append(position_class.valuer(holdings, market, columns))
-    return valuers
+        for first in range(0, len(held), _POSITIONS_AT_ONCE):
+            positions, trade_numbers = zip(*held[first : first + _POSITIONS_AT_ONCE], strict=True)
+            yield position_class.valuer(Holdings(positions, np.array(trade_numbers), set_of_trade), market, columns)
 
 
 def values_today(trades: Sequence[Sequence[Position]], today: TodaysMarket) -> Array:

@@ -2,19 +2,22 @@
 
 Exposure jumps at payments, which mostly fall between a cube's dates. So besides its value on each date, a set is valued
 at both ends of each step as if the step's payments fell on the other side of that end. Collateral
-changes the course of exposure within the first step, so a set that has any is also valued at a few early times.
+changes the course of exposure within the first step, so a set that has any is also valued at a few early times,
+again both with that step's payments and without them.
 
 A column is one value that is worked out on every path: that at one date of what is paid in a span of time.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from irmodels.arrays import Array
+from irmodels.arrays import Array, Indices
 from irmodels.exposure.positions import ValuationColumn
+from irmodels.scenarios import SAME_TIME
 
 # A sum of columns, as pairs of a column's number and its weight.
 ColumnSum = list[tuple[int, float]]
@@ -56,14 +59,20 @@ class ProfilePoints:
 
     @property
     def early(self) -> slice:
-        """The value at each of the `early_times`, with what is paid within the first step."""
-        return slice(self.with_payments.stop, self.with_payments.stop + len(_EARLY_SHARES))
+        """The value at each of the `early_times` with what is paid within the first step, and then at each without."""
+        return slice(self.with_payments.stop, self.with_payments.stop + 2 * len(_EARLY_SHARES))
+
+    @property
+    def first_step(self) -> Indices:
+        """The points [with or without its payments, time] of the first step: its start, the early ones and its end."""
+        early = np.arange(self.early.start, self.early.stop).reshape(2, -1)
+        return np.column_stack([[0, self.without_payments.start], early, [self.with_payments.start, 1]])
 
     @property
     def dates(self) -> np.ndarray:
         """The index of the date on which each point is valued, or of the nearest."""
         dates = np.arange(self.date_count)
-        return np.concatenate([dates, dates[:-1], dates[1:], _EARLY_SHARES.round().astype(np.intp)])
+        return np.concatenate([dates, dates[:-1], dates[1:], np.tile(_EARLY_SHARES.round().astype(np.intp), 2)])
 
 
 class ColumnTable:
@@ -91,20 +100,22 @@ class ColumnTable:
         """Return the value on a date of what is paid after the date before."""
         return [(date, 1.0), (self._number(ValuationColumn(date, self.times[date - 1], self.times[date])), 1.0)]
 
-    def points(self, margin_period: float = 0.0) -> list[ColumnSum]:
-        """Return the sum that makes each of the `ProfilePoints`, for a set with some margin period.
+    def points(self, horizon: float = math.inf) -> list[ColumnSum]:
+        """Return the sum that makes each of the `ProfilePoints`.
 
-        The value at an early time is today's, plus the first step's move scaled by the root of the time.
+        The points around payments serve only integrals over time, so their sums are empty past the `horizon` of those.
+        The sums of the early points are empty too, since they depend on a set's collateral.
         """
         dates = range(len(self.times))
-        on_dates = [self.remaining_after(date, date) for date in dates]
-        without_payments = [self.remaining_after(date, date + 1) for date in dates[:-1]]
-        with_payments = [self.with_last_payments(date) for date in dates[1:]]
-        early = [
-            [(0, 1 - scale), *((column, scale) for column, _ in with_payments[0])]
-            for scale in np.sqrt(early_times(margin_period, self.times[1]) / self.times[1])
-        ]
-        return on_dates + without_payments + with_payments + early
+        steps = [step for step in dates[:-1] if self.times[step] < horizon - SAME_TIME]
+        points = ProfilePoints(len(dates))
+        sums: list[ColumnSum] = [[] for _ in range(points.count)]
+        sums[points.on_dates] = [self.remaining_after(date, date) for date in dates]
+        for step in steps:
+            sums[points.without_payments.start + step] = self.remaining_after(step, step + 1)
+        for step in steps:
+            sums[points.with_payments.start + step] = self.with_last_payments(step + 1)
+        return sums
 
     def matrix(self, sums: Sequence[ColumnSum]) -> sparse.csr_array:
         """Return the matrix [sum, column] that makes some sums. Ask for it only when no more columns will be added."""

@@ -1,6 +1,7 @@
 """The figures that summarise a netting set's profile: Basel's averages, peak PFE, CVA and DVA."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.estimates import Estimate
 from irmodels.exposure.credit import Credit
-from irmodels.exposure.integration import IntegrationRule, Quadrature
+from irmodels.exposure.integration import AVERAGED_YEARS, IntegrationRule, Quadrature, jump_times
 from tasks.exposure.book import NettingSet
 from tasks.exposure.profiles import Profile
 from tasks.exposure.today import Today
@@ -32,6 +33,14 @@ class Summariser:
     today: Today
     rule: IntegrationRule
     unpriced: frozenset[str]
+    _jumps: dict[str, Array] = field(default_factory=dict, init=False, repr=False)  # by the name of the set
+
+    def horizon(self, netting_set: NettingSet) -> float:
+        """Return the time up to which a set's figures need its exposure between the cube's dates."""
+        if self.rule == "interval_end":
+            return 0.0
+        has_credit = netting_set.terms.credit or netting_set.terms.own_credit
+        return math.inf if has_credit and netting_set.name not in self.unpriced else AVERAGED_YEARS
 
     def cva_weights(self, netting_set: NettingSet) -> Array | None:
         """Return the weight in a set's CVA of its discounted EE at each point, or None if it has no CVA."""
@@ -64,9 +73,10 @@ class Summariser:
             return Quadrature.interval_end(self.today.times)
         agreement = netting_set.terms.agreement
         margin_period = agreement.margin_period if agreement and is_net else np.inf
-        return Quadrature.trapezoid(
-            self.today.times, netting_set.payment_sizes(self.today.context.market), margin_period
-        )
+        if netting_set.name not in self._jumps:
+            payments = netting_set.payment_sizes(self.today.context.market)
+            self._jumps[netting_set.name] = jump_times(self.today.times, payments)
+        return Quadrature.trapezoid(self.today.times, self._jumps[netting_set.name], margin_period)
 
 
 def cva_shares(parts: Array, cva: float) -> Array:

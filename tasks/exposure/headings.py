@@ -1,7 +1,8 @@
 """The headings of the trades and netting files: their other names, and columns that cannot be used."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from irmodels.errors import BadInput, Option, did_you_mean, listing
@@ -69,12 +70,39 @@ class Headings:
             raise BadInput(Option("columns"), f": there is no column '{unknown[0]}'. {did_you_mean(unknown[0], names)}")
 
 
+def named_rows(
+    records: Sequence[RecordRow], key: str, row_kind: str, headings: Headings, cure: str
+) -> dict[str, RecordRow]:
+    """Key rows by the names in a column, put each name in its row's place, and leave out the columns to be ignored.
+
+    A row is a `row_kind`: a trade or a netting set. `cure` is said of one whose name an earlier row has.
+    """
+    by_name: dict[str, RecordRow] = {}
+    for record in records:
+        fields = {heading: text for heading, text in record.fields.items() if heading not in headings.ignored}
+        fields["netting_set"] = unicodedata.normalize("NFC", record.text("netting_set"))
+        name = fields.get(key, "")
+        named = RecordRow(f"{record.place} ({row_kind} {name or 'without name'})", fields)
+        for heading in (key, "netting_set"):
+            if not named.text(heading):
+                raise named.refusal(heading, "Give a name.")
+        if name in by_name:
+            raise named.refusal(key, f"An earlier row has the same. {cure}")
+        by_name[name] = named
+    return by_name
+
+
 def check_unknown_columns(
-    records: Mapping[str, RecordRow], known: Collection[str], row_kind: str, remarks: Remarks
+    records: Mapping[str, RecordRow],
+    known: Collection[str],
+    row_kind: str,
+    remarks: Remarks,
+    is_live: Callable[[RecordRow], bool] = lambda _: True,
 ) -> None:
     """Refuse a filled column that seems to hold a term of a contract, and warn of any other that is not known.
 
-    `records` are by the names of their rows, each of which is a `row_kind`: a trade or a netting set.
+    `records` are by the names of their rows, each of which is a `row_kind`: a trade or a netting set. The terms of
+    a row that is not live do not matter.
     """
     headings = dict.fromkeys(heading for record in records.values() for heading in record.fields)
     unknown = [heading for heading in headings if heading and heading not in known]
@@ -85,7 +113,7 @@ def check_unknown_columns(
     dropped = {}
     for heading in unknown:
         if _speaks_of_term(heading, _CONTRACT_TERMS[row_kind]):
-            names = [name for name, record in records.items() if _applies(heading, record)]
+            names = [name for name, record in records.items() if _applies(heading, record) and is_live(record)]
             if names:
                 dropped[heading] = names
     if dropped:

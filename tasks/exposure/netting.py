@@ -2,8 +2,7 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +17,7 @@ from storage.io.fetch import File
 from storage.market.numbers import is_number
 from storage.market.records import RecordRow, read_records
 from storage.market.remarks import Remarks
-from tasks.exposure.headings import Headings, check_unknown_columns
+from tasks.exposure.headings import Headings, check_unknown_columns, named_rows
 from tasks.exposure.rows import Row, decimal_mark_of, pairs_in, plain_name, warn_by_remark
 
 NETTING_COLUMNS = (
@@ -67,7 +66,7 @@ def read_netting(
         names=["netting_set"],
     )
     remarks = Remarks(file.name, warnings=warnings)
-    records_by_name = _by_name(records, headings)
+    records_by_name = named_rows(records, "netting_set", "netting set", headings, "Give each netting set one row.")
     in_book = {name: record for name, record in records_by_name.items() if name in set_currencies}
     check_unknown_columns(in_book, NETTING_COLUMNS, "netting set", remarks)
     decimal_mark = decimal_mark_of(records, NETTING_COLUMNS[1:])
@@ -90,19 +89,6 @@ def read_netting(
     if without_row:
         remarks.warn(f"These netting sets have no row, and so no collateral or CVA: {listing(without_row)}.")
     return terms, warnings
-
-
-def _by_name(records: Sequence[RecordRow], headings: Headings) -> dict[str, RecordRow]:
-    """Key the rows by their sets' names, name each set in its row's place, and leave out the columns to be ignored."""
-    by_name: dict[str, RecordRow] = {}
-    for record in records:
-        name = unicodedata.normalize("NFC", record.text("netting_set"))
-        fields = {heading: text for heading, text in record.fields.items() if heading not in headings.ignored}
-        named = RecordRow(f"{record.place} (netting set {name or 'without name'})", fields)
-        if not name or name in by_name:
-            raise named.refusal("netting_set", "Give each netting set one row, with its name.")
-        by_name[name] = named
-    return by_name
 
 
 def _agreement(row: Row) -> Agreement | None:

@@ -21,7 +21,6 @@ from irmodels.estimates import Estimate
 from irmodels.exposure.profile_points import ProfilePoints
 from irmodels.noise import BLOCK_PATHS, GROUPS, path_groups
 from irmodels.stats.histograms import Binning, Histogram
-from storage.batches import batches
 from storage.store.path_blocks import PathBlock, SeriesKey
 from tasks.exposure.book import NettingSet
 from tasks.exposure.revaluation import Revaluation, SetValues, ValuedPaths, require_finite
@@ -30,6 +29,7 @@ from tasks.exposure.today import Today
 from tasks.runtime.workers import Progress
 
 _PROFILE_DATES_AT_ONCE = 25_000  # each takes a histogram of 4 KiB
+_CASH_FLOWS_AT_ONCE = 1_000_000
 _GROUP_CYCLE = path_groups(0, 2 * GROUPS)
 _MEANS = 4  # EE, ENE, and both discounted
 
@@ -38,8 +38,8 @@ _MEANS = 4  # EE, ENE, and both discounted
 class Profile:
     """Statistics over paths: means at each of the `ProfilePoints`, and PFE on each date.
 
-    The discounted means are None for a cube without a deflator. `pfe_error` is a standard error, and `pfe_bin` the
-    most that reading PFE from a histogram adds to it.
+    Past the horizon that was asked for, only the points on dates are filled. The discounted means are None for a cube
+    without a deflator. `pfe_error` is a standard error, and `pfe_bin` the most that a histogram's bins add to it.
     """
 
     ee: Estimate
@@ -68,38 +68,69 @@ def exposure_profiles(
     source: Source,
     today: Today,
     quantile: float,
+    horizon: Callable[[NettingSet], float],
     cva_weights: Callable[[NettingSet], Array | None],
     progress: Progress | None = None,
 ) -> Iterator[SetProfiles]:
     """Give the profiles of each netting set, in order.
 
-    `cva_weights` gives the weight in a set's CVA of its discounted EE at each point, or None if it has no CVA.
+    `horizon` gives the time up to which a set's points between the dates are needed. `cva_weights` gives the weight in
+    its CVA of its discounted EE at each point, or None if it has no CVA.
     """
     has_deflator = "deflator" in source.variables
     base = today.context.base
     if has_deflator and base and base not in today.context.currencies:
         raise BadInput(f"Amounts are discounted in the base currency, {base}. Keep it when selecting currencies.")
 
-    profiles_per_set = 2 if any(netting_set.terms.agreement for netting_set in sets) else 1
-    for batch in batches(sets, max(_PROFILE_DATES_AT_ONCE // (profiles_per_set * len(today.times)), 1)):
-        revaluation = Revaluation.of(batch, source, today)
-        deflators = [("deflator", netting_set.currency) for netting_set in batch] if has_deflator else []
+    for batch in _batches(sets, len(today.times)):
         to_split = {number: cva_weights(member) for number, member in enumerate(batch) if len(member.trades) > 1}
         weights = {number: set_weights for number, set_weights in to_split.items() if set_weights is not None}
+        yield from _batch_profiles(batch, source, today, quantile, max(map(horizon, batch)), weights, progress)
 
-        binning = source.total(_ChooseBins(revaluation), revaluation.series, first=BLOCK_PATHS)
-        series = [*revaluation.series, *dict.fromkeys(deflators)]
-        sums = source.total(_SumExposures(revaluation, binning, deflators, weights), series, progress=progress)
-        require_finite(sums.means, source)
 
-        trade_counts = [len(netting_set.trades) for netting_set in batch]
-        cva_parts = np.zeros(sum(trade_counts))
-        for valuer, weighted_sums in zip(revaluation.valuers, sums.weighted, strict=False):
-            cva_parts += valuer.trade_totals(weighted_sums) / sums.counts.sum()
-        profiles = iter(sums.profiles(quantile, has_deflator))
-        for number, set_parts in enumerate(np.split(cva_parts, np.cumsum(trade_counts)[:-1])):
-            gross = next(profiles)
-            yield SetProfiles(next(profiles) if number in revaluation.margined else gross, gross, set_parts)
+def _batches(sets: Sequence[NettingSet], date_count: int) -> Iterator[list[NettingSet]]:
+    """Cut the sets into runs whose histograms and cash flows fit in memory together. Each takes its own pass."""
+    profiles_per_set = 2 if any(netting_set.terms.agreement for netting_set in sets) else 1
+    most_sets = _PROFILE_DATES_AT_ONCE // (profiles_per_set * date_count)
+    batch: list[NettingSet] = []
+    batch_flows = 0
+    for netting_set in sets:
+        set_flows = sum(trade.cash_flow_count for trade in netting_set.trades)
+        if batch and (len(batch) >= most_sets or batch_flows + set_flows > _CASH_FLOWS_AT_ONCE):
+            yield batch
+            batch = []
+            batch_flows = 0
+        batch.append(netting_set)
+        batch_flows += set_flows
+    yield batch
+
+
+def _batch_profiles(
+    sets: Sequence[NettingSet],
+    source: Source,
+    today: Today,
+    quantile: float,
+    horizon: float,
+    cva_weights: Mapping[int, Array],
+    progress: Progress | None,
+) -> Iterator[SetProfiles]:
+    """Give the profiles of some sets from one pass. `cva_weights` has those whose CVA is to be split, by number."""
+    has_deflator = "deflator" in source.variables
+    revaluation = Revaluation.of(sets, source, today, horizon)
+    deflators = [("deflator", netting_set.currency) for netting_set in sets] if has_deflator else []
+    binning = source.total(_ChooseBins(revaluation), revaluation.series, first=BLOCK_PATHS)
+    series = [*revaluation.series, *dict.fromkeys(deflators)]
+    sums = source.total(_SumExposures(revaluation, binning, deflators, cva_weights), series, progress=progress)
+    require_finite(sums.means, source)
+
+    trade_counts = [len(netting_set.trades) for netting_set in sets]
+    cva_parts = np.zeros(sum(trade_counts))
+    for valuer, weighted_sums in zip(revaluation.valuers, sums.weighted, strict=False):
+        cva_parts += valuer.trade_totals(weighted_sums) / sums.counts.sum()
+    profiles = iter(sums.profiles(quantile, has_deflator))
+    for number, set_parts in enumerate(np.split(cva_parts, np.cumsum(trade_counts)[:-1])):
+        gross = next(profiles)
+        yield SetProfiles(next(profiles) if number in revaluation.margined else gross, gross, set_parts)
 
 
 @dataclass(frozen=True)
@@ -192,17 +223,19 @@ class _SumExposures:
         deflators = {key: piece.paths.arrays[key][points.dates].astype(float, order="C") for key in set(self.deflators)}
         no_deflator = np.zeros((points.count, len(groups)))
 
-        on_dates: list[Array] = []
+        valued_points = self.revaluation.valued_points
+        on_dates = np.empty((len(self.binning.centre), points.date_count, len(groups)))
+        profile_count = 0
         column_weights = np.zeros(piece.columns.shape)
         for number, set_values in enumerate(self.revaluation.set_values(piece)):
             deflator = deflators[self.deflators[number]] if deflators else no_deflator
             for values in _profile_values(set_values):
-                profile_means = sums.means[:, len(on_dates)]
-                _add_exposures(values, deflator, groups, *profile_means)
-                on_dates.append(values[points.on_dates].copy())
+                _add_exposures(values, valued_points, deflator, groups, *sums.means[:, profile_count])
+                on_dates[profile_count] = values[points.on_dates]
+                profile_count += 1
             if number in self.cva_weights:
                 column_weights[number] = self._column_weights(number, set_values, deflator)
-        sums.histogram.add(np.array(on_dates))
+        sums.histogram.add(on_dates)
         for valuer, weighted_sums in zip(self.revaluation.valuers, sums.weighted, strict=False):
             valuer.add_weighted_sums(piece.factors, column_weights, weighted_sums)
 
@@ -221,10 +254,17 @@ class _SumExposures:
 
 @kernel
 def _add_exposures(
-    values: Array, deflator: Array, groups: Indices, ee: Array, ene: Array, discounted_ee: Array, discounted_ene: Array
+    values: Array,
+    points: Indices,
+    deflator: Array,
+    groups: Indices,
+    ee: Array,
+    ene: Array,
+    discounted_ee: Array,
+    discounted_ene: Array,
 ) -> None:
-    """Add values [point, path] to the four sums [point, group]."""
-    for point in range(len(values)):
+    """Add values [point, path] to the four sums [point, group], at some of the points."""
+    for point in points:
         for path, group in enumerate(groups):
             value = values[point, path]
             positive = 0.5 * (abs(value) + value)  # unlike a comparison, this keeps NaN

@@ -4,22 +4,25 @@ The valuers fill columns, each the value at one date of what is paid in a span o
 values at the points where exposure is measured. `factors` [row, path] is the market from which prices are worked out.
 """
 
+import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from irmodels.arrays import Array, Stored
+from irmodels.arrays import Array, Indices, Stored
 from irmodels.errors import BadInput
 from irmodels.exposure.collateral import MarginCalls, bridge_normals
 from irmodels.exposure.cube_market import CubeMarket
-from irmodels.exposure.local_volatility import LocalVolatility, moment_sums
+from irmodels.exposure.local_volatility import LocalVolatility, moment_sums, move_deviations
 from irmodels.exposure.margined import Collateral, MarginColumns, MarginedSet
 from irmodels.exposure.positions import Valuer, valuers_of
-from irmodels.exposure.profile_points import ColumnTable
+from irmodels.exposure.profile_points import ColumnTable, ProfilePoints
+from irmodels.exposure.todays_market import CurveName
 from irmodels.noise import BLOCK_PATHS
 from storage.store.path_blocks import PathBlock, SeriesKey
 from tasks.exposure.book import NettingSet
@@ -53,6 +56,17 @@ class SetValues(NamedTuple):
 
 
 @dataclass(frozen=True)
+class _MoveSums:
+    """Sums over some paths for each set with collateral: of its moves around the calls, and over the first step."""
+
+    around_calls: Array
+    first_step: Array
+
+    def __add__(self, other: "_MoveSums") -> "_MoveSums":
+        return _MoveSums(self.around_calls + other.around_calls, self.first_step + other.first_step)
+
+
+@dataclass(frozen=True)
 class Revaluation:
     """All that a worker needs to value some netting sets on any of a cube's paths.
 
@@ -68,23 +82,26 @@ class Revaluation:
     seed: int
 
     @classmethod
-    def of(cls, sets: Sequence[NettingSet], source: Source, today: Today) -> "Revaluation":
-        """Prepare the sets for valuing.
+    def of(cls, sets: Sequence[NettingSet], source: Source, today: Today, horizon: float = math.inf) -> "Revaluation":
+        """Prepare the sets for valuing, on every date, and between the dates up to a `horizon` in years.
 
         If a margin call falls between the cube's dates, its value comes from a Brownian bridge, and fitting that
         bridge's volatility takes a pass over all the paths.
         """
         times = today.times
         table = ColumnTable(times)
-        point_sums = table.points()
+        point_sums = table.points(horizon)
         calls = {
             number: MarginCalls.of(netting_set.terms.agreement, times)
             for number, netting_set in enumerate(sets)
             if netting_set.terms.agreement
         }
         margin_columns = {number: MarginColumns.of(set_calls, table) for number, set_calls in calls.items()}
+        points = table.matrix(point_sums)
         margined = {
-            number: MarginedSet.of(set_calls, margin_columns[number], table, sets[number].maturity)
+            number: MarginedSet.of(
+                set_calls, margin_columns[number], table, points, _growths(sets[number], today), sets[number].maturity
+            )
             for number, set_calls in calls.items()
         }
 
@@ -94,8 +111,8 @@ class Revaluation:
         set_of_trade = np.repeat(np.arange(len(sets)), [len(netting_set.trades) for netting_set in sets])
         revaluation = cls(
             path_market=path_market,
-            valuers=valuers_of(positions, set_of_trade, path_market.market, table.columns),
-            points=table.matrix(point_sums),
+            valuers=list(valuers_of(positions, set_of_trade, path_market.market, table.columns)),
+            points=points,
             values_today=np.array([netting_set.value_on_paths for netting_set in sets]),
             margined=margined,
             seed=source.description.seed,
@@ -111,6 +128,13 @@ class Revaluation:
     @property
     def market(self) -> CubeMarket:
         return self.path_market.market
+
+    @property
+    def valued_points(self) -> Indices:
+        """The points at which any set is valued. The others lie past the horizon, or are early points of no use."""
+        is_valued = np.diff(self.points.indptr) > 0
+        is_valued[ProfilePoints(len(self.market.times)).early] = bool(self.margined)
+        return np.flatnonzero(is_valued)
 
     def pieces(self, paths: PathBlock) -> Iterator[ValuedPaths]:
         """Value the paths a few at a time, so that memory does not grow with their number."""
@@ -136,29 +160,44 @@ class Revaluation:
     def _with_volatilities(self, source: Source) -> "Revaluation":
         """Fit each margined set's local volatility: its scale on a few paths, and then its regression on all."""
         sum_moments = partial(self._sums_over_moves, [moment_sums] * len(self.margined))
-        moments = require_finite(source.total(sum_moments, self.series, first=_PILOT_PATHS), source)
+        pilot = source.total(sum_moments, self.series, first=_PILOT_PATHS)
         unfitted = [
-            LocalVolatility.of(margined.calls, set_moments)
-            for margined, set_moments in zip(self.margined.values(), moments, strict=True)
+            LocalVolatility.of(margined.calls, moments)
+            for margined, moments in zip(
+                self.margined.values(), require_finite(pilot.around_calls, source), strict=True
+            )
         ]
         sum_regressions = partial(self._sums_over_moves, [volatility.regression_sums for volatility in unfitted])
-        regressions = require_finite(source.total(sum_regressions, self.series), source)
+        sums = source.total(sum_regressions, self.series)
+        require_finite(sums.around_calls, source)
         fitted = {
-            number: replace(margined, volatility=volatility.fitted(sums))
-            for (number, margined), volatility, sums in zip(self.margined.items(), unfitted, regressions, strict=True)
+            number: replace(
+                margined,
+                volatility=unfitted[place].fitted(sums.around_calls[place]),
+                first_deviations=move_deviations(sums.first_step[place]),
+            )
+            for place, (number, margined) in enumerate(self.margined.items())
         }
         return replace(self, margined=fitted)
 
-    def _sums_over_moves(self, summers: Sequence[Callable[[Array], Array]], paths: PathBlock) -> Array:
+    def _sums_over_moves(self, summers: Sequence[Callable[[Array], Array]], paths: PathBlock) -> _MoveSums:
         """Apply one function to each margined set's values around its calls, and add the results over the paths."""
-        total = np.zeros(())
-        for piece in self.pieces(paths):
-            sums = [
-                summer(margined.values_around_calls(piece.columns[number]))
-                for summer, (number, margined) in zip(summers, self.margined.items(), strict=True)
-            ]
-            total = total + np.array(sums)
-        return total
+
+        def sums_of(piece: ValuedPaths) -> _MoveSums:
+            around_calls = []
+            first_step = []
+            for summer, (number, margined) in zip(summers, self.margined.items(), strict=True):
+                around_calls.append(summer(margined.values_around_calls(piece.columns[number])))
+                first_step.append(moment_sums(margined.first_step_ends(piece.columns[number])))
+            return _MoveSums(np.array(around_calls), np.array(first_step))
+
+        return reduce(operator.add, map(sums_of, self.pieces(paths)))
+
+
+def _growths(netting_set: NettingSet, today: Today) -> Array:
+    """Return what 1 in a set's currency grows to over each step, or 1 if a selection has left that currency out."""
+    curve = today.start_of_paths.curves.get(CurveName(netting_set.currency))
+    return np.exp(-np.diff(curve.log_discount(today.times))) if curve else np.ones(len(today.times) - 1)
 
 
 def require_finite(sums: Array, source: Source) -> Array:

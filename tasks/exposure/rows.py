@@ -83,6 +83,12 @@ def _years(text: str) -> float:
     return RecordRow("", {"period": text}).years("period")
 
 
+@lru_cache(4096)
+def _number(text: str) -> float:
+    """Read a number. Most are read several times, and many recur from row to row."""
+    return RecordRow("", {"number": text}).number("number")
+
+
 class Row:
     """A row whose cells are read as typed values. It remembers which were read, so that none is dropped.
 
@@ -135,7 +141,10 @@ class Row:
         return self.choice(field, _YES_OR_NO, default=False)
 
     def number(self, field: str, default: float | None = None) -> float:
-        self._read_fields.add(field)
+        text = self.text(field)
+        if text:
+            with suppress(BadInput):  # the record itself names the row
+                return _number(text)
         return self.record.number(field, default)
 
     def years(self, field: str, default: float | None = None) -> float:

@@ -211,7 +211,9 @@ class Book:
         sets = self.netting_sets
         caveats = Caveats.of(self.source, self.today, sets)
         summariser = Summariser(self.today, inputs.rule, frozenset(caveats.no_prices))
-        profiles = exposure_profiles(sets, self.source, self.today, inputs.quantile, summariser.cva_weights, progress)
+        profiles = exposure_profiles(
+            sets, self.source, self.today, inputs.quantile, summariser.horizon, summariser.cva_weights, progress
+        )
         return tabulate(sets, profiles, summariser, self.trade_values, self.warnings + caveats.warnings)
 
 

@@ -195,7 +195,7 @@ def _bridged_option_warnings(sets: Sequence[NettingSet], times: Array) -> list[s
     if names := _names_where(sets, has_bridged_options):
         return [
             f"The margin period of {names} is bridged across steps of over a month. With options, whose moves are "
-            "skewed, PFE can then be a seventh too low and CVA an eighth too high. Use steps of 1M or less."
+            "skewed, peak PFE can then be a fifth too low and CVA a tenth too high. Use steps of 1M or less."
         ]
     return []
 

@@ -1,6 +1,5 @@
 """Reading the trades file."""
 
-import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from storage.market.dates import looks_like_date, parse_dates
 from storage.market.numbers import parse_numbers
 from storage.market.records import RecordRow, field_name, read_records
 from storage.market.remarks import Remarks
-from tasks.exposure.headings import Headings, check_unknown_columns
+from tasks.exposure.headings import Headings, check_unknown_columns, named_rows
 from tasks.exposure.products import OTHER_NAMES, PRODUCTS, Product
 from tasks.exposure.products.cross_currency import CrossCurrencySwap
 from tasks.exposure.products.option_columns import NO_TERM
@@ -80,6 +79,7 @@ class Trade:
     currency: str
     maturity: float
     positions: list[Position]
+    cash_flow_count: int
 
     @property
     def currencies(self) -> list[str]:
@@ -107,7 +107,7 @@ def read_trades(
         file, _REQUIRED, renamed=headings.renamed, other_headings=_OTHER_HEADINGS, names=("id", "netting_set")
     )
     remarks = Remarks(file.name, warnings=warnings)
-    records_by_id = _by_id(_without_totals(records, remarks), headings)
+    records_by_id = named_rows(_without_totals(records, remarks), "id", "trade", headings, "Give each trade its own.")
     records = list(records_by_id.values())
     days = _dates_by_text(records, date_format, remarks)
     decimal_mark = decimal_mark_of(records, _NUMBER_COLUMNS)
@@ -116,21 +116,20 @@ def read_trades(
         keeps_periods = _PRODUCTS_BY_NAME.get(plain_name(record.text("type"))) in _KEEPING_PERIODS
         return TradeRow(record, context, days, decimal_mark, keeps_periods)
 
-    live_records = {name: record for name, record in records_by_id.items() if not row_of(record).has_matured}
-    check_unknown_columns(live_records, TRADE_COLUMNS, "trade", remarks)
+    check_unknown_columns(records_by_id, TRADE_COLUMNS, "trade", remarks, lambda record: not row_of(record).has_matured)
 
     trades = []
     remarked: dict[str, list[str]] = {}
     cash_flow_count = 0
-    for name, record in live_records.items():
+    for name, record in records_by_id.items():
         row = row_of(record)
-        trade = _read_trade(row, fixings)
+        trade = None if row.has_matured else _read_trade(row, fixings)
         if trade is None:
             continue
         trades.append(trade)
         for remark in dict.fromkeys(row.remarks):
             remarked.setdefault(remark, []).append(name)
-        cash_flow_count += sum(len(position.payment_sizes.times) for position in trade.positions)
+        cash_flow_count += trade.cash_flow_count
         if cash_flow_count > _MOST_CASH_FLOWS:
             raise BadInput(
                 f"{record.place}: the book passes {_MOST_CASH_FLOWS:,} cash flows here. Check the frequencies, since "
@@ -170,7 +169,8 @@ def _read_trade(row: TradeRow, fixings: Fixings) -> Trade | None:
         row.remarks.append(f"No holidays are known after {LAST_KNOWN_YEAR}, so these then skip only weekends")
     if row.rules.calendar:
         row.remarks += calendar_doubts(row.rules.calendar, for_payments=True)
-    return Trade(name, netting_set, product.currency, product.maturity, positions)
+    cash_flow_count = sum(len(position.payment_sizes.times) for position in positions)
+    return Trade(name, netting_set, product.currency, product.maturity, positions, cash_flow_count)
 
 
 def _without_totals(records: Sequence[RecordRow], remarks: Remarks) -> list[RecordRow]:
@@ -184,23 +184,6 @@ def _without_totals(records: Sequence[RecordRow], remarks: Remarks) -> list[Reco
         else:
             trade_records.append(record)
     return trade_records
-
-
-def _by_id(records: Sequence[RecordRow], headings: Headings) -> dict[str, RecordRow]:
-    """Key the rows by their ids, name each trade in its row's place, and leave out the columns to be ignored."""
-    by_id: dict[str, RecordRow] = {}
-    for record in records:
-        fields = {heading: text for heading, text in record.fields.items() if heading not in headings.ignored}
-        fields["netting_set"] = unicodedata.normalize("NFC", record.text("netting_set"))
-        named = RecordRow(f"{record.place} (trade {record.text('id') or 'without id'})", fields)
-        if not named.text("id"):
-            raise named.refusal("id", "Give a name.")
-        if not named.text("netting_set"):
-            raise named.refusal("netting_set", "Give a name.")
-        if named.text("id") in by_id:
-            raise named.refusal("id", "An earlier row has the same. Give each trade its own.")
-        by_id[named.text("id")] = named
-    return by_id
 
 
 def _dates_by_text(records: Sequence[RecordRow], date_format: str | None, remarks: Remarks) -> dict[str, np.datetime64]:

@@ -243,6 +243,36 @@ def test_collateralised_figures_on_a_quarterly_grid_are_those_of_a_monthly_one(f
     assert coarse.tolist() == pytest.approx(fine.tolist(), rel=0.05)
 
 
+def with_early_fee(fx_alone, years, notional=1, **terms):
+    """Return the figures of a one-year forward and a fee, with a margin period of two weeks."""
+    fee = {"id": "fee", "netting_set": "F", "type": "fee", "currency": "EUR", "side": "receive"}
+    trades = table(at_the_money(1), fee | {"notional": notional, "maturity": years})
+    netting = table({"netting_set": "F", "threshold": 0, "margin_period": "2W", **CREDIT, **terms})
+    return figures(compute_exposure(fx_alone.isel(time=slice(0, None, 3)), trades, netting)).loc["F"]
+
+
+@pytest.mark.parametrize(
+    "terms", [{"threshold": 1e9}, {"own_threshold": "unlimited"}, {"collateral_balance": -1e5}, {"threshold": 15_000}]
+)
+def test_a_tiny_payment_early_in_the_first_step_changes_nothing(fx_alone, terms):
+    early, late = (with_early_fee(fx_alone, years, **terms)[["epe", "effective_epe", "cva"]] for years in (0.003, 1))
+    assert early.tolist() == pytest.approx(late.tolist(), rel=0.001)
+
+
+def test_a_collateralised_forward_that_ends_within_the_first_step_keeps_its_volatility(fx_alone):
+    terms = {"netting_set": "F", "threshold": 0, "margin_period": "2W"}
+    quarterly = fx_alone.isel(time=slice(0, None, 3))
+    epe = figures(compute_exposure(quarterly, table(at_the_money(0.24)), table(terms))).epe["F"]
+    assert epe == pytest.approx(discounted_ee(14 / 365, 0.24) * (1 - 14 / 365 / 3 / 0.24), rel=0.03)
+
+
+def test_interest_over_the_margin_period_grows_with_time_and_not_with_its_root(fx_alone):
+    """The fee is so large that all exposure is the interest that its value earns."""
+    found = with_early_fee(fx_alone, 1, notional=1e12)
+    interest = 1e12 * np.exp(-RATES["EUR"] / 2) * RATES["EUR"] * 14 / 365
+    assert [found.epe, found.effective_epe] == pytest.approx([interest * (1 - 7 / 365)] * 2, rel=0.03)
+
+
 def test_effective_epe_sees_the_peak_at_the_margin_period_when_only_they_post(fx_alone):
     """Until today's call settles, every rise is exposure. Later, only a rise on a path that is above 0 is."""
     terms = {"netting_set": "F", "threshold": 0, "own_threshold": "unlimited", "margin_period": "10BD"}

@@ -199,7 +199,9 @@ class SwapWithOptions:
         is_cancellable = has_term(row, "call_dates") and row.text("call_dates") != "0"
         if limited and is_cancellable:
             raise row.refusal(
-                "call_dates", f"A swap with a {limited[0]} cannot be valued with a right to cancel it too."
+                "call_dates",
+                f"A swap with a {limited[0]} cannot be valued with a right to cancel it too. Book the {limited[0]} as "
+                "a trade of its own, which will then outlive a cancellation.",
             )
         if limited:
             limits = _cap_and_floor(row, swap.currency, limited, cap_sign=-1)
