@@ -9,14 +9,16 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from irmodels.errors import listing
-from storage.market.bulk import cells_at
 from storage.market.columns import Column, DatedTable, Hints, names_of
+from storage.market.dates import looks_like_date
+from storage.market.labels import normalise
 from storage.market.numbers import are_whole, is_number, parse_numbers
 from storage.market.one_curve import doubtful_label
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.svensson import parameter_name
-from storage.market.tenors import find_tenor
+from storage.market.tenors import PERIOD, find_tenor
+from storage.market.undated_rows import LONGER_PERIOD
 
 _MOST_IN_WARNING = 4
 _MOST_IN_NOTE = 30
@@ -41,37 +43,30 @@ def name_unread_numbers(table: DatedTable, hints: Hints, remarks: Remarks) -> No
 
 
 def _unread_rows_with_numbers(table: DatedTable) -> list[int]:
-    """Return the rows in which a column that was read has a number that is no series' value and no tenor."""
+    """Return the rows of no series that have a number in a column that was read, unless they gave the tenors."""
     sheet = table.sheet
-    read_rows_by_index = defaultdict(list)
-    for column in (*table.columns, *table.unchosen):
-        read_rows_by_index[column.index].append(column.rows)
-
-    rows_with_numbers = set()
-    unread_rows_cache: dict[tuple[int, ...], list[int]] = {}  # most series share one list of rows
-    for index in {column.index for column in table.columns}:
-        cache_key = tuple(map(id, read_rows_by_index[index]))
-        if cache_key not in unread_rows_cache:
-            unread_rows_cache[cache_key] = sorted(set(range(len(sheet.rows))).difference(*read_rows_by_index[index]))
-        rows = unread_rows_cache[cache_key]
-        cells = cells_at(sheet.columns[index], rows)
-        rows_with_numbers |= {row for row, cell in zip(rows, cells, strict=True) if cell and is_number(cell)}
+    row_lists = {id(column.rows): column.rows for column in (*table.columns, *table.unchosen)}  # most share one list
+    unread_rows = sorted(set(range(len(sheet.rows))).difference(*row_lists.values()))
+    indices = {column.index for column in table.columns}
+    with_numbers = [row for row in unread_rows if any(is_number(sheet.cell(row, index)) for index in indices)]
 
     tenor_labels = {column.tenor.label for column in table.columns if column.tenor}
     tenor_rows = [cells for cells in map(sheet.filled_cells, table.heading_rows) if tenor_labels.intersection(cells)]
-    return sorted(row for row in rows_with_numbers if sheet.filled_cells(row) not in tenor_rows)
+    return [row for row in with_numbers if sheet.filled_cells(row) not in tenor_rows]
 
 
 def _may_be_data(table: DatedTable, row: int) -> bool:
-    """Tell whether an unread row is below the first data, or has rates beside a tenor or just above the data.
+    """Tell whether a row is below the first data, or has rates beside a tenor or date or just above the data.
 
-    Whole numbers above the data are codes or settings.
+    Whole numbers above the data are codes or settings, and the values of years and quarters are averages.
     """
     first_data_row = min(column.rows[0] for column in table.columns)
     is_next_to_data = row >= max(table.heading_rows, default=first_data_row)
-    starts_with_tenor = find_tenor(table.sheet.filled_cells(row)[0]) is not None
+    label = table.sheet.filled_cells(row)[0]
+    is_labelled_as_data = find_tenor(label) is not None or looks_like_date(label)
     has_rates = not are_whole(parse_numbers([table.sheet.cell(row, column.index) for column in table.columns]).values)
-    return row > first_data_row or (has_rates and (is_next_to_data or starts_with_tenor))
+    may_be_lost = has_rates and (is_next_to_data or is_labelled_as_data) and not LONGER_PERIOD.fullmatch(label)
+    return row > first_data_row or may_be_lost
 
 
 def _list_rows(sheet: Sheet, rows: Iterable[int]) -> str:
@@ -100,7 +95,10 @@ def _cause_of_loss(column: Column, points: Sequence[Column]) -> str | None:
     if column.tenor is None:
         if _stands_amid_curve(column, points) and not _may_be_rates(column, points):
             return _PRICE_AMID_CURVE
-        return "naming no single tenor" if _may_be_rates(column, points) else None
+        if not _may_be_rates(column, points):
+            return None
+        is_setting = len(column.rows) == 1 and any(map(PERIOD.fullmatch, map(normalise, column.labels[:1])))
+        return "looking like a setting" if is_setting else "naming no single tenor"
     if any(point.years == column.years for point in points):
         return None
     if not column.numbers.count:

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from irmodels.arrays import Dates, Mask
+from irmodels.arrays import Dates, Indices, Mask
 from irmodels.errors import BadInput, did_you_mean, listing
 from storage.market.bulk import cells_at
 from storage.market.labels import normalise
@@ -43,6 +43,7 @@ class Hints:
     # Only the dates from `start` to `as_of` will be used, so a bad value outside them is just a warning.
     start: datetime.date | None = None
     as_of: datetime.date | None = None
+    is_history: bool = False  # whether the file must have dates beside its numbers, and cannot be one day's curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,14 @@ class Column:
     def is_filled(self) -> Mask:
         """Whether each cell holds a number or a word."""
         return np.isfinite(self.numbers.values) | np.isin(np.arange(len(self.rows)), self.numbers.words)
+
+    def at(self, positions: Indices | list[int]) -> "Column":
+        """Return the series with only its cells at these positions, which must rise."""
+        return replace(self, rows=[self.rows[position] for position in positions], dates=self.dates[positions])
+
+    def on(self, day: datetime.date) -> "Column":
+        """Return the series with all of its cells on one day."""
+        return replace(self, dates=np.full(len(self.rows), day, "datetime64[D]"))
 
     def location(self, position: int) -> str:
         """Say where the user finds the cell at a position of the series: "rates.csv, row 3, column 2 (10Y)"."""

@@ -1,8 +1,10 @@
 """Finding which columns of a sheet hold dates, and which of them dates each series."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import dropwhile, groupby
 
@@ -15,10 +17,7 @@ from storage.market.numbers import is_number
 from storage.market.sheet import Sheet
 
 _SAMPLED_ROWS = 40  # this many from the top, and up to as many again spread over the whole sheet
-# Dates are first looked for only at the two sides of a wide sheet.
-_SEARCHED_ON_LEFT = 60
-_SEARCHED_ON_RIGHT = 5
-_MOST_COLUMNS_IN_BLOCKS = 3 * limits.TENORS  # dates, values and a blank column for each tenor
+_SEARCHED_COLUMNS = 3 * limits.TENORS  # dates, values and a blank column for each tenor
 _LEAST_SHARE_OF_NUMBERS = 0.8  # of a column's numbers that must read as dates, for it to hold dates such as 45656
 _LEAST_SHARE_OF_FULLEST = 0.7  # of the dates in the fullest column that the main column must have
 _LONGEST_MATURITY_HEADING = 30  # characters; a longer text is a title
@@ -32,7 +31,11 @@ _MATURITY_HEADING = re.compile(
     r"|(?<![a-z])(?<!(?:onth|riod|rter|year).)end.?date"  # "end date", but not after month, period, quarter or year
     r"|^end$|fällig|échéance"
 )
-_INCIDENTAL_DATE_HEADING = re.compile(r"issue|updat|publi|realtime|settle|revis")  # "last updated", "issue date"
+# "last updated" or "issue date", but not "revised curve as of"
+_OTHER_EVENT = re.compile(
+    r"(?:issue|updat|publi|realtime|settle|revis|export|download|extract|retriev|generat|creat|print|saved)"
+    r"(?!.*as.?(?:of|at))"
+)
 
 _SPLIT_DATE_HEADINGS = [("year", "jahr", "yyyy", "年"), ("month", "monat", "mm", "月"), ("day", "tag", "dd", "日")]
 _SEARCHED_FOR_YEAR_AND_MONTH = 200  # columns
@@ -82,14 +85,11 @@ class DateColumn:
 
     @property
     def is_incidental(self) -> bool:
-        """Whether the heading is one such as "Publication date" or "Last updated", which dates no value."""
-        return _INCIDENTAL_DATE_HEADING.search(self.heading) is not None
+        return dates_another_event(self.heading)
 
     @property
     def is_headed_as_dates(self) -> bool:
-        """Whether a cell near the top announces dates of observation, as "Date" does and "Issue date" does not."""
-        headings = filter(_DATE_HEADING.fullmatch, map(normalise, self.sample[:_SAMPLED_ROWS]))
-        return not all(_INCIDENTAL_DATE_HEADING.search(text) or _MATURITY_HEADING.search(text) for text in headings)
+        return any(map(heads_dates, self.sample[:_SAMPLED_ROWS]))
 
     def merit(self) -> tuple[bool, bool, bool]:
         """Return a key by which the likeliest column of observation dates sorts last."""
@@ -101,22 +101,25 @@ class DateColumn:
 
 @dataclass(frozen=True)
 class DateColumns:
-    """The columns of dates in a sheet."""
+    """The columns of dates in a sheet. A block is one of them with the series that it dates."""
 
-    main: DateColumn  # dates every series that is not in `by_series`
+    main: DateColumn
     indices: set[int]  # all of the sheet's columns that hold dates, and so no series
-    # The dates of each series, by the series' column. It is empty unless series stand in blocks with different dates.
-    by_series: Mapping[int, DateColumn] = field(default_factory=dict)
+    blocks: Mapping[DateColumn, list[int]]  # all of the sheet's other columns, by their dates
     maturities: DateColumn | None = None  # a column that is headed as dates of maturity, which may be `main`
 
-    @property
-    def in_blocks(self) -> bool:
-        """Whether the series stand side by side in blocks, each with its own column of dates."""
-        return bool(self.by_series)
 
-    def of_series(self, index: int) -> DateColumn:
-        """Return the dates of the series in the sheet's column `index`."""
-        return self.by_series.get(index, self.main)
+def heads_dates(text: str) -> bool:
+    """Tell whether a text announces dates of observation, as "Date" does and "Issue date" does not."""
+    heading = normalise(text)
+    return bool(_DATE_HEADING.fullmatch(heading)) and not (
+        dates_another_event(heading) or _MATURITY_HEADING.search(heading)
+    )
+
+
+def dates_another_event(text: str) -> bool:
+    """Tell whether a heading or a caption is one such as "Last updated" or "Exported", whose date is not the rates'."""
+    return _OTHER_EVENT.search(normalise(text)) is not None
 
 
 def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
@@ -124,7 +127,7 @@ def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
     if split_dates := _find_year_and_month_columns(sheet):
         return split_dates
 
-    columns = _sample_likely_columns(sheet, date_format)
+    columns = _sample_columns(sheet, date_format)
     candidates = [column for column in columns if _may_hold_dates(column)]
     if not candidates:
         return None
@@ -141,33 +144,21 @@ def find_dates(sheet: Sheet, date_format: str | None) -> DateColumns | None:
         if column.is_headed_as_maturities == main.is_headed_as_maturities and not column.is_incidental
     ]
     maturities = [dates for dates in (main, *well_filled) if dates.is_headed_as_maturities and dates in date_columns]
-    return DateColumns(
-        main,
-        indices={column.index for column in date_columns},
-        by_series=_dates_by_series(like_main, series_indices),
-        maturities=maturities[0] if maturities else None,
-    )
+    indices = {column.index for column in date_columns}
+    dates_by_series = _dates_by_series(like_main, series_indices)
+    blocks = defaultdict(list)
+    for index in sorted(set(range(len(sheet.columns))) - indices):
+        blocks[dates_by_series.get(index, main)].append(index)
+    return DateColumns(main, indices, blocks, maturities[0] if maturities else None)
 
 
-def _sample_likely_columns(sheet: Sheet, date_format: str | None) -> list[DateColumn]:
-    """Sample the columns at the sheet's two sides. If several of those hold dates, sample those between as well."""
+def _sample_columns(sheet: Sheet, date_format: str | None) -> list[DateColumn]:
     height = len(sheet.rows)
-    width = len(sheet.columns)
     top_rows = range(min(height, _SAMPLED_ROWS))
     spread_rows = range(height - 1, 0, -(height // _SAMPLED_ROWS + 1))
     rows = sorted({*top_rows, *spread_rows})
-
-    def sample(indices: Iterable[int]) -> list[DateColumn]:
-        return [
-            DateColumn(index, sheet.columns[index], list(cells_at(sheet.columns[index], rows)), date_format)
-            for index in indices
-        ]
-
-    on_left = range(min(width, _SEARCHED_ON_LEFT))
-    on_right = range(max(width - _SEARCHED_ON_RIGHT, 0), width)
-    columns = sample(sorted({*on_left, *on_right}))
-    mostly_dates = [column for column in columns if len(column.sampled_dates) >= max(column.sampled_number_count, 2)]
-    return sample(range(min(width, _MOST_COLUMNS_IN_BLOCKS))) if len(mostly_dates) > 1 else columns
+    columns = enumerate(sheet.columns[:_SEARCHED_COLUMNS])
+    return [DateColumn(index, cells, list(cells_at(cells, rows)), date_format) for index, cells in columns]
 
 
 def _may_hold_dates(column: DateColumn) -> bool:
@@ -186,7 +177,8 @@ def _surely_holds_dates(column: DateColumn, main: DateColumn) -> bool:
     rising = sorted(set(dates))
     is_in_order = len(dates) > 2 and dates in (rising, rising[::-1])
     is_announced = column.is_headed_as_dates or column.is_headed_as_maturities
-    return is_announced or (is_in_order and not main.has_unmistakable_dates)
+    may_start_block = abs(column.index - main.index) > 1 and not main.has_unmistakable_dates  # unlike an index's levels
+    return is_announced or (is_in_order and may_start_block)
 
 
 def _dates_by_series(date_columns: list[DateColumn], series_indices: list[int]) -> dict[int, DateColumn]:
@@ -199,17 +191,14 @@ def _dates_by_series(date_columns: list[DateColumn], series_indices: list[int]) 
     first, last = date_columns[0], date_columns[-1]
     dates_follow = series_indices[0] < first.index and series_indices[-1] < last.index and first.heading == last.heading
 
-    # Gap k lies between the first k series and the rest. Columns in one gap, such as one date in two spellings,
-    # count as one.
-    gaps = groupby(date_columns, key=lambda column: sum(index < column.index for index in series_indices))
-    best_by_gap = {gap: max(columns, key=DateColumn.merit) for gap, columns in gaps}
+    # Columns with no series between them, such as one date in two spellings, count as one.
+    gaps = groupby(date_columns, key=lambda column: bisect(series_indices, column.index))
+    best_in_gaps = [max(columns, key=DateColumn.merit) for _, columns in gaps]
 
     dates_by_series = {}
-    for position, index in enumerate(series_indices):
-        gaps_on_left = [gap for gap in best_by_gap if gap <= position]
-        gaps_on_right = [gap for gap in best_by_gap if gap > position]
-        nearest_gap = min(gaps_on_right) if dates_follow or not gaps_on_left else max(gaps_on_left)
-        dates_by_series[index] = best_by_gap[nearest_gap]
+    for index in series_indices:
+        count_on_left = bisect(best_in_gaps, index, key=lambda column: column.index)
+        dates_by_series[index] = best_in_gaps[count_on_left if dates_follow else max(count_on_left - 1, 0)]
     return dates_by_series if len(set(dates_by_series.values())) > 1 else {}
 
 
@@ -235,5 +224,6 @@ def _find_year_and_month_columns(sheet: Sheet) -> DateColumns | None:
 
         joined = DateColumn(year_column, joined_cells, sample=())
         if joined.dated_rows:
-            return DateColumns(joined, {index for index in indices if index is not None})
+            others = [index for index in range(len(sheet.columns)) if index not in indices]
+            return DateColumns(joined, {index for index in indices if index is not None}, {joined: others})
     return None

@@ -6,9 +6,6 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
-LAST_OF_MONTH = 0  # stands for the day of a date that names only its month
-_IMPOSSIBLE_DAY = -1  # stands for a day that was written as 0, which must not pass for LAST_OF_MONTH
-
 _MONTH_NAMES = [
     "january januar janvier enero ene",
     "february februar février fevrier febrero",
@@ -68,7 +65,7 @@ class DateFields(NamedTuple):
 
     year: int
     month: int
-    day: int  # LAST_OF_MONTH if the date names none
+    day: int | None = None  # a date may name only its month
     separator: str = ""
 
 
@@ -96,17 +93,11 @@ def month_number(cell: str) -> int | None:
     return int(text) if _ONE_OR_TWO_DIGITS.fullmatch(text) else _MONTHS_BY_NAME.get(text)
 
 
-def _written_day(digits: str | None) -> int:
-    if not digits:
-        return LAST_OF_MONTH
-    return _IMPOSSIBLE_DAY if int(digits) == 0 else int(digits)
-
-
 def _split_by_format(text: str, date_format: str) -> DateFields | None:
     with suppress(ValueError, re.error):
         parsed = datetime.strptime(text, date_format)
         year = parsed.year % 100 if "%y" in date_format else parsed.year  # strptime's choice of century is not ours
-        day = parsed.day if _DAY_DIRECTIVE.search(date_format) else LAST_OF_MONTH
+        day = parsed.day if _DAY_DIRECTIVE.search(date_format) else None
         return DateFields(year, parsed.month, day)
     return None
 
@@ -115,14 +106,15 @@ def _split_numeric(text: str) -> DateFields | None:
     """Split a date whose month is a number, or an Excel serial number."""
     for pattern in _IN_PLAIN_ORDER:
         if match := pattern.fullmatch(text):
-            return DateFields(int(match["year"]), int(match["month"]), _written_day(match.groupdict().get("day")))
+            day = match.groupdict().get("day")
+            return DateFields(int(match["year"]), int(match["month"]), int(day) if day else None)
     if match := _YEAR_LAST.fullmatch(text):
         first, separator, second, third = match.groups()
         return DateFields(year=int(third), month=int(first), day=int(second), separator=separator)
     if match := _JAPANESE_ERA.fullmatch(text):
         era, year, month, day = match.groups()
         year_of_era = 1 if year == _FIRST_YEAR_OF_ERA else int(year)
-        return DateFields(_ERA_OFFSETS[era] + year_of_era, int(month), _written_day(day))
+        return DateFields(_ERA_OFFSETS[era] + year_of_era, int(month), int(day))
     if match := _EXCEL_SERIAL.fullmatch(text):
         serial_date = _EXCEL_EPOCH + timedelta(days=int(match[1]))
         return DateFields(serial_date.year, serial_date.month, serial_date.day)
@@ -144,4 +136,4 @@ def _split_with_month_name(text: str) -> DateFields | None:
     day = numbers[0] if len(numbers) == 2 else ""
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    return DateFields(int(year), months[0], _written_day(day))
+    return DateFields(int(year), months[0], int(day) if day else None)

@@ -11,7 +11,7 @@ import numpy as np
 
 from irmodels.arrays import Dates
 from irmodels.errors import BadInput
-from storage.market.date_spellings import LAST_OF_MONTH, DateFields, split_date
+from storage.market.date_spellings import DateFields, split_date
 from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import shorten
 
@@ -92,7 +92,7 @@ def parse_dates(
         if day is None:
             raise _no_calendar_day(cell, locate)
         ordinals_by_cell[cell] = day.toordinal()
-    if any(fields.day == LAST_OF_MONTH for fields in fields_by_cell.values()):
+    if any(fields.day is None for fields in fields_by_cell.values()):
         remarks.note("Dates name only a month, and stand for its last day.")
 
     return _DAY_BEFORE_FIRST_ORDINAL + np.array([ordinals_by_cell[cell] for cell in cells], "timedelta64[D]")
@@ -169,15 +169,13 @@ def _calendar_day(fields: DateFields, order: _Order, latest_year: int) -> date |
     `order` matters only to fields whose order is open. A two-digit year becomes the last such up to `latest_year`.
     """
     year, month, day, separator = fields
-    if separator:
+    if separator and day is not None:
         numbers = dict(zip(order, (month, day, year), strict=True))  # as they were written
         year, month, day = numbers["y"], numbers["m"], numbers["d"]
-        if day == 0:
-            return None
 
     if year <= 99:
         year = latest_year - (latest_year - year) % 100
     with suppress(ValueError):
         if _FIRST_YEAR <= year <= _LAST_YEAR:
-            return date(year, month, calendar.monthrange(year, month)[1] if day == LAST_OF_MONTH else day)
+            return date(year, month, calendar.monthrange(year, month)[1] if day is None else day)
     return None

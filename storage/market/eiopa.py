@@ -8,6 +8,7 @@ import numpy as np
 from irmodels.arrays import Array
 from storage.io.fetch import File
 from storage.market.containers import unpack
+from storage.market.numbers import parse_numbers
 from storage.market.sheet import Sheet
 
 _FEWEST_YEARS = 30  # the workbook has each year to 150, and a user's cut of it may have fewer
@@ -51,17 +52,16 @@ def read_eiopa_parameters(files: Sequence[File], curves: Array) -> list[EiopaPar
 
 def _parameters_in(sheet: Sheet, curves: Array) -> Iterator[EiopaParameters]:
     """Yield the parameters of each column of the sheet that holds one of the curves."""
-    top_rows = range(min(len(sheet.rows), _SEARCHED_ROWS))
-    for label_column in range(_SEARCHED_COLUMNS):
-        rows_by_label = {sheet.cell(row, label_column).lower(): row for row in top_rows}
-        first_years = [row for row in top_rows if _number(sheet.cell(row, label_column)) == 1]
-        if not first_years or not rows_by_label.keys() >= _REQUIRED_LABELS:
+    for label_column, cells in enumerate(sheet.columns[:_SEARCHED_COLUMNS]):
+        labels = [cell.strip().lower() for cell in cells[:_SEARCHED_ROWS]]
+        first_years = np.flatnonzero(parse_numbers(labels).values == 1)
+        if not len(first_years) or not _REQUIRED_LABELS.issubset(labels):
             continue
 
-        rate_rows = range(first_years[0], min(first_years[0] + curves.shape[1], len(sheet.rows)))
-        for column in range(label_column + 1, len(sheet.columns)):
-            rates = np.array([_number(sheet.cell(row, column)) for row in rate_rows])
-            figures = {label: _number(sheet.cell(row, column)) for label, row in rows_by_label.items()}
+        for column in sheet.columns[label_column + 1 :]:
+            numbers = parse_numbers(column).values
+            rates = numbers[first_years[0] :][: curves.shape[1]]
+            figures = dict(zip(labels, numbers.tolist(), strict=False))
             if len(rates) == curves.shape[1] and all(np.isfinite(figures[label]) for label in _REQUIRED_LABELS):
                 for row in np.flatnonzero(np.isclose(curves, rates, rtol=0, atol=1e-12).all(axis=1)):
                     yield _in_decimals(int(row), figures)
@@ -78,11 +78,3 @@ def _in_decimals(row: int, figures: dict[str, float]) -> EiopaParameters:
         alpha=round(alpha, 10) if np.isfinite(alpha) else None,
         volatility_adjustment=float(np.nan_to_num(figures.get("va", 0))) / 1e4,
     )
-
-
-def _number(cell: str) -> float:
-    """Return the number in a cell, which may have a decimal comma, or NaN."""
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return np.nan

@@ -11,10 +11,11 @@ from irmodels.conventions.indices import RATE_INDICES, find_index
 from irmodels.errors import BadInput, listing
 from storage.io.fetch import File
 from storage.market.columns import Column, DatedTable, Hints, names_of, require_numbers
-from storage.market.joining import merge_columns
+from storage.market.joining import merge_into_grid
 from storage.market.labels import normalise
 from storage.market.layout import read_tables
 from storage.market.remarks import Remarks
+from storage.market.units import DIVISORS, HIGH_RATE
 
 # How publishers write the indices' names and series codes.
 _PUBLISHED_NAMES = {
@@ -32,9 +33,8 @@ _NOT_THE_FIXING = re.compile(
     r"index|averages?\b|compound|percentile|volume\b(?!-)|"
     r"\bterm\b|\d ?-?(day|[dmy]\b|month)|swap|ois|future"
 )
-_THE_FIXING = re.compile(r"(rate|close|last|px_last|value|obs_value|fixing)\b.*")
+_THE_FIXING = re.compile(r"(rate|close|last|px_last|value|obs_value|fixing)\b.*|")  # or no other word
 _TRIMMED_MEAN = "volume-weighted trimmed mean rate"  # the ECB's words for ESTR itself
-_PER_UNIT = {"percent": 100.0, "bp": 10_000.0}
 _FAR_FROM_CURVE = 0.01
 _RECENT_DAYS = np.timedelta64(31, "D")  # a fixing that is no older should be near today's curve
 _COMPARABLE_DAYS = np.timedelta64(366, "D")  # one that is no older still tells decimals from percent
@@ -50,7 +50,7 @@ def read_fixings(
     remarks = Remarks()
     pieces: dict[str, list[tuple[Column, Array]]] = {}
     for file in files:
-        tables = read_tables([file], Hints(date_format=date_format), Remarks())
+        tables = read_tables([file], Hints(date_format=date_format, is_history=True), Remarks())
         columns = [pair for table in tables for pair in _fixing_columns(table, file.name).items()]
         if not columns:
             raise BadInput(
@@ -61,7 +61,11 @@ def read_fixings(
         for name, column in columns:
             short_rate = short_rates.get(RATE_INDICES[name].currency)
             pieces.setdefault(name, []).append((column, _as_decimals(name, column, today, short_rate, remarks)))
-    fixings = {name: dict(zip(*merge_columns(parts, name, remarks), strict=True)) for name, parts in pieces.items()}
+
+    fixings = {}
+    for name, parts in pieces.items():
+        dates, rates = merge_into_grid([(name, parts)], files[0].name, remarks)
+        fixings[name] = dict(zip(dates, rates[:, 0], strict=True))
     return fixings, remarks.warnings
 
 
@@ -88,19 +92,10 @@ def _indices_named(labels: Sequence[str]) -> list[str]:
 
 def _choose_fixing(name: str, columns: Sequence[Column]) -> Column | None:
     """Choose an index's fixing among the columns under its name, which may also hold its averages or volumes."""
-
-    def other_words(column: Column) -> str:
-        return (
-            _NAME_PATTERNS[name].sub("", normalise(column.labels[0]).replace(_TRIMMED_MEAN, ""))
-            if column.labels
-            else ""
-        )
-
-    candidates = [column for column in columns if not _NOT_THE_FIXING.search(other_words(column))]
-    plainest = [
-        column for column in candidates if not other_words(column) or _THE_FIXING.fullmatch(other_words(column))
-    ]
-    candidates = plainest or candidates
+    headings = {column: normalise("".join(column.labels[:1])).replace(_TRIMMED_MEAN, "") for column in columns}
+    other_words = {column: _NAME_PATTERNS[name].sub("", heading) for column, heading in headings.items()}
+    candidates = [column for column in columns if not _NOT_THE_FIXING.search(other_words[column])]
+    candidates = [column for column in candidates if _THE_FIXING.fullmatch(other_words[column])] or candidates
     if len(candidates) > 1:
         raise BadInput(
             f"{columns[0].sheet.name} has several columns that could be the {name} fixing: "
@@ -120,14 +115,14 @@ def _as_decimals(name: str, column: Column, today: np.datetime64, short_rate: fl
     latest = known[column.dates[known].argmax()] if len(known) else None
     can_compare = short_rate is not None and latest is not None and today - column.dates[latest] <= _COMPARABLE_DAYS
 
-    divisors = np.full(len(numbers.values), _PER_UNIT["percent"])
+    divisors = np.full(len(numbers.values), DIVISORS["percent"])
     if can_compare and not numbers.units and "%" not in "".join(column.labels):
         as_decimal, as_percent = np.abs(numbers.values[latest] / np.array([1, 100]) - short_rate)
-        if np.nanmax(np.abs(numbers.values)) < 0.25 and as_decimal < as_percent / 2:
+        if np.nanmax(np.abs(numbers.values)) < HIGH_RATE and as_decimal < as_percent / 2:
             divisors[:] = 1
             remarks.warn(f"The {name} fixings were read as decimals, since as percent they are far from today's curve.")
     for position, unit in numbers.units.items():
-        divisors[position] = _PER_UNIT[unit]
+        divisors[position] = DIVISORS[unit]
 
     rates = numbers.values / divisors
     is_recent = can_compare and today - column.dates[latest] <= _RECENT_DAYS

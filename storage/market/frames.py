@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from irmodels.arrays import Array, Dates, Indices
+from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, listing
 from irmodels.periods import tenor_label
 from storage.market.columns import UNDATED, Column, Hints
 from storage.market.dates import looks_like_date, parse_dates
-from storage.market.joining import rows_on_date
+from storage.market.joining import merge_into_grid, rows_on_date
 from storage.market.mixed_units import refuse_change_of_units
 from storage.market.numbers import Numbers
 from storage.market.one_curve import names_no_rate, require_one_market
-from storage.market.quotes import Quotes, first_implausible
+from storage.market.quotes import Quotes, require_plausible
 from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.tenor_sets import could_be_years, tenors_of
@@ -72,32 +72,51 @@ class _FrameColumn(Column):
         return Numbers(self.values)
 
     def location(self, position: int) -> str:
-        return f"{_NAME}, column {self.name}"
+        return f"{_NAME}, column {self.name}, {self.dates[position]}"
 
 
 def _read_frame(frame: Any, hints: Hints) -> Quotes:
-    """Check a DataFrame or Series, and return its curves in the order of dates and tenors, without empty ones."""
+    """Check a DataFrame or Series, and return its curves in the order of dates and tenors, without empty ones.
+
+    Its rates must be decimals, unless the user gives other units.
+    """
     remarks = Remarks(_NAME)
-    highest_read = frame.attrs.get(HIGHEST_READ, 0)
-    dates, frame = _split_off_dates(_as_plain_table(frame, hints), hints, remarks)
-    values = _as_numbers(frame)
-    labels = [str(label) for label in frame.columns]
-    tenors = _tenors_of_labels(labels, hints, remarks)
-
-    rows, indices = _filled_rows_and_columns(values, dates, tenors, remarks)
-    dates = dates[rows]
-    sheet = Sheet(_NAME, [])
-    columns = [
-        _FrameColumn(sheet, index, (), dates, [label], [tenors[index]], name=label, values=values[rows, index])
-        for index, label in zip(indices, map(labels.__getitem__, indices), strict=True)
-    ]
+    are_discount_factors = hints.kind == "discount"
+    columns = _filled_columns(frame, hints, remarks)
     require_one_market(columns)
-    decimals = _as_decimals(columns, hints, highest_read, remarks)
+    if hints.units == "auto" and not are_discount_factors:
+        _refuse_percent(columns, frame.attrs.get(HIGHEST_READ, 0), remarks)
 
-    chosen_rows = rows_on_date(dates, hints.date, _NAME)
+    series = []
+    for column in columns:
+        decimals = column.values / DIVISORS.get(hints.units, 1.0)
+        refuse_change_of_units(column)
+        require_plausible(column, decimals, are_discount_factors)
+        series.append((column.name, [(column, decimals)]))
+    dates, values = merge_into_grid(series, _NAME, remarks)
+
+    rows = rows_on_date(dates, hints.date, _NAME)
     years = np.array([column.years for column in columns])
-    headings = describe_headings(tenors[index] for index in indices)
-    return Quotes(dates[chosen_rows], years, decimals[chosen_rows], remarks, hints.kind == "discount", headings)
+    headings = describe_headings(column.tenor_candidates[0] for column in columns)
+    return Quotes(dates[rows], years, values[rows], remarks, are_discount_factors, headings)
+
+
+def _filled_columns(frame: Any, hints: Hints, remarks: Remarks) -> list[_FrameColumn]:
+    """Make a series of each column that has any value, the shortest tenor first."""
+    dates, frame = _split_off_dates(_as_plain_table(frame, hints), hints, remarks)
+    values = [_as_numbers(str(label), column) for label, column in frame.items()]
+    tenors = _tenors_of_labels([str(label) for label in frame.columns], hints, remarks)
+    columns = [
+        _FrameColumn(Sheet(_NAME, []), index, (), dates, [tenor.label], [tenor], tenor.label, values=values[index])
+        for index, tenor in enumerate(tenors)
+    ]
+
+    filled = [column for column in columns if column.numbers.count]
+    if not filled:
+        raise BadInput(f"{_NAME} has nothing but NaN. Give it rates.")
+    if empty_tenors := [tenor_label(column.years) for column in columns if column not in filled]:
+        remarks.warn(f"Left out, having no values: {listing(empty_tenors)}.")
+    return sorted(filled, key=lambda column: column.years)
 
 
 def _as_plain_table(frame: Any, hints: Hints) -> Any:
@@ -198,65 +217,28 @@ def _tenors_of_labels(labels: list[str], hints: Hints, remarks: Remarks) -> list
     return list(tenors_by_years.values())
 
 
-def _as_numbers(frame: Any) -> Array:
-    """Return the values [row, column], with NaN for any kind of gap. All else must be finite numbers."""
-    values = np.empty(frame.shape)
-    for index, (label, column) in enumerate(frame.items()):
-        try:
-            if column.dtype.kind in "bcmM":  # booleans, complex numbers, durations and dates would convert silently
-                raise TypeError(f"it holds {column.dtype}")
-            values[:, index] = column.astype(object).where(column.notna(), np.nan).to_numpy(float)
-        except (TypeError, ValueError) as error:
-            raise BadInput(
-                f"{_NAME}'s column '{shorten(str(label))}' is not all numbers ({shorten(str(error))}). "
-                "Give decimals, with NaN for a gap, and drop other columns."
-            ) from None
+def _as_numbers(label: str, column: Any) -> Array:
+    """Return a column's values, with NaN for any kind of gap. All else must be finite numbers."""
+    try:
+        if column.dtype.kind in "bcmM":  # booleans, complex numbers, durations and dates would convert silently
+            raise TypeError(f"it holds {column.dtype}")
+        values = column.astype(object).where(column.notna(), np.nan).to_numpy(float)
+    except (TypeError, ValueError) as error:
+        raise BadInput(
+            f"{_NAME}'s column '{shorten(label)}' is not all numbers ({shorten(str(error))}). "
+            "Give decimals, with NaN for a gap, and drop other columns."
+        ) from None
     if np.isinf(values).any():
         raise BadInput(f"{_NAME} has infinite values. Correct them, or make them NaN.")
     return values
 
 
-def _filled_rows_and_columns(
-    values: Array, dates: Dates, tenors: list[Tenor], remarks: Remarks
-) -> tuple[Indices, list[int]]:
-    """Return the rows that have any value, oldest first, and the columns that have any, shortest tenor first."""
-    is_row_filled = np.isfinite(values).any(axis=1)
-    is_column_filled = np.isfinite(values).any(axis=0)
-    if not is_row_filled.any():
-        raise BadInput(f"{_NAME} has nothing but NaN. Give it rates.")
-    if not is_row_filled.all():
-        remarks.note(f"Left out {(~is_row_filled).sum():,} date(s) with no value, such as holidays.")
-    if not is_column_filled.all():
-        empty_tenors = (tenor_label(tenors[index].years) for index in np.flatnonzero(~is_column_filled))
-        remarks.warn(f"Left out, having no values: {listing(empty_tenors)}.")
-
-    rows = np.flatnonzero(is_row_filled)[np.argsort(dates[is_row_filled])]
-    columns = sorted(np.flatnonzero(is_column_filled).tolist(), key=lambda index: tenors[index].years)
-    return rows, columns
-
-
-def _as_decimals(columns: list[_FrameColumn], hints: Hints, highest_read: float, remarks: Remarks) -> Array:
-    """Return the values [date, tenor] as decimals, which they must already be unless the user gives other units."""
-    are_discount_factors = hints.kind == "discount"
-    values = np.column_stack([column.values for column in columns])
-    largest = values.flat[np.nanargmax(np.abs(values))]
-    if hints.units == "auto" and not are_discount_factors and abs(largest) > highest_read:
-        _refuse_percent(columns, largest, remarks)
-
-    values /= DIVISORS.get(hints.units, 1.0)
-    for column, decimals in zip(columns, values.T, strict=True):
-        refuse_change_of_units(column)
-        row = first_implausible(decimals, are_discount_factors)
-        if row is not None:
-            raise BadInput(
-                f"{column.location(row)}: {column.values[row]:g} on {column.dates[row]} is no "
-                f"{'discount factor' if are_discount_factors else 'interest rate'}. Correct it, or make it NaN."
-            )
-    return values
-
-
-def _refuse_percent(columns: list[_FrameColumn], largest: float, remarks: Remarks) -> None:
-    """Refuse rates that look like percent, and warn of high ones that might be. `largest` is the farthest from zero."""
+def _refuse_percent(columns: list[_FrameColumn], highest_read: float, remarks: Remarks) -> None:
+    """Refuse rates that look like percent, and warn of high ones that might be, unless they were read from a file."""
+    values = np.concatenate([column.values for column in columns])
+    largest = values[np.nanargmax(np.abs(values))]
+    if abs(largest) <= highest_read:
+        return
     if abs(largest) >= 1 or not could_be_decimals(columns):
         raise BadInput(
             f"{_NAME} has values such as {largest:g}, which as a decimal is {largest:.0%}. If they are in "

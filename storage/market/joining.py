@@ -1,11 +1,12 @@
 """Joining series by date, within a file and across files."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
+from typing import TypeAlias
 
 import numpy as np
 
-from irmodels.arrays import Array, Dates
+from irmodels.arrays import Array, Dates, Indices
 from irmodels.errors import BadInput
 from storage.io import limits
 from storage.market.columns import UNDATED, Column, telling_name
@@ -13,35 +14,41 @@ from storage.market.numbers import is_text_row
 from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import Sheet, shorten
 
+_Pieces: TypeAlias = Sequence[tuple[Column, Array]]  # columns of one series, each with its values, perhaps scaled
+
 
 def has_repeats(dates: Dates) -> bool:
     return len(np.unique(dates)) < len(dates)
 
 
-def union_of_dates(date_arrays: Sequence[Dates]) -> Dates:
-    """Return each date that is in any of the arrays, once, oldest first."""
-    distinct_arrays = {id(dates): dates for dates in date_arrays}.values()  # a table's series share one array
-    day_numbers = np.concatenate(list(distinct_arrays)).view(np.int64)
-    first_day = day_numbers.min()
-    counts_by_day = np.bincount(day_numbers - first_day)  # counting is far quicker than sorting
-    return (first_day + np.flatnonzero(counts_by_day)).astype("datetime64[D]")
+def merge_into_grid(series: Collection[tuple[str, _Pieces]], file_name: str, remarks: Remarks) -> tuple[Dates, Array]:
+    """Merge the pieces of each series, which must agree wherever they share a date. Its label is for a refusal.
 
-
-def merge_columns(pieces: list[tuple[Column, Array]], label: str, remarks: Remarks) -> tuple[Dates, Array]:
-    """Merge the pieces of one series, which must agree wherever they share a date. Dates without a value are dropped.
-
-    Each piece is a column with its values, which may have been scaled. `label` names the series in a refusal.
-    The result has one value on each of its dates, oldest first.
+    Return the dates with any value, oldest first, and the values [date, series], with NaN for a gap.
     """
-    dates = np.concatenate([column.dates for column, _ in pieces])
-    values = np.concatenate([piece_values for _, piece_values in pieces])
-    has_value = np.isfinite(values)
-    if (np.diff(dates.view(np.int64)) > 0).all():
-        return dates[has_value], values[has_value]
+    date_arrays = {id(column.dates): column.dates for _, pieces in series for column, _ in pieces}
+    days = np.unique(np.concatenate(list(date_arrays.values())).view(np.int64))  # a table's series share one array
+    limits.require_shape(file_name, len(days), len(series))
 
-    order = np.argsort(dates.view(np.int64), kind="stable")
-    order = order[has_value[order]]
-    repeats = np.flatnonzero(np.diff(dates[order]).astype(int) == 0)  # the places in `order` whose date comes again
+    grid = np.full((len(days), len(series)), np.nan)
+    for index, (label, pieces) in enumerate(series):
+        series_days, values = _merge_pieces(pieces, label, remarks)
+        grid[np.searchsorted(days, series_days), index] = values
+
+    has_value = np.isfinite(grid).any(axis=1)
+    if not has_value.all():
+        remarks.note(f"Left out {(~has_value).sum():,} date(s) with no value, such as holidays.")
+    return days[has_value].astype("datetime64[D]"), grid[has_value]
+
+
+def _merge_pieces(pieces: _Pieces, label: str, remarks: Remarks) -> tuple[Indices, Array]:
+    """Return the numbers of the days on which a series has a value, and that value. Two that differ are refused."""
+    days = np.concatenate([column.dates for column, _ in pieces]).view(np.int64)
+    values = np.concatenate([piece_values for _, piece_values in pieces])
+    order = np.argsort(days, kind="stable")
+    order = order[np.isfinite(values[order])]
+
+    repeats = np.flatnonzero(np.diff(days[order]) == 0)  # the places in `order` whose day comes again
     earlier, later = order[repeats], order[repeats + 1]
     disagree = ~np.isclose(values[earlier], values[later], rtol=1e-12, atol=0)
     if disagree.any():
@@ -50,24 +57,10 @@ def merge_columns(pieces: list[tuple[Column, Array]], label: str, remarks: Remar
         remarks.note("Dates that stand twice with the same values were read once.")
 
     order = np.delete(order, repeats + 1)
-    return dates[order], values[order]
+    return days[order], values[order]
 
 
-def merge_into_grid(
-    labelled_pieces: Iterable[tuple[str, list[tuple[Column, Array]]]], file_name: str, remarks: Remarks
-) -> tuple[Dates, Array]:
-    """Merge the pieces of each series. Return the dates with any value, and the values [date, series] or NaN."""
-    histories = [merge_columns(pieces, label, remarks) for label, pieces in labelled_pieces]
-    dates = union_of_dates([series_dates for series_dates, _ in histories])
-    limits.require_shape(file_name, len(dates), len(histories))
-
-    values = np.full((len(dates), len(histories)), np.nan)
-    for index, (series_dates, series_values) in enumerate(histories):
-        values[np.searchsorted(dates.view(np.int64), series_dates.view(np.int64)), index] = series_values
-    return dates, values
-
-
-def _two_values(pieces: list[tuple[Column, Array]], label: str, first: int, second: int) -> BadInput:
+def _two_values(pieces: _Pieces, label: str, first: int, second: int) -> BadInput:
     """Word the refusal of two values for one date. `first` and `second` count through the pieces laid end to end."""
     origins = [(column, position) for column, values in pieces for position in range(len(values))]
     (column, position), (rival, rival_position) = origins[first], origins[second]
@@ -78,8 +71,10 @@ def _two_values(pieces: list[tuple[Column, Array]], label: str, first: int, seco
         f"{column.location(position)} and {shorten(rival.cells[rival_position])} in {rival.location(rival_position)}."
     )
     if column.sheet is rival.sheet and column is not rival:
-        names = f"'{telling_name(column, rival)}' or '{telling_name(rival, column)}'"
-        return refusal(f"{fault} Choose one curve with `column`, such as {names}.")
+        names = telling_name(column, rival), telling_name(rival, column)
+        if column.tenor and names == (column.name, rival.name):  # `column` would leave just that tenor
+            return refusal(f"{fault} Keep one with `tenors`, as in {{{rival.name!r}: {label}}}.")
+        return refusal(f"{fault} Choose one curve with `column`, such as '{names[0]}' or '{names[1]}'.")
 
     rows_between = range(column.rows[position] + 1, rival.rows[rival_position]) if column is rival else []
     header_rows = [row for row in rows_between if is_text_row(column.sheet.rows[row])]

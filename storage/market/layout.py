@@ -17,9 +17,12 @@ from storage.market.numbers import is_number, parse_numbers
 from storage.market.remarks import Remarks, refusal
 from storage.market.sheet import Sheet
 from storage.market.side_notes import are_parted
-from storage.market.single_curve import find_tenor_columns, read_single_curve
+from storage.market.single_curve import read_single_curve
 from storage.market.split_tenors import with_whole_tenors
+from storage.market.tenor_columns import find_blocks, find_tenor_columns
 from storage.market.tenors import find_tenor
+
+_MOST_ROWS_IN_BLOCKS = 60  # of a curve that has blocks of deposits, futures and swaps side by side
 
 
 class NoTable(BadInput):
@@ -124,10 +127,12 @@ def _read_sheet(sheet: Sheet, hints: Hints, remarks: Remarks) -> DatedTable:
 
     # A single curve lies in the orientation that has certain tenors, or else more tenors.
     curves = [(turned, columns) for turned, _ in orientations if (columns := find_tenor_columns(turned, hints))]
-    if merits := [(columns[0].is_certain, len(columns[0].tenors_by_row)) for _, columns in curves]:
+    merits = [(columns[0].is_certain, len(columns[0].tenors_by_row)) for _, columns in curves]
+    if curves:
         return read_single_curve(*curves[merits.index(max(merits))], hints, remarks)
+    keys, header = ("dates", "Date,Open,Close") if hints.is_history else ("dates or tenors", "Date,1Y,10Y")
     raise refusal(
-        f"{sheet.name} has no dates or tenors beside numbers. It needs a header and rows such as 'Date,1Y,10Y' and "
+        f"{sheet.name} has no {keys} beside numbers. It needs a header and rows such as '{header}' and "
         "'2024-12-30,4.17,4.55'; for unusual dates, set `date_format`.",
         NoTable,
     )
@@ -143,10 +148,10 @@ def _likely_orientations(sheet: Sheet, hints: Hints) -> list[_Orientation]:
 
     transposed = sheet.transpose()
     dates_across = find_dates(transposed, hints.date_format)
-    if dates_down and dates_across and dates_across.main.is_incidental and not dates_down.main.is_incidental:
-        return [(sheet, dates_down), (transposed, dates_across)]
     if dates_across is None or _is_date_in_title(transposed, dates_across.main):
         return [(sheet, dates_down), (transposed, None)]
+    if dates_down and dates_across.main.is_incidental and not dates_down.main.is_incidental:
+        return [(sheet, dates_down), (transposed, dates_across)]
 
     # Several columns of dates put as many dates in each row, without the table lying across.
     count_down = len(dates_down.main.dated_rows) + len(dates_down.indices) - 1 if dates_down else 0
@@ -155,19 +160,28 @@ def _likely_orientations(sheet: Sheet, hints: Hints) -> list[_Orientation]:
 
 
 def _are_dates_in_notes(sheet: Sheet, dates: DateColumn, hints: Hints) -> bool:
-    """Tell whether a sheet's few dates stand in settings above one curve, or in notes beside it."""
-    if len(dates.dated_rows) >= len(sheet.rows) / 2 or not (tenor_columns := find_tenor_columns(sheet, hints)):
+    """Tell whether a sheet's few dates stand in settings above one curve, in notes beside it, or among its blocks."""
+    are_few = len(dates.dated_rows) < len(sheet.rows) / 2
+    may_be_curve = are_few or len(sheet.rows) < _MOST_ROWS_IN_BLOCKS
+    if not may_be_curve or not (tenor_columns := find_tenor_columns(sheet, hints)):
         return False
+    if len(find_blocks(sheet, tenor_columns)) > 1:
+        return True
     index, _, rows, is_certain = tenor_columns[0]
-    is_curve = is_certain and any(is_number(sheet.cell(row, other)) for row in rows for other in (index + 1, index + 2))
+    is_curve = (
+        are_few
+        and is_certain
+        and any(is_number(sheet.cell(row, other)) for row in rows for other in (index + 1, index + 2))
+    )
     is_sparse = not all(sheet.cell(row, dates.index) for row in rows)
     are_beside = dates.dated_rows[0] <= rows[-1] and is_sparse and are_parted(sheet, index, dates.index, rows)
-    # A date in a heading has no number beside it, and one in a history has no caption before it.
-    are_above = dates.dated_rows[-1] < rows[0] and dates.index > index and dates.has_unmistakable_dates
+    # A date in a heading has no number beside it, and one in a history has no caption before it, nor stands alone.
+    is_setting = dates.index > index or (len(dates.dated_rows) == 1 and not dates.is_headed_as_dates)
+    are_above = dates.dated_rows[-1] < rows[0] and is_setting and dates.has_unmistakable_dates
     return is_curve and (are_beside or (are_above and any(map(is_number, sheet.rows[dates.dated_rows[0]]))))
 
 
 def _is_date_in_title(transposed_sheet: Sheet, dates: DateColumn) -> bool:
-    """Tell whether there is just one date, with a word under it in the file, as "As of" has above a single curve."""
+    """Tell whether there is just one date, which is that of an export or the like, or has a word under it."""
     cells_under_date = transposed_sheet.rows[dates.dated_rows[0]][dates.index + 1 :]
-    return len(dates.dated_rows) == 1 and bool(parse_numbers(cells_under_date).words)
+    return len(dates.dated_rows) == 1 and (dates.is_incidental or bool(parse_numbers(cells_under_date).words))

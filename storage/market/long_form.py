@@ -13,12 +13,12 @@ from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput
 from irmodels.periods import DAYS_PER_YEAR
 from storage.market.columns import UNDATED, Column, DatedTable, Hints, names_of
+from storage.market.curve_date import find_curve_date
 from storage.market.joining import has_repeats
 from storage.market.numbers import are_whole, is_number
 from storage.market.remarks import Remarks, refusal
 from storage.market.row_series import MOST_DISTINCT_TEXTS, choose_values, group_rows, is_headed_as_values
 from storage.market.side_notes import are_parted
-from storage.market.single_curve import find_curve_date
 from storage.market.svensson import parameter_name
 from storage.market.tenor_sets import tenors_of
 from storage.market.tenors import Clarity, Tenor, names_maturity
@@ -65,7 +65,9 @@ def split_by_maturity_date(table: DatedTable, maturities: Dates | None, hints: H
 
     if maturities is None:
         maturities = curve.dates
-        stated_date = _stated_curve_date(table, curve, hints, remarks)
+        earliest = maturities.argmin()  # a discount factor of 1 stands on the curve's date
+        implied_date = maturities[earliest].item() if curve.numbers.values[earliest] == 1 else None
+        stated_date = find_curve_date(curve, hints, remarks) or implied_date
         # A tenor's label is only near its date, which matters to a discount factor but hardly to a rate.
         needs_exact_tenors = hints.kind == "discount" and (stated_date or hints.as_of)
         may_use_labels = not needs_exact_tenors and (stated_date or hints.may_be_undated)
@@ -77,11 +79,11 @@ def split_by_maturity_date(table: DatedTable, maturities: Dates | None, hints: H
                 f"{table.sheet.name} gives one curve by dates of maturity, but not the curve's own date. Give it with "
                 "`date`, or set as_of."
             )
-        curve = _with_one_date(curve, curve_date)
+        curve = curve.on(curve_date)
     else:
         years = (maturities - curve.dates).astype(int) / DAYS_PER_YEAR
         if not has_repeats(maturities) and (curve_date := _date_of_scattered_curve(curve.dates, years, hints, remarks)):
-            curve = _with_one_date(curve, curve_date)
+            curve = curve.on(curve_date)
 
     remarks.note(f"Tenors are the days from {curve.dates[-1]} to each maturity, over 365 (ACT/365F).")
     labels = [str(maturity) for maturity in maturities]
@@ -120,19 +122,8 @@ def _date_of_scattered_curve(dates: Dates, years: Array, hints: Hints, remarks: 
     return curve_date
 
 
-def _stated_curve_date(table: DatedTable, curve: Column, hints: Hints, remarks: Remarks) -> date | None:
-    """Return the date of a curve that is listed by dates of maturity, if the user or the file gives it."""
-    earliest = curve.dates.argmin()  # a discount factor of 1 stands on the curve's date
-    implied_date = curve.dates[earliest].item() if curve.numbers.values[earliest] == 1 else None
-    return find_curve_date(table.sheet, curve.labels, table.context, hints, remarks) or implied_date
-
-
-def _with_one_date(column: Column, day: date) -> Column:
-    return replace(column, dates=np.full(len(column.dates), day, "datetime64[D]"))
-
-
 def _on_one_date(table: DatedTable, day: date) -> DatedTable:
-    return replace(table, columns=[_with_one_date(column, day) for column in table.columns])
+    return replace(table, columns=[column.on(day) for column in table.columns])
 
 
 def _days_to_maturity(curve: Column, maturities: Dates) -> list[int]:

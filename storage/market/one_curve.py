@@ -3,7 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -45,11 +45,16 @@ _NEUTRAL_STEMS = {"rate", "yiel", "bill", "note", "bond", "trea", "cons", "matu"
 _NEUTRAL_STEMS |= {"on", "the"}
 _LONGEST_GROUP_HEADING = 20  # characters
 
+_MONEY_MARKET_YEARS = 1
 _LARGEST_KINK = 0.002  # how far a rate may lie outside the rates on both sides of it
 _LARGEST_STEP = 0.01  # how far a rate beyond the end of the curve may lie from it, for each doubling of the tenor
 
 _MOST_COLUMNS_ON_A_SCREEN = 8
 _FEWEST_CHANGES = 5
+# A series holds another's changes if it misses them by less than this share of its size, on this share of the dates.
+_LARGEST_MISS = 0.2
+_SHARE_OF_DATES = 0.7
+_BASIS_POINTS_PER_PERCENT = 100
 
 
 def names_no_rate(label: str) -> bool:
@@ -83,13 +88,15 @@ def check_headings_match(columns: Sequence[Column], tenors: Array, rates: Array,
     groups = _group_by_heading(columns)
     main_group = max(groups, key=len, default={})
     for group in groups:
-        part_at_one_year = max(group) <= 1 <= min(main_group) or max(main_group) <= 1 <= min(group)
+        part_at_one_year = any(
+            max(short) <= _MONEY_MARKET_YEARS <= min(long) for short, long in permutations([group, main_group])
+        )
         if part_at_one_year or group.keys() & main_group.keys():  # series of one tenor have been compared by date
             continue
 
         for column in group.values():
             neighbour = _require_in_line(column, main_group, tenors, rates)
-        if max(group) > 1:
+        if max(group) > _MONEY_MARKET_YEARS:
             remarks.warn(f"'{column.name}' and '{neighbour.name}' differ in their headings, but were joined.")
 
 
@@ -148,14 +155,16 @@ def refuse_columns_of_changes(columns: Sequence[Column], dates: Dates, tenors: A
     """
     if len(tenors) > _MOST_COLUMNS_ON_A_SCREEN:
         return
-    for column in columns:
+    for column in [column for column in columns if column.years <= _MONEY_MARKET_YEARS]:
         period_days = max(round(DAYS_PER_YEAR * column.years), 1)
         rows_a_period_ago = np.searchsorted(dates, dates - period_days, side="right") - 1
         has_earlier_row = rows_a_period_ago >= 0
         changes = (rates - rates[rows_a_period_ago])[has_earlier_row]
         suspect = rates[has_earlier_row, np.searchsorted(tenors, column.years)]
 
-        if any(_tracks(suspect, change) or _tracks(suspect, 100 * change) for change in changes.T):
+        if any(
+            _tracks(suspect, change) or _tracks(suspect, _BASIS_POINTS_PER_PERCENT * change) for change in changes.T
+        ):
             raise refusal(
                 f"{column.sheet.name}: '{column.name}' holds another column's change over that period, and is no "
                 "rate. Remove it, or choose the rate with `column`."
@@ -163,12 +172,12 @@ def refuse_columns_of_changes(columns: Sequence[Column], dates: Dates, tenors: A
 
 
 def _tracks(suspect: Array, change: Array) -> bool:
-    """Tell whether a series equals a change, to within a fifth of its median size, on 70% of the dates with both."""
+    """Tell whether a series is close to a change on most of the dates that have both."""
     have_both = np.isfinite(suspect + change)
     if have_both.sum() < _FEWEST_CHANGES:
         return False
     errors = np.abs(suspect - change)[have_both]
-    return bool(np.quantile(errors, 0.7) < 0.2 * np.median(np.abs(suspect[have_both])))
+    return bool(np.quantile(errors, _SHARE_OF_DATES) < _LARGEST_MISS * np.median(np.abs(suspect[have_both])))
 
 
 def _two_curves(first: Column, second: Column, reason: str) -> BadInput:

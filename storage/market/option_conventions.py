@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -33,11 +34,44 @@ _POSSIBLE_RANGES = {"normal": (0.0003, 0.1), "lognormal": (0.01, 5.0), "FX": (0.
 _LARGEST_STRIKE_OR_SHIFT = 0.25
 
 
-def volatility_type(table: OptionTable, given: VolatilityType | None, units: Units, key: str) -> VolatilityType:
+@dataclass(frozen=True)
+class OptionRow:
+    """The quote of one swaption, caplet or cap. Times are in years, and rates and volatilities are decimals."""
+
+    place: str  # for messages, such as "caps.csv, row 3"
+    expiry: float  # for a cap, its maturity
+    tenor: float | None  # of the underlying swap or rate, if the file gives it
+    strike: float | None  # None at the money
+    volatility: float  # normal if `shift` is None, and else Black's on the rate plus the shift
+    shift: float | None
+    weight: float = 1.0  # in a calibration
+
+
+def read_rows(
+    table: OptionTable, kind: VolatilityType | None, units: Units, shift: float | None, key: str, remarks: Remarks
+) -> list[OptionRow]:
+    """Read a table's quotes of interest-rate options. `kind`, `units` and `shift` must say what the file leaves open.
+
+    `key` is the file's key in the run file, for advice.
+    """
+    # The periods come first, so that a row that is no option is named before its number spoils the units.
+    expiries = [table.years(record, "expiry") for record in table.records]
+    tenors = [table.years(record, "tenor") if "tenor" in table.headings else None for record in table.records]
+    kind = _volatility_type(table, kind, units, key)
+    volatilities = volatilities_of(table, kind, units, remarks).tolist()
+    shifts = _shifts_of(table, kind, shift)
+
+    rows = zip(table.records, expiries, tenors, volatilities, shifts, strict=True)
+    return [
+        OptionRow(record.place, expiry, tenor, _strike_of(table, record), volatility, row_shift, _weight_of(record))
+        for record, expiry, tenor, volatility, row_shift in rows
+    ]
+
+
+def _volatility_type(table: OptionTable, given: VolatilityType | None, units: Units, key: str) -> VolatilityType:
     """Settle whether the volatilities are normal or lognormal, from the user's word `given` and from the file.
 
-    The two must agree. If neither says, basis points mean normal, and all else is refused. `key` is the file's key in
-    the run file, for the advice.
+    The two must agree. If neither says, basis points mean normal, and all else is refused.
     """
     stated_types = _stated_types(table)
     if len(stated_types) == 1:
@@ -81,7 +115,7 @@ def volatilities_of(table: OptionTable, kind: _VolatilityKind, given: Units, rem
     return volatilities
 
 
-def shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> list[float | None]:
+def _shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> list[float | None]:
     """Return each quote's shift: None for a normal volatility, else that in its row, the user's `given` one, or 0."""
     if kind == "normal":
         if given is not None:
@@ -98,14 +132,14 @@ def shifts_of(table: OptionTable, kind: VolatilityType, given: float | None) -> 
     return [given or 0.0] * len(table.records)
 
 
-def strike_of(table: OptionTable, record: RecordRow) -> float | None:
+def _strike_of(table: OptionTable, record: RecordRow) -> float | None:
     """Return a quote's strike as a decimal, or None if it is at the money, as one without a strike is."""
     if normalise(record.text("strike")) in ("", "atm", "atmf"):
         return None
     return _read_rate(table, record, "strike")
 
 
-def weight_of(record: RecordRow) -> float:
+def _weight_of(record: RecordRow) -> float:
     """Return a quote's weight in a calibration, which is 1 unless its row gives another."""
     weight = record.number("weight", default=1.0)
     if weight < 0:

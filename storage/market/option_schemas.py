@@ -31,7 +31,6 @@ class QuoteSchema:
     required: tuple[str, ...]
     optional: tuple[str, ...] = ()
     most_quotes: int = 2000
-    takes_maturity_as_expiry: bool = False  # whether a cap's maturity may stand where a caplet has its expiry
 
     @property
     def may_be_grid(self) -> bool:
@@ -39,24 +38,22 @@ class QuoteSchema:
         return "tenor" in self.required
 
     def fields_of(self, headings: Sequence[str]) -> list[str | None]:
-        """Return the field that each heading stands for, or None for one that is no field of this schema."""
-        fields = [self._field_of(heading) for heading in headings]
-        if self.takes_maturity_as_expiry and "expiry" not in fields:
-            maturities = [index for index, heading in enumerate(headings) if is_cap_maturity_heading(heading)]
-            # Beside "Maturity", a column "Tenor" stays the tenor of the caplets.
-            unclaimed = [index for index in maturities if fields[index] is None]
-            if candidates := unclaimed or maturities:
-                fields[candidates[0]] = "expiry"
-        return fields
+        """Return the field that each heading stands for, or None for one that is no field of this schema.
 
-    def _field_of(self, heading: str) -> str | None:
-        name = field_name(heading)
-        field = next((field for field, pattern in _HEADINGS_BY_FIELD.items() if pattern.fullmatch(name)), None)
-        if field in self.required or field in self.optional:
-            return field
-        if field == "tenor":  # where the underlying has no tenor, the word means the option's expiry
-            return "expiry"
-        return None
+        Where the underlying needs no tenor, the option's maturity or tenor may stand for its expiry.
+        """
+        fields = [_field_of(heading) for heading in headings]
+        if "expiry" not in fields and "tenor" not in self.required:
+            # Beside "Maturity", a column "Tenor" stays the tenor of the caplets.
+            maturities = [index for index, heading in enumerate(headings) if is_cap_maturity_heading(heading)]
+            if maturities:
+                fields[min(maturities, key=lambda index: fields[index] == "tenor")] = "expiry"
+        return [field if field in (*self.required, *self.optional) else None for field in fields]
+
+
+def _field_of(heading: str) -> str | None:
+    name = field_name(heading)
+    return next((field for field, pattern in _HEADINGS_BY_FIELD.items() if pattern.fullmatch(name)), None)
 
 
 def is_cap_maturity_heading(heading: str) -> bool:
@@ -69,16 +66,9 @@ SWAPTIONS = QuoteSchema(
     required=("expiry", "tenor", "volatility"),
     optional=_RATE_OPTION_FIELDS,
 )
-CAPLETS = QuoteSchema(
-    "expiry, and normal_vol or lognormal_vol",
+CAPS = QuoteSchema(
+    "maturity (of caps) or expiry (of caplets), and normal_vol or lognormal_vol",
     required=("expiry", "volatility"),
     optional=("tenor", *_RATE_OPTION_FIELDS),
-    most_quotes=100_000,
-)
-CAPS_OR_CAPLETS = QuoteSchema(
-    "maturity (of caps) or expiry (of caplets), and normal_vol or lognormal_vol",
-    required=CAPLETS.required,
-    optional=CAPLETS.optional,
-    takes_maturity_as_expiry=True,
 )
 FX_OPTIONS = QuoteSchema("expiry, volatility", required=("expiry", "volatility"))

@@ -44,6 +44,11 @@ class OptionTable:
         """The texts that may say what the volatilities are: first their heading, and then the cells above."""
         return [self.headings["volatility"], *self.context]
 
+    @property
+    def without_strike(self) -> list[RecordRow]:
+        """The quotes whose cell is empty in a column of strikes."""
+        return [record for record in self.records if record.fields.get("strike") == ""]
+
     def years(self, record: RecordRow, field: str) -> float:
         """Read a quote's expiry or tenor in years. A bare number is months if its heading says so."""
         period = record.years(field)

@@ -13,7 +13,7 @@ from irmodels.errors import BadInput, SourceKey
 from storage.io import limits
 from storage.io.fetch import File
 from storage.market.columns import UNDATED, Column, DatedTable, Hints, require_numbers
-from storage.market.joining import merge_into_grid, rows_on_date, union_of_dates
+from storage.market.joining import merge_into_grid, rows_on_date
 from storage.market.labels import any_label_has
 from storage.market.layout import read_tables
 from storage.market.mixed_units import refuse_change_between_files
@@ -72,7 +72,7 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
     except UnsettledUnits:  # fewer dates are no better evidence
         raise
     except BadInput as fault:
-        trimmed_tables = _trim_to_used_dates(tables, hints)
+        trimmed_tables = [trimmed for table in tables if (trimmed := _trim_to_used_dates(table, hints)).columns]
         if not trimmed_tables:
             raise
         quotes = _join_tables(trimmed_tables, hints, files[0].name)
@@ -83,8 +83,8 @@ def read_quotes(files: Sequence[File], hints: Hints) -> Quotes:
     return replace(quotes, remarks=remarks)
 
 
-def first_implausible(values: Array, are_discount_factors: bool) -> int | None:
-    """Return the position of the first value of one series that no market would quote, or None if there is none.
+def require_plausible(column: Column, values: Array, are_discount_factors: bool) -> None:
+    """Refuse the first of a series' `values` that no market would quote.
 
     Rates are decimals. Among ordinary rates, one of 200% is a typing error; among rates of 100%, it is not.
     """
@@ -94,31 +94,25 @@ def first_implausible(values: Array, are_discount_factors: bool) -> int | None:
         is_often_high = (values > HIGH_RATE).sum() > _SHARE_OF_HIGH_RATES * np.isfinite(values).sum()
         lowest = _LOWEST_RATE
         highest = _HIGHEST_RATE_AMONG_HIGH_RATES if is_often_high else _HIGHEST_RATE
-    positions = np.flatnonzero((values < lowest) | (values > highest))
-    return int(positions[0]) if len(positions) else None
+
+    is_implausible = (values < lowest) | (values > highest)
+    if is_implausible.any():
+        position = int(is_implausible.argmax())
+        fault = "is no discount factor" if are_discount_factors else f"would be a rate of {values[position]:.0%}"
+        key = "kind" if are_discount_factors else "units"
+        raise refusal(
+            f"{column.location(position)}: '{column.numbers.values[position]:g}' {fault}. Check `{key}`, correct the "
+            "value, or leave it blank."
+        )
 
 
-def _trim_to_used_dates(tables: list[DatedTable], hints: Hints) -> list[DatedTable]:
-    """Cut the tables down to the dates that will be used. Return no tables if that cuts nothing, or leaves nothing."""
+def _trim_to_used_dates(table: DatedTable, hints: Hints) -> DatedTable:
+    """Cut a table down to the dates that will be used, and to the series that have a number or a word on them."""
     first_date = np.datetime64(hints.date or hints.start or date.min)
     last_date = np.datetime64(hints.date or hints.as_of or date.max)
-    all_dates = union_of_dates([column.dates for table in tables for column in table.columns])
-    if first_date <= all_dates[0] and all_dates[-1] <= last_date:
-        return []
-
-    trimmed_tables = []
-    for table in tables:
-        columns = []
-        for column in table.columns:
-            is_used = (column.dates >= first_date) & (column.dates <= last_date)
-            has_numbers = np.isfinite(column.numbers.values[is_used]).any()
-            has_words = is_used[column.numbers.words].any()  # these must still be refused
-            if has_numbers or has_words:
-                used_rows = np.array(column.rows)[is_used].tolist()
-                columns.append(replace(column, rows=used_rows, dates=column.dates[is_used]))
-        if columns:
-            trimmed_tables.append(replace(table, columns=columns))
-    return trimmed_tables
+    is_used = {column: (column.dates >= first_date) & (column.dates <= last_date) for column in table.columns}
+    columns = [column.at(np.flatnonzero(is_used[column])) for column in table.columns]
+    return replace(table, columns=[column for column in columns if column.is_filled.any()])
 
 
 def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quotes:
@@ -132,22 +126,23 @@ def _join_tables(tables: list[DatedTable], hints: Hints, file_name: str) -> Quot
     pieces_by_tenor: dict[float, list[tuple[Column, Array]]] = defaultdict(list)
     for table, divisor in zip(tables, divisors, strict=True):
         for column in table.columns:
-            pieces_by_tenor[column.years].append((column, _scaled_values(column, divisor, are_discount_factors)))
+            # Rounding drops the last-bit noise of the division, so that 4.1% is the decimal 0.041.
+            scaled = np.round(column.numbers.values / divisor, 15)
+            require_plausible(column, scaled, are_discount_factors)
+            pieces_by_tenor[column.years].append((column, scaled))
     limits.require_count(file_name, len(pieces_by_tenor), limits.TENORS, "tenors")
     pieces_by_tenor = {years: pieces_by_tenor[years] for years in sorted(pieces_by_tenor)}
 
     tenors = np.array(list(pieces_by_tenor))
     points = [column for pieces in pieces_by_tenor.values() for column, _ in pieces]
     names = [pieces[0][0].tenor_candidates[0].name for pieces in pieces_by_tenor.values()]
-    dates, values = merge_into_grid(zip(names, pieces_by_tenor.values(), strict=True), file_name, remarks)
-    if empty_date_count := len(union_of_dates([column.dates for column in points])) - len(dates):
-        remarks.note(f"Left out {empty_date_count:,} date(s) with no value, such as holidays.")
+    dates, values = merge_into_grid(list(zip(names, pieces_by_tenor.values(), strict=True)), file_name, remarks)
 
     if not are_discount_factors:
         if len(tables) > 1:
             refuse_change_between_files(dates, tenors.tolist(), values)
         inferred_points = [column for column in points if not column.has_given_tenor]
-        refuse_columns_of_changes([column for column in inferred_points if column.years <= 1], dates, tenors, values)
+        refuse_columns_of_changes(inferred_points, dates, tenors, values)
         check_headings_match(inferred_points, tenors, values, remarks)
 
     headings = describe_headings(column.tenor_candidates[0] for column in points)
@@ -169,18 +164,3 @@ def _are_discount_factors(tables: list[DatedTable], hints: Hints) -> bool:
     """Tell whether the user says that the values are discount factors, or gives no units while every table says so."""
     say_so = (any_label_has(_DISCOUNT_FACTOR_LABEL, [*table.context, *table.columns[0].labels]) for table in tables)
     return hints.kind == "discount" or (hints.units == "auto" and all(say_so))
-
-
-def _scaled_values(column: Column, divisor: float, are_discount_factors: bool) -> Array:
-    """Divide a series' numbers by the divisor, and refuse a result that no market would quote."""
-    # Rounding drops the last-bit noise of the division, so that 4.1% is the decimal 0.041.
-    values = np.round(column.numbers.values / divisor, 15)
-    position = first_implausible(values, are_discount_factors)
-    if position is not None:
-        fault = "is no discount factor" if are_discount_factors else f"would be a rate of {values[position]:.0%}"
-        key = "kind" if are_discount_factors else "units"
-        raise refusal(
-            f"{column.location(position)}: '{shorten(column.cells[position])}' {fault}. Check `{key}`, correct the "
-            "value, or leave it blank."
-        )
-    return values

@@ -89,13 +89,8 @@ def group_rows(
 
     texts_by_series = {}
     for (tenor, tenor_label, *texts), positions in positions_by_group.items():
-        series = replace(
-            value_column,
-            rows=[value_column.rows[position] for position in positions],
-            dates=value_column.dates[positions],
-            labels=[tenor_label, *value_column.labels],
-            tenor_candidates=[tenor] if tenor else [],
-        )
+        labels = [tenor_label, *value_column.labels]
+        series = replace(value_column.at(positions), labels=labels, tenor_candidates=[tenor] if tenor else [])
         texts_by_series[series] = list(filter(None, texts))
 
     other_numbers = [column for column in table.columns if column.numbers.count and column.index != value_column.index]

@@ -1,8 +1,9 @@
-"""Reading a single series of prices, such as an exchange rate."""
+"""Reading a single series of prices, such as an exchange rate or an index."""
 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,13 +11,15 @@ from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput
 from storage.io.fetch import File
 from storage.market.columns import Column, DatedTable, Hints, find_columns, names_of, require_numbers
-from storage.market.joining import merge_columns, rows_on_date
+from storage.market.joining import merge_into_grid, rows_on_date
 from storage.market.labels import normalise
 from storage.market.layout import read_tables
 from storage.market.mixed_units import refuse_change_of_units
+from storage.market.numbers import may_be_thousands
 from storage.market.remarks import Remarks, refusal
 
 _CURRENCY_LABEL = re.compile(r"([a-z]{3})(?: ?[(\[].*)?")  # "usd", "usd (us dollar)"
+_LEAST_THOUSANDFOLD = 500
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class DatedSeries:
 def read_series(files: Sequence[File], hints: Hints) -> DatedSeries:
     """Read one column of positive prices from each file, and join them by date."""
     remarks = Remarks()
-    tables = read_tables(files, hints, remarks)
+    tables = read_tables(files, replace(hints, is_history=True), remarks)
     return _join_prices(tables, hints, files[0].name, remarks)
 
 
@@ -44,7 +47,7 @@ def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> DatedS
     """
     file_name = files[0].name
     remarks = Remarks()
-    tables = read_tables(files, hints, remarks)
+    tables = read_tables(files, replace(hints, is_history=True), remarks)
     quoted = _join_prices(tables, hints, file_name, remarks)
 
     labels = [label for table in tables for column in table.columns for label in column.labels]
@@ -83,17 +86,17 @@ def _currency_code(label: str) -> str | None:
 
 
 def _join_prices(tables: Sequence[DatedTable], hints: Hints, file_name: str, remarks: Remarks) -> DatedSeries:
-    columns = [_require_one_price_column(table) for table in tables]
+    columns = [_require_one_price_column(table, remarks) for table in tables]
     first_column = columns[0]
     pieces = [(column, column.numbers.values) for column in columns]
-    dates, prices = merge_columns(pieces, first_column.name, remarks)
+    dates, prices = merge_into_grid([(first_column.name, pieces)], file_name, remarks)
 
     rows = rows_on_date(dates, hints.date, file_name)
     name = first_column.labels[0] if first_column.labels else first_column.name
-    return DatedSeries(name, dates[rows], prices[rows], remarks)
+    return DatedSeries(name, dates[rows], prices[rows, 0], remarks)
 
 
-def _require_one_price_column(table: DatedTable) -> Column:
+def _require_one_price_column(table: DatedTable, remarks: Remarks) -> Column:
     """Return a table's only column of numbers, which must all be above 0 and in the same units."""
     candidates = [column for column in table.columns if column.numbers.count] or table.columns
     if len(candidates) != 1:
@@ -107,5 +110,24 @@ def _require_one_price_column(table: DatedTable) -> Column:
     refuse_change_of_units(column)
     not_positive = np.flatnonzero(column.numbers.values <= 0)
     if len(not_positive):
-        raise BadInput(f"{column.location(not_positive[0])}: an exchange rate must be above 0. Correct or clear it.")
+        raise BadInput(
+            f"{column.location(not_positive[0])}: a price or an exchange rate must be above 0. Correct or clear it."
+        )
+    _check_thousands(column, remarks.about(table.sheet.name))
     return column
+
+
+def _check_thousands(column: Column, remarks: Remarks) -> None:
+    """Refuse a price such as 5,117 or 5.117 next to one a thousand times as large. Warn if all are such as 5,117."""
+    prices = column.numbers.values
+    for pair in pairwise(np.flatnonzero(np.isfinite(prices)).tolist()):
+        smaller, larger = sorted(pair, key=prices.__getitem__)
+        if prices[larger] > _LEAST_THOUSANDFOLD * prices[smaller] and may_be_thousands(column.cells[smaller]):
+            raise BadInput(
+                f"{column.location(smaller)}: '{column.cells[smaller]}' may count thousands. "
+                "Write the prices without marks between thousands."
+            )
+
+    with_commas = [column.cells[position] for position in column.numbers.decimal_commas]
+    if len(with_commas) == column.numbers.count and all(map(may_be_thousands, with_commas)):
+        remarks.warn(f"The comma in '{with_commas[0]}' was read as a decimal mark. If it parts thousands, remove it.")

@@ -78,8 +78,7 @@ def _settle_units(table: DatedTable, given: Units, remarks: Remarks) -> Units | 
         return stated
 
     if evident == "bp":  # a few large numbers that are no rates would make percent look like basis points
-        _refuse_numbers_that_mark_gaps(table.columns)
-        _refuse_column_of_prices(table.columns)
+        _refuse_prices_and_gap_marks(table.columns)
     if evident:
         remarks.note(f"Units: {evident}, by the size of the values.")
     return evident
@@ -120,30 +119,19 @@ def _numbers_contradict(table: DatedTable, stated: Units, evident: Units | None)
     return may_be_small_percent and annual_volatility(table.columns) > _HIGHEST_VOLATILITY_IN_DECIMALS
 
 
-def _refuse_numbers_that_mark_gaps(columns: Sequence[Column]) -> None:
-    """Refuse a number such as -99.99, which some publishers write where there is no value."""
-    for column in columns:
+def _refuse_prices_and_gap_marks(columns: Sequence[Column]) -> None:
+    """Refuse a number such as -99.99 for a gap, and one series of three or more that is far above others in percent."""
+    sizes = {column: float(np.nanmedian(np.abs(column.numbers.values))) for column in columns}
+    for column, size in sizes.items():
+        others = [other_size for other, other_size in sizes.items() if other is not column]
+        is_price = len(others) > 1 and max(others) < min(size / _PRICE_MULTIPLE, _HIGHEST_PERCENT_BESIDE_PRICE)
         is_gap_mark = np.isin(column.numbers.values, _NUMBERS_THAT_MARK_GAPS)
-        if is_gap_mark.any():
+        if is_price or is_gap_mark.any():
             position = int(is_gap_mark.argmax())
             raise refusal(
-                f"{column.location(position)}: {column.numbers.values[position]:g} looks like a mark for no value. "
-                "Leave such cells blank; or, if it is a rate, set `units` to bp."
+                f"{column.location(position)}: {column.numbers.values[position]:g} looks like a price, or a mark for "
+                "no value. Remove such numbers; or, if they are rates, set `units` to bp."
             )
-
-
-def _refuse_column_of_prices(columns: Sequence[Column]) -> None:
-    """Among three series or more, refuse one that is far larger than the others, if those could be percent."""
-    if len(columns) < 3:
-        return
-    sizes = np.array([np.nanmedian(np.abs(column.numbers.values)) for column in columns])
-    second_largest = np.sort(sizes)[-2]
-    if second_largest < min(sizes.max() / _PRICE_MULTIPLE, _HIGHEST_PERCENT_BESIDE_PRICE):
-        largest_column = columns[int(sizes.argmax())]
-        raise refusal(
-            f"{columns[0].sheet.name}: '{largest_column.name}' is far larger than the other series, as a price would "
-            "be. Remove it; or, if it is a rate, set `units` to bp."
-        )
 
 
 def _first_number(table: DatedTable) -> float:

@@ -19,6 +19,12 @@ TenorUnit: TypeAlias = Literal["years", "months", "weeks", "days", "business_day
 
 TAKEN_AS_YEARS = "Bare numbers were taken as years."
 _BUSINESS_DAYS_PER_YEAR = 252
+_MONTHS_PER_QUARTER, _MONTHS_PER_YEAR = 3, 12
+_ROUND_YEARS, _BENCHMARK_YEARS, _LONGEST_BOND_YEARS = 5, 10, 50
+_LONGEST_WHOLE_YEARS = 150  # EIOPA's curves end there
+_COMMONEST_DEPOSITS, _USUAL_DEPOSITS = {3, 6}, {1, 2, 3, 4, 6, 9}  # in months
+_DAYS_IN_USUAL_PERIODS = (7, 30, 365)
+_FEWEST_CODES, _FEWEST_CODES_WITH_UNIT = 3, 2  # whose numbers are taken for tenors
 _USUAL_RUNS_OF_MONTHS = (12, 24, 36, 60, 120)  # 1, 2, 3, ... up to one of these may well be months
 _LARGEST_IN_A_CODE = 18_300  # fifty years in days; a larger number is a serial number
 _FEWEST_IN_A_DAILY_GRID = 100  # among so many counts of days, 252 is there by chance
@@ -54,28 +60,27 @@ def tenors_of(cells: Sequence[str], heading: str, unit: TenorUnit | None, certai
 def could_be_years(numbers: Collection[float]) -> bool:
     """Tell whether bare numbers could be tenors in years, unlike the months 3, 6, 12, 24 or the days 30, 91, 182."""
     tenors = set(numbers) - {0}
+    longest = max(tenors, default=0)
     has_fractions = any(tenor % 1 != 0 for tenor in tenors)
     if has_fractions:
-        return max(tenors) <= LONGEST_YEARS
-    if any(tenor > 150 for tenor in tenors):
+        return longest <= LONGEST_YEARS
+    if longest > _LONGEST_WHOLE_YEARS:
         return False
 
-    # Beyond 50 years, a curve has multiples of five, or else every year.
-    not_round = {tenor for tenor in tenors if tenor % 5 != 0}
-    if any(tenor > 50 and tenor - 1 not in tenors for tenor in not_round):
+    # Beyond the longest bonds, a curve has round tenors, or else every year.
+    not_round = {tenor for tenor in tenors if tenor % _ROUND_YEARS != 0}
+    if any(tenor > _LONGEST_BOND_YEARS and tenor - 1 not in tenors for tenor in not_round):
         return False
 
-    # A curve that lacks the 10-year point has only round tenors beyond it, and none beyond 50.
-    longest = max(tenors, default=0)
-    if 10 not in tenors and (longest > 50 or any(tenor > 11 for tenor in not_round)):
+    # A curve that lacks the benchmark has only round tenors where months would reach a year, and ends with the bonds.
+    has_benchmark = _BENCHMARK_YEARS in tenors
+    if not has_benchmark and (longest > _LONGEST_BOND_YEARS or max(not_round, default=0) >= _MONTHS_PER_YEAR):
         return False
 
     # 1, 2, ..., 11, 12, 15, 18, 24 are months that go on in quarters.
-    if longest > 12 and 12 in tenors and (11 in tenors or 10 not in tenors):
-        return any(tenor % 3 != 0 for tenor in tenors if tenor > 12)
-
-    are_money_market_months = {3, 6} <= tenors <= {1, 2, 3, 4, 6, 9}
-    return not are_money_market_months
+    if longest > _MONTHS_PER_YEAR and {_MONTHS_PER_YEAR - 1, _MONTHS_PER_YEAR} <= tenors:
+        return any(tenor % _MONTHS_PER_QUARTER != 0 for tenor in tenors if tenor > _MONTHS_PER_YEAR)
+    return not _COMMONEST_DEPOSITS <= tenors <= _USUAL_DEPOSITS
 
 
 def _is_strictly_monotonic(numbers: list[float]) -> bool:
@@ -136,9 +141,13 @@ def _tenors_of_numbered_codes(cells: Sequence[str], unit: TenorUnit | None) -> d
         distinct_numbers = set(numbers.values())
         in_days = suffix == "d"
         if in_days:
-            are_tenors = all(days == 1 or 0 in (days % 7, days % 30, days % 365) for days in distinct_numbers)
+            are_tenors = all(
+                any(days % period == 0 for period in _DAYS_IN_USUAL_PERIODS) for days in distinct_numbers - {1}
+            )
         else:
-            are_tenors = _do_more_than_count_columns(distinct_numbers, fewest=2 if unit else 3)
+            are_tenors = _do_more_than_count_columns(
+                distinct_numbers, _FEWEST_CODES_WITH_UNIT if unit else _FEWEST_CODES
+            )
         if are_tenors and max(distinct_numbers) <= _LARGEST_IN_A_CODE:
             assumption = GUESSED if in_days or not unit else ""
             family = _tenors_of_numbers(numbers, cells, "days" if in_days else unit, Clarity.BARE_NUMBER)

@@ -89,10 +89,11 @@ class Tenor(NamedTuple):
 
     @property
     def name(self) -> str:
-        """The tenor as 10Y, 18M or 4W; or as 28D, if its label counts days."""
+        """The tenor as 10Y, 18M, 90D or 4W; or as 28D, if its label counts days."""
         days = round(self.years * DAYS_PER_YEAR)
-        counts_days = self.years * 12 % 1 and self.years == days / DAYS_PER_YEAR
-        return f"{days}D" if counts_days and str(days) in re.findall(r"\d+", self.label) else tenor_label(self.years)
+        counts_days = self.years * 12 % 1 and abs(self.years * DAYS_PER_YEAR - days) < 1e-9
+        counts_weeks = tenor_label(self.years).endswith("W") and str(days) not in re.findall(r"\d+", self.label)
+        return f"{days}D" if counts_days and not counts_weeks else tenor_label(self.years)
 
 
 def describe_headings(tenors: Iterable[Tenor], most: int = 60) -> str:

@@ -6,11 +6,8 @@ from storage.io.fetch import File
 from storage.market.columns import Units
 from storage.market.option_conventions import (
     VolatilityType,
-    shifts_of,
-    strike_of,
+    read_rows,
     volatilities_of,
-    volatility_type,
-    weight_of,
 )
 from storage.market.option_schemas import FX_OPTIONS, SWAPTIONS
 from storage.market.option_tables import find_table
@@ -32,25 +29,17 @@ def read_swaptions(
     """
     remarks = Remarks(file.name)
     table = find_table(file, sheet, SWAPTIONS, remarks)
-    # These come first, so that a row that is no swaption is named before its number spoils the units.
-    expiries_and_tenors = [(table.years(record, "expiry"), table.years(record, "tenor")) for record in table.records]
-    kind = volatility_type(table, kind, units, key="swaptions")
-    volatilities = volatilities_of(table, kind, units, remarks).tolist()
-    shifts = shifts_of(table, kind, shift)
-
     quotes_by_terms: dict[tuple[float, float, float | None], SwaptionQuote] = {}
-    rows = zip(table.records, expiries_and_tenors, volatilities, shifts, strict=True)
-    for record, (expiry, tenor), volatility, quote_shift in rows:
-        strike = strike_of(table, record)
-        quote = SwaptionQuote(expiry, tenor, volatility, quote_shift, strike, period, weight_of(record))
-        first_quote = quotes_by_terms.setdefault((expiry, tenor, strike), quote)
+    for row in read_rows(table, kind, units, shift, "swaptions", remarks):
+        assert row.tenor is not None
+        quote = SwaptionQuote(row.expiry, row.tenor, row.volatility, row.shift, row.strike, period, row.weight)
+        first_quote = quotes_by_terms.setdefault((row.expiry, row.tenor, row.strike), quote)
         if quote != first_quote:
             raise BadInput(
-                f"{record.place}: the swaption {quote.name} already has another volatility or weight. Keep one."
+                f"{row.place}: the swaption {quote.name} already has another volatility or weight. Keep one."
             )
 
-    blank_count = sum(not record.text("strike") for record in table.records)
-    if "strike" in table.headings and blank_count:
+    if blank_count := len(table.without_strike):
         remarks.warn(f"Took {blank_count} swaption(s) with no strike to be at the money. Write ATM there if they are.")
     quotes = sorted(quotes_by_terms.values(), key=lambda quote: (quote.expiry, quote.tenor, quote.strike or 0))
     return quotes, remarks

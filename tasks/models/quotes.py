@@ -11,8 +11,7 @@ from irmodels.curves import Curve
 from irmodels.errors import BadInput
 from irmodels.models.gaussian.option_quotes import CapletQuote, CapQuote, Quote, SwaptionQuote
 from irmodels.periods import period_label
-from storage.io.fetch import File
-from storage.market.caplets import CapletRow, read_caplets, read_caps
+from storage.market.caplets import read_caps
 from storage.market.remarks import Remarks
 from storage.market.volatilities import read_swaptions
 from tasks.market import Market
@@ -61,7 +60,15 @@ def cap_quotes(
     can be read as caplets is taken for them instead, with a warning if it speaks of caps.
     """
     index = _index_curve(source.index, market)
-    rows, are_flat, remarks = _read_cap_file(market.files["caps"], source, caplets_if_in_doubt)
+    rows, are_flat, remarks = read_caps(
+        market.files["caps"],
+        source.sheet,
+        source.type,
+        source.units,
+        source.shift,
+        source.volatilities,
+        caplets_if_in_doubt,
+    )
     if rows[0].tenor is None and source.period is None and model_period is None:
         remarks.note(f"Each caplet is on the {period_label(_USUAL_CAP_PERIOD)} rate; period changes that.")
     if source.index:
@@ -80,20 +87,6 @@ def cap_quotes(
 
     quotes.sort(key=lambda quote: (quote.expiry, quote.tenor, quote.strike or 0))
     return QuoteSet(_without_repeats(select_quotes(quotes, source, remarks)), remarks)
-
-
-def _read_cap_file(file: File, source: CapSource, caplets_if_in_doubt: bool) -> tuple[list[CapletRow], bool, Remarks]:
-    """Return the file's rows, whether their volatilities are the flat ones of whole caps, and the reader's remarks."""
-    try:
-        return read_caps(file, source.sheet, source.type, source.units, source.shift, source.volatilities)
-    except BadInput as refusal:
-        if source.volatilities is not None or not caplets_if_in_doubt:
-            raise
-        try:
-            rows, remarks = read_caplets(file, source.sheet, source.type, source.units, source.shift)
-        except BadInput:
-            raise refusal from None
-        return rows, False, remarks
 
 
 def _without_repeats(quotes: Sequence[CapletQuote]) -> list[CapletQuote]:

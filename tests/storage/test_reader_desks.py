@@ -512,7 +512,7 @@ def test_other_figures_over_a_period_are_left_out(label):
 
 
 def test_a_price_does_not_make_percent_basis_points():
-    with pytest.raises(BadInput, match="'30Y' is far larger"):
+    with pytest.raises(BadInput, match="30Y\\): 96.5 looks like a price"):
         read(f"Date,2Y,5Y,10Y,30Y\n{A.strip()},96.5\n{B.strip()},96.2\n")
 
 

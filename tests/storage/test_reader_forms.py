@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xlwt
 
+from irmodels.errors import BadInput
 from storage.io.fetch import File
 from storage.market.columns import Hints
 from storage.market.series import read_exchange_rate, read_series
@@ -164,3 +165,39 @@ def test_only_a_column_headed_by_the_base_makes_a_cross_rate(header, yen):
     series = read_exchange_rate([file], Hints(column="JPY"), "USD")
     assert series.values.tolist() == [yen, yen]
     assert ("cross rate was used" if yen == 128 else "Check that JPY is against USD") in series.remarks.warnings[0]
+
+
+def prices(text):
+    return read_exchange_rate([File("index.csv", text.encode())], Hints(), "USD")
+
+
+@pytest.mark.parametrize(
+    "months", ["2024-01|2024-02", "Jan 2024|Feb 2024", "2024M01|2024M02", "2024 JAN|2024 FEB", "202401|202402"]
+)
+@pytest.mark.parametrize("levels", [[308.4, 310.3], [38150, 39166]])  # the latter could be Excel's dates
+def test_an_index_may_be_dated_by_months(months, levels):
+    rows = "".join(f"{month},{level}\n" for month, level in zip(months.split("|"), levels, strict=True))
+    series = prices(f"Month,Level\n{rows}")
+    assert series.dates.tolist() == [date(2024, 1, 31), date(2024, 2, 29)]
+    assert (series.values.tolist(), series.remarks.warnings) == (levels, [])
+
+
+def test_the_averages_of_years_and_quarters_are_left_out():
+    series = prices("Title,CPI\nRelease date,17-04-2024\n2023,130.5\n2023 Q4,131.9\n2024 JAN,131.5\n2024 FEB,132.3\n")
+    assert (series.values.tolist(), series.remarks.warnings) == ([131.5, 132.3], [])
+
+
+def test_levels_that_rise_like_excels_dates_are_no_dates():
+    assert prices("Day,Close\n45364,38695.9\n45365,38807.3\n45366,38907.6\n").values[0] == 38695.9
+
+
+def test_a_comma_between_thousands_is_not_silently_a_decimal_mark():
+    for first in ("995", '"5,150.48"'):
+        with pytest.raises(BadInput, match="row 3.*'1,007' may count thousands"):
+            prices(f'Date,Close\n2024-03-14,{first}\n2024-03-15,"1,007"\n')
+    assert "decimal mark" in prices('Date,Close\n2024-03-14,"5,150"\n2024-03-15,"5,117"\n').remarks.warnings[0]
+
+
+def test_prices_without_dates_are_not_taken_for_a_curve():
+    with pytest.raises(BadInput, match="has no dates beside numbers"):
+        prices("Year,Jan,Feb\n2023,299.17,300.84\n2024,308.41,310.32\n")

@@ -408,12 +408,78 @@ def test_a_curve_may_start_above_a_caption_but_not_above_a_header():
     )
 
 
-def test_a_setting_below_a_curve_and_a_price_amid_it_get_a_warning():
-    _, [warning] = curve_of(f"Tenor,Rate\n{POINTS}\nAssumptions\n6M,2\n")
-    assert "'6M' in row 9 stands apart" in warning
+@pytest.mark.parametrize("above", ["", "\n", "\nAssumptions\n", "\nFloat leg,6M\n"])
+def test_a_whole_number_below_a_curve_is_a_setting_until_the_user_names_it(above):
+    text = f"Tenor,Rate\n{POINTS}{above}6M,2\n"
+    curve, [warning] = curve_of(text)
+    assert curve == RATES and "looking like a setting: '6M'. To use one, name it under tenors" in warning
+    assert curve_of(text, tenors={"6M": 0.5}) == (RATES | {"6M": 2}, [])
+
+
+def test_a_rate_out_of_order_is_still_a_point():
+    assert curve_of("Tenor,Rate\n10Y,3.9\n7Y,3.8\n5Y,3.7\n1Y,4\n") == ({"1Y": 4, "5Y": 3.7, "7Y": 3.8, "10Y": 3.9}, [])
+    curve, [warning] = curve_of(f"Tenor,Rate\n{POINTS}\n6M,4.2\n")
+    assert curve["6M"] == 4.2 and "'6M' in row 8 stands apart" in warning
+
+
+def test_a_price_amid_a_curve_gets_a_warning():
     curve, [warning] = curve_of("Tenor,Rate\n" + POINTS.replace("1Y", "ERM4,96.3\n1Y"))
     assert curve == RATES
     assert "price amid the rates: 'ERM4'" in warning
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Deposits,Rate,,Swaps,Par rate\n1M,4.3,,1Y,4.05\n3M,4.28,,5Y,3.8\n,,,10Y,3.9\n",
+        "Tenor,Mid,Tenor,Mid\n1Y,4.05,1M,4.3\n5Y,3.8,3M,4.28\n10Y,3.9\n",
+        "Tenor,End,Rate,,Tenor,End,Rate\n1M,15-Apr-24,4.3,,5Y,15-Mar-29,3.8\n3M,17-Jun-24,4.28,,10Y,15-Mar-34,3.9\n"
+        "1Y,17-Mar-25,4.05\n",
+    ],
+)
+def test_deposits_and_swaps_side_by_side_are_joined(text):
+    curve, [warning] = curve_of(text)
+    assert curve == RATES and curve_of(text, column="*") == (RATES, [])
+    first, second = (curve_of(text, column=place)[0] for place in re.findall(r"'(column \d)'", warning))
+    assert first | second == RATES and not first.keys() & second.keys()
+
+
+def test_a_block_that_is_not_headed_as_rates_is_joined_only_on_request():
+    text = "Tenor,Rate,,Hedge,Weight\n1Y,4.05,,1M,4.3\n5Y,3.8,,3M,4.28\n10Y,3.9\n"
+    curve, [warning] = curve_of(text)
+    assert list(curve) == ["1Y", "5Y", "10Y"] and "'*' for all" in warning
+    assert curve_of(text, column="*") == (RATES, [])
+
+
+@pytest.mark.parametrize("last_deposit", ["12M", "1Y"])
+def test_the_advice_about_a_tenor_in_two_blocks_works(run_read, last_deposit):
+    text = f"Tenor,Rate,,Tenor,Rate\n1M,4.3,,1Y,4.05\n{last_deposit},4.1,,5Y,3.8\n"
+    example = re.search(r"as in (\{.*\})", " ".join(run_read(text, "--date", DAY)[0].err.split()))[1]
+    _, row = run_read(text, "--date", DAY, "--tenors", example)
+    assert row == {"date": str(DAY), "1M": "0.043", "1Y": "0.0405", "5Y": "0.038"}
+
+
+@pytest.mark.parametrize(
+    "stamp", ["Exported: 2024-03-18 09:30", "Exported:,2024-03-18", "By,JS,,Printed on,18/03/2024"]
+)
+def test_the_date_of_an_export_counts_last_and_gets_a_warning(stamp):
+    text = f"{stamp}\nTenor,Rate\n{POINTS}"
+    [warning] = read(text).remarks.warnings
+    assert "2024-03-18, is that of an export" in warning
+    for quotes in (read(text, date=DAY), read(f"As of 15 March 2024\n{text}"), read(text, name="eur_20240315.csv")):
+        assert (table(quotes), quotes.remarks.warnings) == ({str(DAY): RATES}, [])
+
+
+def test_a_curves_date_may_stand_above_its_maturities():
+    quotes = read("Valuation date,15-Mar-24\n\nPillar,Maturity,Rate\nA,15-Mar-25,3.9\nB,15-Mar-26,3.7\n")
+    assert table(quotes) == {str(DAY): {"1Y": 3.9, "2Y": 3.7}}
+
+
+@pytest.mark.parametrize("header", ["Date,1Y,10Y", ",1Y,10Y", "Date,1,10"])
+@pytest.mark.parametrize(("above", "warning_count"), [("2024-03-01,2,4", 0), ("Latest\n2024-03-15,3.7,4.3\n", 1)])
+def test_a_dated_row_above_the_header_is_passed_over(header, above, warning_count):
+    quotes = read(f"{above}\n{header}\n2024-03-14,3.91,4.55\n{DATED}3.71,4.35\n")
+    assert (table(quotes), len(quotes.remarks.warnings)) == (HISTORY, warning_count)
 
 
 def test_the_advice_about_a_legend_works():

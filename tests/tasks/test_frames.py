@@ -93,7 +93,7 @@ def with_cell(value):
         (RATES > 0, "not all numbers"),
         (with_cell("closed"), "'2Y' is not all numbers"),
         (with_cell(np.inf), "infinite"),
-        (with_cell(-0.5), "2Y: -0.5 on 2024-11-06 is no interest rate"),
+        (with_cell(-0.5), "2Y, 2024-11-06: '-0.5' would be a rate of -50%"),
         (pd.concat({"USD": RATES, "EUR": RATES}, axis=1), "several levels"),
         ({"frame": RATES, "sheet": "a"}, "describes a file"),
         ({"frame": "DataFrame sha256:00"}, "only the digest"),
