@@ -33,6 +33,8 @@ def troubled_runs(desk):
 
     late = unserved("ad-hoc")
 
+    crashed = unserved("ad-hoc", state={"type": "CRASHED", "message": "Its process was killed."})
+
     marked_twice = unserved("ad-hoc")
     for state in ({"type": "CRASHED", "name": "Lost"}, {"type": "SCHEDULED"}, {"type": "CRASHED", "name": "Lost"}):
         assert desk.server.post(f"flow_runs/{marked_twice}/set_state", state=state)["status"] == "ACCEPT"
@@ -42,6 +44,7 @@ def troubled_runs(desk):
     return {
         "lost": lost,
         "late": late,
+        "crashed": crashed,
         "silent": silent,
         "unwatched": unwatched,
         "marked twice": marked_twice,
@@ -75,6 +78,10 @@ def test_a_full_disk_is_reported_and_one_command_fills_the_day(desk):
     desk.evening_with_a_full_disk(FRIDAY)
     assert desk.fill(MONDAY - pd.Timedelta(days=2), FRIDAY) == [FRIDAY]
     desk.require_consistent(FRIDAY)
+
+
+def test_a_run_that_crashed_is_reported(desk, troubled_runs):
+    desk.require_message("Crashed", troubled_runs["crashed"], "Its process was killed.")
 
 
 def test_a_run_that_no_worker_starts_is_reported(desk, troubled_runs):
@@ -159,7 +166,13 @@ def test_nobody_was_told_of_anything_else(desk, troubled_runs):
     headlines = [message.partition(":")[0] for message in others]
     assert "will be reported here" in trial
     # The outage outlasts this week's short limit for a run, and on a slow machine so can an ordinary run.
-    assert sorted(headline for headline in headlines if headline != "Stuck") == ["Failed", "Late", "Lost", "Waiting"]
+    assert sorted(headline for headline in headlines if headline != "Stuck") == [
+        "Crashed",
+        "Failed",
+        "Late",
+        "Lost",
+        "Waiting",
+    ]
 
 
 def test_alerts_take_a_saved_block_replace_the_earlier_ones_and_hide_the_url(desk):
