@@ -18,7 +18,7 @@ from storage.market.remarks import Remarks
 from storage.market.sheet import Sheet, shorten
 from storage.market.svensson import parameter_name
 from storage.market.tenors import PERIOD, find_tenor
-from storage.market.undated_rows import LONGER_PERIOD
+from storage.market.undated_rows import YEAR_OR_QUARTER
 
 _MOST_IN_WARNING = 4
 _MOST_IN_NOTE = 30
@@ -65,7 +65,7 @@ def _may_be_data(table: DatedTable, row: int) -> bool:
     label = table.sheet.filled_cells(row)[0]
     is_labelled_as_data = find_tenor(label) is not None or looks_like_date(label)
     has_rates = not are_whole(parse_numbers([table.sheet.cell(row, column.index) for column in table.columns]).values)
-    may_be_lost = has_rates and (is_next_to_data or is_labelled_as_data) and not LONGER_PERIOD.fullmatch(label)
+    may_be_lost = has_rates and (is_next_to_data or is_labelled_as_data) and not YEAR_OR_QUARTER.fullmatch(label)
     return row > first_data_row or may_be_lost
 
 

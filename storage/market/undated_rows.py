@@ -13,20 +13,27 @@ from storage.market.tenors import find_tenor
 
 _COMPARED_HEADER_ROWS = 30
 _LONGEST_HEADING = 30  # characters; a tenor within a longer text is part of a note
+YEAR_OR_QUARTER = re.compile(r"\s*\d{4}(?:[- ]?Q[1-4])?\s*")
+_FISCAL_YEAR = re.compile(r"\s*(\d{4})[-/](\d\d)\s*")
 _STARTS_WITH_DIGIT = re.compile(r"\W*\d")  # as a mistyped date does
 _WORD = re.compile(r"[^\W\d_]{3}")  # three letters in a row, as in "Average"
-# A year, a quarter, or a fiscal year such as 2024-25, which looks like a month.
-LONGER_PERIOD = re.compile(r"\s*\d{4}(?:[-/]\d\d|[- ]?Q[1-4])?\s*")
 
 
 def passed_over_rows(sheet: Sheet, dates: DateColumn) -> set[int]:
     """Return the rows that only number the columns, name a fiscal year, or give the values of a year or a quarter."""
     undated_rows = set(range(len(sheet.rows))).difference(dates.dated_rows)
     numbering = {row for row in undated_rows if sheet.cell(row, dates.index) and sheet.numbers_the_columns(row)}
-    periods = {row for row, cell in enumerate(dates.cells) if LONGER_PERIOD.fullmatch(cell)}
-    captions = {row for row in periods - undated_rows if not any(map(is_number, sheet.rows[row]))}
+    periods = {row for row, cell in enumerate(dates.cells) if YEAR_OR_QUARTER.fullmatch(cell)}
     averages = {row for row in periods & undated_rows if not parse_numbers(sheet.rows[row][dates.index + 1 :]).words}
-    return numbering | captions | averages
+    years = {row for row, cell in enumerate(dates.cells) if _is_fiscal_year(cell)}
+    captions = {row for row in years if not any(map(is_number, sheet.rows[row]))}
+    return numbering | averages | captions
+
+
+def _is_fiscal_year(cell: str) -> bool:
+    """Tell whether a cell names two years in a row, as 2024-25 does. The month 2024-01 does not."""
+    match = _FISCAL_YEAR.fullmatch(cell)
+    return match is not None and (int(match[1]) + 1) % 100 == int(match[2])
 
 
 def refuse_curve_above(sheet: Sheet, first_data_row: int) -> None:

@@ -187,6 +187,11 @@ def test_the_averages_of_years_and_quarters_are_left_out():
     assert (series.values.tolist(), series.remarks.warnings) == ([131.5, 132.3], [])
 
 
+def test_a_month_with_a_word_for_its_level_is_no_fiscal_year():
+    with pytest.raises(BadInput, match="'about 308' is not a number"):
+        prices("Month,Level\n2024-01,about 308\n2024-02,310.3\n2024-03,312.3\n")
+
+
 def test_levels_that_rise_like_excels_dates_are_no_dates():
     assert prices("Day,Close\n45364,38695.9\n45365,38807.3\n45366,38907.6\n").values[0] == 38695.9
 
