@@ -39,6 +39,13 @@ def bands_and_loss(results: dict[str, list[CurrencyBacktest]]) -> None:
     loss_ratio = figures_of(backtests, POOL, "loss_ratio")[:, from_one_month].mean()
     show("Mean loss ratio, 1M to 5Y", f"{loss_ratio:.3f}", "<=0.925")
 
+    at_five_years = figures_of(backtests, POOL, "coverage_90")[:, HORIZONS.index("5Y")]
+    by_history = ", ".join(
+        f"{name} {share:.0%} {backtest.light}"
+        for name, share, backtest in zip(results, at_five_years, backtests, strict=True)
+    )
+    show("Inside the 90% band at 5Y, on the worst history", f"{at_five_years.min():.0%}", detail=by_history)
+
 
 @dataclass(frozen=True)
 class _ChanceOfNegative:
@@ -108,10 +115,11 @@ def gaps(workers: Workers) -> None:
 
     inside = {name: cell.coverage_90 for name, cell in scores.items()}
     by_pair = ", ".join(f"{name} {share:.1%}" for name, share in inside.items())
-    show("The 10Y gap at 5Y: inside the 90% band", f"{np.mean(list(inside.values())):.1%}", "86-96%", by_pair)
+    span = f"{min(inside.values()):.0%}-{max(inside.values()):.0%}"
+    show("The 10Y gap at 5Y: inside the 90% band", span, "86-96%", by_pair)
     loss_ratios = {name: cell.loss_ratio or np.nan for name, cell in scores.items()}
     by_pair = ", ".join(f"{name} {ratio:.2f}" for name, ratio in loss_ratios.items())
-    show("  loss ratio", f"{np.mean(list(loss_ratios.values())):.2f}", "<=0.9", by_pair)
+    show("  the worst loss ratio", f"{np.max(list(loss_ratios.values())):.2f}", "<=0.9", by_pair)
 
 
 def _run_demo(out: Path, revision: int, paths: int) -> None:
