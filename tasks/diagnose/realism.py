@@ -124,7 +124,7 @@ def _compare_volatility(
     past_figures = {"": historical}
     if spec.starts_from_todays_volatility:
         past_figures = {" over the window": historical, " of late": _recent_volatility(history)}
-    if long_changes and long_changes.days > _TRENDING_DAYS:
+    if spec.has_trends and long_changes and long_changes.days > _TRENDING_DAYS:
         past_figures[f" in changes over {long_changes.days} days"] = np.sqrt(np.diag(long_changes.covariance))
     expected = nearest_in_range(simulated, list(past_figures.values()))
 

@@ -93,6 +93,7 @@ class ModelSpec(Calibrated):
     starts_on_market: ClassVar[bool] = True  # whether its curve at time 0 is today's, exactly
     imitates_history: ClassVar[bool] = False  # whether paths unlike history are a failure, and not just a warning
     starts_from_todays_volatility: ClassVar[bool] = False  # rather than from the average over the window
+    has_trends: ClassVar[bool] = False  # whether its rates are more volatile over years than over days
     makes_forecasts: ClassVar[bool] = True  # whether its real-world paths are forecasts, which a run backtests
 
     name: str

@@ -39,3 +39,13 @@ def test_tied_currencies_warn_on_long_steps_only_if_history_drifted_apart(tmp_pa
     checks = run_directly(tmp_path, settings | {"backtest": False}).summary["checks"]
     [check] = [check for check in checks if check["name"] == "cross_currency_correlation"]
     assert check["status"] == status, check["detail"]
+
+
+@pytest.mark.parametrize(("model", "has_trends"), [("adaptive", True), ("pca_ou", False)])
+def test_only_a_model_with_trends_may_have_the_volatility_of_long_changes(tmp_path, model, has_trends):
+    settings = small_run(tmp_path, paths=256, horizon="1Y", step="1Y")
+    made_up_history(dates=1500, frequency="W-TUE").to_csv(tmp_path / "usd.csv")
+    settings["currencies"]["USD"]["model"] = model
+    checks = run_directly(tmp_path, settings | {"backtest": False}).summary["checks"]
+    [check] = [check for check in checks if check["name"] == "volatility"]
+    assert ("in changes over 365 days" in check["detail"]) == has_trends

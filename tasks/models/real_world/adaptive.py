@@ -45,6 +45,7 @@ class AdaptiveSpec(ModelSpec):
     calibrates_to = "history"
     imitates_history = True
     starts_from_todays_volatility = True
+    has_trends = True
 
     name: Literal["adaptive"] = "adaptive"
     parameters: AdaptiveParameters | None = None
