@@ -2,15 +2,16 @@
 
 Paths are made a block at a time. `Noise` draws the block's normals, a `Stepper` turns them into paths of the joint
 linear Gaussian state, and each model's `Readout` turns its part of that state into zero rates and a deflator, which is
-the path's discount factor back to today.
+the path's discount factor back to today. Last come the risk factors, such as exchange rates, which ride on those rates.
 
 A *driver* is one of a model's correlated Brownian motions. A *shock* is one of the independent normals of a step.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -20,9 +21,9 @@ from irmodels.arrays import Array, Indices, Stored
 from irmodels.curves.secondary import Secondary
 from irmodels.economy import Economy
 from irmodels.economy.attenuation import with_driver_correlation
-from irmodels.economy.exchange import FxReadout
 from irmodels.economy.ties import Tie, ties_of
 from irmodels.errors import BadInput
+from irmodels.factors.base import FactorReadout, FloorFunction, PathRates
 from irmodels.linear import LinearSystem
 from irmodels.linear.sparse import TERMS_PER_PASS, SparseRows
 from irmodels.model import Model, Readout, StateBlock
@@ -111,6 +112,15 @@ def _shock_root(exact_covariance: Array, low_rank_covariance: Array) -> Array:
     return cholesky_factor(low_rank_correlation * np.outer(deviations, deviations))
 
 
+class _FactorRow(NamedTuple):
+    """How a risk factor's level is made, and the array and the row that it goes to."""
+
+    variable: str
+    row: int
+    spot: float
+    readout: FactorReadout
+
+
 @dataclass(frozen=True)
 class Simulator:
     """All that a worker needs to make any range of paths. It is built once, so that every worker has the same bits."""
@@ -122,7 +132,9 @@ class Simulator:
     state_slices: Sequence[slice]  # each currency's part of the joint state
     initial_rates: Array  # [currency, tenor]
     has_deflator: bool  # whether every currency's model has one
-    fx: FxReadout | None = None
+    factors: Sequence[_FactorRow] = ()
+    factor_rows: Mapping[str, int] = field(default_factory=dict)  # the length of each array of risk factors
+    floors: Sequence[FloorFunction | None] = ()  # each currency's, for what its cash earns; `zero_rate` is unfloored
     secondary: Sequence[Secondary] = ()  # curves that are derived from a currency's, such as an index's
     ties: Sequence[Tie] = ()
 
@@ -144,8 +156,13 @@ class Simulator:
         economy = models if isinstance(models, Economy) else Economy(models, correlation)
         economy = with_driver_correlation(economy)
 
-        extra_steps = np.concatenate([model.extra_steps(times) for model in economy.models])
+        extra_steps = np.concatenate([component.extra_steps(times) for component in economy.components])
         grid = Grid.of(times, tenors, extra_steps)
+        factors = [
+            _FactorRow(place.variable, place.row, factor.spot, factor.readout(place, grid))
+            for factor, place in economy.factors
+        ]
+        rows = {"fx": len(economy.models), "index_level": len(economy.indices)}
         return cls(
             grid=grid,
             noise=noise,
@@ -154,7 +171,8 @@ class Simulator:
             state_slices=economy.state_slices,
             initial_rates=np.array([model.initial_rates(tenors) for model in economy.models]),
             has_deflator=all(model.has_deflator for model in economy.models),
-            fx=economy.fx_readout(times),
+            factors=factors,
+            factor_rows={factor.variable: rows[factor.variable] for factor in factors},
             ties=ties_of(economy, grid.steps),
         )
 
@@ -167,20 +185,25 @@ class Simulator:
         time_count = len(self.grid.times)
         padded_paths = padded_to_blocks(paths)
         rates = np.empty((currency_count, time_count, len(self.grid.tenors), padded_paths), dtype)
-        # Exchange rates are made from the deflators, which must not be rounded before that.
-        deflator_dtype = np.float64 if self.fx else dtype
+        # Risk factors may be made from the deflators, which must not be rounded before that.
+        deflator_dtype = np.float64 if self.factors else dtype
         deflator = np.empty((currency_count, time_count, padded_paths), deflator_dtype) if self.has_deflator else None
-        fx = np.empty((currency_count, time_count, padded_paths), dtype) if self.fx else None
+        # The base currency's row of exchange rates stays at 1.
+        levels = {name: np.ones((rows, time_count, padded_paths), dtype) for name, rows in self.factor_rows.items()}
 
-        self._fill_blocks(first_path, rates, deflator, fx)
-        rates[:, 0] = self.initial_rates[..., None]  # exp(log(r)) can differ from r in its last bit
+        self._fill_blocks(first_path, rates, deflator, levels)
+
+        # exp(log(x)) can differ from x in its last bit.
+        rates[:, 0] = self.initial_rates[..., None]
+        for factor in self.factors:
+            levels[factor.variable][factor.row, 0] = factor.spot
 
         rates = rates[..., :paths]
         return Scenarios(
             zero_rate=rates,
             deflator=None if deflator is None else deflator[..., :paths].astype(dtype, copy=False),
-            fx=None if fx is None else fx[..., :paths],
             secondary_rate=self.secondary_rates(rates),
+            **{name: array[..., :paths] for name, array in levels.items()},
         )
 
     def secondary_rates(self, zero_rate: Stored) -> Stored | None:
@@ -189,7 +212,7 @@ class Simulator:
             return None
         return np.array([curve.rates(zero_rate) for curve in self.secondary])
 
-    def _fill_blocks(self, first_path: int, rates: Stored, deflator: Stored | None, fx: Stored | None) -> None:
+    def _fill_blocks(self, first_path: int, rates: Stored, deflator: Stored | None, levels: dict[str, Stored]) -> None:
         """Simulate into the arrays, whose last axis holds whole blocks of paths from `first_path`."""
         steps = self.grid.steps
         saved_steps = self.grid.saved
@@ -209,8 +232,11 @@ class Simulator:
             for currency, (readout, state_slice) in enumerate(zip(self.readouts, self.state_slices, strict=True)):
                 currency_deflator = None if deflator is None else deflator[currency]
                 readout.fill(replace(block, state_slice=state_slice), rates[currency], currency_deflator)
-            if self.fx and fx is not None:
-                self.fx.fill(block, deflator, fx)
+
+            block_deflator = None if deflator is None else deflator[..., output_paths]
+            block_rates = PathRates(self.grid.times, rates[..., output_paths], block_deflator, self.floors)
+            for factor in self.factors:
+                levels[factor.variable][factor.row, :, output_paths] = factor.readout.levels(block, block_rates)
 
 
 def simulate(

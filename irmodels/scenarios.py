@@ -41,6 +41,7 @@ class Scenarios:
     deflator: Stored | None = None  # [currency, time, path]: the discount factor from that time back to today
     fx: Stored | None = None  # [currency, time, path], in base units per unit of the currency
     secondary_rate: Stored | None = None  # [curve, time, tenor, path]: curves derived from a currency's
+    index_level: Stored | None = None  # [index, time, path]: equities and price indices, each in its own currency
 
     def arrays(self) -> dict[str, Stored]:
         """Return the arrays that are present, by name."""

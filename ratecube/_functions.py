@@ -61,10 +61,11 @@ def calibrate(histories: Mapping[str, Any], model: ModelChoice = "adaptive", **k
             have any resolution or order, and its tenors may be years or labels. Or else a dict of the
             currency's keys in a run file, such as {"history": frame, "model": "exp_ou", "fx": ...}.
         model: A name, or a dict of `name` and options, for the currencies that name none.
-        **keys: `tenors`, and any top-level keys of a run file, such as as_of or correlation.
+        **keys: `tenors`, and any top-level keys of a run file, such as as_of, correlation or indices. An index
+            is a dict such as {"type": "equity", "currency": "USD", "history": levels}, whose levels are a Series.
 
     Returns:
-        The fit, with `parameters` by currency, `correlation`, `checks` and `warnings`. Print it to see them.
+        The fit, with `parameters` by currency, `indices`, `correlation`, `checks` and `warnings`. Print it to see them.
 
     >>> fit = calibrate({"USD": read_history(DEMO_HISTORY, kind="par")}, {"name": "adaptive", "fixed": {"trend": 0}})
     >>> fit.as_of, fit.parameters["USD"]["level_tenor"]
@@ -92,8 +93,8 @@ def simulate(fit: CalibratedModels, paths: int = 10_000, seed: int = 1, **simula
             dtype. As in a run, a model whose parameters belong to the saved tenors or dates is calibrated for these.
 
     Returns:
-        `zero_rate(currency, path, tenor, time)`, and `zero_rate_raw`, `deflator`, `fx` and `secondary_rate` where they
-        apply. `cube.ratecube` has forwards, par rates and `fan_chart`.
+        `zero_rate(currency, path, tenor, time)`, and `zero_rate_raw`, `deflator`, `fx`, `secondary_rate` and
+        `index_level` where they apply. `cube.ratecube` has forwards, par rates, cash, bond funds and `fan_chart`.
 
     >>> fit = calibrate({"USD": read_history(DEMO_HISTORY, kind="par")})
     >>> cube = simulate(fit, paths=4096, times=["1Y", "5Y"], tenors=["2Y", "10Y"])

@@ -4,7 +4,7 @@ Cubes that ratecube returns have it. `import storage.accessor` gives it to those
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
@@ -16,6 +16,8 @@ from irmodels.curves import Compounding, from_continuous, interpolation_weights,
 from irmodels.errors import BadInput, did_you_mean
 from irmodels.periods import parse_period, tenor_label
 from storage.fan_chart import draw_fan
+from storage.funds import Fund, FundBuilder
+from storage.store.description import CubeDescription
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,14 +40,7 @@ class Curves:
 
     def zero(self, tenor: Period | Sequence[Period]) -> xr.DataArray:
         """Return continuously compounded zero rates. Several tenors give a `tenor` dimension."""
-        rates = self._cube["zero_rate"].drop_vars("tenor_label", errors="ignore")
-        if "tenor" not in rates.dims:
-            raise BadInput(
-                "This selection has no tenor dimension to interpolate along. Keep it, and select afterwards."
-            )
-        if not rates.indexes["tenor"].is_monotonic_increasing:
-            rates = rates.sortby("tenor")
-
+        rates = self._rates_by_tenor()
         is_single = np.ndim(tenor) == 0
         periods: Any = [tenor] if is_single else tenor
         years = np.array([parse_period(period) for period in periods])
@@ -95,6 +90,36 @@ class Curves:
         floating_leg = bonds.isel(tenor=0, drop=True) - bonds.isel(tenor=-1, drop=True)
         return _named(floating_leg / annuity, "par_rate")
 
+    def cash_account(self) -> xr.DataArray:
+        """Return the value of cash that starts at 1 in each currency, and earns its path's short rate.
+
+        For pricing, this is the bank account. In the real world it earns the shortest tenor's rate, and is the cash on
+        which exchange rates and indices ride. It needs all the cube's times and tenors, so select afterwards.
+        """
+        builder = self._fund_builder()
+        for message in builder.cash_warnings():
+            warnings.warn(message, stacklevel=2)
+
+        def cash(currency: str, rates: xr.DataArray) -> xr.DataArray:
+            if builder.cash_is_deflator(currency) and "deflator" in self._cube:
+                return 1 / _of_currency(self._cube["deflator"], currency).astype(float)
+            return _fund_values(builder.cash(currency), rates)
+
+        return _named(self._by_currency(cash), "cash_account")
+
+    def bond_fund(self, tenor: Period) -> xr.DataArray:
+        """Return the value of a fund that starts at 1 in each currency, and keeps a constant maturity.
+
+        At each time it buys a zero-coupon bond of this tenor, and at the next it sells that. It needs all the cube's
+        times and tenors, so select afterwards.
+        """
+        years = parse_period(tenor)
+        builder = self._fund_builder()
+        for message in builder.bond_warnings(years):
+            warnings.warn(message, stacklevel=2)
+        values = self._by_currency(lambda currency, rates: _fund_values(builder.bonds(currency, years), rates))
+        return _named(values, "bond_fund")
+
     def fan_chart(
         self, tenor: Period = "10Y", currency: str | None = None, *, paths: int = 20_000, ax: "Axes | None" = None
     ) -> "Axes":
@@ -115,6 +140,49 @@ class Curves:
         rates = rates.isel(path=slice(paths))
         title = f"{currency} {tenor_label(years)} zero rate, on {rates.sizes['path']:,} paths"
         return draw_fan(rates, title, ax)
+
+    def _rates_by_tenor(self) -> xr.DataArray:
+        """Return the cube's zero rates with rising tenors."""
+        rates = self._cube["zero_rate"].drop_vars("tenor_label", errors="ignore")
+        if "tenor" not in rates.dims:
+            raise BadInput(
+                "This selection has no tenor dimension to interpolate along. Keep it, and select afterwards."
+            )
+        return rates if rates.indexes["tenor"].is_monotonic_increasing else rates.sortby("tenor")
+
+    def _fund_builder(self) -> FundBuilder:
+        rates = self._rates_by_tenor()
+        description = CubeDescription({"measure": "real world", **self._cube.attrs})
+        return FundBuilder.of(description, rates["tenor"].values, np.atleast_1d(rates["time"].values))
+
+    def _by_currency(self, compute: Callable[[str, xr.DataArray], xr.DataArray]) -> xr.DataArray:
+        """Call a function on each currency's name and zero rates, and join the results as the cube has them."""
+        rates = self._rates_by_tenor()
+        currencies = [str(name) for name in np.atleast_1d(rates["currency"].values)]
+        results = [compute(currency, _of_currency(rates, currency)) for currency in currencies]
+        joined = results[0]
+        if "currency" in rates.dims:
+            joined = xr.concat(results, "currency", coords="minimal", compat="override")
+        return joined.transpose(*(dimension for dimension in rates.dims if dimension != "tenor"))
+
+
+def _of_currency(array: xr.DataArray, currency: str) -> xr.DataArray:
+    """Select a currency, and keep it as a dimension if it is one."""
+    return array.sel(currency=[currency]) if "currency" in array.dims else array
+
+
+def _fund_values(fund: Fund, rates: xr.DataArray) -> xr.DataArray:
+    """Value a fund on zero rates, as lazily as they are held."""
+    if rates.chunks:
+        rates = rates.chunk(tenor=-1, time=-1)
+    return xr.apply_ufunc(
+        fund.values,
+        rates,
+        input_core_dims=[["tenor", "time"]],
+        output_core_dims=[["time"]],
+        dask="parallelized",
+        output_dtypes=[float],
+    )
 
 
 def _interpolated(rates: xr.DataArray, years: Array) -> xr.DataArray:

@@ -25,7 +25,7 @@ from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.runner import Runner, Steps
 from tasks.runtime.workers import Workers
-from tasks.summary import CurrencySummary, Summary
+from tasks.summary import CurrencySummary, IndexSummary, Summary
 
 
 @dataclass(frozen=True)
@@ -181,6 +181,15 @@ def _summarise(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Out
         )
         for currency in plan.currencies
     }
+    indices = {
+        name: IndexSummary(
+            type=block.type,
+            currency=block.currency,
+            parameters=plan.joint.indices[name],
+            quotes=plan.joint.option_quotes[name],
+        )
+        for name, block in plan.run.index_blocks.items()
+    }
     return Summary(
         as_of=str(plan.data.as_of),
         output=str(output.location),
@@ -192,4 +201,5 @@ def _summarise(plan: Plan, diagnosis: Diagnosis, findings: Findings, output: Out
         correlation=plan.joint.correlation,
         checks=findings.checks,
         criteria=diagnosis.criteria,
+        indices=indices,
     )

@@ -1,45 +1,45 @@
 """The steps that come before anything is written: ingest, PCA and calibration. Their result is a `Plan`.
 
-A driver is one of the Brownian motions that move a model or an exchange rate. A fingerprint is a hash of all that a
-result depends on, by which a later run can reuse it. Findings are warnings, checks and passages for the report.
+A risk factor is an exchange rate or an index, and a driver is one of the Brownian motions that move it or a model. A
+fingerprint is a hash of all that a result depends on, by which a later run can reuse it. Findings are warnings, checks
+and passages for the report.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
-
 from irmodels.arrays import nearest
 from irmodels.curves.secondary import Secondary
 from irmodels.curves.shock import Shock
-from irmodels.economy import NO_FORWARD_MEASURE, NO_QUANTO, Economy, ExchangeRate
+from irmodels.economy import NO_FORWARD_MEASURE, NO_QUANTO, Economy
 from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.shocked_model import shocked_model
 from irmodels.stats.correlation import KEY_TENOR, ShockSeries
-from tasks.calibrate import fx
-from tasks.calibrate.correlation import Correlation, correlate
+from irmodels.variables import VARIABLES
+from tasks.calibrate.joint import EconomyParts, JointCalibration
 from tasks.calibrate.overrides import DriverGroup
 from tasks.calibrate.step import Calibration, FitSummary, calibrate, calibration_fingerprint, typed_parameters
 from tasks.calibrate.window import short_history_marker
-from tasks.findings import Findings, Record
-from tasks.ingest.reading import read_currency
+from tasks.factors.registry import factor_specs
+from tasks.factors.spec import FactorSpec
+from tasks.findings import Findings
+from tasks.ingest.reading import read_currency, read_index
 from tasks.ingest.step import Ingested, ingest
 from tasks.market import Market
 from tasks.models import default_model_note
-from tasks.models.calibrated import FittedQuote
 from tasks.models.spec import ModelSpec
 from tasks.pca import PcaResult, analyse
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.runner import Steps, naming_currency
-from tasks.settings.fx import FxParameters
 from tasks.shock import SHOCK_ADVICE, shock_exhibit, shocked_data, shocked_market, shocks_of
 from tasks.tenor_spacing import check_tenor_spacing
 
 # Raise this when the findings of these steps change but their numbers do not. They run again, and the cube is kept.
 _FINDINGS_VERSION = 3
+_JOINT_VERSION = 2  # raise this when the fields of JointCalibration change
 
 
 @dataclass(frozen=True)
@@ -80,19 +80,6 @@ class Currency:
             return self.spec.build(self.parameters, self.market)
 
 
-class JointCalibration(Record):
-    """What joins the currencies: the correlation of their drivers, and their exchange rates.
-
-    `fx` has each exchange rate's parameters as they would stand in a run file, and `fx_quotes` has the fit to each of
-    its options. Both are keyed by currency.
-    """
-
-    correlation: Correlation
-    findings: Findings
-    fx: dict[str, dict[str, Any]] = {}
-    fx_quotes: dict[str, list[FittedQuote]] = {}
-
-
 @dataclass(frozen=True)
 class Plan:
     """All that is known of a run before it simulates: its run file, its market `data`, and its calibrated models.
@@ -107,13 +94,31 @@ class Plan:
     fingerprint: str
 
     @cached_property
+    def factors(self) -> list[FactorSpec[Any]]:
+        """The specs of the exchange rates and then of the indices, in the order of `economy.factors`."""
+        return factor_specs(self.run, self.data.fx, self.data.indices, self.data.as_of)
+
+    @cached_property
     def economy(self) -> Economy:
-        """All currencies' models and exchange rates, correlated and under the run's measure."""
-        exchange_rates = {}
-        for name, keys in self.joint.fx.items():
-            parameters = FxParameters(spot=keys["spot"], sigma=keys["sigma"])
-            exchange_rates[name] = ExchangeRate(parameters.spot, parameters.sigma)
-        return _build_economy(self.run, self.currencies, self.joint.correlation, exchange_rates)
+        """All currencies' models and all risk factors, correlated and under the run's measure."""
+        parts = _economy_parts(self.run, self.currencies, self.factors)
+        return parts.economy(self.joint.correlation, self.joint.parameters)
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """The names along each of the cube's axes of series."""
+        ingested = self.data
+        return {"currency": list(ingested.markets), "curve": list(ingested.secondary), "index": list(ingested.indices)}
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the arrays that are simulated, in the order of `VARIABLES`."""
+        simulated = {"zero_rate", *(spec.variable for spec in self.factors)}
+        if all(currency.model.has_deflator for currency in self.currencies):
+            simulated.add("deflator")
+        if self.data.secondary:
+            simulated.add("secondary_rate")
+        return [name for name in VARIABLES if name in simulated]
 
     @cached_property
     def secondary(self) -> dict[str, Secondary]:
@@ -131,7 +136,7 @@ class Plan:
     def fit_of(self, currency: Currency) -> FitSummary:
         """Return the summary of a currency's fit, with any options on its exchange rate added to the quotes."""
         fit = currency.calibration.fit
-        fx_quotes = self.joint.fx_quotes.get(currency.name, [])
+        fx_quotes = self.joint.option_quotes.get(currency.name, [])
         return fit.model_copy(update={"quotes": [*fit.quotes, *fx_quotes]})
 
     @property
@@ -173,14 +178,18 @@ def _findings_on_start(run: RunFile, currency: Currency) -> Findings:
 
 
 def ingest_all(run: RunFile, steps: Steps) -> Ingested:
-    """Run the ingest step: read each currency's files, and make the run's market data from them."""
+    """Run the ingest step: read each currency's and index's files, and make the run's market data from them."""
     readings = {}
     for name, settings in run.currencies.items():
         read = partial(read_currency, settings, run.base_currency, steps.cache, run.as_of)
         readings[name] = steps.run("ingest", name, read)
+    index_readings = {
+        name: steps.run("ingest", name, partial(read_index, settings, steps.cache))
+        for name, settings in run.index_blocks.items()
+    }
 
     # This part is never cached. It reports itself as reused, so that the step counts as reused if all readings were.
-    ingested = steps.run("ingest", None, lambda: (ingest(run, readings), True))
+    ingested = steps.run("ingest", None, lambda: (ingest(run, readings, index_readings), True))
     steps.finish("ingest")
     return ingested
 
@@ -196,7 +205,7 @@ def calibrate_all(run: RunFile, data: Ingested, steps: Steps) -> Plan:
     currencies = [_calibrate_currency(name, run, data, pca_results[name], steps) for name in data.markets]
 
     plan_fingerprint = _plan_fingerprint(run, data, currencies)
-    cache_key = fingerprint("calibrate", plan_fingerprint, run.simulation.grid, _FINDINGS_VERSION)
+    cache_key = fingerprint("calibrate", plan_fingerprint, run.simulation.grid, _FINDINGS_VERSION, _JOINT_VERSION)
     joint, _ = steps.recall_or_make(cache_key, JointCalibration, partial(_calibrate_jointly, run, data, currencies))
     plan = _with_shocks(Plan(run, data, currencies, joint, plan_fingerprint))
     steps.finish("calibrate")
@@ -243,9 +252,9 @@ def _calibrate_currency(name: str, run: RunFile, ingested: Ingested, pca: PcaRes
 
 
 def _plan_fingerprint(run: RunFile, ingested: Ingested, currencies: list[Currency]) -> str:
-    """Return the fingerprint of the currencies' calibrations, their correlation, exchange rates and numeraire."""
+    """Return the fingerprint of the currencies' calibrations, their correlation, risk factors and numeraire."""
     correlated_histories = []
-    if len(currencies) > 1:
+    if _has_drivers_to_correlate(run):
         correlated_histories = [currency.spec.correlated_history(currency.market) for currency in currencies]
     rates_fingerprint = fingerprint(
         "calibrate",
@@ -253,46 +262,30 @@ def _plan_fingerprint(run: RunFile, ingested: Ingested, currencies: list[Currenc
         run.correlation,
         *short_history_marker(*correlated_histories),
     )
-    if not ingested.fx and run.numeraire == "bank_account":
+    factor_fingerprints = {name: market.fingerprint for name, market in (ingested.fx | ingested.indices).items()}
+    if not factor_fingerprints and run.numeraire == "bank_account":
         return rates_fingerprint
+    return fingerprint("calibrate", rates_fingerprint, run.numeraire, factor_fingerprints)
 
-    fx_fingerprints = {name: fx_market.fingerprint for name, fx_market in ingested.fx.items()}
-    return fingerprint("calibrate", rates_fingerprint, run.numeraire, fx_fingerprints)
+
+def _has_drivers_to_correlate(run: RunFile) -> bool:
+    return len(run.currencies) > 1 or bool(run.indices)
 
 
 def _calibrate_jointly(run: RunFile, ingested: Ingested, currencies: list[Currency]) -> JointCalibration:
-    """Have each model review itself, correlate all drivers, and then fit the exchange rates."""
-    findings = []
+    """Have each model review itself, and then calibrate the risk factors and correlate all drivers."""
+    reviews = []
     driver_groups = []
     for currency in currencies:
         model = currency.model  # outside the block below, since its refusals name the currency already
         with naming_currency(currency.name):
             _require_usable_model(run, currency)
-            driver_groups.append(driver_group_of(currency, with_history=len(currencies) > 1))
-            findings.append(currency.spec.review(model, currency.market))
-    for name, fx_market in ingested.fx.items():
-        driver_groups.append(DriverGroup(f"{name}.fx", np.eye(1), fx_market.driver_series))
-    correlation, correlation_findings = correlate(driver_groups, run.correlation)
+            driver_groups.append(driver_group_of(currency, with_history=_has_drivers_to_correlate(run)))
+            reviews.append(currency.spec.review(model, currency.market))
 
-    fx_settings = {name: settings.fx for name, settings in run.currencies.items() if settings.fx}
-    exchange_rates = {name: fx.first_guess(fx_settings[name], fx_market) for name, fx_market in ingested.fx.items()}
-    fx_keys = {}
-    fx_quotes = {}
-    for name, fx_market in ingested.fx.items():
-        index = list(ingested.markets).index(name)
-        settings = fx_settings[name]
-        with naming_currency(name):
-            economy = _build_economy(run, currencies, correlation, exchange_rates)
-            parameters = fx.fit_parameters(economy, index, settings, fx_market)
-        fx_keys[name] = fx.as_run_file_keys(parameters, settings)
-        exchange_rates[name] = ExchangeRate(parameters.spot, parameters.sigma)
-
-        fitted_economy = _build_economy(run, currencies, correlation, exchange_rates)
-        fx_quotes[name] = fx.fitted_quotes(fitted_economy, index, settings, fx_market)
-        findings.append(fx.describe(fitted_economy, index, run, fx_market))
-
-    findings.append(correlation_findings)
-    return JointCalibration(correlation=correlation, findings=Findings.join(findings), fx=fx_keys, fx_quotes=fx_quotes)
+    parts = _economy_parts(run, currencies, factor_specs(run, ingested.fx, ingested.indices, ingested.as_of))
+    joint = parts.calibrate(ingested.markets, driver_groups, run.correlation, horizon=float(run.simulation.grid[-1]))
+    return joint.model_copy(update={"findings": Findings.join([*reviews, joint.findings])})
 
 
 def _require_usable_model(run: RunFile, currency: Currency) -> None:
@@ -332,18 +325,10 @@ def _driver_history(currency: Currency) -> ShockSeries | None:
     return currency.spec.driver_series(currency.parameters, replace(currency.market, history=history.full))
 
 
-def _build_economy(
-    run: RunFile, currencies: list[Currency], correlation: Correlation, exchange_rates: dict[str, ExchangeRate]
-) -> Economy:
-    exchange_rates_by_index = {
-        index: exchange_rates[currency.name]
-        for index, currency in enumerate(currencies)
-        if currency.name in exchange_rates
-    }
-    return Economy(
-        [currency.model for currency in currencies],
-        np.array(correlation.matrix),
-        exchange_rates_by_index,
+def _economy_parts(run: RunFile, currencies: list[Currency], factors: list[FactorSpec[Any]]) -> EconomyParts:
+    return EconomyParts(
+        models={currency.name: currency.model for currency in currencies},
+        factors=factors,
         risk_neutral=run.measure == "risk neutral",
         horizon=float(run.simulation.grid[-1]) if run.numeraire == "horizon_bond" else None,
     )

@@ -41,9 +41,7 @@ def cube_frame(plan: Plan, schema: CubeSchema) -> "xr.Dataset":
 
     ingested = plan.data
     settings = plan.run.simulation
-    currency_names = list(ingested.markets)
-    secondary_names = list(ingested.secondary)
-    axes = Axes(ingested.as_of, currency_names, settings.paths, ingested.tenors, settings.grid, secondary_names)
+    axes = Axes(ingested.as_of, plan.labels, settings.paths, ingested.tenors, settings.grid)
     return xr.Dataset(coords=cube_coordinates(axes), attrs=_cube_attributes(plan, schema))
 
 
@@ -110,6 +108,11 @@ def _cube_attributes(plan: Plan, schema: CubeSchema) -> dict[str, Any]:
     if ingested.secondary:
         primary_currencies = {name: curve.currency for name, curve in ingested.secondary.items()}
         attributes["primary_currencies"] = json.dumps(primary_currencies)
+    if ingested.indices:
+        blocks = plan.run.index_blocks.items()
+        attributes["indices"] = json.dumps(
+            {name: {"type": block.type, "currency": block.currency} for name, block in blocks}
+        )
     return attributes
 
 

@@ -17,7 +17,7 @@ from numpy.typing import DTypeLike
 
 from irmodels.engine import Simulator
 from irmodels.errors import BadInput
-from irmodels.martingale import CorrectedSimulator, Correction, PriceErrors, PriceSums, PricingPass
+from irmodels.martingale import CorrectedSimulator, Correction, Payoffs, PriceErrors, PriceSums, PricingPass
 from irmodels.noise import BLOCK_PATHS, Noise
 from irmodels.scenarios import Scenarios
 from storage.io.locations import Location
@@ -94,17 +94,14 @@ def scenario_source(plan: Plan, ordered_map: OrderedMap = map) -> ScenarioSource
 
 def simulator_of(plan: Plan) -> Simulator:
     """Return the simulator of the plan's models, without any martingale correction."""
-    floors = floors_of(plan)
-    secondary_curves = []
-    for curve in plan.secondary.values():
-        # A secondary curve follows its currency's rates as they are after the floor.
-        floor = floors[curve.primary]
-        secondary_curves.append(replace(curve, floor=floor.rule().apply) if floor else curve)
+    # Secondary curves and cash follow their currency's rates as they are after the floor.
+    floors = [floor.rule().apply if floor else None for floor in floors_of(plan)]
+    secondary_curves = [replace(curve, floor=floors[curve.primary]) for curve in plan.secondary.values()]
 
     settings = plan.run.simulation
     noise = Noise(settings.seed, settings.sampling)
     simulator = Simulator.of(plan.economy, settings.grid, plan.data.tenors, noise)
-    return replace(simulator, secondary=secondary_curves)
+    return replace(simulator, secondary=secondary_curves, floors=floors)
 
 
 def with_correction(simulator: Simulator, correction: Correction | None) -> ScenarioSource:
@@ -137,24 +134,26 @@ def correction_of(plan: Plan, ordered_map: OrderedMap = map, state: Location | N
     if state:
         cache.save()
         cache.forget_unused()
-    return Correction(_from_npz(npz_bytes), plan.data.tenors, plan.economy.base)
+    return Correction(_from_npz(npz_bytes), Payoffs.of(plan.economy, plan.data.tenors))
 
 
 def _measure_price_errors(plan: Plan, ordered_map: OrderedMap) -> PriceErrors:
-    """Price cash and bonds on all the uncorrected paths, and return the errors against today's prices."""
+    """Price cash, bonds and indices on all the uncorrected paths, and return the errors against today's prices."""
     settings = plan.run.simulation
-    pricing_pass = PricingPass(simulator_of(plan), plan.economy.base)
+    pricing_pass = PricingPass(simulator_of(plan), Payoffs.of(plan.economy, plan.data.tenors))
     batch_sums = iter(ordered_map(pricing_pass, _batches(settings.paths)))
     total = next(batch_sums)
     for sums in batch_sums:
         total = total + sums
-    errors = PriceErrors.of(total, plan.economy.models, settings.grid, plan.data.tenors)
+    errors = PriceErrors.of(total, plan.economy, settings.grid, plan.data.tenors)
 
     is_finite = np.isfinite(errors.cash + errors.savings + errors.bonds.sum(axis=-1))  # [currency, time]
+    is_finite = np.vstack([is_finite, *np.isfinite(errors.indices)])
     if not is_finite.all():
-        earliest_date, index = np.argwhere(~is_finite.T)[0]
+        earliest_date, row = np.argwhere(~is_finite.T)[0]
+        name = [*plan.labels["currency"], *plan.labels["index"]][row]
         raise BadInput(
-            f"{plan.currencies[index].name}: some paths overflow after {time_text(settings.grid[earliest_date])}, so "
+            f"{name}: some paths overflow after {time_text(settings.grid[earliest_date])}, so "
             "there is no mean for martingale_correction to correct. Lower the volatility or the horizon."
         )
     return errors

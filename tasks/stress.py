@@ -25,7 +25,7 @@ def stress_run(run: RunFile) -> RunFile:
     simulation = simulation.model_copy(update={"times": [HORIZON]})
 
     # A numeraire belongs to the risk-neutral models that the stress model replaces.
-    carried_over = without_keys(run, "correlation", "numeraire", "criteria")
+    carried_over = without_keys(run, "correlation", "numeraire", "criteria", "indices")
     return carried_over.model_copy(update={"simulation": simulation, "currencies": currencies, "stress": stress})
 
 
@@ -35,10 +35,7 @@ def _unused_keys(run: RunFile) -> list[str]:
     for key in _UNUSED_CURRENCY_KEYS:
         if any(getattr(currency, key) for currency in run.currencies.values()):
             unused.append(key)
-    if run.correlation:
-        unused.append("correlation")
-    if run.criteria:
-        unused.append("criteria")
+    unused += [key for key in ("correlation", "criteria", "indices") if getattr(run, key)]
     if run.simulation.martingale_correction:
         unused.append("martingale_correction")
     return unused

@@ -8,6 +8,7 @@ from storage.store.layout import FORMAT_VERSION
 from tasks.calibrate.correlation import Correlation
 from tasks.calibrate.step import FitSummary
 from tasks.findings import Check, Record, Status
+from tasks.models.calibrated import FittedQuote
 from tasks.pca import Pca
 from tasks.runtime.runner import StepTally
 
@@ -35,6 +36,15 @@ class CurrencySummary(Record):
     adjustment: Adjustment
     fx: dict[str, Any] | None = None
     fit: FitSummary | None = None
+
+
+class IndexSummary(Record):
+    """One equity or price index. Its `parameters` are keys of its block, and `quotes` has the fit to any options."""
+
+    type: str
+    currency: str
+    parameters: dict[str, Any]
+    quotes: list[FittedQuote] = []
 
 
 class CriterionResult(Record):
@@ -79,6 +89,7 @@ class Summary(Record):
     checks: list[Check]
     checks_not_made: list[NotMade] = []
     criteria: list[CriterionResult] = []
+    indices: dict[str, IndexSummary] = {}
 
     @model_validator(mode="before")
     @classmethod

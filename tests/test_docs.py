@@ -51,6 +51,14 @@ def test_the_tutorial_gives_the_output_that_it_shows(shared, monkeypatch):
     assert tried > failed == 0
 
 
+@pytest.mark.system
+@pytest.mark.filterwarnings("ignore::ratecube.RatecubeWarning")
+def test_the_page_on_assets_gives_the_figures_that_it_shows(shared, monkeypatch, capsys):
+    monkeypatch.chdir(shared / "data")
+    run_page("docs/assets.md")
+    assert f"# {capsys.readouterr().out}" in (ROOT / "docs/assets.md").read_text("utf-8")
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):

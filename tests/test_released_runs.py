@@ -42,7 +42,7 @@ def real_world_with_fx(folder):
     settings = small_run(folder, ("USD", "EUR"), paths=256) | {"base_currency": "EUR", "backtest": False}
     dollars_per_euro = np.exp(made_up_history(7)["10Y"] / 10).round(5)
     pd.DataFrame({"USD": dollars_per_euro}).to_csv(folder / "fx.csv")
-    settings["currencies"]["USD"]["fx"] = {"path": "fx.csv", "quote": "per_base"}
+    settings["currencies"]["USD"]["fx"] = {"path": "fx.csv", "quote": "per_base", "drift": "forward"}
     settings["currencies"]["USD"]["history"]["kind"] = "par"
     settings["currencies"]["EUR"]["adjust"] = {"floor": 0.02}
     return run_directly(folder, settings)

@@ -65,7 +65,7 @@ def backtest(
 
 
 def _print_pooled_scores(scores: "Backtest") -> None:
-    """Print the traffic light of each currency's models and of each gap, with a line for each horizon."""
+    """Print the traffic light of each currency's models, each gap and each risk factor, with a line a horizon."""
     print("Over all tenors: the share of outcomes inside the 90% / 98% band, and the loss over a random walk's.")
     for currency in scores.currencies:
         for model_scores in scores.models_of(currency):
@@ -74,6 +74,9 @@ def _print_pooled_scores(scores: "Backtest") -> None:
     for gap in scores.gaps:
         print(f"  {gap.name}, the gap at {gap.tenor}: {gap.light}")
         _print_cells(gap.cells)
+    for factor in scores.factors:
+        print(f"  {factor.name}, the {factor.kind}: {factor.light}")
+        _print_cells(factor.cells)
 
 
 def _print_cells(cells: list["Cell"]) -> None:

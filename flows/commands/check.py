@@ -26,6 +26,7 @@ def check(run_file: options.RunFile, as_of: options.AsOf = None, overrides: opti
 
     print(f"As of {plan.data.as_of}, {run.measure}")
     _print_currencies(plan, schema)
+    _print_indices(plan)
     _print_cube(plan, schema)
     show_findings([*plan.findings.warnings, *floor_warnings(schema)], plan.findings.checks)
 
@@ -46,6 +47,14 @@ def _print_currencies(plan: "Plan", schema: "CubeSchema") -> None:
         if currency.shock:
             _print_fact("Shock", shock_text(currency.shock, plan.data.tenors))
         _print_fact("Forward floor", f"{floor.level:.4%}" if floor else "none")
+
+
+def _print_indices(plan: "Plan") -> None:
+    """Print what was read for each equity or price index."""
+    for name, market in plan.data.indices.items():
+        print(f"\n{name}")
+        for label, text in market.facts:
+            _print_fact(label, text)
 
 
 def _print_cube(plan: "Plan", schema: "CubeSchema") -> None:

@@ -24,7 +24,13 @@ def export(
     ],
     out: Annotated[str, Option(metavar="PATH", help="The file to write. For ore and academy, a folder.")],
     currency: Annotated[
-        list[str] | None, Option("--currencies", "--currency", metavar="LIST", help="Only these, as in EUR,USD.")
+        list[str] | None,
+        Option(
+            "--currencies",
+            "--currency",
+            metavar="LIST",
+            help="Only these currencies or indices, as in EUR,USD.",
+        ),
     ] = None,
     paths: Annotated[
         str | None, Option(metavar="N|FROM:TO", help="The first N paths, or those from FROM up to but not TO.")
@@ -39,7 +45,9 @@ def export(
     ] = None,
     tenors: Annotated[list[str] | None, Option(metavar="LIST", help="Only these, as in 3M,10Y.")] = None,
     times: Annotated[list[str] | None, Option(metavar="LIST", help="Only these, as in 0,1Y,5Y.")] = None,
-    variable: Annotated[str, Option(metavar="NAME", help="zero_rate, zero_rate_raw or secondary_rate.")] = "zero_rate",
+    variable: Annotated[
+        str, Option(metavar="NAME", help="A stored variable such as index_level, or cash_account or bond_fund.")
+    ] = "zero_rate",
     index: Annotated[
         list[str] | None,
         Option(metavar="LIST", help="For ore: the index curves that its trades use, as in EUR-EURIBOR-6M."),
@@ -49,7 +57,7 @@ def export(
     """Stream a cube, or a selection of it, to Parquet, CSV, ORE or the Academy's layout."""
     from flows.console import ConsoleRunner, show_findings
     from storage.store.cube import Cube
-    from tasks.export.selection import Selection
+    from tasks.export.funds import select
     from tasks.export.step import ExportOptions, run_export
 
     if kind == "academy":
@@ -61,9 +69,7 @@ def export(
         par_maturities = []
 
     cube = Cube.open(folder)
-    selection = Selection.of(
-        cube, variable, options.parse_list(currency), paths, cube_tenors, options.parse_list(times)
-    )
+    selection = select(cube, variable, options.parse_list(currency), paths, cube_tenors, options.parse_list(times))
     index_curves = options.parse_list(index)
     export_options = ExportOptions(kind, out, overwrite, index_curves, par_maturities, representative, rank_by)
     with ConsoleRunner() as runner:

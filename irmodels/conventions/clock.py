@@ -1,14 +1,34 @@
 """The clock that turns dates into a cube's times, and back."""
 
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array, Dates
 from irmodels.conventions.dates import ONE_DAY, add_months
+from irmodels.periods import DAYS_PER_YEAR
 
 _MONTHS_EACH_WAY = 12 * 201
+_WHOLE_MONTH_TOLERANCE = 1e-9
+
+
+def dates_of(as_of: date, times: Array) -> Dates:
+    """Return the calendar date of each time, which is in years from `as_of`.
+
+    Whole months fall on the same day of the month, and other times count 365 days a year. Where mixing the two rules
+    would not give rising dates, as on a daily grid, all times count days.
+    """
+    today = np.datetime64(as_of)
+    by_days = today + np.round(times * DAYS_PER_YEAR).astype("timedelta64[D]")
+
+    months = np.round(times * 12).astype(int)
+    is_whole_month = np.abs(times * 12 - months) < _WHOLE_MONTH_TOLERANCE
+    by_months_or_days = np.where(is_whole_month, add_months(today, months), by_days)
+
+    is_rising = (np.diff(by_months_or_days).astype(int) > 0).all()
+    return by_months_or_days if is_rising else by_days
 
 
 @dataclass(frozen=True)

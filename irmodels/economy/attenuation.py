@@ -18,7 +18,7 @@ def with_driver_correlation(economy: Economy) -> Economy:
     less correlated than their drivers by the factor exp(c s1 s2 - (s1^2 + s2^2) / 2). So the drivers' correlation is
     divided by that factor, as far as the matrix stays valid. The checks of correlation show any gap that remains.
     """
-    volatilities = [model.stochastic_volatility() for model in economy.models]
+    volatilities = [component.stochastic_volatility() for component in economy.components]
     if economy.correlation is None or all(volatility is None for volatility in volatilities):
         return economy
     stated = np.asarray(economy.correlation)
@@ -26,9 +26,12 @@ def with_driver_correlation(economy: Economy) -> Economy:
     # For each driver: the s of the volatility that scales it, or 0, and the index of that volatility's driver.
     deviations = np.zeros(len(stated))
     volatility_drivers = np.arange(len(stated))
+    is_adjustable = np.ones(stated.shape, bool)  # the correlation among one model's drivers is part of that model
     first_driver = 0
-    for model, volatility in zip(economy.models, volatilities, strict=True):
-        driver_count = len(model.system().correlation)
+    for component, volatility in zip(economy.components, volatilities, strict=True):
+        driver_count = len(component.system().correlation)
+        drivers = slice(first_driver, first_driver + driver_count)
+        is_adjustable[drivers, drivers] = False
         if volatility is not None:
             scaled_drivers = first_driver + np.delete(np.arange(driver_count), volatility.driver)
             deviations[scaled_drivers] = volatility.deviation
@@ -37,5 +40,5 @@ def with_driver_correlation(economy: Economy) -> Economy:
 
     log_covariance = stated[np.ix_(volatility_drivers, volatility_drivers)] * np.outer(deviations, deviations)
     mean_log_variance = np.add.outer(deviations**2, deviations**2) / 2
-    full_increase = stated * np.expm1(mean_log_variance - log_covariance)
+    full_increase = np.where(is_adjustable, stated * np.expm1(mean_log_variance - log_covariance), 0)
     return replace(economy, correlation=furthest_valid(lambda share: stated + share * full_increase))

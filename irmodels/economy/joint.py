@@ -1,24 +1,25 @@
-"""Several currencies under one measure: their models, their exchange rates, and the numeraire.
+"""Several currencies under one measure: their models, the risk factors that ride on them, and the numeraire.
 
-The *joint state* holds the Gaussian variables of all models and exchange rates, and the *drivers* are the Brownian
-motions that move it. A *readout* turns paths of a state into rates. A *deflator* is a path's discount factor back to
-today. An `Affine` is a quantity that is offset + loading @ state on each date.
+A *risk factor* is an exchange rate or an index. The *joint state* holds the Gaussian variables of all models and risk
+factors, and the *drivers* are the Brownian motions that move it. A *readout* turns paths of a state into rates. A
+*deflator* is a path's discount factor back to today. An `Affine` is offset + loading @ state on each date.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arguments import as_finite, require_above_zero, require_kind
 from irmodels.arrays import Array
-from irmodels.economy.exchange import ExchangeRate, FxReadout
 from irmodels.errors import BadInput
+from irmodels.factors.base import FactorPlace, PlacedCurrency, RiskFactor
+from irmodels.factors.lognormal import ExchangeRate
 from irmodels.linear import Coefficients, LinearSystem, Transition
-from irmodels.model import Affine, AffineReadout, Marginals, Model, Readout, log_discount_today
-from irmodels.piecewise import Piecewise
+from irmodels.model import Affine, AffineReadout, Marginals, Model, Readout
 from irmodels.scenarios import Grid
 from irmodels.short_rate import GaussianShortRate
 from irmodels.stats.correlation import require_correlation
@@ -33,16 +34,21 @@ NO_FORWARD_MEASURE = (
 )
 
 
+class PlacedFactor(NamedTuple):
+    """One of an economy's risk factors, and its place there."""
+
+    factor: RiskFactor
+    place: FactorPlace
+
+
 @dataclass(frozen=True)
 class Economy:
     """The `models` of several currencies, joined by exchange rates under one measure (Xiao). Steps are exact.
 
     `fx` maps the index of every model but one to its `ExchangeRate`. The remaining model is the base currency's.
-    `correlation` covers the drivers of all models in order, and then one for each exchange rate. With Z the integral
-    of an exchange rate's sigma dW, and the martingale M = exp(Z - Var Z / 2), that exchange rate is
-
-        risk neutral:  S(t) = S(0) M(t) Bank_base(t) / Bank(t),  and the currency's state gains the quanto drift
-        real world:    S(t) = M(t) times today's forward for t
+    `indices` has each equity or price index, after the index of its currency's model. `correlation` covers the drivers
+    of all models in order, then one for each exchange rate, and then those of the indices. In a risk-neutral economy,
+    a foreign currency's rates and indices gain the quanto drift.
 
     The numeraire is the base currency's bank account or, given a `horizon`, its bond of that many years. Without
     `fx`, each currency stays under the measure of its model. Methods name a currency by its `index` in `models`.
@@ -53,6 +59,7 @@ class Economy:
     fx: Mapping[int, ExchangeRate] = field(default_factory=dict)
     risk_neutral: bool = True
     horizon: float | None = None
+    indices: Sequence[tuple[int, RiskFactor]] = ()
 
     def __post_init__(self) -> None:
         self._require_argument_types()
@@ -72,14 +79,46 @@ class Economy:
 
     @cached_property
     def state_slices(self) -> list[slice]:
-        """Each model's part of the joint state. The Z of each exchange rate follows the last of them."""
-        edges = accumulate((model.system().size for model in self.models), initial=0)
-        return [slice(start, stop) for start, stop in pairwise(edges)]
+        """Each model's part of the joint state. Those of the risk factors follow the last of them."""
+        return self._all_state_slices[: len(self.models)]
 
     @property
     def size(self) -> int:
         """The number of elements in the joint state."""
-        return self.state_slices[-1].stop + len(self.fx)
+        return self._all_state_slices[-1].stop
+
+    @property
+    def components(self) -> list[Model | RiskFactor]:
+        """The models and then the risk factors, in the order of the joint state and of `correlation`."""
+        exchange_rates = [self.fx[index] for index in sorted(self.fx)]
+        return [*self.models, *exchange_rates, *(factor for _, factor in self.indices)]
+
+    @cached_property
+    def factors(self) -> list[PlacedFactor]:
+        """The exchange rates and then the indices, each with its place."""
+        currencies = [PlacedCurrency(index, model, self.state_slices[index]) for index, model in enumerate(self.models)]
+        factor_slices = iter(self._all_state_slices[len(self.models) :])
+
+        def place(variable: str, row: int, home: int, foreign: PlacedCurrency | None = None) -> FactorPlace:
+            states = next(factor_slices)
+            return FactorPlace(variable, row, states, self.size, bool(self.risk_neutral), currencies[home], foreign)
+
+        placed = [PlacedFactor(self.fx[row], place("fx", row, self.base, currencies[row])) for row in sorted(self.fx)]
+        for row, (currency, factor) in enumerate(self.indices):
+            placed.append(PlacedFactor(factor, place("index_level", row, currency)))
+        return placed
+
+    def placed(self, variable: str, row: int) -> PlacedFactor:
+        """Return the risk factor whose level stands in this row of "fx" or "index_level"."""
+        return next(placed for placed in self.factors if (placed.place.variable, placed.place.row) == (variable, row))
+
+    def with_factor(self, place: FactorPlace, factor: RiskFactor) -> "Economy":
+        """Return the economy with another risk factor in this place."""
+        if isinstance(factor, ExchangeRate):
+            return replace(self, fx={**self.fx, place.row: factor})
+        indices = list(self.indices)
+        indices[place.row] = (place.home.index, factor)
+        return replace(self, indices=indices)
 
     def system(self) -> LinearSystem:
         """Return the dynamics of the joint state under the economy's measure."""
@@ -98,7 +137,7 @@ class Economy:
         Only its covariances may be used, since it lacks the drifts of the economy's measure.
         """
         model_systems = [model.low_rank_system() for model in self.models]
-        return self._stacked([*model_systems, *self._fx_systems()])
+        return self._stacked([*model_systems, *self._separate_systems()[len(self.models) :]])
 
     def readouts(self, grid: Grid) -> list[Readout]:
         """Return each currency's readout on the grid.
@@ -130,44 +169,31 @@ class Economy:
                 marginals[index] = rates.distribution(states)
         return marginals
 
-    def fx_readout(self, times: Array) -> FxReadout | None:
-        """Return the readout of the exchange rates at `times`, or None if there are none."""
-        if not self.fx:
-            return None
-        log_fx = self.log_fx(times)
-        spots = np.array([self.spot(index) for index in range(len(self.models))])
-        if log_fx is not None:
-            return FxReadout(replace(log_fx, exponential=True), spots, base=None)
-        return FxReadout(replace(self._log_martingales(times), exponential=True), spots, base=self.base)
-
     def log_fx(self, times: Array) -> Affine | None:
-        """Return the log exchange rates ln S [time, currency], as a function of the joint state.
-
-        The result is None in a risk-neutral economy whose base currency is not Gaussian, as its bank account is then
-        no such function.
-        """
-        indices = range(len(self.models))
-        martingales = self._log_martingales(times)
-        if not self.risk_neutral:
-            forward_ratios = [self.fx_forwards(index, times) / self.spot(index) for index in indices]
-            return Affine(martingales.offset + np.log(forward_ratios).T, martingales.loading)
-        if not isinstance(self.models[self.base], GaussianShortRate):
-            return None
-
-        # ln(Bank_base / Bank) is the currency's log deflator less the base currency's.
-        deflators = [self._bank_deflator(index, times) for index in indices]
-        offsets = np.hstack([deflator.offset for deflator in deflators])
-        loadings = np.hstack([deflator.loading for deflator in deflators])
-        return Affine(
-            offset=martingales.offset + (offsets - offsets[:, [self.base]]),
-            loading=martingales.loading + (loadings - loadings[:, [self.base]]),
-        )
+        """Return the log exchange rates [time, currency] as a function of the joint state, or None if they are none."""
+        offset = np.zeros((len(times), len(self.models)))
+        loading = np.zeros((len(times), len(self.models), self.size))
+        for index, exchange_rate in self.fx.items():
+            log_level = exchange_rate.log_level(self.placed("fx", index).place, times)
+            if log_level is None:
+                return None
+            offset[:, [index]] = log_level.offset
+            loading[:, [index]] = log_level.loading
+        return Affine(offset, loading)
 
     def fx_forwards(self, index: int, times: Array) -> Array:
         """Return today's forward exchange rates of a currency for `times`, by covered interest parity."""
-        foreign_log_discount = log_discount_today(self.models[index], times)
-        base_log_discount = log_discount_today(self.models[self.base], times)
-        return self.spot(index) * np.exp(foreign_log_discount - base_log_discount)
+        if index not in self.fx:
+            return np.ones(len(times))
+        return self.fx[index].forwards(self.placed("fx", index).place, times)
+
+    def option_volatility(self, place: FactorPlace, expiry: float) -> float:
+        """Return the Black volatility of an option on a risk factor, to which the currencies' rates contribute."""
+        times = np.array([expiry], dtype=float)
+        log_level = self.placed(place.variable, place.row).factor.log_level(place, times)
+        assert log_level is not None
+        states = replace(self, horizon=None).system().distributions(times)  # which may reach past the horizon
+        return float(np.sqrt(log_level.distribution(states).variance.item() / expiry))
 
     def deflator_variance(self, index: int, times: Array, tenor: float = 0.0) -> Array:
         """Return the variance at each time of ln(S / numeraire), for a currency with a Gaussian model.
@@ -179,7 +205,8 @@ class Economy:
         loading = self._bank_deflator(index, times).loading
         if tenor:
             loading += self.lifted(index, self.gaussian(index).log_bonds(times, np.array([tenor]))).loading
-        loading += self._log_martingales(times).loading[:, [index]]
+        if index in self.fx:
+            loading[..., self.placed("fx", index).place.states] += 1
         if self.horizon is not None:  # the numeraire is the bond, in place of the bank account
             loading += self.lifted(self.base, self._forward_deflator(times, self.horizon)).loading
             loading -= self._bank_deflator(self.base, times).loading
@@ -249,13 +276,13 @@ class Economy:
             return list(self.fx)
         return []
 
-    def _fx_systems(self) -> list[LinearSystem]:
-        return [self.fx[index].system() for index in sorted(self.fx)]
+    @cached_property
+    def _all_state_slices(self) -> list[slice]:
+        edges = accumulate((system.size for system in self._separate_systems()), initial=0)
+        return [slice(start, stop) for start, stop in pairwise(edges)]
 
     def _separate_systems(self) -> list[LinearSystem]:
-        """Return the system of each model and then of each exchange rate, in the order of the joint state."""
-        model_systems = [model.system() for model in self.models]
-        return [*model_systems, *self._fx_systems()]
+        return [component.system() for component in self.components]
 
     def _stacked(self, systems: Sequence[LinearSystem]) -> LinearSystem:
         """Join the systems by the economy's correlation. If it has none, they are independent of each other."""
@@ -266,29 +293,16 @@ class Economy:
         independent = block_diag(*(system.correlation for system in self._separate_systems()))
         return LinearSystem.stack(systems, independent)
 
-    def _fx_states(self) -> dict[int, int]:
-        """Map the index of each foreign currency to the position of its exchange rate's Z in the joint state."""
-        first_fx_state = self.state_slices[-1].stop
-        return {index: state for state, index in enumerate(sorted(self.fx), start=first_fx_state)}
-
     def _with_quanto(self, piece: Coefficients, correlation: Array) -> Coefficients:
         """Add the quanto drift: each foreign state's drift falls by its covariance with its log exchange rate."""
         covariance = piece.diffusion @ correlation @ piece.diffusion.T
         drift = piece.drift.copy()
-        for index, fx_state in self._fx_states().items():
-            foreign_states = self.state_slices[index]
-            drift[foreign_states] -= covariance[foreign_states, fx_state]
+        for index in self.fx:
+            fx_state = self.placed("fx", index).place.states.start
+            index_states = [place.states for _, place in self.factors if place.home.index == index]
+            for foreign_states in (self.state_slices[index], *index_states):
+                drift[foreign_states] -= covariance[foreign_states, fx_state]
         return replace(piece, drift=drift)
-
-    def _log_martingales(self, times: Array) -> Affine:
-        """Return ln[S(0) M(t)] [time, currency] as a function of the joint state. It is 0 for the base currency."""
-        offset = np.zeros((len(times), len(self.models)))
-        loading = np.zeros((len(times), len(self.models), self.size))
-        for index, fx_state in self._fx_states().items():
-            exchange_rate = self.fx[index]
-            offset[:, index] = np.log(exchange_rate.spot) - Piecewise.of(exchange_rate.sigma).variance(times) / 2
-            loading[:, index, fx_state] = 1
-        return Affine(offset, loading)
 
     def _bank_deflator(self, index: int, times: Array) -> Affine:
         """Return one over a Gaussian currency's bank account, as a function of the joint state."""

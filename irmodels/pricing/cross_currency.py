@@ -60,12 +60,9 @@ def fx_volatility(economy: Economy, currency: int, expiry: float) -> float:
     if not expiry > 0:
         raise BadInput(f"expiry must be above 0, not {expiry:g}.")
 
-    times = np.array([expiry], dtype=float)
-    log_fx = economy.log_fx(times)
-    assert log_fx is not None
-    states = _risk_neutral_system(economy).distributions(times)
-    variance = log_fx.distribution(states).variance[0, currency]
-    return float(np.sqrt(variance / expiry))
+    if currency not in economy.fx:
+        return 0.0
+    return economy.option_volatility(economy.placed("fx", currency).place, expiry)
 
 
 def fx_option(economy: Economy, currency: int, expiry: float, strike: float, *, call: bool = True) -> float:

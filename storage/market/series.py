@@ -99,6 +99,12 @@ def _join_prices(tables: Sequence[DatedTable], hints: Hints, file_name: str, rem
 def _require_one_price_column(table: DatedTable, remarks: Remarks) -> Column:
     """Return a table's only column of numbers, which must all be above 0 and in the same units."""
     candidates = [column for column in table.columns if column.numbers.count] or table.columns
+    never_negative = [column for column in candidates if not (column.numbers.values < 0).any()]
+    if len(candidates) > 1 and len(never_negative) == 1:
+        candidates = never_negative
+        remarks.note(
+            f"Took the column '{candidates[0].name}', since the others have negative numbers, as no price has."
+        )
     if len(candidates) != 1:
         names = names_of(candidates, most=12)
         raise refusal(f"{table.sheet.name} needs one column of numbers, chosen with `column`: {names}.")
@@ -111,7 +117,8 @@ def _require_one_price_column(table: DatedTable, remarks: Remarks) -> Column:
     not_positive = np.flatnonzero(column.numbers.values <= 0)
     if len(not_positive):
         raise BadInput(
-            f"{column.location(not_positive[0])}: a price or an exchange rate must be above 0. Correct or clear it."
+            f"{column.location(not_positive[0])}: a price or an exchange rate must be above 0. Correct or clear it. "
+            "If these are returns, compound them into levels."
         )
     _check_thousands(column, remarks.about(table.sheet.name))
     return column

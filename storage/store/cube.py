@@ -9,6 +9,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput, Option
+from irmodels.variables import VARIABLES
 from storage.batches import ceil_div
 from storage.io.locations import Location
 from storage.store.chunks import ChunkedArray, Fault, chunk_fault
@@ -19,7 +20,6 @@ from storage.store.layout import (
     METADATA,
     RUN_RECORD,
     STATE,
-    VARIABLES,
     Layout,
     read_json,
     require_known_version,
@@ -116,7 +116,7 @@ class Cube:
         return arrays
 
     def labels(self, axis: str) -> list[str]:
-        """Return the names along the axis "currency" or "curve". There are none if the cube lacks that axis."""
+        """Return the names along an axis of series, such as "currency". There are none if the cube lacks that axis."""
         if axis not in self._coordinates:
             return []
         return [str(label) for label in self._coordinates[axis].values]

@@ -98,6 +98,16 @@ class CubeDescription:
         """The currency in which exchange rates are quoted, or None for a run without them."""
         return self._attributes.get("base_currency")
 
+    @property
+    def numeraire(self) -> str | None:
+        """The numeraire of a risk-neutral run."""
+        return self._attributes.get("numeraire")
+
+    @cached_property
+    def index_currencies(self) -> dict[str, str]:
+        """The currency of each equity or price index, by the index's name."""
+        return {name: index["currency"] for name, index in self._parsed("indices").items()}
+
     @cached_property
     def primary_currencies(self) -> dict[str, str]:
         """The currency of each secondary curve, by the curve's name."""

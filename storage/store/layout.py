@@ -1,4 +1,4 @@
-"""The stored format: the names of its files, its variables, and how they are cut into chunks."""
+"""The stored format: the names of its files, and how its variables are cut into chunks."""
 
 import json
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ import numpy as np
 
 from irmodels.errors import BadInput
 from irmodels.noise import BLOCK_PATHS
+from irmodels.variables import SERIES_AXES
+from irmodels.variables import VARIABLES as VARIABLES
 from storage.batches import ceil_div
 from storage.io.locations import Location
 
@@ -24,6 +26,7 @@ RUN_RECORD = "run.json"  # the file in STATE that says which run last started he
 METADATA = "zarr.json"  # Zarr's file in each store and each array
 MANIFESTS = "manifests"  # each variable's folder of its chunks' checksums, and the attribute that says it is there
 CHECKSUMS = "checksums"  # the cube's attribute that lists the chunks of the coordinates and the history
+COORDINATES = (*SERIES_AXES, "path", "tenor", "tenor_label", "time", "date")
 
 _WORK_UNIT_BYTES = 48 * 2**20
 _MOST_BLOCKS_PER_UNIT = 64
@@ -32,41 +35,10 @@ _SMALLEST_CHUNK_BYTES = 256 * 2**10
 
 
 @dataclass(frozen=True)
-class Variable:
-    """One of the arrays that a cube may hold, as readers see it."""
-
-    dimensions: tuple[str, ...]
-    long_name: str
-    units: str
-
-    @property
-    def series_axis(self) -> str:
-        """The dimension that tells the variable's series apart: "currency", or "curve" for secondary curves."""
-        return self.dimensions[0]
-
-    @property
-    def has_tenors(self) -> bool:
-        return "tenor" in self.dimensions
-
-
-_RATE_UNITS = "continuously compounded, decimal a year"
-_CURVE_AXES = ("currency", "path", "tenor", "time")
-_SCALAR_AXES = ("currency", "path", "time")
-VARIABLES = {
-    "zero_rate": Variable(_CURVE_AXES, "zero rate", _RATE_UNITS),
-    "zero_rate_raw": Variable(_CURVE_AXES, "zero rate before the forward floor", _RATE_UNITS),
-    "deflator": Variable(_SCALAR_AXES, "one over the numeraire, which is 1 today", "1"),
-    "fx": Variable(_SCALAR_AXES, "exchange rate", "base currency per unit of the currency"),
-    "secondary_rate": Variable(("curve", "path", "tenor", "time"), "zero rate of a secondary curve", _RATE_UNITS),
-}
-COORDINATES = ("currency", "curve", "path", "tenor", "tenor_label", "time", "date")
-
-
-@dataclass(frozen=True)
 class Layout:
     """The sizes of one variable and of its chunks.
 
-    `series` counts its currencies or secondary curves, and `tenors` is None for a variable without them. A chunk holds
+    `series` counts its currencies, curves or indices, and `tenors` is None for a variable without them. A chunk holds
     one series, all tenors, `chunk_paths` paths and `chunk_times` times. A work unit is all the chunks of the same
     paths.
 

@@ -8,69 +8,47 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 import zarr
 from zarr.buffer import cpu
 from zarr.codecs import BytesCodec, Crc32cCodec, TransposeCodec, ZstdCodec
 from zarr.storage import MemoryStore
 
-from irmodels.arrays import Array, Dates
+from irmodels.arrays import Array
+from irmodels.conventions.clock import dates_of
 from irmodels.curves.history import History
-from irmodels.periods import DAYS_PER_YEAR, tenor_label
+from irmodels.periods import tenor_label
+from irmodels.variables import VARIABLES
 from storage.store.chunks import ChunkedArray, stated_checksum
-from storage.store.layout import CHECKSUMS, CUBE, HISTORY, MANIFESTS, METADATA, VARIABLES
+from storage.store.layout import CHECKSUMS, CUBE, HISTORY, MANIFESTS, METADATA
 
 Documents = dict[str, bytes]  # the contents of a store's small files, by their names within the store
 _Buffers = dict[str, Any]  # the same as Zarr's buffers, which is what a MemoryStore reads and fills
 
-_WHOLE_MONTH_TOLERANCE = 1e-9
-
 
 @dataclass(frozen=True)
 class Axes:
-    """What a cube's axes run over. `paths` is a count, `tenors` and `times` are years, and `curves` are names.
+    """What a cube's axes run over. `paths` is a count, and `tenors` and `times` are years.
 
-    They name the secondary curves, which are the currencies' further curves, such as an index's.
+    `labels` has the names along each axis of series, such as "currency". An axis without any is left out of the cube.
     """
 
     as_of: date
-    currencies: Sequence[str]
+    labels: Mapping[str, Sequence[str]]
     paths: int
     tenors: Array
     times: Array
-    curves: Sequence[str] = ()
-
-
-def dates_of(as_of: date, times: Array) -> Dates:
-    """Return the calendar date of each time, which is in years from `as_of`.
-
-    Whole months fall on the same day of the month, and other times count 365 days a year. Where mixing the two rules
-    would not give rising dates, as on a daily grid, all times count days.
-    """
-    by_days = np.datetime64(as_of) + np.round(times * DAYS_PER_YEAR).astype("timedelta64[D]")
-
-    months = times * 12
-    is_whole_month = np.abs(months - np.round(months)) < _WHOLE_MONTH_TOLERANCE
-    by_months_or_days = by_days.copy()
-    for index in np.flatnonzero(is_whole_month):
-        by_months_or_days[index] = (pd.Timestamp(as_of) + pd.DateOffset(months=round(months[index]))).date()
-
-    is_rising = (np.diff(by_months_or_days).astype(int) > 0).all()
-    return by_months_or_days if is_rising else by_days
 
 
 def cube_coordinates(axes: Axes) -> dict[str, Any]:
     """Return a cube's coordinates, as `xarray.Dataset` takes them."""
     coordinates = {
-        **_currency_and_tenor_coordinates(axes.currencies, axes.tenors),
+        **_currency_and_tenor_coordinates(axes.labels["currency"], axes.tenors),
         "path": ("path", np.arange(axes.paths)),
         "time": ("time", axes.times, {"units": "years", "long_name": "time from the as-of date"}),
         "date": ("time", dates_of(axes.as_of, axes.times).astype("datetime64[s]")),
     }
-    if axes.curves:
-        coordinates["curve"] = ("curve", _text_array(axes.curves))
-    return coordinates
+    return coordinates | {axis: (axis, _text_array(labels)) for axis, labels in axes.labels.items() if labels}
 
 
 def variable_attributes(name: str, fingerprint: str) -> dict[str, str]:

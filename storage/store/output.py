@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from irmodels.errors import BadInput, Option, Switch
+from irmodels.variables import VARIABLES
 from storage.io.locations import Location
 from storage.store.bulk import BulkOperations, WorkerMap
 from storage.store.chunks import ChunkedArray
@@ -24,7 +25,6 @@ from storage.store.layout import (
     RUN_RECORD,
     STATE,
     SUMMARY,
-    VARIABLES,
     Layout,
     read_json,
     require_known_version,

@@ -11,11 +11,12 @@ from typing import NamedTuple, Self, TypeAlias, TypeVar, cast
 import numpy as np
 
 from irmodels.arrays import Indices, Stored
+from irmodels.variables import VARIABLES
 from storage.store.chunks import ChunkedArray
 from storage.store.cube import Cube
-from storage.store.layout import VARIABLES, Layout
+from storage.store.layout import Layout
 
-SeriesKey: TypeAlias = tuple[str, str]  # a variable, and the label of a currency or secondary curve
+SeriesKey: TypeAlias = tuple[str, str]  # a variable, and the label of a currency, curve or index
 _PathNumbers = TypeVar("_PathNumbers", bound=Sequence[int])
 
 
@@ -41,7 +42,7 @@ def paths_by_work_unit(paths: _PathNumbers, layout: Layout) -> Iterator[_PathNum
 
 
 class _StoredSeries(NamedTuple):
-    """Where a series is stored: its variable, and its index among that variable's currencies or curves."""
+    """Where a series is stored: its variable, and its index among that variable's currencies, curves or indices."""
 
     array: ChunkedArray
     row: int

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Literal
 
 from irmodels.errors import BadInput
+from irmodels.variables import VARIABLES
 from storage.io.locations import DiskLocation, Location
 from storage.store.bulk import BulkOperations
 from storage.store.cube import Store
@@ -26,7 +27,6 @@ from storage.store.layout import (
     RUN_RECORD,
     STATE,
     SUMMARY,
-    VARIABLES,
     read_json,
 )
 from storage.store.lock import Ticket

@@ -8,10 +8,11 @@ as whole in the same way. If publishing is cut short, every array is still whole
 import uuid
 from collections.abc import Mapping
 
+from irmodels.variables import VARIABLES
 from storage.io.locations import Location
 from storage.store.bulk import BulkOperations, is_array_file
 from storage.store.chunks import ChunkedArray
-from storage.store.layout import COORDINATES, METADATA, VARIABLES
+from storage.store.layout import COORDINATES, METADATA
 
 
 def publish_store(

@@ -51,6 +51,19 @@ def rows_at(history: History, years: Array) -> Indices:
     return np.where(days_off <= most_days_off, rows, -1)
 
 
+def later_values(history: History, row: int, horizons: Array) -> Array:
+    """Return a history's values [horizon, column] each horizon after this row's date.
+
+    A value is NaN if there is no observation near that time, or if its column was not quoted on both dates.
+    """
+    years = years_of(history)
+    later_rows = rows_at(history, years[row] + horizons)
+    years_off = np.abs(years[later_rows] - years[row] - horizons)
+    is_observed = (later_rows > row) & (years_off <= _NEAR_SHARE_OF_HORIZON * horizons)
+    is_quoted_today = np.isfinite(history.rates[row])
+    return np.where(is_observed[:, None] & is_quoted_today, history.rates[later_rows], np.nan)
+
+
 class Scores(NamedTuple):
     """How forecasts fared, with NaN where there is no outcome. For one forecast, each array is [horizon, series].
 
@@ -150,16 +163,8 @@ class Forecaster:
         return rates[1:]
 
     def later_rates(self, row: int) -> Array:
-        """Return the rates [horizon, tenor] that were observed each horizon after this row's date.
-
-        A rate is NaN if there is no observation near that time, or if the tenor was not quoted on both dates.
-        """
-        years = years_of(self.history)
-        later_rows = rows_at(self.history, years[row] + self.horizons)
-        years_off = np.abs(years[later_rows] - years[row] - self.horizons)
-        is_observed = (later_rows > row) & (years_off <= _NEAR_SHARE_OF_HORIZON * self.horizons)
-        is_quoted_today = np.isfinite(self.history.rates[row])
-        return np.where(is_observed[:, None] & is_quoted_today, self.history.rates[later_rows], np.nan)
+        """Return the rates [horizon, tenor] that were observed each horizon after this row's date."""
+        return later_values(self.history, row, self.horizons)
 
     @property
     def _last_date_allowed(self) -> date:

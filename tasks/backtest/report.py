@@ -10,9 +10,18 @@ from typing import NamedTuple, TypeAlias
 
 from irmodels.periods import parse_period
 from irmodels.stats.forecast_scores import PIT_EDGES
-from tasks.backtest.result import AMBER, Backtest, Cell, CurrencyBacktest, GapBacktest, Light, joint_light
-from tasks.backtest.series import BOOK_TITLES, GAP
-from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Status, Table, Unit, verdict
+from tasks.backtest.result import (
+    AMBER,
+    Backtest,
+    Cell,
+    CurrencyBacktest,
+    FactorBacktest,
+    GapBacktest,
+    Light,
+    joint_light,
+)
+from tasks.backtest.series import BOOK_TITLES, GAP, LEVEL
+from tasks.findings import INK, Chart, Check, Exhibit, Findings, Line, Section, Status, Table, Unit, verdict
 from tasks.report.page import Page, provenance_of, render
 
 _STATUS_OF_LIGHT: dict[Light, Status] = {"green": "pass", "amber": "warn", "red": "fail"}
@@ -68,8 +77,12 @@ def backtest_report(result: Backtest, hashes: Mapping[str, str]) -> tuple[str, F
             lights.append(f"{currency} ({backtest.model}) is {backtest.light}")
 
     if result.gaps:
-        checks += [_gap_check(gap) for gap in result.gaps]
+        checks += [warning_check("gap_coverage", gap.name, gap.cells) for gap in result.gaps]
         exhibits.append(_gaps_exhibit(result.gaps))
+    if result.factors:
+        checks += [warning_check("level_coverage", factor.name, factor.cells) for factor in result.factors]
+        exhibits.append(factors_exhibit("results", result.factors))
+        lights += [f"{factor.name} is {factor.light}" for factor in result.factors]
 
     findings = Findings(warnings=result.warnings, checks=checks, exhibits=exhibits)
     page = Page(
@@ -92,7 +105,7 @@ def coverage_check(name: str, currency: str, cells: Sequence[Cell]) -> Check:
     p_value = min(worst.p_value * len(cells), 1)
     status = _STATUS_OF_LIGHT[joint_light(cells)]
 
-    series = (BOOK_TITLES | {GAP: "the gap"}).get(worst.tenor, "the rates")
+    series = (BOOK_TITLES | {GAP: "the gap", LEVEL: "the level"}).get(worst.tenor, "the rates")
     diagnosis = "" if status == "pass" else f" ({worst.bands})"
     detail = (
         f"The least likely result is for {series}, {worst.horizon} ahead: the 90% band held {worst.coverage_90:.0%} of "
@@ -218,10 +231,24 @@ def _scores_exhibit(subject: str, backtest: CurrencyBacktest) -> Exhibit:
     return Exhibit(section="results", title=f"{subject}: scores", text=TABLE_KEY, tables=tables)
 
 
-def _gap_check(gap: GapBacktest) -> Check:
-    """Check the bands of one pair's gap. Only a currency's light fails a backtest, so this is a warning at worst."""
-    check = coverage_check("gap_coverage", gap.name, gap.cells)
+def warning_check(name: str, subject: str, cells: Sequence[Cell]) -> Check:
+    """Check the bands of a gap or a level. Only a currency's light fails a backtest, so this is a warning at worst."""
+    check = coverage_check(name, subject, cells)
     return check.model_copy(update={"status": "warn"}) if check.status == "fail" else check
+
+
+def factors_exhibit(section: Section, factors: Sequence[FactorBacktest]) -> Exhibit:
+    """Show the coverage and the loss ratio of each exchange rate and index."""
+    cells_by_name = {
+        f"{factor.name}, from {factor.first_origin[:4]} to {factor.last_origin[:4]}": factor.cells for factor in factors
+    }
+    text = (
+        "On each date the level was calibrated and simulated together with its rates, from what had been published by "
+        "then. The loss is that of the logarithm, over a random walk's. For a price index, that walk runs on the last "
+        f"twelve months' inflation, within the errors that this rule had made before. {TABLE_KEY}"
+    )
+    tables = [_coverage_table(cells_by_name), _loss_ratio_table(cells_by_name)]
+    return Exhibit(section=section, title="Exchange rates and indices", text=text, tables=tables)
 
 
 def _gaps_exhibit(gaps: Sequence[GapBacktest]) -> Exhibit:

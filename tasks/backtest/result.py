@@ -30,7 +30,7 @@ _TESTS_PER_CELL = 2 * len(BANDS)  # each band may be too narrow or too wide
 class Cell(Record):
     """How the forecasts of one series fared at one horizon."""
 
-    tenor: str  # the series: a rate's tenor, "all" for the pool of the rates, "slope", "swap" or "gap"
+    tenor: str  # the series: a rate's tenor, "all" for the pool of the rates, "slope", "swap", "gap" or "level"
     horizon: str
     forecasts: int  # the number that have an outcome. The pool counts those of each tenor
     coverage_90: float  # the share of outcomes inside the central 90% band
@@ -79,11 +79,24 @@ class GapBacktest(Record):
         return "-".join(self.currencies)
 
 
+class FactorBacktest(Record):
+    """The backtest of an exchange rate, with a `name` such as EUR.fx, or of an index. `kind` says which, in words."""
+
+    name: str
+    kind: str
+    first_origin: str
+    last_origin: str
+    origins: int
+    light: Light
+    cells: list[Cell]  # one for each horizon
+
+
 class Backtest(Record):
     """The contents of backtest.json.
 
     `currencies` has the result of each currency's model in the run file, and `compared` those of any further models.
-    `gaps` has the result of each pair of currencies, under the run file's models.
+    `gaps` has the result of each pair of currencies, under the run file's models, and `factors` that of each exchange
+    rate and index.
     """
 
     format_version: int = 1
@@ -93,6 +106,7 @@ class Backtest(Record):
     currencies: dict[str, CurrencyBacktest]
     compared: dict[str, list[CurrencyBacktest]] = {}
     gaps: list[GapBacktest] = []
+    factors: list[FactorBacktest] = []
 
     def models_of(self, currency: str) -> list[CurrencyBacktest]:
         """Return the results of all models on one currency, starting with the run file's."""
@@ -143,6 +157,18 @@ def judge_horizon(origins: Array, horizon: float, labels: Sequence[str], scores:
             pit=pit_histogram(ranks),
         )
         cells.append(cell)
+    return cells
+
+
+def judge_series(origins: Array, horizons: Array, label: str, scores: Sequence[Scores]) -> list[Cell]:
+    """Judge one series from its scores [horizon, 1] at each origin. Returns a cell for each horizon with outcomes."""
+    if not scores:
+        return []
+    scores_by_horizon = np.array(scores).transpose(2, 1, 0, 3)  # [horizon, field of Scores, origin, 1]
+    cells = []
+    for horizon, horizon_scores in zip(horizons, scores_by_horizon, strict=True):
+        horizon_cells = judge_horizon(origins, horizon, [label], Scores(*horizon_scores))
+        cells += [cell for cell in horizon_cells if cell.tenor == label]
     return cells
 
 

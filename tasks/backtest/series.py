@@ -16,6 +16,7 @@ from irmodels.periods import tenor_label
 SLOPE = "slope"
 SWAP = "swap"
 GAP = "gap"  # between two currencies' rates
+LEVEL = "level"  # of an exchange rate or an index
 BOOK_TITLES = {SLOPE: "10Y less 2Y", SWAP: "10Y swap"}
 
 _SHORT_TENOR = 2.0  # of the slope

@@ -1,13 +1,16 @@
 """The short backtest in the report of a real-world run. It has fewer dates and paths than the full one."""
 
+from functools import partial
+
 import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.errors import BadInput
-from irmodels.periods import parse_period
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR, parse_period
+from tasks.backtest.factors import FactorForecaster, factor_forecasters, roll_factors
 from tasks.backtest.forecasts import Forecaster, years_of
-from tasks.backtest.report import TABLE_KEY, coverage_check, score_table
-from tasks.backtest.result import CurrencyBacktest
+from tasks.backtest.report import TABLE_KEY, coverage_check, factors_exhibit, score_table, warning_check
+from tasks.backtest.result import CurrencyBacktest, FactorBacktest
 from tasks.backtest.rolling import roll
 from tasks.findings import Check, Exhibit, Findings
 from tasks.plan import Currency, Plan
@@ -26,11 +29,54 @@ _POOR_LOSS_RATIO = 1.1
 
 
 def short_backtests(plan: Plan, steps: Steps) -> Findings:
-    """Backtest each currency of a real-world run, unless the run file turns that off."""
+    """Backtest each currency and risk factor of a real-world run, unless the run file turns that off."""
     if plan.run.measure != "real world" or not plan.run.backtest:
         return Findings()
     forecasting = [currency for currency in plan.currencies if currency.spec.makes_forecasts]
-    return Findings.join(_cached_backtest(plan, currency, steps) for currency in forecasting)
+    findings = [_cached_backtest(plan, currency, steps) for currency in forecasting]
+    if plan.factors:
+        floors = [settings.adjust for settings in plan.run.currencies.values()]
+        key = fingerprint("diagnose", _CHECK_NAME, "risk factors", plan.fingerprint, floors)
+        findings.append(steps.run_cached("diagnose", None, key, Findings, partial(_factor_findings, plan)))
+    return Findings.join(findings)
+
+
+def _factor_findings(plan: Plan) -> Findings:
+    """Backtest the exchange rates and indices, and return a check of each, and one table of all."""
+    currencies = {}
+    for currency in plan.currencies:
+        market = (currency.unshocked or currency).market
+        currencies[currency.name] = Forecaster(plan.run.currencies[currency.name], market, _HORIZONS, paths=_PATHS)
+    forecasters, reasons = factor_forecasters(
+        plan.factors, currencies, plan.run.correlation, _YEARS_BEFORE_FIRST_FORECAST
+    )
+
+    results: list[FactorBacktest] = []
+    for forecaster in forecasters:
+        results += _roll_briefly(forecaster)
+    checks = [warning_check(_CHECK_NAME, result.name, result.cells) for result in results]
+
+    needed_years = _YEARS_BEFORE_FIRST_FORECAST + _FEWEST_TESTED_YEARS
+    for spec in plan.factors:
+        if spec.driver not in [result.name for result in results]:
+            reason = reasons.get(spec.driver, f"it needs {needed_years} years of history in common with its rates.")
+            checks.append(Check.not_made(_CHECK_NAME, spec.driver, f"The {spec.kind} was not tested: {reason}"))
+    return Findings(checks=checks, exhibits=[factors_exhibit("backtest", results)] if results else [])
+
+
+def _roll_briefly(forecaster: FactorForecaster) -> list[FactorBacktest]:
+    """Backtest some risk factors on a few dates of the latest decades, if their histories are long enough."""
+    first_possible, last = forecaster.span
+    first = max(first_possible, last - np.timedelta64(round(_MOST_TESTED_YEARS * DAYS_PER_CALENDAR_YEAR), "D"))
+    tested_years = (last - first).astype(float) / DAYS_PER_CALENDAR_YEAR
+    if tested_years < _FEWEST_TESTED_YEARS:
+        return []
+
+    specs = [currency.settings.model.for_past_dates() for currency in forecaster.currencies.values()]
+    most_forecasts = _MOST_SLOW_FORECASTS if any(spec.calibration_is_slow for spec in specs) else _MOST_FORECASTS
+    months_apart = np.ceil(12 * tested_years / most_forecasts)
+    results, _ = roll_factors(forecaster, forecaster.days(months_apart / 12, first))
+    return results
 
 
 def _cached_backtest(plan: Plan, currency: Currency, steps: Steps) -> Findings:

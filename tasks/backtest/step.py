@@ -1,7 +1,7 @@
 """The backtest job: from a run file to the scores of its models' past forecasts, and their report."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -11,13 +11,18 @@ from irmodels.errors import BadInput, Option, did_you_mean
 from irmodels.periods import parse_period
 from storage.io.locations import Location
 from storage.store.step_cache import StepCache
+from tasks.backtest.factors import factor_forecasters, roll_factors
 from tasks.backtest.forecasts import Forecaster
 from tasks.backtest.gaps import GapForecaster, roll_gaps
 from tasks.backtest.report import backtest_report
-from tasks.backtest.result import Backtest, CurrencyBacktest, GapBacktest
+from tasks.backtest.result import Backtest, CurrencyBacktest, FactorBacktest, GapBacktest
 from tasks.backtest.rolling import regular_origins, roll
 from tasks.defaults import FORECAST_EVERY, HORIZONS, MIN_HISTORY
+from tasks.factors.market import FactorMarket
+from tasks.factors.registry import factor_specs
 from tasks.findings import Findings
+from tasks.ingest.fx import past_rates
+from tasks.ingest.reading import read_past_exchange_rates
 from tasks.ingest.step import Ingested
 from tasks.market import Market
 from tasks.models import MODELS
@@ -69,9 +74,22 @@ def run_backtest(
 
 
 def ingest_whole_history(run: RunFile, runner: Runner) -> Ingested:
-    """Read each currency's history up to the as-of date, even if its calibration window ends earlier."""
+    """Read each history up to the as-of date, even if its calibration window ends earlier."""
     currencies = {name: _with_whole_history(name, currency) for name, currency in run.currencies.items()}
-    return ingest_all(run.model_copy(update={"currencies": currencies}), Steps(runner, StepCache()))
+    ingested = ingest_all(run.model_copy(update={"currencies": currencies}), Steps(runner, StepCache()))
+
+    # Exchange rates are read apart, since a backtest needs none for today, and so has no reason to refuse a stale one.
+    fx = {}
+    hashes = dict(ingested.hashes)
+    for name, currency in run.currencies.items():
+        if currency.fx and currency.fx.source and run.base_currency:
+            with naming_currency(name):
+                rates, file_hashes = read_past_exchange_rates(currency.fx.source, run.base_currency)
+            fx[name] = FactorMarket(spot=1.0, past=past_rates(rates, currency))
+            hashes |= file_hashes
+        elif currency.fx:
+            fx[name] = FactorMarket(spot=1.0)
+    return replace(ingested, fx=fx, hashes=hashes)
 
 
 def backtest(
@@ -93,13 +111,15 @@ def backtest(
         warnings += [f"{name}: {warning}" for warning in dict.fromkeys(currency_warnings)]
 
     gaps, gap_warnings = backtest_gaps(run, ingested, schedule, workers, runner)
+    factors, factor_warnings = backtest_factors(run, ingested, schedule, workers, runner)
     return Backtest(
         as_of=str(ingested.as_of),
         output="",
-        warnings=warnings + gap_warnings,
+        warnings=warnings + gap_warnings + factor_warnings,
         currencies=run_file_scores,
         compared=compared_scores,
         gaps=gaps,
+        factors=factors,
     )
 
 
@@ -116,6 +136,29 @@ def backtest_gaps(
     forecaster = GapForecaster(forecasters, run.correlation, parse_period(schedule.min_history))
     map_on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_FORECASTS_PER_TASK)
     return runner.call("backtest", None, partial(roll_gaps, forecaster, parse_period(schedule.every), map_on_workers))
+
+
+def backtest_factors(
+    run: RunFile, ingested: Ingested, schedule: ForecastSchedule, workers: Workers, runner: Runner
+) -> tuple[list[FactorBacktest], list[str]]:
+    """Score each exchange rate and index under the run file's models, and return any warnings too."""
+    currencies = {
+        name: Forecaster(currency, ingested.markets[name], schedule.horizon_years, run.simulation.seed)
+        for name, currency in run.currencies.items()
+    }
+    specs = factor_specs(run, ingested.fx, ingested.indices, ingested.as_of)
+    forecasters, reasons = factor_forecasters(specs, currencies, run.correlation, parse_period(schedule.min_history))
+    warnings = [f"{name} was not tested: {reason}" for name, reason in reasons.items()]
+
+    map_on_workers = partial(workers.map, progress=partial(runner.progress, "backtest"), per_task=_FORECASTS_PER_TASK)
+    results = []
+    for forecaster in forecasters:
+        days = forecaster.days(parse_period(schedule.every))
+        scores, roll_warnings = runner.call("backtest", None, partial(roll_factors, forecaster, days, map_on_workers))
+        results += scores
+        warnings += roll_warnings
+        warnings += [f"{spec.driver}: {caveat}" for spec in forecaster.factors for caveat in spec.backtest_caveats()]
+    return results, warnings
 
 
 def _with_whole_history(name: str, currency: CurrencySettings) -> CurrencySettings:

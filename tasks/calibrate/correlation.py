@@ -1,6 +1,6 @@
-"""One correlation matrix for the drivers of all currencies and exchange rates.
+"""One correlation matrix for the drivers of all currencies, exchange rates and indices.
 
-A driver is a Brownian motion. A group is the drivers of one model, or the driver of one exchange rate. A request is a
+A driver is a Brownian motion. A group is the drivers of one model, or of one exchange rate or index. A request is a
 correlation that the run file asks for.
 
 Each model gives the block of its drivers on the diagonal. History gives the blocks between models, the run file may
@@ -13,8 +13,10 @@ from itertools import combinations
 import numpy as np
 
 from irmodels.arrays import Array, Indices, Mask
+from irmodels.curves.history import complete_rows
 from irmodels.errors import listing
-from irmodels.stats.correlation import cross_correlation, impose_correlations, nearest_correlation
+from irmodels.factors.recent import on_common_dates
+from irmodels.stats.correlation import cross_correlation, impose_correlations, nearest_correlation, to_correlation
 from tasks.calibrate.overrides import (
     AskedCorrelation,
     CorrelationRequest,
@@ -60,7 +62,7 @@ def correlate(groups: Sequence[DriverGroup], rows: Sequence[CorrelationRow]) -> 
     warnings = _independence_warnings(groups, pairs_without_history, requests)
     if correlation.repair > 0:
         warnings.append(_repair_warning(correlation.drivers, unrepaired, matrix))
-    exhibits = [_exhibit(correlation)] if len(groups) > 1 else []
+    exhibits = [_exhibit(correlation, groups)] if len(groups) > 1 else []
     findings = Findings.join([Findings(warnings=warnings, exhibits=exhibits), judge_requests(correlation.asked)])
     return correlation, findings
 
@@ -97,6 +99,9 @@ def _historical_block(first: DriverGroup, second: DriverGroup) -> Array | None:
     """Return the correlation [first's driver, second's driver], or None if they have too little history in common."""
     if first.history is None or second.history is None:
         return None
+    if first.fixing is not None and first.fixing == second.fixing:
+        changes = complete_rows(on_common_dates([first.history, second.history]).changes())
+        return to_correlation(np.cov(changes, rowvar=False))[:1, 1:] if len(changes) >= FEWEST_CHANGES else None
     block, change_count = cross_correlation(first.history, second.history)
     return block if change_count >= FEWEST_CHANGES else None
 
@@ -167,7 +172,7 @@ def _repair_warning(drivers: list[str], unrepaired: Array, repaired: Array) -> s
     )
 
 
-def _exhibit(correlation: Correlation) -> Exhibit:
+def _exhibit(correlation: Correlation, groups: Sequence[DriverGroup]) -> Exhibit:
     """Show the correlation of the run's drivers in the report."""
     matrix = np.array(correlation.matrix)
     shown = _shown_drivers(matrix)
@@ -188,6 +193,8 @@ def _exhibit(correlation: Correlation) -> Exhibit:
         text += " It needed no repair."
     if any(name.endswith(".fx") for name in correlation.drivers):
         text += " A driver that ends in .fx moves the currency's price in the base currency."
+    if any(group.model is None and group.size > 1 for group in groups):
+        text += " An equity's second driver moves its volatility."
     hidden_count = len(matrix) - len(shown)
     if hidden_count:
         text += f" {hidden_count} driver(s) that are correlated with no other are not shown."

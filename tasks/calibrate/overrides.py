@@ -1,9 +1,11 @@
 """The correlations that a run file asks for, and the check that the rates got them.
 
 Each row under the run file's `correlation` names two shocks. A shock is a driver (USD or USD.1 for a model's first,
-USD.2 for its second, USD.fx for the exchange rate's), or the change in a zero rate (USD.10Y).
+USD.2 for its second, USD.fx for the exchange rate's, an index's name for its own), or the change in a zero rate
+(USD.10Y).
 
-A driver is one of the Brownian motions that move a model or an exchange rate. An exhibit is a passage of the report.
+A driver is one of the Brownian motions that move a model, an exchange rate or an index. An exhibit is a passage of the
+report.
 """
 
 import re
@@ -31,10 +33,11 @@ _TENOR_PATTERN = r"\d+(\.\d+)?[DWMY]"
 
 @dataclass(frozen=True)
 class DriverGroup:
-    """The drivers of one currency's model, or the single driver of an exchange rate, which has no `model`.
+    """The drivers of one currency's model, or those of an exchange rate or an index, which has no `model`.
 
     `correlation` is their correlation among themselves, and `history` has their past values, if these are known.
-    `key_tenor` is the tenor of the rate that is measured when the run file names just the currency.
+    `key_tenor` is the tenor of the rate that is measured when the run file names just the currency. Groups with
+    the same `fixing` have histories that were observed at the same moment of each day.
     """
 
     name: str
@@ -42,6 +45,7 @@ class DriverGroup:
     history: ShockSeries | None
     model: Model | None = None
     key_tenor: float = KEY_TENOR
+    fixing: str | None = None
 
     @property
     def size(self) -> int:

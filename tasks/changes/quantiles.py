@@ -41,14 +41,14 @@ _MEANINGS: dict[MoveKind, str] = {"unknown": "not judged", "noise": "noise", "re
 class MovedRate:
     """The quantiles of one rate at one horizon in both cubes. `market_move` is the size of the move that bears on it.
 
-    For an exchange rate the quantiles are those of its logarithm.
+    For an exchange rate or an index, the quantiles are those of its logarithm.
     """
 
     currency: str
     name: str
     quantiles: QuantileMoves
     market_move: float
-    is_exchange_rate: bool = False
+    is_logarithm: bool = False
 
     @property
     def moves(self) -> Array:
@@ -60,7 +60,7 @@ class MovedRate:
         return float(self.quantiles.old[_AT_95_PERCENT] - self.quantiles.old[_AT_5_PERCENT])
 
     def level_text(self, quantile: float) -> str:
-        return f"{math.exp(quantile):.4g}" if self.is_exchange_rate else percent(quantile)
+        return f"{math.exp(quantile):.4g}" if self.is_logarithm else percent(quantile)
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ class QuantileChanges:
     @classmethod
     def between(cls, old: Snapshot, new: Snapshot, market: MarketMove) -> "QuantileChanges":
         rates = [rate for currency in market.curves for rate in _moved_rates(old, new, market, currency)]
+        rates += _moved_indices(old, new)
         business_days = abs(int(np.busday_count(old.description.as_of, new.description.as_of)))
         return cls(rates, business_days, paths=(min(old.paths, MOST_PATHS), min(new.paths, MOST_PATHS)))
 
@@ -136,8 +137,8 @@ class QuantileChanges:
             f"Moves are in bp, ± one standard error, from the first {counted} paths. A star marks a move that is more "
             "than noise, and an exclamation mark one that the market's move does not explain."
         )
-        if any(rate.is_exchange_rate for rate in self.rates):
-            text += " An exchange rate's moves are in bp of itself."
+        if any(rate.is_logarithm for rate in self.rates):
+            text += " An exchange rate's or index's moves are in bp of itself."
         currencies = dict.fromkeys(rate.currency for rate in self.rates)
         tables = [self._table(currency) for currency in currencies]
         return [Exhibit(section="changes", title="Quantiles", text=text, tables=tables)]
@@ -191,7 +192,22 @@ def _moved_rates(old: Snapshot, new: Snapshot, market: MarketMove, currency: str
             quantiles = quantile_moves(old_logs[row], new_logs[row], PROBABILITIES)
             market_move = market.of_spot(currency) + horizon * drift_move
             name = f"exchange rate after {time_text(horizon)}"
-            yield MovedRate(currency, name, quantiles, market_move, is_exchange_rate=True)
+            yield MovedRate(currency, name, quantiles, market_move, is_logarithm=True)
+
+
+def _moved_indices(old: Snapshot, new: Snapshot) -> Iterator[MovedRate]:
+    """Compare the indices that both cubes have, at the main horizons.
+
+    One day's return or one month's prices can rightly move an index's whole fan, so no move of it counts as a jump.
+    """
+    old_times, new_times = _main_points(old.times, new.times, _HORIZONS)
+    for name in new.description.index_currencies:
+        if new_times and name in old.description.index_currencies:
+            old_logs = np.log(old.first_paths("index_level", name, old_times), dtype=float)
+            new_logs = np.log(new.first_paths("index_level", name, new_times), dtype=float)
+            for row, horizon in enumerate(new.times[new_times]):
+                quantiles = quantile_moves(old_logs[row], new_logs[row], PROBABILITIES)
+                yield MovedRate(name, f"level after {time_text(horizon)}", quantiles, np.inf, is_logarithm=True)
 
 
 def _main_points(old: Array, new: Array, wanted: Sequence[float]) -> tuple[list[int], list[int]]:

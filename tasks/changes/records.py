@@ -94,10 +94,11 @@ def _without_summary(title: str) -> Exhibit:
 
 
 def _parameters(summary: Mapping[str, Any]) -> dict[str, Any]:
-    return {
+    currencies = {
         name: {"model": currency["model"], **currency["parameters"], "fx": currency.get("fx")}
         for name, currency in summary.get("currencies", {}).items()
     }
+    return currencies | {name: index["parameters"] for name, index in summary.get("indices", {}).items()}
 
 
 def _correlations(summary: Mapping[str, Any]) -> dict[str, float]:

@@ -61,10 +61,11 @@ class Snapshot:
         """Return an attribute that holds JSON text, or nothing if the cube lacks it."""
         return json.loads(self.attributes.get(attribute, "{}"))
 
-    def first_paths(self, variable: str, currency: str, times: Sequence[int]) -> Stored:
+    def first_paths(self, variable: str, label: str, times: Sequence[int]) -> Stored:
         """Read up to MOST_PATHS paths of one series as [time, (tenor,) path], at the times with these indices."""
         array = self.arrays[variable]
-        row = self.currencies.index(currency)
+        labels = list(self.description.index_currencies) if variable == "index_level" else self.currencies
+        row = labels.index(label)
         units = range(ceil_div(min(self.paths, MOST_PATHS), array.layout.chunk_paths))
         with ThreadPoolExecutor(_READING_THREADS) as pool:
             blocks = list(pool.map(lambda unit: array.read(unit, [row], times)[0], units))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irmodels.errors import BadInput
+from irmodels.variables import VARIABLES
 from storage.io.limits import size_text
 from storage.store.layout import Layout, chunk_paths_for
 from tasks.adjust import Floor, floors_of
@@ -29,7 +30,7 @@ class ArraySchema(NamedTuple):
 
 
 class _ArrayWidth(NamedTuple):
-    """How many currencies or curves an array has, and how many tenors: None if it has no such axis."""
+    """How many currencies, curves or indices an array has, and how many tenors: None if it has no such axis."""
 
     series: int
     tenors: int | None
@@ -100,16 +101,11 @@ def schema_of(plan: Plan) -> CubeSchema:
 
 def _array_widths(plan: Plan) -> dict[str, _ArrayWidth]:
     """Return the width of each array that the plan simulates, by its name in `Scenarios`."""
-    currency_count = len(plan.currencies)
-    tenor_count = len(plan.data.tenors)
-
-    widths = {"zero_rate": _ArrayWidth(currency_count, tenor_count)}
-    if all(currency.model.has_deflator for currency in plan.currencies):
-        widths["deflator"] = _ArrayWidth(currency_count, tenors=None)
-    if plan.data.fx:
-        widths["fx"] = _ArrayWidth(currency_count, tenors=None)
-    if plan.data.secondary:
-        widths["secondary_rate"] = _ArrayWidth(len(plan.data.secondary), tenor_count)
+    widths = {}
+    for name in plan.variables:
+        variable = VARIABLES[name]
+        tenor_count = len(plan.data.tenors) if variable.has_tenors else None
+        widths[name] = _ArrayWidth(len(plan.labels[variable.series_axis]), tenor_count)
     return widths
 
 
@@ -144,6 +140,9 @@ def _simulated_fingerprint(plan: Plan, name: str, layout: Layout, floors: list[F
         # A secondary curve follows its currency's floored rates, so it depends on that floor.
         for curve_name, curve in plan.secondary.items():
             inputs.append((plan.data.secondary[curve_name].fingerprint, _setting_of(floors[curve.primary])))
+    for factor, place in plan.economy.factors:
+        if place.variable == name and factor.earns_cash(place):  # which earns the floored rates
+            inputs += [_setting_of(floors[currency.index]) for currency in place.currencies]
     if settings.martingale_correction:
         inputs.append(correction_fingerprint(plan))
     return fingerprint("simulate", *inputs)

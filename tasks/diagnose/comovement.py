@@ -1,4 +1,4 @@
-"""The check that rates and exchange rates move together as the models and their correlation matrix say.
+"""The check that rates, exchange rates and indices move together as the models and their correlation matrix say.
 
 Only series that are linear in the Gaussian state are tested, because their moves have exact means and covariances.
 Each move is standardised by those. The mean product of two such moves is then their correlation, and being a plain mean
@@ -14,6 +14,7 @@ from irmodels.arrays import Array, Indices, nearest, spread_out
 from irmodels.engine import CORRELATION_TOLERANCE
 from irmodels.errors import listing
 from irmodels.estimates import Estimate
+from irmodels.factors.base import FactorPlace, PathRates
 from irmodels.model import Affine
 from irmodels.periods import tenor_label
 from irmodels.scenarios import Scenarios
@@ -34,22 +35,23 @@ _SMALLEST_MOVE = 1e-9
 class LinearSeries:
     """A stored series that is linear in the state: as it is, or as log(value + `shift`) if there is a shift.
 
-    `currency` and `column` index the cube's currencies and tenors. An exchange rate has no column.
+    `row` is its place along the first axis of the array `variable`, and `column` that of a zero rate's tenor. A risk
+    factor that is linear only `over_cash` has its place there.
     """
 
     name: str
-    currency: int
+    variable: str
+    row: int
     column: int | None
     shift: float | None
+    over_cash: FactorPlace | None = None
 
-    def at(self, scenarios: Scenarios, dates: Indices) -> Array:
-        """Return the series in its linear form, as [date, path]."""
-        if self.column is None:
-            assert scenarios.fx is not None
-            values = scenarios.fx[self.currency, dates].astype(float)
-        else:
-            values = scenarios.zero_rate[self.currency, dates, self.column].astype(float)
-        return values if self.shift is None else np.log(values + self.shift)
+    def at(self, scenarios: Scenarios, floored: PathRates, dates: Indices) -> Array:
+        """Return the series in its linear form, as [date, path]. Cash earns the `floored` rates."""
+        stored = scenarios.arrays()[self.variable][self.row]
+        values = (stored[dates] if self.column is None else stored[dates, self.column]).astype(float)
+        linear = values if self.shift is None else np.log(values + self.shift)
+        return linear if self.over_cash is None else linear - self.over_cash.log_cash_growth(floored)[dates]
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,11 @@ class Comovement:
     def pair_count(self) -> int:
         return len(self.pairs[0])
 
-    def __call__(self, scenarios: Scenarios) -> Array:
+    def __call__(self, scenarios: Scenarios, floored: PathRates) -> Array:
         """Return the products of the standardised moves as [pair, path], averaged over the steps."""
         moves_by_series = [
-            series.at(scenarios, self.step_ends) - series.at(scenarios, self.step_ends - 1) for series in self.series
+            series.at(scenarios, floored, self.step_ends) - series.at(scenarios, floored, self.step_ends - 1)
+            for series in self.series
         ]
         moves = np.stack(moves_by_series, axis=1)  # [step, series, path]
         standardised = (moves - self.mean[..., None]) / self.standard_deviation[..., None]
@@ -118,7 +121,7 @@ def comovement_of(plan: Plan, measured_step_ends: Indices) -> Comovement | None:
     step_ends = measured_step_ends[spread_out(len(measured_step_ends), _MOST_STEPS)]
     dates = np.union1d([0], [step_ends - 1, step_ends])
     times = plan.run.simulation.grid[dates]
-    candidates = _linear_rates(plan, times) + _log_exchange_rates(plan, times)
+    candidates = _linear_rates(plan, times) + _log_factors(plan, times)
     if not candidates:
         return None
 
@@ -157,20 +160,21 @@ def _linear_rates(plan: Plan, times: Array) -> list[_SeriesInState]:
 
         shift = rates.shift if rates.exponential else None
         for column in sorted(columns):
-            series = LinearSeries(f"{currency.name} {tenor_label(tenors[column])}", index, column, shift)
+            series = LinearSeries(f"{currency.name} {tenor_label(tenors[column])}", "zero_rate", index, column, shift)
             candidates.append(_SeriesInState(series, rates.offset[:, column], rates.loading[:, column]))
     return candidates
 
 
-def _log_exchange_rates(plan: Plan, times: Array) -> list[_SeriesInState]:
-    """Return the logarithm of each exchange rate, if those are linear in the state."""
-    logs = plan.economy.log_fx(times) if plan.economy.fx else None
-    if logs is None:
-        return []
+def _log_factors(plan: Plan, times: Array) -> list[_SeriesInState]:
+    """Return the logarithm of each exchange rate and index that is linear in the state, as it is or over cash."""
     candidates = []
-    for index in plan.economy.fx:
-        series = LinearSeries(f"{plan.currencies[index].name} FX", index, column=None, shift=0.0)
-        candidates.append(_SeriesInState(series, logs.offset[:, index], logs.loading[:, index]))
+    for spec, (factor, place) in zip(plan.factors, plan.economy.factors, strict=True):
+        over_cash = place if factor.earns_cash(place) else None
+        log_level = factor.log_over_cash(place, times) if over_cash else factor.log_level(place, times)
+        if log_level:
+            name = f"{spec.name} FX" if place.foreign else spec.name
+            series = LinearSeries(name, place.variable, place.row, column=None, shift=0.0, over_cash=over_cash)
+            candidates.append(_SeriesInState(series, log_level.offset[:, 0], log_level.loading[:, 0]))
     return candidates
 
 
@@ -213,7 +217,7 @@ def judge(plan: Plan, comovement: Comovement, products: Estimate, scorer: Scorer
         where=_pair_labels(comovement)[int(np.argmax(z_scores))],
     )
 
-    tested = {series.currency for series in comovement.series if series.column is not None}
+    tested = {series.row for series in comovement.series if series.column is not None}
     untested = [currency.name for index, currency in enumerate(plan.currencies) if index not in tested]
     if untested:
         note = f" The rates of {listing(untested)} are not tested: they are not linear in their shocks, or do not move."
@@ -253,8 +257,10 @@ def _exhibit(comovement: Comovement, products: Estimate, check: Check) -> Exhibi
 
     text = (
         f"{check.detail} The targets follow exactly from the models and the drivers' correlation, for moves over "
-        f"{len(comovement.step_ends)} step(s). Exchange rates and lognormal rates count in logarithms."
+        f"{len(comovement.step_ends)} step(s). Exchange rates, indices and lognormal rates count in logarithms."
     )
+    if any(series.over_cash for series in comovement.series):
+        text += " The drift that exchange rates take from the short rates is left out."
     if len(tabulated) < len(pairs):
         text += f" The table has the {len(tabulated)} widest gaps."
     return Exhibit(

@@ -8,13 +8,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from irmodels.arrays import Array
 from irmodels.curves import Curve
 from irmodels.martingale import Correction, PriceErrors, PriceSums
 from irmodels.periods import tenor_label
 from tasks.adjust import floors_of
-from tasks.diagnose import exchange
 from tasks.diagnose.correction_exhibits import OptionPrices, correction_exhibits
-from tasks.diagnose.probes import under_run_measure
+from tasks.diagnose.factor_probes import call_probe
+from tasks.diagnose.probes import under_factor_measure, under_run_measure
 from tasks.exhibits import percent, time_text
 from tasks.findings import Check, Findings, grade
 from tasks.models.options import at_the_money_options
@@ -49,16 +50,15 @@ def options_to_show(plan: Plan) -> list[Probe]:
         if gaussian_model is None:
             rate_options += currency.spec.probes(model, currency.market, index)
         options += [under_run_measure(probe, economy, index, testable_only=False) for probe in rate_options]
-
-        if index in economy.fx:
-            options.append(exchange.fx_options(plan, index))
+    for placed in economy.factors:
+        options.append(under_factor_measure(call_probe(plan, placed), plan, placed.place, testable_only=False))
     return [probe for probe in options if len(probe.exact)]
 
 
 def check_correction(
     plan: Plan, correction: Correction, corrected: PriceSums, floored: PriceSums | None, options: Sequence[OptionPrices]
 ) -> Findings:
-    """Return each currency's checks and exhibits of the correction.
+    """Return each currency's and index's checks and exhibits of the correction.
 
     `corrected` and `floored` are sums of deflated cash and bonds over the stored paths, before and after any floor.
     """
@@ -69,19 +69,25 @@ def check_correction(
         currency_options = [prices for prices in options if prices.probe.currency == currency.name]
         floored_errors = _price_errors(plan, floored) if floor and floored else None
 
-        checks.append(_check_repricing(plan, index, before=correction.errors, after=corrected_errors))
-        checks.append(_check_options(plan, currency, currency_options))
+        before, after = correction.errors.largest[index], corrected_errors.largest[index]
+        checks.append(_check_repricing(plan, currency.name, "cash and bonds of every tenor", before, after))
+        checks.append(_check_options(plan, currency.name, currency_options))
         if currency.market.curve is not None and not currency.spec.starts_on_market:
             checks.append(_check_market_curve(currency, currency.market.curve))
         if floored_errors:
             checks.append(_check_floored_repricing(plan, index, floored_errors))
         exhibits += correction_exhibits(plan, index, correction, corrected_errors, floored_errors, currency_options)
+
+    for row, name in enumerate(plan.labels["index"]):
+        before, after = (np.abs(np.expm1(errors.indices[row])) for errors in (correction.errors, corrected_errors))
+        checks.append(_check_repricing(plan, name, "the index", before, after))
+        checks.append(_check_options(plan, name, [prices for prices in options if prices.probe.currency == name]))
     return Findings(checks=checks, exhibits=exhibits)
 
 
 def _price_errors(plan: Plan, sums: PriceSums) -> PriceErrors:
     """Compare the mean deflated cash and bonds with their prices on the curves that the models start from."""
-    return PriceErrors.of(sums, plan.economy.models, plan.run.simulation.grid, plan.data.tenors)
+    return PriceErrors.of(sums, plan.economy, plan.run.simulation.grid, plan.data.tenors)
 
 
 def _price_tolerance(plan: Plan) -> float:
@@ -90,23 +96,23 @@ def _price_tolerance(plan: Plan) -> float:
     return max(_ROUNDING_EPSILONS * epsilon, _LEAST_PRICE_TOLERANCE)
 
 
-def _check_repricing(plan: Plan, index: int, before: PriceErrors, after: PriceErrors) -> Check:
-    """Check that the corrected paths give today's prices of cash and bonds, to within rounding.
+def _check_repricing(plan: Plan, name: str, payoffs: str, before: Array, after: Array) -> Check:
+    """Check that the corrected paths give today's prices of one currency's or index's `payoffs`, to within rounding.
 
-    `before` and `after` are the price errors of the paths without the correction and with it.
+    `before` and `after` are the worst errors on each date, without the correction and with it.
     """
-    error = float(after.largest[index].max())
+    error = float(after.max())
     tolerance = _price_tolerance(plan)
-    worst_date = before.largest[index].argmax()
+    worst_date = before.argmax()
     return Check(
         name="martingale_correction",
-        currency=plan.currencies[index].name,
+        currency=name,
         status=grade(error, warn_above=tolerance, fail_above=tolerance),
         value=error,
         limit=tolerance,
         detail=(
-            f"On every date, the corrected paths price cash and bonds of every tenor to within {error:.1e}. The "
-            f"largest error that it removed was {percent(before.largest[index, worst_date])}, at "
+            f"On every date, the corrected paths price {payoffs} to within {error:.1e}. The "
+            f"largest error that it removed was {percent(before[worst_date])}, at "
             f"{time_text(plan.run.simulation.grid[worst_date])}."
         ),
     )
@@ -129,7 +135,7 @@ def _check_floored_repricing(plan: Plan, index: int, floored: PriceErrors) -> Ch
     )
 
 
-def _check_options(plan: Plan, currency: Currency, options: Sequence[OptionPrices]) -> Check:
+def _check_options(plan: Plan, currency: str, options: Sequence[OptionPrices]) -> Check:
     """Warn if an option is far from its closed form on the corrected paths.
 
     A correction moves only means. Where a few paths carry most of the deflator's weight, option prices stay wrong.
@@ -137,7 +143,7 @@ def _check_options(plan: Plan, currency: Currency, options: Sequence[OptionPrice
     name = "corrected_options"
     comparable = [prices for prices in options if prices.has_closed_form]
     if not comparable:
-        return Check.not_made(name, currency.name, "No option on these paths has a price in closed form, above 0.")
+        return Check.not_made(name, currency, "No option on these paths has a price in closed form, above 0.")
 
     worst = max(comparable, key=lambda prices: np.abs(prices.errors_after).max())
     worst_row = int(np.abs(worst.errors_after).argmax())
@@ -149,7 +155,7 @@ def _check_options(plan: Plan, currency: Currency, options: Sequence[OptionPrice
     if error > _OPTION_TOLERANCE:
         detail += f" Do not value such guarantees on these paths; try {' or '.join(_remedies(plan))}."
     status = grade(error, warn_above=_OPTION_TOLERANCE)
-    return Check(name=name, currency=currency.name, status=status, value=error, limit=_OPTION_TOLERANCE, detail=detail)
+    return Check(name=name, currency=currency, status=status, value=error, limit=_OPTION_TOLERANCE, detail=detail)
 
 
 def _remedies(plan: Plan) -> list[str]:

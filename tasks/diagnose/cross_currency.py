@@ -10,7 +10,6 @@ from irmodels.periods import tenor_label
 from irmodels.stats.correlation import ShockSeries, cross_correlation, to_correlation
 from tasks.diagnose.long_changes import LongChanges
 from tasks.diagnose.survey import slope_tenors
-from tasks.diagnose.tally import MoveMoments
 from tasks.findings import Check, Exhibit, Findings, Table, grade
 from tasks.market import FEWEST_CHANGES
 from tasks.plan import Plan
@@ -48,13 +47,16 @@ class _CurrencyPair(NamedTuple):
         return f"{self.historical:.2f} ({self.over_step:.2f} over {self.long_changes.days} days)"
 
 
-def compare_with_history(plan: Plan, long_rate_moves: MoveMoments, step_years: float) -> Findings:
-    """Return the check and its exhibit, from the simulated moves of one long rate in each currency over such steps."""
+def compare_with_history(plan: Plan, covariance: Array, step_years: float) -> Findings:
+    """Return the check and its exhibit, from the `covariance` of simulated moves over such steps.
+
+    Its first rows are those of one long rate in each currency.
+    """
     if len(plan.currencies) == 1:
         return Findings()
 
     _, long_tenor = slope_tenors(plan.data.tenors)  # 10Y, or the longest if the cube does not span 2Y to 10Y
-    simulated = to_correlation(long_rate_moves.covariance(plan.run.simulation.paths))
+    simulated = to_correlation(covariance)
     pairs = _comparable_pairs(plan, long_tenor, simulated, step_years)
     if not pairs:
         reason = "No two currencies have enough history in common, and take their correlation from it."

@@ -16,7 +16,7 @@ from tasks.findings import INK, Chart, Exhibit, Findings, Line, Table
 
 _BANDS = ((0.01, 0.99), (0.05, 0.95), (0.25, 0.75))
 _TABULATED_PROBABILITIES = (0.01, 0.05, 0.5, 0.95, 0.99)
-_ALL_PROBABILITIES = (*_TABULATED_PROBABILITIES, 0.25, 0.75)
+FAN_PROBABILITIES = (*_TABULATED_PROBABILITIES, 0.25, 0.75)
 _SHOWN_HORIZONS = (1, 10, np.inf)  # years; the last stands for the run's horizon
 _SAMPLE_PATH_COUNT = 12
 _HORIZONS_OF_HISTORY = 20  # how much history stands beside a run of under a year, in multiples of its horizon
@@ -50,7 +50,7 @@ def _quantiles_exhibit(stats: CurrencyStatistics, tabulated_dates: list[int]) ->
     columns = key_columns(stats.tenors)
     quantiles = {}
     largest_error = 0.0
-    for probability in _ALL_PROBABILITIES:
+    for probability in FAN_PROBABILITIES:
         quantiles[probability], error_bounds = stats.outcome.sketch.quantile(probability)
         largest_error = max(largest_error, np.nanmax(error_bounds[:, columns], initial=0))
 

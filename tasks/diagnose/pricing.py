@@ -19,6 +19,7 @@ from irmodels.scenarios import Scenarios
 from tasks.adjust import AdjustedPaths, floors_of
 from tasks.diagnose.correction import check_correction, options_to_show
 from tasks.diagnose.correction_exhibits import OptionPrices
+from tasks.diagnose.factor_probes import LevelOverCash
 from tasks.diagnose.probes import probes_of
 from tasks.diagnose.repricing_exhibits import Repricing, repricing_exhibits
 from tasks.diagnose.tally import PriceTally, SimulatedPrices
@@ -87,7 +88,7 @@ class PriceTests:
         return SimulatedPrices(
             probes=[Estimate.of(probe.payoff(scenarios), first_path) for probe in self._testable_probes],
             options=[Estimate.of(option.payoff(scenarios), first_path) for option in self.options],
-            cash_and_bonds=PriceSums.of(scenarios, correction.tenors, correction.base) if correction else None,
+            cash_and_bonds=PriceSums.of(scenarios, correction.payoffs) if correction else None,
         )
 
     def judge(self, plan: Plan, tally: PriceTally, scorer: Scorer) -> Findings:
@@ -110,18 +111,23 @@ class PriceTests:
         """Compare the simulated and exact prices of the testable probe at `position`."""
         probe = self._testable_probes[position]
         uncorrected = tally.uncorrected.probes[position]
+        floored = tally.floored.probes[position] if tally.floored else None
+        is_over_cash = isinstance(probe.payoff, LevelOverCash)
+        if is_over_cash and floored:
+            uncorrected = floored
         relative_rounding = max(_ROUNDING_EPSILONS * np.finfo(plan.run.simulation.dtype).eps, _LEAST_ROUNDING)
         z_scores = uncorrected.z_scores(probe.exact, relative_rounding * np.maximum(np.abs(probe.exact), 1))
         worst = int(np.argmax(z_scores))
 
-        compared = f"{probe.title} against today's prices"
+        targets = "their closed form" if is_over_cash else "today's prices"
+        compared = f"{probe.title} against {targets}"
         if tally.corrected:
             compared += ", before the correction"
         return Repricing(
             probe=probe,
             uncorrected=uncorrected,
             corrected=tally.corrected.probes[position] if tally.corrected else None,
-            floored=tally.floored.probes[position] if tally.floored else None,
+            floored=floored,
             worst=worst,
             check=scorer.check(probe.name, probe.currency, z_scores, compared, where=price_name(probe, worst)),
         )

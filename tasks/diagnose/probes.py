@@ -12,12 +12,13 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored, nearest
 from irmodels.economy import Economy
+from irmodels.factors.base import FactorPlace
 from irmodels.model import log_discount_today
 from irmodels.periods import tenor_label
 from irmodels.scenarios import Scenarios
 from irmodels.short_rate import TESTABLE_VARIANCE
 from tasks.adjust import floors_of
-from tasks.diagnose import exchange
+from tasks.diagnose.factor_probes import factor_probes
 from tasks.models.spec import Probe
 from tasks.plan import Plan
 
@@ -108,6 +109,9 @@ def probes_of(plan: Plan, dates: Indices) -> list[Probe]:
     probes = []
     for index, floor in enumerate(floors_of(plan)):
         probes += _currency_probes(plan, index, future_dates, is_floored=floor is not None)
+    for placed in plan.economy.factors:
+        for probe in factor_probes(plan, placed, future_dates):
+            probes.append(under_factor_measure(probe, plan, placed.place))
     return probes
 
 
@@ -124,10 +128,6 @@ def _currency_probes(plan: Plan, index: int, dates: Indices, is_floored: bool) -
     if currency.has_model_as_built:
         rate_probes += currency.spec.probes(currency.model, currency.market, index)
     probes = [under_run_measure(probe, economy, index) for probe in rate_probes]
-
-    if index in economy.fx:
-        fx_probes = exchange.fx_probes(plan, index, dates)
-        probes += [under_run_measure(probe, economy, index, pays_in_base=True) for probe in fx_probes]
 
     if plan.run.simulation.martingale_correction and currency.model.is_gaussian_short_rate:
         martingale = probes[0]
@@ -160,6 +160,12 @@ def under_run_measure(
         times=probe.times[rows],
         series=[probe.series[row] for row in rows],
     )
+
+
+def under_factor_measure(probe: Probe, plan: Plan, place: FactorPlace, testable_only: bool = True) -> Probe:
+    """Adapt the probe of a risk factor to the run's measure. An exchange rate's pays in the base currency already."""
+    currency = place.foreign or place.home
+    return under_run_measure(probe, plan.economy, currency.index, place.foreign is not None, testable_only)
 
 
 def _testable_dates(plan: Plan, index: int, dates: Indices, tenor: float) -> Indices:

@@ -44,14 +44,14 @@ class Repricing:
 
 
 def repricing_exhibits(plan: Plan, repricings: Sequence[Repricing]) -> list[Exhibit]:
-    """Return an overview of all tests, followed by an exhibit for each currency that has any."""
+    """Return an overview of all tests, followed by an exhibit for each currency or index that has any."""
     if not repricings:
         return []
     exhibits = [_overview(plan, repricings)]
-    for index, currency in enumerate(plan.currencies):
-        currency_repricings = [repricing for repricing in repricings if repricing.probe.currency == currency.name]
-        if currency_repricings:
-            exhibits.append(_currency_exhibit(plan, index, currency_repricings))
+    for name in (*plan.labels["currency"], *plan.labels["index"]):
+        repricings_of_name = [repricing for repricing in repricings if repricing.probe.currency == name]
+        if repricings_of_name:
+            exhibits.append(_errors_exhibit(plan, name, repricings_of_name))
     return exhibits
 
 
@@ -62,7 +62,7 @@ def _overview(plan: Plan, repricings: Sequence[Repricing]) -> Exhibit:
             "If the paths are free of arbitrage, a deflated payoff averages to its price today, whenever it is paid."
         )
     else:
-        purpose = "These paths price nothing, but each exchange rate should average to today's forward."
+        purpose = "These paths price nothing, but the means of exchange rates and equities are known."
     text = (
         f"{purpose} Sampling alone puts one price in twenty outside a band of two standard errors, and neighbouring "
         "dates stray together. The z-score is the error in standard errors, allowing for rounding and for their "
@@ -102,9 +102,8 @@ def _uncapitalised(title: str) -> str:
     return title[:1].lower() + title[1:]
 
 
-def _currency_exhibit(plan: Plan, index: int, repricings: Sequence[Repricing]) -> Exhibit:
-    """Chart the errors of each series of prices, for the currency at `index` in the cube."""
-    currency = plan.currencies[index].name
+def _errors_exhibit(plan: Plan, name: str, repricings: Sequence[Repricing]) -> Exhibit:
+    """Chart the errors of each series of prices, for the currency or index of this name."""
     charts = [
         price_chart(repricing.probe, series, repricing.uncorrected, repricing.floored, repricing.corrected)
         for repricing in repricings
@@ -112,14 +111,14 @@ def _currency_exhibit(plan: Plan, index: int, repricings: Sequence[Repricing]) -
     ]
 
     remarks = []
-    if plan.economy.is_quanto and index in plan.economy.fx:
+    if plan.economy.is_quanto and name in plan.data.fx:
         base = plan.run.base_currency
         remarks.append(
             f"Payoffs are changed into {base} on each path and deflated there, so they test the quanto drift too. "
-            f"Savings are one {base}, kept in the {currency} bank account and changed back."
+            f"Savings are one {base}, kept in the {name} bank account and changed back."
         )
     remarks += _floor_remarks(repricings)
-    title = f"{currency}: errors against today's prices"
+    title = f"{name}: errors against " + ("today's prices" if plan.economy.risk_neutral else "the exact means")
     return Exhibit(section="pricing", title=title, text=" ".join(remarks), charts=charts)
 
 
@@ -135,6 +134,6 @@ def _floor_remarks(repricings: Sequence[Repricing]) -> list[str]:
         return []
     return [
         f"The largest repricing error is {percent(max(errors_before))} before the floor, and "
-        f"{percent(max(errors_after))} after it. The floor lifts the stored curves only: deflators and exchange rates "
-        "keep the unfloored short rate."
+        f"{percent(max(errors_after))} after it. The floor lifts the stored curves only: deflators, exchange rates "
+        "and indices keep the unfloored short rate."
     ]

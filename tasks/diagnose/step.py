@@ -5,6 +5,7 @@ client is the process that started the run. The diagnosed dates are the few doze
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from tasks.diagnose import (
     adjustment,
     comovement,
     cross_currency,
-    exchange,
     extremes,
+    factors,
     fans,
     integrity,
     negative_rates,
@@ -31,7 +32,7 @@ from tasks.diagnose.currency_statistics import CurrencyStatistics
 from tasks.diagnose.kinks import KinkGauge
 from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.result import Diagnosis
-from tasks.diagnose.survey import TESTED_PROBABILITIES, Survey, SurveyedCurrency, log_fx
+from tasks.diagnose.survey import TESTED_PROBABILITIES, Survey, SurveyedCurrency, slope_tenors
 from tasks.diagnose.tally import CurrencyTally, SurveyStatistics
 from tasks.findings import Findings
 from tasks.models.spec import Outcome
@@ -71,10 +72,12 @@ class Diagnostics:
         measurable_criteria = [applied for applied in self._criteria if applied.dates is not None]
         criteria_counter = CriteriaCounter(measurable_criteria, list(plan.data.markets), times, tenors)
 
-        log_fx_binning = None
-        if preview.raw.fx is not None:
+        factor_survey = None
+        factor_binning = None
+        if plan.economy.factors:
+            factor_survey = factors.FactorSurvey(plan.economy.factors, times, dates, step_ends)
             with np.errstate(all="ignore"):
-                log_fx_binning = Binning.around(log_fx(preview.raw.fx[:, dates]))
+                factor_binning = Binning.around(factor_survey.logs(replace(preview.raw, zero_rate=preview.final)))
         self.survey = Survey(
             times=times,
             tenors=tenors,
@@ -84,7 +87,8 @@ class Diagnostics:
             price_tests=PriceTests.of(plan, dates, correction),
             criteria=criteria_counter.with_bins_from(preview.final),
             comovement=self._comovement,
-            log_fx_binning=log_fx_binning,
+            factors=factor_survey,
+            factor_binning=factor_binning,
         )
 
     @np.errstate(all="ignore")  # NaN and overflow are for the checks to report
@@ -113,15 +117,19 @@ class Diagnostics:
                 findings.append(currency.spec.appraise(currency.model, currency.market, stats.outcome))
             adjustments[currency.name] = adjustment.summarise(stats)
 
+        joint_covariance = tally.joint_moves.covariance(plan.run.simulation.paths)
         findings += [
             integrity.check_other_variables(tally.not_finite_counts),
-            cross_currency.compare_with_history(plan, tally.long_rate_moves, self._measured_step),
+            cross_currency.compare_with_history(plan, joint_covariance, self._measured_step),
             self.survey.price_tests.judge(plan, tally.prices, scorer),
         ]
         if self._comovement and tally.move_products:
             findings.append(comovement.judge(plan, self._comovement, tally.move_products, scorer))
-        if histograms.log_fx:
-            findings.append(exchange.describe(plan, self._diagnosed_times, histograms.log_fx))
+        if histograms.factors:
+            findings.append(factors.FactorOutcome(plan, self._diagnosed_times, histograms.factors).findings())
+        if histograms.factors and not plan.economy.risk_neutral:
+            _, long_tenor = slope_tenors(plan.data.tenors)
+            findings.append(factors.compare_with_history(plan, joint_covariance, long_tenor))
         results = [judged.result() for judged in criteria]
         return Diagnosis(findings=Findings.join(findings), adjustments=adjustments, criteria=results)
 

@@ -5,7 +5,7 @@ any floor, final rates the ones after it, and uncorrected paths have had any mar
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import starmap
 from typing import Any
 
@@ -14,12 +14,14 @@ import numpy as np
 from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.curves import interpolation_weights
 from irmodels.estimates import Estimate
+from irmodels.factors.base import PathRates
 from irmodels.scenarios import Scenarios
 from irmodels.stats.histograms import Binning, Histogram
 from irmodels.stats.kernels import changes_made, count_below, scaled_moves
 from irmodels.stats.pairwise import PairwiseSum
 from tasks.adjust import AdjustedPaths, lowest_floored_rate
 from tasks.diagnose.criteria.counting import CriteriaCounter
+from tasks.diagnose.factors import FactorSurvey
 from tasks.diagnose.kinks import KinkGauge
 from tasks.diagnose.pricing import PriceTests
 from tasks.diagnose.tally import (
@@ -66,14 +68,15 @@ class Survey:
     currencies: Sequence[SurveyedCurrency]
     price_tests: PriceTests
     criteria: CriteriaCounter
-    comovement: Callable[[Scenarios], Array] | None = None
-    log_fx_binning: Binning | None = None
+    comovement: Callable[[Scenarios, PathRates], Array] | None = None
+    factors: FactorSurvey | None = None
+    factor_binning: Binning | None = None
 
     def __call__(self, units: Iterable[tuple[int, AdjustedPaths]]) -> SurveyStatistics:
         """Return the statistics of consecutive work units, each given as its number and its paths."""
         histograms = CubeHistograms(
             rates=[Histogram.empty(currency.binning) for currency in self.currencies],
-            log_fx=Histogram.empty(self.log_fx_binning) if self.log_fx_binning else None,
+            factors=Histogram.empty(self.factor_binning) if self.factor_binning else None,
         )
         criteria_counts = self.criteria.empty_counts()
 
@@ -93,21 +96,28 @@ class Survey:
         _, long_rate_weights = _slope_weights(self.tenors)
 
         currency_tallies = []
-        long_rate_moves = []
+        joint_moves = []
         for index, histogram in enumerate(histograms.rates):
             moves = scaled_moves(paths.final[index], self.step_ends, root_step_lengths)
-            long_rate_moves.append(long_rate_weights @ moves)
+            joint_moves.append(long_rate_weights @ moves)
             currency_tallies.append(self._tally_currency(index, paths, uncorrected, moves, histogram))
 
-        if histograms.log_fx and paths.raw.fx is not None:
-            histograms.log_fx.add(log_fx(paths.raw.fx[:, self.dates]))
+        if self.factors and histograms.factors:
+            floored = replace(paths.raw, zero_rate=paths.final)
+            histograms.factors.add(self.factors.logs(floored))
+            joint_moves += list(self.factors.moves(floored))
+
+        move_products = None
+        if self.comovement:
+            products = self.comovement(uncorrected, PathRates(self.times, paths.final))
+            move_products = Estimate.of(products, paths.first_path)
 
         other_variables = {name: array for name, array in paths.raw.arrays().items() if name != "zero_rate"}
         return CubeTally(
             currencies=currency_tallies,
-            long_rate_moves=MoveMoments.of(np.stack(long_rate_moves, axis=1)),
+            joint_moves=MoveMoments.of(np.stack(joint_moves, axis=1)),
             not_finite_counts={name: _count_not_finite(array) for name, array in other_variables.items()},
-            move_products=Estimate.of(self.comovement(uncorrected), paths.first_path) if self.comovement else None,
+            move_products=move_products,
             prices=self.price_tests.tally(paths, uncorrected),
         )
 
@@ -180,11 +190,6 @@ def _tally_closed_form(rates: Stored, exact_quantiles: Array, first_path: int) -
     just_over = (exact_quantiles + tolerance).astype(rates.dtype)
     surely_below, maybe_below = count_below(rates, just_under, just_over)
     return ClosedFormTally(Estimate.of(rates, first_path), surely_below, maybe_below)
-
-
-def log_fx(fx: Stored) -> Stored:
-    """Return the logarithms of fx[currency, time, path] as [time, currency, path], the shape that a histogram takes."""
-    return np.ascontiguousarray(np.log(fx).transpose(1, 0, 2))
 
 
 def slope_tenors(tenors: Array) -> Array:

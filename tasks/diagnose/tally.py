@@ -189,7 +189,7 @@ class CubeTally:
     """The figures of each currency, and those that concern several currencies or the cube's other variables."""
 
     currencies: list[CurrencyTally]
-    long_rate_moves: MoveMoments  # of one long rate in each currency
+    joint_moves: MoveMoments  # of one long rate in each currency, and then of each risk factor's logarithm
     not_finite_counts: dict[str, int]  # for each variable besides the zero rates
     move_products: Estimate | None  # the mean product of standardised moves, for each tested pair of series
     prices: PriceTally
@@ -197,7 +197,7 @@ class CubeTally:
     def __add__(self, later: "CubeTally") -> "CubeTally":
         return CubeTally(
             currencies=_add_elementwise(self.currencies, later.currencies),
-            long_rate_moves=self.long_rate_moves + later.long_rate_moves,
+            joint_moves=self.joint_moves + later.joint_moves,
             not_finite_counts={
                 name: count + later.not_finite_counts[name] for name, count in self.not_finite_counts.items()
             },
@@ -214,15 +214,15 @@ def add_tallies(earlier: CubeTally, later: CubeTally) -> CubeTally:
 class CubeHistograms:
     """Histograms at the diagnosed dates.
 
-    `rates` has one of each currency's final zero rates, with cells [date, tenor]. `log_fx` is of the logarithms of the
-    exchange rates, with cells [date, currency].
+    `rates` has one of each currency's final zero rates, with cells [date, tenor]. `factors` is of what a
+    `FactorSurvey` makes of the exchange rates and indices.
     """
 
     rates: list[Histogram]
-    log_fx: Histogram | None
+    factors: Histogram | None
 
     def __add__(self, later: "CubeHistograms") -> "CubeHistograms":
-        return CubeHistograms(_add_elementwise(self.rates, later.rates), _add_optional(self.log_fx, later.log_fx))
+        return CubeHistograms(_add_elementwise(self.rates, later.rates), _add_optional(self.factors, later.factors))
 
 
 @dataclass(frozen=True)

@@ -49,16 +49,18 @@ class AcademyExport:
         export = cls(whole_curves, maturities, warnings)
         distinct_files = {name.lower() for name in export.files}  # some disks ignore case
         if len(distinct_files) < len(export.files):
-            raise BadInput(f"{listing(selection.labels)} would share file names. Export one --currency at a time.")
+            names = listing([*selection.labels, *selection.indices])
+            raise BadInput(f"{names} would share file names. Export one --currency at a time.")
         return export
 
     @property
     def files(self) -> list[str]:
-        """The names of the files: first each series' yields, and then its companions, such as deflators."""
-        labels = [re.sub(r"[^\w-]", "_", label) for label in self.selection.labels]
+        """The names of the files: each series' yields, then its companions, such as deflators, then its indices."""
+        labels = list(map(_as_file_name, self.selection.labels))
         prefixes = ["UST" if label == "USD" else label for label in labels]
         names = [f"{prefix}_{period_label(maturity).lower()}" for prefix in prefixes for maturity in self.maturities]
         names += [f"{variable}_{label}" for variable in self.selection.companions for label in labels]
+        names += [f"index_level_{_as_file_name(index)}" for index in self.selection.indices]
         return [f"{name}.csv" for name in names]
 
     @property
@@ -71,7 +73,8 @@ class AcademyExport:
     def write(self, streams: Mapping[str, BinaryIO], progress: Progress) -> None:
         """Write the export to `streams`, which has one for each of the `files`."""
         variables = [self.selection.variable, *self.selection.companions]
-        for piece in self.selection.pieces(variables, _VALUES_AT_ONCE, progress):
+        indices = [("index_level", index) for index in self.selection.indices]
+        for piece in self.selection.pieces(variables, _VALUES_AT_ONCE, progress, indices):
             for name, matrix in zip(self.files, self._matrices(piece), strict=True):
                 _append_rows(streams[name], matrix)
 
@@ -85,7 +88,12 @@ class AcademyExport:
             matrices += [yields[:, series, :, maturity] for maturity in range(len(self.maturities))]
         for companion in selection.companions:
             matrices += list(piece.values(companion).swapaxes(0, 1))
+        matrices += [piece.values("index_level", [index])[:, 0] for index in selection.indices]
         return matrices
+
+
+def _as_file_name(label: str) -> str:
+    return re.sub(r"[^\w-]", "_", label)
 
 
 def _maturities_within(cube_tenors: Array, asked_for: Sequence[str]) -> tuple[list[float], list[str]]:

@@ -73,6 +73,9 @@ class OreExport:
                 "The cube has no deflator, so the numeraire is 1: ORE's exposures will be undiscounted, and its XVA "
                 "no prices."
             )
+        if self.selection.indices:
+            left_out = listing(self.selection.indices)
+            warnings.append(f"ORE's files do not hold {left_out}. Export --variable index_level to parquet or csv.")
         for currency in self.selection.labels:
             warnings += self._index_warnings(currency)
         return warnings

@@ -119,10 +119,7 @@ def _ranking_currency(selection: Selection, wanted: str | None) -> str:
             raise BadInput(f"--rank-by {wanted} is not in the cube. {did_you_mean(wanted, currencies)}")
         return wanted
 
-    if selection.axis == "currency":
-        exported = selection.labels
-    else:
-        exported = [cube.description.primary_currencies[curve] for curve in selection.labels]
+    exported = selection.currencies
     base = cube.description.base_currency
     return base if base in exported else exported[0]
 

@@ -9,9 +9,9 @@ import numpy as np
 from irmodels.arrays import Array, Stored
 from irmodels.errors import BadInput, did_you_mean, listing
 from irmodels.periods import parse_period, period_label
+from irmodels.variables import VARIABLES, Variable
 from storage.batches import batches
 from storage.store.cube import Cube
-from storage.store.layout import VARIABLES
 from storage.store.path_blocks import PathBlock, PathReader, SeriesKey, paths_by_work_unit
 from tasks.runtime.jobs import Progress
 
@@ -21,10 +21,10 @@ _NEAREST_SUGGESTED = 3
 
 @dataclass(frozen=True)
 class Selection:
-    """A part of one variable of curves, such as `zero_rate`, as rising indices along each of its axes.
+    """A part of one variable, such as `zero_rate`, as rising indices along each of its axes.
 
-    `series` are indices of currencies, or of secondary curves, which are a currency's further curves, such as an
-    index's.
+    `series` are positions of currencies, of equity and price indices, or of secondary curves, which are a currency's
+    further curves. A variable without tenors has no `tenors`.
     """
 
     cube: Cube
@@ -43,41 +43,69 @@ class Selection:
         paths: str | None,
         tenors: Sequence[str],
         times: Sequence[str],
+        other_variables: Sequence[str] = (),
     ) -> "Selection":
-        """Select by the labels and periods that a user typed. An axis for which none is given is taken whole."""
-        curve_variables = [name for name in cube.arrays if VARIABLES[name].has_tenors]
-        if variable not in curve_variables:
-            raise BadInput(
-                f"--variable {variable}: the cube has no such curves. {did_you_mean(variable, curve_variables)}"
-            )
+        """Select by the labels and periods that a user typed. An axis for which none is given is taken whole.
+
+        A refusal offers the `other_variables` beside the stored ones.
+        """
+        if variable not in cube.arrays:
+            suggestion = did_you_mean(variable, [*cube.arrays, *other_variables])
+            raise BadInput(f"--variable {variable}: the cube has no such variable. {suggestion}")
+        has_tenors = VARIABLES[variable].has_tenors
+        if tenors and not has_tenors:
+            raise BadInput(f"--variable {variable} has no tenors. Leave out --tenors.")
         return cls(
             cube,
             variable,
             series=_label_indices(series, cube.labels(VARIABLES[variable].series_axis)),
             paths=_path_range(paths, cube.arrays[variable].layout.paths),
-            tenors=_period_indices(tenors, cube.tenors, option="--tenors"),
+            tenors=_period_indices(tenors, cube.tenors, option="--tenors") if has_tenors else [],
             times=_period_indices(times, cube.times, option="--times"),
         )
 
     @property
+    def definition(self) -> Variable:
+        return VARIABLES[self.variable]
+
+    @property
     def axis(self) -> str:
-        """The axis along which the series lie: "currency", or "curve" for secondary curves."""
-        return VARIABLES[self.variable].series_axis
+        """The axis along which the series lie: "currency", "curve" or "index"."""
+        return self.definition.series_axis
+
+    @property
+    def tenor_years(self) -> Array:
+        return self.cube.tenors[self.tenors]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What there is to say of the selected values themselves."""
+        return []
+
+    @property
+    def currencies(self) -> list[str]:
+        """The currency of each selected series."""
+        description = self.cube.description
+        currency_of = {"curve": description.primary_currencies, "index": description.index_currencies}
+        return [currency_of[self.axis][label] if self.axis in currency_of else label for label in self.labels]
+
+    @property
+    def indices(self) -> list[str]:
+        """The equities and price indices of the selected currencies."""
+        currencies = self.labels if self.axis == "currency" else []
+        return [name for name, currency in self.cube.description.index_currencies.items() if currency in currencies]
 
     @property
     def labels(self) -> list[str]:
-        """The names of the selected currencies or secondary curves."""
+        """The names of the selected currencies, curves or indices."""
         all_labels = self.cube.labels(self.axis)
         return [all_labels[index] for index in self.series]
 
     @property
     def companions(self) -> list[str]:
-        """The cube's variables that have one number for each of the same series, paths and times, such as `fx`."""
-        return [
-            name
-            for name, variable in VARIABLES.items()
-            if name in self.cube.arrays and variable.series_axis == self.axis and not variable.has_tenors
-        ]
+        """The other variables that have one number for each of the same series, paths and times, such as `fx`."""
+        others = {name: VARIABLES[name] for name in VARIABLES if name in self.cube.arrays and name != self.variable}
+        return [name for name, other in others.items() if other.series_axis == self.axis and not other.has_tenors]
 
     def pieces(
         self,
@@ -92,7 +120,7 @@ class Selection:
         """
         series = [(variable, label) for variable in variables for label in self.labels]
         reader = PathReader.of(self.cube, [*series, *further_series], self.times)
-        values_per_path = len(self.series) * len(self.times) * len(self.tenors)
+        values_per_path = len(self.series) * len(self.times) * max(len(self.tenors), 1)
         paths_per_piece = max(values_at_once // values_per_path, 1)
 
         done = 0
@@ -120,7 +148,8 @@ class SelectionPiece:
             labels = self.selection.labels
         paths_last = np.stack([self.block.arrays[variable, label] for label in labels])
         paths_first = np.moveaxis(paths_last, -1, 0)
-        return paths_first[..., self.selection.tenors] if VARIABLES[variable].has_tenors else paths_first
+        has_tenors = paths_first.ndim == 4
+        return paths_first[..., self.selection.tenors] if has_tenors else paths_first
 
 
 def _label_indices(wanted: Sequence[str], labels: Sequence[str]) -> list[int]:

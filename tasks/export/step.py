@@ -10,6 +10,7 @@ from functools import partial
 from typing import Literal, TypeAlias
 
 from irmodels.errors import BadInput, listing
+from irmodels.variables import VARIABLES
 from storage.io.locations import DiskLocation, Location
 from tasks.export.academy import AcademyExport
 from tasks.export.ore import OreExport
@@ -69,6 +70,10 @@ def run_export(selection: Selection, options: ExportOptions, runner: Runner) -> 
     if options.rank_by is not None and options.representative is None:
         raise BadInput("--rank-by chooses the currency for --representative. Add that, or leave this out.")
 
+    has_curves = selection.variable in VARIABLES and selection.definition.has_tenors
+    if options.kind in ("ore", "academy") and not has_curves:
+        raise BadInput(f"--format {options.kind} needs curves. For {selection.variable}, choose parquet or csv.")
+
     writer = _writer_for(selection, options)
     files = list(writer.files)
     # A table has a column for each path's number in the cube. The other formats need a file to list the picked ones.
@@ -110,7 +115,7 @@ def _table_writer(selection: Selection, options: ExportOptions) -> _FormatWriter
         with file.streamed() as stream:
             write_table(replace(selection, paths=paths), stream, progress)
 
-    return _FormatWriter([file], write)
+    return _FormatWriter([file], write, selection.warnings)
 
 
 def _ore_writer(selection: Selection, options: ExportOptions) -> _FormatWriter:
@@ -154,7 +159,7 @@ def _academy_writer(selection: Selection, options: ExportOptions) -> _FormatWrit
 def _broken_correction_warnings(selection: Selection) -> list[str]:
     """Warn if only some paths are exported of a cube whose martingale correction holds for all of them together."""
     cube = selection.cube
-    has_all_paths = len(selection.paths) == cube.arrays[selection.variable].layout.paths
+    has_all_paths = len(selection.paths) == cube.arrays["zero_rate"].layout.paths
     if has_all_paths or not cube.description.has_martingale_correction:
         return []
     return [

@@ -1,4 +1,4 @@
-"""Exports to Parquet and CSV, with one row for each path, currency, time and tenor."""
+"""Exports to Parquet and CSV, with one row for each path, series, time and any tenor."""
 
 from collections.abc import Iterator
 from typing import Any, BinaryIO
@@ -47,22 +47,23 @@ def _tables(selection: Selection, labels: list[str], progress: Progress) -> Iter
     """Yield the selection's rows, a few paths at a time.
 
     The first column says which series a row belongs to, such as which currency, by its name in `labels`. After the
-    rate come its companions: the variables that have no tenor, such as the deflator, repeated on each tenor's row.
+    variable come its companions: the variables that have no tenor, such as the deflator, repeated on each tenor's row.
     """
     cube = selection.cube
-    tenors = cube.tenors[selection.tenors]
+    tenors = selection.tenor_years
     for piece in selection.pieces([selection.variable, *selection.companions], _ROWS_AT_ONCE, progress):
-        rates = piece.values(selection.variable)
-        path_index, series_index, time_index, tenor_index = np.indices(rates.shape, dtype=np.int32).reshape(4, -1)
+        values = piece.values(selection.variable)
+        path_index, series_index, time_index, *tenor_axis = np.indices(values.shape, np.int32).reshape(values.ndim, -1)
         columns: dict[str, Any] = {
             selection.axis: pyarrow.array(labels).take(series_index),
             "path": piece.block.numbers.astype(np.int64)[path_index],
-            "tenor": tenors[tenor_index],
-            "tenor_label": pyarrow.array(map(tenor_label, tenors)).take(tenor_index),
-            "time": cube.times[selection.times][time_index],
-            "date": cube.dates[selection.times][time_index],
-            selection.variable: rates.ravel(),
         }
+        if tenor_axis:
+            columns["tenor"] = tenors[tenor_axis[0]]
+            columns["tenor_label"] = pyarrow.array(map(tenor_label, tenors)).take(tenor_axis[0])
+        columns["time"] = cube.times[selection.times][time_index]
+        columns["date"] = cube.dates[selection.times][time_index]
+        columns[selection.variable] = values.ravel()
         for companion in selection.companions:
             columns[companion] = piece.values(companion)[path_index, series_index, time_index]
         yield pyarrow.table(columns)

@@ -3,7 +3,7 @@
 from datetime import date
 
 from irmodels.arrays import Array
-from irmodels.conventions.clock import Clock
+from irmodels.conventions.clock import Clock, dates_of
 from irmodels.conventions.dates import ONE_DAY
 from irmodels.conventions.quoted_swaps import LogDiscount
 from irmodels.curves import Curve
@@ -25,7 +25,5 @@ def discounting_by_day(curve: Curve, in_actual_days: bool, as_of: date, times: A
     """Return a curve's log discount factors by days from today, as trades read them on a cube with these `times`."""
     if in_actual_days:
         return lambda days: curve.log_discount(days / DAYS_PER_YEAR)
-    from storage.store.metadata import dates_of  # slow to import
-
     clock = Clock.of(dates_of(as_of, times), times)
     return lambda days: curve.log_discount(clock.times(clock.today + days * ONE_DAY))

@@ -12,40 +12,22 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.curves.history import History
 from irmodels.errors import BadInput
-from irmodels.stats.correlation import ShockSeries
 from storage.market.quotes import Quotes
 from storage.market.volatilities import read_fx_options
+from tasks.factors.market import FactorMarket, PastLevels, has_enough_levels
 from tasks.ingest.as_of import Staleness, row_for
-from tasks.ingest.quality import fx_warnings
+from tasks.ingest.quality import level_warnings
 from tasks.ingest.reading import Readings
 from tasks.market import FEWEST_CHANGES
-from tasks.run_file.schema import RunFile
+from tasks.run_file.schema import CurrencySettings, RunFile, without_keys
 from tasks.runtime.fingerprints import fingerprint
 from tasks.settings.fx import FxSettings
-from tasks.settings.sources import HistorySource
 
 # Both are distances between logarithms.
 _FURTHEST_SPOT = 0.10  # a given spot that is further than this from the file's last rate draws a warning
 _SPOT_ROUNDING = 1e-3  # a spot that is this close to a rate may be that rate, rounded
 
 _CLOSER_IF_RECIPROCAL = 100  # a spot is taken for a rate's reciprocal only if it is this many times closer to that
-
-
-@dataclass(frozen=True)
-class FxMarket:
-    """One foreign currency's exchange rate, in base units per unit of that currency."""
-
-    spot: float
-    history: History | None  # has one column, the logarithm of the rate; None if there is too little to use
-    options: dict[float, float]  # Black volatilities at the money, by expiry in years
-    facts: list[list[str]]  # rows of a label and a text, for the currency's exhibit
-    warnings: list[str]
-    fingerprint: str
-
-    @property
-    def driver_series(self) -> ShockSeries | None:
-        """The past log rates, from whose changes the exchange rate's correlations are estimated."""
-        return ShockSeries(self.history.dates, self.history.rates) if self.history else None
 
 
 @dataclass(frozen=True)
@@ -63,7 +45,7 @@ class _QuotedSpot:
         return 1 / self.rate if self.is_per_base else self.rate
 
 
-def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMarket:
+def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FactorMarket:
     """Gather the market data of the exchange rate of the currency `name`, which must have an `fx` block."""
     currency = run.currencies[name]
     settings = currency.fx
@@ -75,15 +57,17 @@ def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMar
     facts = [["Exchange rate", f"1 {name} = {spot:.6g} {base}; 1 {base} = {1 / spot:.6g} {name}"]]
     warnings = []
 
+    past = None
     history = None
     if readings.fx:
         facts += [["Understood", note] for note in readings.fx.remarks.notes]
         warnings += readings.fx.remarks.warnings
         warnings += quoted_spot.warnings
-        history = _log_rate_history(readings.fx, settings, currency.history, as_of)
+        past = past_rates(readings.fx, currency)
+        history = _usable_history(past.known_on(as_of), settings)
     if history:
         facts.append(["FX history", f"{len(history.dates):,} dates from {history.dates[0]} to {history.dates[-1]}"])
-        warnings += fx_warnings(history)
+        warnings += level_warnings(history)
 
     options: dict[float, float] = {}
     if settings.options and readings.fx_options:
@@ -91,16 +75,18 @@ def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> FxMar
         facts += [["Understood", note] for note in remarks.notes]
         warnings += remarks.warnings
 
-    used_quotes = _used_quotes(readings.fx, history, as_of)
-    return FxMarket(
+    # An exchange rate that follows today's forwards has the fingerprint of the releases in which all did.
+    inputs = [without_keys(settings, "drift"), as_of, _used_quotes(readings.fx, history, as_of), readings.fx_options]
+    inputs += quoted_spot.fingerprint_parts
+    if settings.follows_rates(run.measure == "risk neutral"):
+        inputs.append("it follows the rates")
+    return FactorMarket(
         spot=spot,
-        history=history,
+        past=past,
         options=options,
         facts=facts,
         warnings=[f"fx: {warning}" for warning in warnings],
-        fingerprint=fingerprint(
-            "ingest", settings, as_of, used_quotes, readings.fx_options, *quoted_spot.fingerprint_parts
-        ),
+        fingerprint=fingerprint("ingest", *inputs),
     )
 
 
@@ -123,15 +109,15 @@ def _todays_spot(settings: FxSettings, series: Quotes | None, as_of: date, stale
     return _checked_against_file(spot, settings, _rates_up_to(series, as_of))
 
 
-def _checked_against_file(spot: _QuotedSpot, settings: FxSettings, past_rates: Array) -> _QuotedSpot:
-    """Compare a spot from the run file with the last of the file's `past_rates`, and warn if the two disagree.
+def _checked_against_file(spot: _QuotedSpot, settings: FxSettings, rates_so_far: Array) -> _QuotedSpot:
+    """Compare a spot from the run file with the last of the file's `rates_so_far`, and warn if the two disagree.
 
     summary.json gives the spot in base units. One that was pasted from there beside `quote: per_base` is recognised,
     and read in base units.
     """
-    if not len(past_rates):
+    if not len(rates_so_far):
         return spot
-    last_rate = float(past_rates[-1])
+    last_rate = float(rates_so_far[-1])
     if spot.is_per_base != (settings.quote == "per_base"):
         last_rate = last_rate**-1  # now it is the same way round as the spot
 
@@ -169,28 +155,26 @@ def _spot_warnings(spot: float, last_rate: float) -> list[str]:
     return []
 
 
-def _log_rate_history(
-    series: Quotes, settings: FxSettings, curve_history: HistorySource | None, as_of: date
-) -> History | None:
-    """Return the logarithms of the rates in base units, over the window. By default that is the curves' window.
-
-    A window that is too short gives None, and is refused if the volatility would have to be estimated from it.
-    """
-    default_start = curve_history.start if curve_history else None
-    default_end = curve_history.end if curve_history else None
-    first = settings.start or default_start or date.min
-    last = min(settings.end or default_end or as_of, as_of)
+def past_rates(series: Quotes, currency: CurrencySettings) -> PastLevels:
+    """Return the logarithms of a currency's exchange rates in base units. Their window is by default the curves'."""
+    settings = currency.fx
+    assert settings is not None
+    start = settings.start or (currency.history.start if currency.history else None)
+    end = settings.end or (currency.history.end if currency.history else None)
 
     sign = -1 if settings.quote == "per_base" else 1
-    log_rates = sign * np.log(series.values)[:, None]
     placeholder_tenors = np.ones(1)
-    history = History(series.dates, placeholder_tenors, log_rates).between(np.datetime64(first), np.datetime64(last))
+    logs = History(series.dates, placeholder_tenors, sign * np.log(series.values)[:, None])
+    return PastLevels(logs, start, end, publisher=repr(settings.path))
 
-    if len(history.dates) > FEWEST_CHANGES and np.isfinite(history.changes()).sum() >= FEWEST_CHANGES:
-        return history
+
+def _usable_history(window: History, settings: FxSettings) -> History | None:
+    """Return the window, or None if it is too short. That is refused if the volatility would have to come from it."""
+    if has_enough_levels(window):
+        return window
     if settings.given_sigma is None and settings.options is None:
         raise BadInput(
-            f"fx: the window has {len(history.dates)} rate(s), and a volatility needs {FEWEST_CHANGES + 1} in a "
+            f"fx: the window has {len(window.dates)} rate(s), and a volatility needs {FEWEST_CHANGES + 1} in a "
             "row. Widen start and end, or give sigma."
         )
     return None

@@ -14,7 +14,7 @@ from tasks.ingest.smoothing import interpolation_warnings
 # A move is suspect if it exceeds both this multiple of the mean absolute move, and a least size.
 _SUSPECT_MULTIPLE = 15
 _SMALLEST_SPIKE = 0.0025  # of a zero rate
-_SMALLEST_FX_JUMP = 0.05  # of a log exchange rate
+_SMALLEST_JUMP = 0.05  # of a log exchange rate or index
 _FEWEST_MOVES = 4  # from which a usual move can be told
 
 # A quote may have been carried forward if it stays the same for this many calendar days, and this many rows.
@@ -57,21 +57,24 @@ def quality_warnings(quotes: Quotes, zeros: History) -> list[str]:
     ]
 
 
-def fx_warnings(log_rates: History) -> list[str]:
-    """Warn of jumps and long gaps in the history of a log exchange rate.
+def level_warnings(log_levels: History, are_signed: bool = False, names_gaps: bool = True) -> list[str]:
+    """Warn of jumps in the history of a log exchange rate or index and, with `names_gaps`, of its long gaps.
 
-    A jump is given as the rise of whichever currency rose, so that it is the same however the rate is quoted.
+    Unless jumps `are_signed`, each is given as the rise of whichever currency rose, which is the same however an
+    exchange rate is quoted.
     """
     warnings = []
-    move_sizes = np.abs(np.diff(log_rates.rates[:, 0]))
-    jump_rows = np.flatnonzero(move_sizes > max(_SUSPECT_MULTIPLE * move_sizes.mean(), _SMALLEST_FX_JUMP))
+    moves = np.diff(log_levels.rates[:, 0])
+    move_sizes = np.abs(moves)
+    jump_rows = np.flatnonzero(move_sizes > max(_SUSPECT_MULTIPLE * move_sizes.mean(), _SMALLEST_JUMP))
     if len(jump_rows):
         largest_first = jump_rows[np.argsort(-move_sizes[jump_rows])]
-        jumps = [f"{np.expm1(move_sizes[row]):.0%} on {log_rates.dates[row + 1]}" for row in largest_first]
+        shown_moves = moves if are_signed else move_sizes
+        jumps = [f"{np.expm1(shown_moves[row]):.0%} on {log_levels.dates[row + 1]}" for row in largest_first]
         warnings.append(f"jumps are kept, and raise the volatility: {listing(jumps, most=_EXAMPLES_SHOWN)}.")
 
-    gap_count = int(long_gaps(log_rates.dates).sum())
-    if gap_count:
+    gap_count = int(long_gaps(log_levels.dates).sum())
+    if gap_count and names_gaps:
         warnings.append(f"changes across {gap_count} long gap(s) are left out.")
     return warnings
 

@@ -1,4 +1,4 @@
-"""The first half of ingest: fetching one currency's files, and reading them as they are quoted.
+"""The first half of ingest: fetching one currency's or index's files, and reading them as they are quoted.
 
 A source is a block of the run file that names market files or gives rates. The step cache keeps each reading with the
 output, under a fingerprint, which is a hash of the files and the settings.
@@ -17,15 +17,16 @@ from storage.market.columns import Hints
 from storage.market.eiopa import EiopaParameters, may_be_eiopas, read_eiopa_parameters
 from storage.market.quotes import Quotes, read_quotes
 from storage.market.remarks import Remarks
-from storage.market.series import read_exchange_rate
+from storage.market.series import read_exchange_rate, read_series
 from storage.store.step_cache import StepCache
 from tasks.run_file.schema import CurrencySettings
 from tasks.runtime.fingerprints import fingerprint
+from tasks.settings.indices import IndexSettings, LevelSource
 from tasks.settings.sources import CurveSource, FileSource, FrameSource
 
 # Raise this whenever a file would be read or warned of differently. Later steps are fingerprinted by the values read,
 # so they are reused if those are the same.
-_READER_VERSION = 3
+_READER_VERSION = 4
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,32 @@ def read_currency(
     return readings, all(reader.cache_hits)
 
 
+@dataclass(frozen=True)
+class IndexReadings:
+    """All that was read for one equity or price index."""
+
+    levels: Quotes | None  # one value a date, and no tenors
+    options: File | None  # not yet parsed
+    hashes: Mapping[str, str]  # the SHA-256 of every input, by its location
+
+
+def read_index(settings: IndexSettings, cache: StepCache) -> tuple[IndexReadings, bool]:
+    """Read an index's inputs. Return them, and whether the `cache` had every reading already."""
+    reader = _CachedReader(cache, as_of=None)
+    levels = reader.read_levels(settings.history) if settings.history else None
+    option_source = getattr(settings, "options", None)
+    options = reader.fetch_file(option_source.path) if option_source else None
+    if not reader.cache_hits:
+        reader.note_in_cache(settings)
+    return IndexReadings(levels, options, reader.file_hashes | reader.frame_hashes), all(reader.cache_hits)
+
+
+def read_past_exchange_rates(source: FileSource, base: str) -> tuple[Quotes, Mapping[str, str]]:
+    """Read a file of exchange rates on its own. Return the rates, and the SHA-256 of each file by its location."""
+    reader = _CachedReader(StepCache(), as_of=None)
+    return reader.read_exchange_rates(source, base), reader.file_hashes
+
+
 class _CachedReader:
     """Reads sources through the step cache, and keeps a record of the inputs that it has met."""
 
@@ -106,6 +133,13 @@ class _CachedReader:
         """Return the past exchange rates in a source's files, against the currency `base`."""
         return self._read_files(source, source.hints(), _parse_exchange_rates, base)
 
+    def read_levels(self, source: LevelSource) -> Quotes:
+        """Return the past levels of an index, from its files or its Series."""
+        if source.files:
+            return self._read_files(source.files, source.files.hints(), _parse_levels, "levels")
+        self.frame_hashes[f"Series {source.frame.digest[:8]}"] = source.frame.digest
+        return Quotes(source.frame.dates, np.empty(0), source.frame.values, Remarks())
+
     def note_in_cache(self, source: object) -> None:
         """Leave an empty entry for a source that needs no reading, so that a rerun can tell that it is unchanged."""
         _, was_cached = self._cache.recall_or_make(fingerprint("ingest", source), lambda: b"")
@@ -137,6 +171,12 @@ class _CachedReader:
 def _parse_exchange_rates(files: list[File], hints: Hints, base: str) -> Quotes:
     """Read exchange rates as `Quotes` without tenors, so that they are cached just as curves are."""
     series = read_exchange_rate(files, hints, base)
+    return Quotes(series.dates, np.empty(0), series.values, series.remarks)
+
+
+def _parse_levels(files: list[File], hints: Hints, _kind: str) -> Quotes:
+    """Read an index's levels as `Quotes` without tenors. `_kind` keeps their key in the cache apart from curves'."""
+    series = read_series(files, hints)
     return Quotes(series.dates, np.empty(0), series.values, series.remarks)
 
 

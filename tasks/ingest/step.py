@@ -15,14 +15,16 @@ from irmodels.curves.secondary import Mode
 from irmodels.errors import BadInput, listing
 from irmodels.periods import rounded_tenor_label, tenor_label
 from irmodels.scenarios import SAME_TIME
+from tasks.factors.market import FactorMarket
 from tasks.findings import Findings
 from tasks.ingest.as_of import Staleness, default_as_of
 from tasks.ingest.curves import QuotedCurves, currency_curves, todays_curve
 from tasks.ingest.eiopa import with_workbook_keys
 from tasks.ingest.exhibit import data_exhibit
 from tasks.ingest.extrapolation import spread_warnings
-from tasks.ingest.fx import FxMarket, fx_market
-from tasks.ingest.reading import Readings
+from tasks.ingest.fx import fx_market
+from tasks.ingest.indices import index_exhibit, index_market
+from tasks.ingest.reading import IndexReadings, Readings
 from tasks.ingest.swaps import convention_warnings, describe_swaps
 from tasks.market import Market, usable_history
 from tasks.run_file.schema import RunFile
@@ -52,13 +54,14 @@ class Ingested:
     markets: dict[str, Market]  # by currency
     hashes: dict[str, str]  # the SHA-256 of every input, by its location
     findings: Findings
-    fx: dict[str, FxMarket] = field(default_factory=dict)  # by foreign currency
+    fx: dict[str, FactorMarket] = field(default_factory=dict)  # by foreign currency
     secondary: dict[str, SecondaryCurve] = field(default_factory=dict)  # by the secondary curve's name
     in_actual_days: list[str] = field(default_factory=list)  # the currencies whose curves count actual days over 365
+    indices: dict[str, FactorMarket] = field(default_factory=dict)  # equities and price indices, by name
 
 
-def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
-    """Settle the run's date and tenors, and make each currency's market from the `readings` of its files."""
+def ingest(run: RunFile, readings: Mapping[str, Readings], index_readings: Mapping[str, IndexReadings]) -> Ingested:
+    """Settle the run's date and tenors, and make each currency's and index's market from what was read for it."""
     warnings: list[str] = []
     as_of = run.as_of
     if as_of is None:
@@ -104,12 +107,21 @@ def ingest(run: RunFile, readings: Mapping[str, Readings]) -> Ingested:
         exhibits.append(exhibit)
         warnings += [f"{name}: {warning}" for warning in currency_warnings]
 
+    indices = {}
+    for name, block in run.index_blocks.items():
+        with naming_currency(name):
+            indices[name] = index_market(block, index_readings[name], as_of)
+        exhibits.append(index_exhibit(name, indices[name]))
+        warnings += [f"{name}: {warning}" for warning in indices[name].warnings]
+
     hashes: dict[str, str] = {}
     for currency_readings in readings.values():
-        hashes.update(currency_readings.hashes)
+        hashes |= currency_readings.hashes
+    for readings_of_index in index_readings.values():
+        hashes |= readings_of_index.hashes
     findings = Findings(warnings=warnings, exhibits=exhibits)
     in_actual_days = [name for name, curves in curves_by_currency.items() if curves.counts_actual_days]
-    return Ingested(as_of, tenors, markets, hashes, findings, fx, secondary, in_actual_days)
+    return Ingested(as_of, tenors, markets, hashes, findings, fx, secondary, in_actual_days, indices)
 
 
 def _dates_of_inputs(run: RunFile, readings: Mapping[str, Readings]) -> dict[str, Dates]:

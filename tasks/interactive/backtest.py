@@ -54,7 +54,8 @@ def _score_rows(scores: Backtest) -> list[dict[str, Any]]:
     """Return a row for each currency, series and horizon.
 
     First come the scores pooled over tenors, then the two books (the curve's slope and a swap), then each tenor.
-    The gaps between currencies come last, under names such as USD-EUR.
+    The gaps between currencies follow, under names such as USD-EUR, and last the exchange rates and indices, under
+    names such as EUR.fx.
     """
     rows = []
     for currency, model_scores in scores.currencies.items():
@@ -63,4 +64,6 @@ def _score_rows(scores: Backtest) -> list[dict[str, Any]]:
     for gap in scores.gaps:
         models = "-".join(dict.fromkeys(scores.currencies[currency].model for currency in gap.currencies))
         rows += [{"currency": gap.name, "model": models, **cell.model_dump()} for cell in gap.cells]
+    for factor in scores.factors:
+        rows += [{"currency": factor.name, "model": factor.kind, **cell.model_dump()} for cell in factor.cells]
     return rows

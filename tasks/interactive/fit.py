@@ -49,8 +49,13 @@ class CalibratedModels:
         return read_only_copy({currency.name: currency.calibration.parameters for currency in self._plan.currencies})
 
     @property
+    def indices(self) -> dict[str, dict[str, Any]]:
+        """Each index's parameters, read-only, as they would stand in its block under `indices`."""
+        return read_only_copy(self._plan.joint.indices)
+
+    @property
     def correlation(self) -> pd.DataFrame:
-        """The correlation matrix of the random drivers of all currencies and exchange rates."""
+        """The correlation matrix of the random drivers of all currencies, exchange rates and indices."""
         correlation = self._plan.joint.correlation
         return pd.DataFrame(correlation.matrix, index=correlation.drivers, columns=correlation.drivers)
 

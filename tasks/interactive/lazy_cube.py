@@ -14,8 +14,8 @@ from dask.highlevelgraph import HighLevelGraph
 
 from irmodels.arrays import Stored
 from irmodels.noise import BLOCK_PATHS
+from irmodels.variables import VARIABLES
 from storage.batches import batches
-from storage.store.layout import VARIABLES
 from storage.store.metadata import as_opened, variable_attributes
 from tasks.adjust import FloorRule
 from tasks.cube.schema import CubeSchema

@@ -20,7 +20,7 @@ class FittedQuote(Record):
     no part in the fit. `model` is None where no volatility of this type gives the model's price.
     """
 
-    instrument: Literal["swaption", "cap", "caplet", "fx_option"]
+    instrument: Literal["swaption", "cap", "caplet", "fx_option", "equity_option"]
     expiry: float
     tenor: float | None
     forward: float

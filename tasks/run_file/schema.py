@@ -13,12 +13,14 @@ from tasks.settings.calendar import CalendarSettings
 from tasks.settings.criteria import Criteria, Criterion
 from tasks.settings.extrapolation import AnyExtrapolation
 from tasks.settings.fx import FxSettings
+from tasks.settings.indices import AnyIndex, IndexSettings
 from tasks.settings.shock import ShockSettings
 from tasks.settings.simulation import SimulationSettings
 from tasks.settings.sources import AnyCurve, AnyHistory, Date, SecondarySettings
 from tasks.settings.stress import StressSettings
 
 MOST_CURRENCIES = 50
+_MOST_INDICES = 50
 FloorMethod: TypeAlias = Literal["least_squares", "forwards", "short_rate"]
 _Block = TypeVar("_Block", bound=Settings)
 
@@ -108,12 +110,18 @@ class RunFile(Settings):
     stress: StressSettings | None = None
     backtest: bool = True  # whether a real-world run's report has a short backtest
     criteria: Criteria | None = None
+    indices: Annotated[dict[str, AnyIndex], Field(max_length=_MOST_INDICES)] | None = None
 
     @property
     def measure(self) -> Measure:
         """The probability measure of the paths, which all currencies' models share."""
         first_currency = next(iter(self.currencies.values()))
         return first_currency.model.measure
+
+    @property
+    def index_blocks(self) -> dict[str, IndexSettings]:
+        """The block of each equity or price index, by name."""
+        return self.indices or {}
 
     @property
     def _currencies_with_fx(self) -> list[str]:
@@ -160,6 +168,28 @@ class RunFile(Settings):
                 f"{with_fx[0]} has fx, but there is none for {listing(lacking_fx)}. One measure needs an exchange "
                 "rate for every currency but the base. Add it, or make two runs.",
             )
+        return self
+
+    @model_validator(mode="after")
+    def _only_real_world_fx_has_a_choice_of_drift(self) -> Self:
+        for name, currency in self.currencies.items():
+            fx = currency.fx
+            if fx and self.measure == "risk neutral" and (fx.drift == "forward" or fx.sigma_today is not None):
+                key = "drift" if fx.drift == "forward" else "sigma_today"
+                raise refusal("currencies", f"{name}: fx: {key} is for real-world runs alone. Remove this key.")
+        return self
+
+    @model_validator(mode="after")
+    def _indices_have_distinct_names_and_known_currencies(self) -> Self:
+        for name, index in self.index_blocks.items():
+            if not _is_printable_name(name) or "." in name or name in self.currencies:
+                raise refusal(
+                    "indices",
+                    f"{name!r} cannot name an index. Use printable letters without a dot, unlike a currency's.",
+                )
+            if index.currency not in self.currencies:
+                suggestion = did_you_mean(index.currency, self.currencies)
+                raise refusal("indices", f"{name}: '{index.currency}' is not among the currencies. {suggestion}")
         return self
 
     @model_validator(mode="after")

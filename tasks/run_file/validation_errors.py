@@ -9,6 +9,7 @@ from storage.market.sheet import shorten
 _EXAMPLE_BLOCKS = {
     "history": "{path: rates.csv, kind: par}",
     "adjust": "{floor: 0}",
+    "indices": "{SPX: {type: equity, currency: USD, sigma: 0.18}}",
     "fx": "{path: fx.csv, quote: per_base}",
 }
 

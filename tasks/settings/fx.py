@@ -4,12 +4,13 @@ from typing import Annotated, Literal, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from irmodels.factors.lognormal import Drift
 from irmodels.piecewise import Pieces
 from tasks.settings.base import Settings, refusal
 from tasks.settings.calendar import CalendarSettings
 from tasks.settings.fixed import HasFixed
 from tasks.settings.sources import Date, FileSource, InputPaths, PublicationLag, require_window
-from tasks.settings.volatility import OptionSource, SigmaPieces
+from tasks.settings.volatility import OptionSource, Sigma, SigmaPieces
 
 # per_base: units of the currency for one unit of the base currency. in_base: the reverse.
 Quotation: TypeAlias = Literal["per_base", "in_base"]
@@ -30,6 +31,7 @@ class FxSettings(HasFixed):
 
     A file of past rates at `path` gives the correlations, and whatever `spot`, `sigma`, `fixed` and `options` do not.
     `quote` says which way round the file and `spot` are quoted, unless `spot_quote` says otherwise for `spot`.
+    Only a real-world run has a choice of `drift`, and a volatility that starts at `sigma_today`.
     """
 
     path: InputPaths | None = None
@@ -45,6 +47,8 @@ class FxSettings(HasFixed):
     calendar: CalendarSettings | None = None
     spot_quote: Quotation | None = None
     publication_lag: PublicationLag | None = None
+    drift: Drift | None = None
+    sigma_today: Sigma | None = None
 
     @classmethod
     def parameter_type(cls) -> type[Settings]:
@@ -82,6 +86,10 @@ class FxSettings(HasFixed):
         for key in _KEYS_ABOUT_THE_FILE:
             if getattr(self, key):
                 raise refusal(key, "it describes a file, and there is no path. Add path, or remove this key.")
+
+    def follows_rates(self, risk_neutral: bool) -> bool:
+        """Return whether this is a real-world exchange rate that drifts with its path's rates, as by default."""
+        return not risk_neutral and self.drift != "forward"
 
     @property
     def has_spot(self) -> bool:

@@ -6,9 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from irmodels.calendars import market_calendar
-from irmodels.conventions.clock import Clock
+from irmodels.conventions.clock import Clock, dates_of
 from irmodels.conventions.schedules import DateRules
-from storage.store.metadata import dates_of
 
 GRIDS = {
     "monthly": np.arange(361) / 12,

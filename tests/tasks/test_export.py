@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from storage.store.layout import VARIABLES
+from irmodels.variables import VARIABLES
 from tests.cubes import risk_neutral
 from tests.support import command, run_directly, small_run
 
@@ -81,7 +81,7 @@ def test_ores_file_has_discount_factors_the_numeraire_and_fx(cube, tmp_path):
         (["--tenors", "2Y"], "The nearest are"),
         (["--paths", "301"], "up to 300"),
         (["--currencies", "UDS"], "Did you mean 'USD'"),
-        (["--variable", "zero_rate_raw"], "no such curves"),
+        (["--variable", "zero_rate_raw"], "no such variable"),
     ],
 )
 def test_a_selection_outside_the_cube_is_refused(cube, tmp_path, options, said):

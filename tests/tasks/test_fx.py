@@ -89,7 +89,7 @@ def test_history_gives_the_spot_the_volatility_and_the_correlation(tmp_path, mod
     assert usd.fx.values[0, 0] == pytest.approx(1 / quotes.iloc[-1])
     assert moves[0].std() * np.sqrt(12) == pytest.approx(0.1, rel=4 / np.sqrt(2 * 1000))
     assert np.corrcoef(*moves)[0, 1] == pytest.approx(0.6, abs=4 * (1 - 0.6**2) / np.sqrt(200))
-    assert finished.check("fx_forward" if model == "pca_ou" else "fx_martingale")["status"] == "pass"
+    assert finished.check("fx_over_cash" if model == "pca_ou" else "fx_martingale")["status"] == "pass"
 
 
 @pytest.mark.system

@@ -174,7 +174,7 @@ def run_and_readings(folder, settings):
 
 
 def ingested(folder, settings):
-    return ingest(*run_and_readings(folder, settings))
+    return ingest(*run_and_readings(folder, settings), index_readings={})
 
 
 def facts_of(result):
@@ -261,7 +261,7 @@ def test_the_exchange_rate_is_reported_in_base_units_over_the_curves_window(tmp_
     facts, market, window = facts_of(result), result.fx["USD"], rates["2024-01-01":"2024-06-28"]
     assert market.spot == 0.8 and facts["Exchange rate"] == "1 USD = 0.8 EUR; 1 EUR = 1.25 USD"
     assert facts["FX history"] == "130 dates from 2024-01-01 to 2024-06-28"
-    assert np.exp(market.history.rates[:, 0]) == pytest.approx(1 / window.values)
+    assert np.exp(market.past.known_on(result.as_of).rates[:, 0]) == pytest.approx(1 / window.values)
     jump = window["2024-03-15"] / window["2024-03-14"] - 1
     assert market.warnings == [f"fx: jumps are kept, and raise the volatility: {jump:.0%} on 2024-03-15."]
 

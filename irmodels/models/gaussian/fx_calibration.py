@@ -1,24 +1,17 @@
-"""Xiao's bootstrap of a piecewise constant FX volatility from at-the-money options."""
+"""Xiao's bootstrap of a piecewise constant volatility from at-the-money options, on an exchange rate or an equity."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from irmodels.economy import Economy, ExchangeRate
+from irmodels.economy import Economy
 from irmodels.errors import BadInput
+from irmodels.factors.base import FactorPlace
+from irmodels.factors.lognormal import LognormalFactor
 from irmodels.periods import period_label
-from irmodels.pricing import fx_volatility
 
 _TRIAL_SIGMAS = np.array([-0.1, 0.0, 0.1])
-
-
-@dataclass(frozen=True)
-class _UncheckedExchangeRate(ExchangeRate):
-    """An exchange rate that skips validation, so that a trial sigma may be negative."""
-
-    def __post_init__(self) -> None:
-        pass
 
 
 def fit_fx_volatility(
@@ -30,33 +23,43 @@ def fit_fx_volatility(
     time in years. `quotes` is {expiry: volatility}. The result starts with the `fixed` pieces, and has one more piece
     for each quote that expires after them.
     """
+    return fit_volatility(economy, economy.placed("fx", currency).place, quotes, fixed)
+
+
+def fit_volatility(
+    economy: Economy, place: FactorPlace, quotes: Mapping[float, float], fixed: Mapping[float, float] | None = None
+) -> dict[float, float]:
+    """Do as `fit_fx_volatility` does, for any lognormal risk factor of the economy."""
     pieces = dict(sorted((fixed or {}).items()))
     for expiry, quote in sorted(quotes.items()):
         if expiry > max(pieces, default=0):
-            pieces[expiry] = _next_piece(economy, currency, pieces, expiry, quote)
+            pieces[expiry] = _next_piece(economy, place, pieces, expiry, quote)
     return pieces
 
 
 def _next_piece(
-    economy: Economy, currency: int, earlier_pieces: Mapping[float, float], expiry: float, quote: float
+    economy: Economy, place: FactorPlace, earlier_pieces: Mapping[float, float], expiry: float, quote: float
 ) -> float:
     """Solve for the sigma, from the end of the earlier pieces up to `expiry`, that gives the option its quote.
 
     The option's Black variance is a quadratic in that sigma, so three trial values determine it exactly. The answer is
     the larger root.
     """
+    factor = economy.placed(place.variable, place.row).factor
+    assert isinstance(factor, LognormalFactor)
     variances = []
     for sigma in _TRIAL_SIGMAS:
-        exchange_rate = _UncheckedExchangeRate(economy.fx[currency].spot, {**earlier_pieces, expiry: sigma})
-        trial_economy = replace(economy, fx={**economy.fx, currency: exchange_rate})
-        variances.append(fx_volatility(trial_economy, currency, expiry) ** 2)
+        trial_factor = replace(factor)
+        vars(trial_factor).update(sigma={**earlier_pieces, expiry: sigma})  # past the check that it is not negative
+        variances.append(economy.with_factor(place, trial_factor).option_volatility(place, expiry) ** 2)
     quadratic, linear, constant = np.polyfit(_TRIAL_SIGMAS, variances, 2)
 
     vertex = -linear / (2 * quadratic)
     least_variance = constant - quadratic * max(vertex, 0) ** 2  # over all sigmas of 0 or more
     if quote**2 < least_variance:
+        volatility, rates = ("FX volatility", "two currencies' rates") if place.foreign else ("volatility", "rates")
         raise BadInput(
-            f"no FX volatility gives the {period_label(expiry)} option its {quote:.2%}: the two currencies' rates "
+            f"no {volatility} gives the {period_label(expiry)} option its {quote:.2%}: the {rates} "
             f"and the earlier expiries already make {np.sqrt(least_variance):.2%}. Check that quote or remove it, or "
             "lower the rates' volatility."
         )
