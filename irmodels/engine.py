@@ -225,7 +225,7 @@ class Simulator:
             self.noise.fill(block_number, steps, normals)
             self.stepper.evolve(normals, states)
             for tie in self.ties:
-                tie.apply(states)
+                tie.apply(states, self.noise, block_number)
 
             output_paths = slice(start, start + BLOCK_PATHS)
             block = StateBlock(states, slice(0, state_count), saved_steps, output_paths, self.noise, block_number)

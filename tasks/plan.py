@@ -13,6 +13,7 @@ from irmodels.arrays import nearest
 from irmodels.curves.secondary import Secondary
 from irmodels.curves.shock import Shock
 from irmodels.economy import NO_FORWARD_MEASURE, NO_QUANTO, Economy
+from irmodels.economy.ties import tie_marker
 from irmodels.errors import BadInput
 from irmodels.model import Model
 from irmodels.shocked_model import shocked_model
@@ -261,6 +262,7 @@ def _plan_fingerprint(run: RunFile, ingested: Ingested, currencies: list[Currenc
         [currency.fingerprint for currency in currencies],
         run.correlation,
         *short_history_marker(*correlated_histories),
+        *tie_marker([currency.model for currency in currencies]),
     )
     factor_fingerprints = {name: market.fingerprint for name, market in (ingested.fx | ingested.indices).items()}
     if not factor_fingerprints and run.numeraire == "bank_account":

@@ -7,24 +7,33 @@ from irmodels.compiled import fma, kernel
 
 
 @kernel
-def tie_drivers(joint: Array, states: Indices, mix: Array, catch_up: Array) -> None:
-    """Add to the `states` of joint[step, state, path] the `mix` of their recent averages.
+def tie_drivers(joint: Array, states: Indices, mix: Array, persistence: Array, lengths: Array, memory: Array) -> None:
+    """Add to the `states` of joint[step, state, path] the `mix` of their slow parts.
 
-    An average moves toward the middle of each step's move, which keeps the tied drivers' moves uncorrelated in time.
+    `memory` [driver, path] is that of time 0, and is overwritten. Each step rotates it with the step's standardised
+    move, by the angle whose cosine is `persistence`. The echo is the other thing that comes out of that rotation.
     """
     paths = joint.shape[2]
-    averages = np.zeros((len(states), paths))
+    slow_parts = np.zeros((len(states), paths))
     untied_before = np.zeros((len(states), paths))
-    for step, share in enumerate(catch_up):
-        for currency, state in enumerate(states):
-            driver, average, before = joint[step + 1, state], averages[currency], untied_before[currency]
+    for step, cosine in enumerate(persistence):
+        sine = np.sqrt(1 - cosine * cosine)
+        deviation = np.sqrt(lengths[step])
+        echo_per_memory, memory_per_move = sine * deviation, sine / deviation
+        for driver, state in enumerate(states):
+            untied, before = joint[step + 1, state], untied_before[driver]
+            slow_part, remembered = slow_parts[driver], memory[driver]
             for path in range(paths):
-                average[path] = fma(share, 0.5 * (before[path] + driver[path]) - average[path], average[path])
-                before[path] = driver[path]
+                move = untied[path] - before[path]
+                echo = fma(echo_per_memory, remembered[path], -cosine * move)
+                remembered[path] = fma(memory_per_move, move, cosine * remembered[path])
+                slow_part[path] = fma(0.5, move + echo, slow_part[path])
+                before[path] = untied[path]
 
-        for currency, state in enumerate(states):
-            driver = joint[step + 1, state]
+        for driver, state in enumerate(states):
+            tied = joint[step + 1, state]
             for other in range(len(states)):
-                weight, average = mix[currency, other], averages[other]
-                for path in range(paths):
-                    driver[path] = fma(weight, average[path], driver[path])
+                weight, slow_part = mix[driver, other], slow_parts[other]
+                if weight != 0:
+                    for path in range(paths):
+                        tied[path] = fma(weight, slow_part[path], tied[path])

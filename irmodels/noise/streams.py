@@ -33,7 +33,7 @@ class Noise:
     def generator(self, *key: int) -> np.random.Generator:
         """Return the random stream with this key, for draws beyond the shocks of the state.
 
-        Keys that start with 0, 1, 2 or 101 are taken by ratecube itself.
+        Keys that start with 0, 1, 2, 101 or 102 are taken by ratecube itself.
         """
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key)))
 

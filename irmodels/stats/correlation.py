@@ -128,6 +128,12 @@ def nearest_correlation(matrix: Array, block_sizes: Sequence[int], pinned: Mask 
     return _alternating_projections(matrix, in_block, constrain=lambda candidate: np.where(held, matrix, candidate))
 
 
+def nearest_correlation_between(lowest: Array, highest: Array) -> Array:
+    """Return the valid correlation matrix nearest `highest` that lies between the two. `lowest` must be valid."""
+    on_diagonal = np.eye(len(lowest), dtype=bool)
+    return _alternating_projections(highest, on_diagonal, constrain=lambda matrix: matrix.clip(lowest, highest))
+
+
 def impose_correlations(
     matrix: Array, block_sizes: Sequence[int], targets: Sequence[tuple[Array, Array, float]]
 ) -> tuple[Array, Array]:

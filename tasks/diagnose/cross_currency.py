@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from irmodels.arrays import Array
+from irmodels.economy.ties import tied_currencies
 from irmodels.periods import tenor_label
 from irmodels.stats.correlation import ShockSeries, cross_correlation, to_correlation
 from tasks.diagnose.long_changes import LongChanges
@@ -21,7 +22,8 @@ _WIDEST_ACCEPTED_GAP = 0.15  # between a simulated correlation and history's
 class _CurrencyPair(NamedTuple):
     """The simulated and historical correlation of the changes in two currencies' long rates.
 
-    `historical` is that of weekly or monthly changes. `long_changes` is there if the cube's steps are longer.
+    `historical` is that of weekly or monthly changes. `long_changes` is there if the cube's steps are longer, and the
+    currencies are tied, which raises their correlation over such steps.
     """
 
     name: str
@@ -36,9 +38,9 @@ class _CurrencyPair(NamedTuple):
 
     @property
     def gap(self) -> float:
-        """How far the simulated correlation lies outside history's two."""
-        lower, upper = sorted([self.historical, self.over_step])
-        return float(max(lower - self.simulated, self.simulated - upper, 0))
+        """How far the simulated correlation lies outside history's, and any rise of it over longer periods."""
+        highest = max(self.historical, self.over_step)
+        return float(max(self.historical - self.simulated, self.simulated - highest, 0))
 
     @property
     def history_text(self) -> str:
@@ -100,12 +102,14 @@ def _comparable_pairs(plan: Plan, tenor: float, simulated: Array, step_years: fl
         if not first.endswith(".fx") and not second.endswith(".fx")  # an exchange rate's leaves the rates' own
     ]
 
+    tied = tied_currencies(plan.economy.models)
     pairs = []
     for first, second in combinations(past_rates, 2):
         names = [plan.currencies[first].name, plan.currencies[second].name]
         historical, change_count = cross_correlation(past_rates[first], past_rates[second])
         if change_count >= FEWEST_CHANGES and set(names) not in overridden:
-            long_changes = _long_changes_of(past_rates[first], past_rates[second], step_years)
+            are_tied = first in tied and second in tied
+            long_changes = _long_changes_of(past_rates[first], past_rates[second], step_years) if are_tied else None
             pairs.append(_CurrencyPair(" and ".join(names), simulated[first, second], historical.item(), long_changes))
     return pairs
 

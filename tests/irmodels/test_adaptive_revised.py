@@ -1,4 +1,4 @@
-"""What revision 2 of the adaptive model adds: the bound, smooth shapes, restless high rates, views and ties."""
+"""What revision 2 of the adaptive model adds: the bound, smooth shapes, restless high rates and views."""
 
 from dataclasses import replace
 
@@ -8,12 +8,10 @@ import pytest
 from irmodels.curves import Curve
 from irmodels.curves.history import History
 from irmodels.economy import Economy
-from irmodels.economy.ties import ties_of
 from irmodels.engine import Simulator, simulate
 from irmodels.errors import BadInput
 from irmodels.estimates import Estimate
 from irmodels.model import StateBlock
-from irmodels.models.gaussian import HoLee
 from irmodels.models.real_world.adaptive import Push, calibration
 from irmodels.models.real_world.adaptive.dated_views import DatedView, with_dated_views
 from irmodels.noise import Noise
@@ -189,36 +187,3 @@ def test_a_view_of_the_short_rate_fades_along_the_curve_and_leaves_the_level_alo
     before, after = (simulate(model, [0, 1], KEYS, 128, Noise(6)).zero_rate[0, 1] for model in (REVISED, viewed))
     np.testing.assert_array_equal(after[4:], before[4:])
     assert (np.diff((after - before)[:5].mean(axis=1)) < 0).all()
-
-
-@pytest.mark.parametrize("rho", [-0.3, 0.0, 0.1, 0.3, 0.9])
-def test_tied_drivers_are_brownian_with_one_correlation_over_days_and_another_over_decades(rho):
-    """The tie is linear, so its response to a unit shock of each driver gives its moments exactly."""
-    steps = np.arange(20 * 52 + 1) / 52
-    level_tie, _ = ties_of(correlated(REVISED, REVISED, level=rho), steps)
-    joint = np.zeros((len(steps), 10, 2))
-    joint[1:, [0, 5]] = np.linalg.cholesky([[1, rho], [rho, 1]])
-    level_tie.apply(joint)
-    response = joint[1:, [0, 5]]  # [time since the shock, currency, shock]
-
-    assert response[0] @ response[0].T == pytest.approx(np.array([[1, rho], [rho, 1]]), abs=0.02)
-    lasting = np.tanh(8 * np.arctanh(rho))
-    assert response[-1] @ response[-1].T == pytest.approx(np.array([[1, lasting], [lasting, 1]]), abs=1e-6)
-
-    # In the steady state, moves have a variance of 1 and no autocorrelation. From today, they fall a little short.
-    moves = np.diff(response[:, 0], axis=0, prepend=0)
-    autocovariances = [(moves[lag:] * moves[: len(moves) - lag]).sum() for lag in (0, 1, 52)]
-    assert autocovariances == pytest.approx([1, 0, 0], abs=1e-6)
-    deviation_ratios = np.sqrt((response[:, 0] ** 2).sum(axis=1).cumsum() / np.arange(1, len(steps)))
-    assert deviation_ratios.min() > 0.96 and deviation_ratios.max() < 1 + 1e-9
-
-
-def test_tied_currencies_stay_closer_and_other_models_keep_their_bits():
-    ho_lee = HoLee(Curve.flat(0.02), sigma=0.01)
-    tied, untied = (
-        simulate(correlated(REVISED, model, ho_lee, level=0.6, volatility=0.4), [0, 10], [10], 2048, Noise(7)).zero_rate
-        for model in (REVISED, replace(REVISED, tied=False))
-    )
-    assert (tied[0] - tied[1])[1].std() < 0.5 * (untied[0] - untied[1])[1].std()
-    assert tied[0, 1].std() == pytest.approx(untied[0, 1].std(), rel=4 / np.sqrt(2 * 2048))
-    np.testing.assert_array_equal(tied[2], untied[2])

@@ -23,8 +23,10 @@ def test_long_changes_see_through_daily_noise_and_skip_gaps():
     assert LongChanges.of(dates, rates, step_years=1 / 52) is None
 
 
-@pytest.mark.parametrize(("stay_together", "status"), [(True, "pass"), (False, "warn")])
-def test_tied_currencies_warn_on_long_steps_only_if_history_drifted_apart(tmp_path, stay_together, status):
+@pytest.mark.parametrize(
+    ("tied", "stay_together", "status"), [(True, True, "pass"), (True, False, "warn"), (False, False, "pass")]
+)
+def test_tied_currencies_warn_on_long_steps_only_if_history_drifted_apart(tmp_path, tied, stay_together, status):
     settings = small_run(tmp_path, ("USD", "EUR"), paths=2048, chunk_paths="auto", horizon="2Y", step="2Y")
     usd = made_up_history(dates=1500, frequency="W-TUE")
     random = np.random.default_rng(1)
@@ -34,11 +36,12 @@ def test_tied_currencies_warn_on_long_steps_only_if_history_drifted_apart(tmp_pa
     eur = usd + 0.06 * noise if stay_together else 0.4 * passing_moves + 4 + 0.036 * noise.cumsum(axis=0)
     eur.to_csv(tmp_path / "eur.csv")
     for currency in settings["currencies"].values():
-        currency["model"] = "adaptive"
+        currency["model"] = {"name": "adaptive", "tied": tied}
 
     checks = run_directly(tmp_path, settings | {"backtest": False}).summary["checks"]
     [check] = [check for check in checks if check["name"] == "cross_currency_correlation"]
     assert check["status"] == status, check["detail"]
+    assert ("days" in check["detail"]) == tied
 
 
 @pytest.mark.parametrize(("model", "has_trends"), [("adaptive", True), ("pca_ou", False)])
