@@ -1,4 +1,7 @@
-"""Exposure on one core: a large book's time and memory, and a small one's pace against ORE's."""
+"""Exposure on one core: a large book's time and memory, and a small one's pace against ORE's.
+
+All times are processor seconds, so that their ratios hold on a busy machine.
+"""
 
 import json
 import os
@@ -60,7 +63,7 @@ def swaps(count: int, sets: int, seasoned: bool = True) -> pd.DataFrame:
     return pd.DataFrame(columns).assign(type="swap", currency="EUR", notional=1_000_000, **ore.CONVENTIONS)
 
 
-def _whole_command(folder: Path, cube: Path, trades: pd.DataFrame, *options: str) -> tuple[float, float]:
+def whole_command(folder: Path, cube: Path, trades: pd.DataFrame, *options: str) -> tuple[float, float]:
     """Return the processor seconds and the peak GiB of the exposure command, start-up and report included."""
     trades.to_csv(folder / "trades.csv", index=False)
     line = [RATECUBE, "exposure", cube, "trades.csv", *options, "--out", "exposure", "--direct", "--workers", "0"]
@@ -91,26 +94,44 @@ def large_book(folder: Path, cube: Path) -> None:
     }
     seconds = {}
     for case, arguments in cases.items():
-        seconds[case], memory = _whole_command(folder, cube, *arguments)
+        seconds[case], memory = whole_command(folder, cube, *arguments)
         show(f"10,000 swaps in 100 sets, {case}: memory", f"{memory:.2f} GiB", "<2 GiB", f"{seconds[case]:.0f} s")
     show("Overnight swaps against term swaps: time", f"{seconds['overnight'] / seconds['one curve']:.2f}x", "<2x")
 
 
-def _ore_seconds(folder: Path, cube: Path, trades: pd.DataFrame, paths: int) -> float:
+def very_large_book(folder: Path) -> None:
+    """Weigh 100,000 swaps in 100 netting sets. Memory does not grow with the paths, so few will do."""
+    seconds, memory = whole_command(folder, make_cube(folder, 1024), swaps(100_000, 100))
+    show("100,000 swaps in 100 sets: memory", f"{memory:.2f} GiB", "<1 GiB", f"{seconds:.0f} s")
+
+
+def export_to_ore(folder: Path, cube: Path, paths: int) -> None:
+    """Write a cube's first paths as the scenarios of an ORE run in a folder."""
     export = [RATECUBE, "export", cube, "--format", "ore", "--out", folder, "--paths", str(paths), "--overwrite"]
     subprocess.run(export, check=True, stdout=subprocess.DEVNULL)
+
+
+def ore_seconds(folder: Path) -> float:
+    """Return the processor seconds of the ORE run that is prepared in a folder."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    output = ore.run(folder)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    if "ALERT" in (log := (output / "log.txt").read_text()):
+        raise RuntimeError(f"ORE failed on a trade: {log[-3000:]}")
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def _ore_seconds_on_swaps(folder: Path, cube: Path, trades: pd.DataFrame, paths: int) -> float:
+    export_to_ore(folder, cube, paths)
     market = ore.market(AS_OF, {"EUR": RATE}, index_rates={"EUR": INDEX_RATE})
     ore.prepare_exposure(folder, AS_OF, market, trades.to_dict("records"), [ore.netting_set(0)])
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    ore.run(folder)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return ore_seconds(folder)
 
 
 def against_ore(folder: Path, large_cube: Path) -> None:
     """ORE's start-up is a run on one path, which also reads and builds the trades. Ours is imports alone."""
     cube, trades = make_cube(folder, ORE_PATHS), swaps(ORE_SWAPS, 1, seasoned=False).assign(index=INDEX)
-    start_up, whole = (_ore_seconds(folder, cube, trades, paths) for paths in (1, ORE_PATHS))
+    start_up, whole = (_ore_seconds_on_swaps(folder, cube, trades, paths) for paths in (1, ORE_PATHS))
     theirs = (whole - start_up) * ORE_PATHS / (ORE_PATHS - 1)
     ours, on_many = (best_seconds(partial(compute_exposure, timed, trades)) for timed in (cube, large_cube))
     profile = compute_exposure(cube, trades).profiles.discounted_ee
@@ -128,6 +149,7 @@ def main() -> None:
         few, many = (best_seconds(partial(compute_exposure, cube, swaps(count, 1)), repeats=2) for count in (10, 1000))
         show("Exposure of 1,000 dated swaps against 10", f"{many / few:.1f}x", "<5x", f"{many:.2f} against {few:.2f} s")
         large_book(folder, cube)
+        very_large_book(folder)
         if find_spec("ORE"):
             against_ore(folder, cube)
         else:

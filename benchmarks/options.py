@@ -1,8 +1,8 @@
-"""Options on one core: a large book's memory, and the pace of Europeans and of Bermudans against ORE's."""
+"""Options on one core: a large book's memory, and the pace of Europeans and of Bermudans against ORE's.
 
-import os
-import resource
-import subprocess
+All times are processor seconds, so that their ratios hold on a busy machine.
+"""
+
 import tempfile
 from functools import partial
 from importlib.util import find_spec
@@ -13,9 +13,18 @@ import dask
 import numpy as np
 import pandas as pd
 
-from benchmarks.exposure import AS_OF, INDEX, INDEX_RATE, RATE, make_cube, swaps
+from benchmarks.exposure import (
+    AS_OF,
+    INDEX,
+    INDEX_RATE,
+    RATE,
+    export_to_ore,
+    make_cube,
+    ore_seconds,
+    swaps,
+    whole_command,
+)
 from benchmarks.ore import hull_white_simulation
-from benchmarks.runs import RATECUBE
 from benchmarks.timing import best_seconds, show
 from tasks.exposure.step import compute_exposure
 from tests import ore, ore_options
@@ -24,7 +33,6 @@ PATHS = 10_000
 ORE_EUROPEANS, ORE_PATHS = 100, 128
 ORE_BERMUDANS = 10
 _FEWEST_TRAINING_PATHS = 32
-_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 
 
 def options(count: int, sets: int, kinds: list[str], latest_start: int = 5, longest: int = 15) -> list[dict[str, Any]]:
@@ -50,27 +58,11 @@ def options(count: int, sets: int, kinds: list[str], latest_start: int = 5, long
 def large_book(folder: Path, cube: Path) -> None:
     """Time the whole command on two curves, with CVA and each trade's share of it."""
     rows = options(1000, 100, ["european", "cap", "european", "floor"]) + options(100, 100, ["bermudan"])
-    pd.concat([swaps(10_000, 100).assign(index=INDEX), pd.DataFrame(rows)]).to_csv(folder / "trades.csv", index=False)
+    trades = pd.concat([swaps(10_000, 100).assign(index=INDEX), pd.DataFrame(rows)])
     credit = pd.DataFrame({"netting_set": range(100), "hazard_rate": 0.01, "recovery": 0.4})
     credit.to_csv(folder / "netting.csv", index=False)
-    line = [RATECUBE, "exposure", cube, "trades.csv", "--netting", "netting.csv", "--out", "exposure"]
-    line += ["--direct", "--workers", "0"]
-    process = subprocess.Popen(line, cwd=folder, env=os.environ | _ONE_THREAD, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{' '.join(map(str, line))} failed.")
-    memory = f"{usage.ru_maxrss / 2**20:.2f} GiB"
-    seconds = f"{usage.ru_utime + usage.ru_stime:.0f} s"
-    show("1,000 Europeans, 100 Bermudans and 10,000 swaps: memory", memory, "<2 GiB", seconds)
-
-
-def _ore_seconds(folder: Path) -> float:
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    output = ore.run(folder)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    if "ALERT" in (output / "log.txt").read_text():
-        raise RuntimeError(f"ORE failed on a trade: {(output / 'log.txt').read_text()[-3000:]}")
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    seconds, memory = whole_command(folder, cube, trades, "--netting", "netting.csv")
+    show("1,000 Europeans, 100 Bermudans and 10,000 swaps: memory", f"{memory:.2f} GiB", "<2 GiB", f"{seconds:.0f} s")
 
 
 def europeans_against_ore(folder: Path, cube: Path) -> None:
@@ -79,13 +71,12 @@ def europeans_against_ore(folder: Path, cube: Path) -> None:
     market = ore_options.market(AS_OF, {"EUR": RATE}, index_rates={"EUR": INDEX_RATE})
     seconds = []
     for paths in (1, ORE_PATHS):
-        export = [RATECUBE, "export", cube, "--format", "ore", "--out", folder, "--paths", str(paths), "--overwrite"]
-        subprocess.run(export, check=True, stdout=subprocess.DEVNULL)
+        export_to_ore(folder, cube, paths)
         ore_options.prepare_exposure(folder, AS_OF, market, rows)
-        seconds.append(_ore_seconds(folder))
+        seconds.append(ore_seconds(folder))
     theirs = (seconds[1] - seconds[0]) / (ORE_PATHS - 1) * PATHS
     book = pd.DataFrame(rows).assign(volatility=ore_options.RATE_VOLATILITY)
-    ours = best_seconds(partial(compute_exposure, cube, book), repeats=1)
+    ours = best_seconds(partial(compute_exposure, cube, book), repeats=2)
     measure = f"{ORE_EUROPEANS} Europeans on {PATHS:,} paths: pace against ORE"
     show(measure, f"{theirs / ours:,.0f}x", "100x", f"{ours:.1f} against {theirs:.0f} s")
 
@@ -98,9 +89,9 @@ def bermudans_against_ore(folder: Path, cube: Path) -> None:
     for paths, training_paths in ((1, _FEWEST_TRAINING_PATHS), (PATHS, PATHS)):
         simulation = hull_white_simulation(paths, months=120, index=INDEX)
         ore_options.prepare_regression(folder, AS_OF, market, rows, simulation, training_paths)
-        seconds.append(_ore_seconds(folder))
+        seconds.append(ore_seconds(folder))
     theirs = seconds[1] - seconds[0]
-    ours = best_seconds(partial(compute_exposure, cube, pd.DataFrame(rows)), repeats=1)
+    ours = best_seconds(partial(compute_exposure, cube, pd.DataFrame(rows)), repeats=2)
     measure = f"{ORE_BERMUDANS} Bermudans on {PATHS:,} paths: pace against ORE's regression"
     show(measure, f"{theirs / ours:,.1f}x", "10x", f"{ours:.1f} against {theirs:.0f} s")
 
