@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from irmodels.economy.joint import Economy
+from irmodels.factors.base import RiskFactor
 from irmodels.stats.correlation import furthest_valid
 
 
@@ -35,7 +36,10 @@ def with_driver_correlation(economy: Economy) -> Economy:
         if volatility is not None:
             scaled_drivers = first_driver + np.delete(np.arange(driver_count), volatility.driver)
             deviations[scaled_drivers] = volatility.deviation
-            volatility_drivers[scaled_drivers] = first_driver + volatility.driver
+            volatility_driver = first_driver + volatility.driver
+            volatility_drivers[scaled_drivers] = volatility_driver
+            if isinstance(component, RiskFactor):  # its volatility's correlations are stated as those of a driver
+                is_adjustable[volatility_driver] = is_adjustable[:, volatility_driver] = False
         first_driver += driver_count
 
     log_covariance = stated[np.ix_(volatility_drivers, volatility_drivers)] * np.outer(deviations, deviations)

@@ -30,6 +30,10 @@ _UNSEEN_SIGMA = 0.008
 # In the long run sigma is this multiple of the median surprise. Unlike the mean, the median ignores a few wild years.
 _SIGMA_PER_MEDIAN_SURPRISE = 0.9
 
+# A fall in prices is sudden if it exceeds both of these, beyond the usual change in its calendar month.
+_SMALLEST_SUDDEN_FALL = 0.02
+_SUDDEN_IN_USUAL_DEVIATIONS = 10
+
 # The anchor lies half way between the history's averages and these, since decades can be unusual.
 USUAL_INFLATION = 0.025
 USUAL_SHORT_RATE = 0.035
@@ -116,6 +120,19 @@ class PriceHistory:
         expected_changes = np.interp(months - 1, months[has_inflation], self.inflation[has_inflation]) / 12
         expected_levels = np.cumsum(expected_changes)[np.isfinite(self.log_levels)]
         return ShockSeries(self.adjusted.dates, self.adjusted.rates - expected_levels[:, None])
+
+    def sudden_falls(self) -> dict[str, float]:
+        """Return the log changes of the last 30 years that look like a change of the index's base, by month."""
+        months = np.flatnonzero(np.isfinite(self.log_levels))
+        months = months[months >= len(self.dates) - _LONG_RUN_MONTHS]
+        changes = np.diff(self.log_levels[months])
+        calendar_months = self._calendar_months[months[1:]]
+        deviations = changes - [np.median(changes[calendar_months == month]) for month in calendar_months]
+
+        least_fall = max(_SMALLEST_SUDDEN_FALL, _SUDDEN_IN_USUAL_DEVIATIONS * np.median(np.abs(deviations)))
+        is_sudden = (deviations < -least_fall) & (changes < -_SMALLEST_SUDDEN_FALL)
+        names = self.dates[months[1:]].astype("datetime64[M]").astype(str)
+        return dict(zip(names[is_sudden].tolist(), changes[is_sudden].tolist(), strict=True))
 
     def anchor(self, rates: History | None) -> tuple[float, float]:
         """Return the usual inflation, and the short rate at which it holds, from the months that have both."""

@@ -6,6 +6,8 @@ from contextlib import suppress
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+QUARTERS = "quarters"  # a date format under which quarters, such as 2024Q1, are the only dates
+
 _MONTH_NAMES = [
     "january januar janvier enero ene",
     "february februar février fevrier febrero",
@@ -47,6 +49,10 @@ _IN_PLAIN_ORDER = [
     re.compile(r"(?P<year>(?:18|19|20)\d\d)(?:[-/m年]|-m)(?P<month>\d{1,2})月?"),  # 2024-12, 2024m12
     re.compile(r"(?P<month>\d{1,2})[-/](?P<year>(?:18|19|20)\d\d)"),  # 12/2024
 ]
+_QUARTER_SPELLINGS = [
+    re.compile(r"(?P<year>\d{4})[-/:. ]?q(?P<quarter>[1-4])"),  # 2024-q1
+    re.compile(r"q(?P<quarter>[1-4])[-/ ]?(?P<year>\d{4})"),  # q1 2024
+]
 _YEAR_LAST = re.compile(r"(\d{1,2})([-/._])\s?(\d{1,2})\2\s?(\d{4}|\d{2})")  # 30.12.2024, 12/30/24
 # r6.12.30, 令和6年12月30日
 _JAPANESE_ERA = re.compile(rf"({'|'.join(_ERA_OFFSETS)})\s?(\d{{1,2}}|元)[-/.年](\d{{1,2}})[-/.月](\d{{1,2}})日?")
@@ -80,6 +86,8 @@ def split_date(cell: str, date_format: str | None) -> DateFields | None:
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)
     text = text.lower().removeprefix("'")  # a spreadsheet marks text with a leading apostrophe
+    if date_format == QUARTERS:
+        return _split_quarter(text)
     without_time = _TIME_OF_DAY.sub("", text) if ":" in text else text
 
     if date_format and (fields := _split_by_format(text, date_format) or _split_by_format(without_time, date_format)):
@@ -99,6 +107,14 @@ def _split_by_format(text: str, date_format: str) -> DateFields | None:
         year = parsed.year % 100 if "%y" in date_format else parsed.year  # strptime's choice of century is not ours
         day = parsed.day if _DAY_DIRECTIVE.search(date_format) else None
         return DateFields(year, parsed.month, day)
+    return None
+
+
+def _split_quarter(text: str) -> DateFields | None:
+    """Split a quarter's name into its year and its last month."""
+    for pattern in _QUARTER_SPELLINGS:
+        if match := pattern.fullmatch(text):
+            return DateFields(int(match["year"]), 3 * int(match["quarter"]))
     return None
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from irmodels.conventions.dates import month_end
 from irmodels.curves.history import as_days
 from irmodels.errors import BadInput
+from storage.market.date_spellings import QUARTERS, split_date
 from storage.market.frames import is_frame
 
 
@@ -30,7 +32,7 @@ class CheckedLevels:
         except (TypeError, ValueError):
             raise BadInput("the Series has values that are no numbers. Convert them, or clear them.") from None
 
-        dates = as_days(series.index)
+        dates = as_days(series.index.map(_quarter_as_date) if series.index.dtype.kind == "O" else series.index)
         order = np.argsort(dates)
         self.dates = dates[order]
         self.values = series.to_numpy()[order]
@@ -58,3 +60,9 @@ class CheckedLevels:
 
     def __repr__(self) -> str:
         return f"Series sha256:{self.digest}"
+
+
+def _quarter_as_date(label: Any) -> Any:
+    """Return the last day of a quarter that is named as in "2024Q1", and any other label as it is."""
+    quarter = split_date(label, QUARTERS) if isinstance(label, str) else None
+    return str(month_end(np.datetime64(f"{quarter.year}-{quarter.month:02}"))) if quarter else label

@@ -11,6 +11,7 @@ from irmodels.arrays import Array, Dates
 from irmodels.errors import BadInput
 from storage.io.fetch import File
 from storage.market.columns import Column, DatedTable, Hints, find_columns, names_of, require_numbers
+from storage.market.date_spellings import QUARTERS
 from storage.market.joining import merge_into_grid, rows_on_date
 from storage.market.labels import normalise
 from storage.market.layout import read_tables
@@ -33,10 +34,31 @@ class DatedSeries:
 
 
 def read_series(files: Sequence[File], hints: Hints) -> DatedSeries:
-    """Read one column of positive prices from each file, and join them by date."""
+    """Read one column of positive prices from each file, and join them by date.
+
+    Quarters, such as 2024Q1, serve as dates only where no others do. Beside months, they are averages of those.
+    """
+    hints = replace(hints, is_history=True)
+    try:
+        return _read_prices(files, hints)
+    except BadInput:
+        by_quarters = replace(hints, date_format=QUARTERS)
+        if hints.date_format or not _has_tables(files, by_quarters):
+            raise
+    return _read_prices(files, by_quarters)
+
+
+def _read_prices(files: Sequence[File], hints: Hints) -> DatedSeries:
     remarks = Remarks()
-    tables = read_tables(files, replace(hints, is_history=True), remarks)
-    return _join_prices(tables, hints, files[0].name, remarks)
+    return _join_prices(read_tables(files, hints, remarks), hints, files[0].name, remarks)
+
+
+def _has_tables(files: Sequence[File], hints: Hints) -> bool:
+    try:
+        read_tables(files, hints, Remarks())
+    except BadInput:
+        return False
+    return True
 
 
 def read_exchange_rate(files: Sequence[File], hints: Hints, base: str) -> DatedSeries:

@@ -39,6 +39,7 @@ def _is_fiscal_year(cell: str) -> bool:
 def refuse_curve_above(sheet: Sheet, first_data_row: int) -> None:
     """Refuse a table above which three rows or more start with a tenor or a number, and go on with a rate."""
     starts = [cells[:2] for cells in map(sheet.filled_cells, range(first_data_row)) if len(cells) > 1]
+    starts = [cells for cells in starts if not YEAR_OR_QUARTER.fullmatch(cells[0])]  # the averages of those periods
     next_to_tenors = [second for first, second in starts if is_number(first) or find_tenor(first)]
     if (parse_numbers(next_to_tenors).values % 1 > 0).sum() >= 3:
         raise second_table(sheet, first_data_row - 1)

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from irmodels.arrays import Array, Dates
+from irmodels.conventions.dates import month_end
 from irmodels.curves.history import History, spacing_days
 from irmodels.engine import Simulator
 from irmodels.errors import BadInput
@@ -98,7 +99,17 @@ class FactorForecaster:
         if shortest_past_days + _OLDEST_START_DAYS < self.least_years * DAYS_PER_CALENDAR_YEAR or not spec.history:
             return False
         has_curves = all(_last_row(self.currencies[name].history, day) >= 0 for name in spec.currencies)
-        return has_curves and _nearest_row(self.outcomes[spec.name], day) >= 0
+        return has_curves and self._start_row(spec) >= 0
+
+    def _start_row(self, spec: FactorSpec[Any]) -> int:
+        """Return the row of a factor's outcomes from which its change is measured, or -1 if there is none.
+
+        A price index starts from the month of the forecast, as its simulated seasons do.
+        """
+        history = self.outcomes[spec.name]
+        day = np.datetime64(spec.as_of)
+        days_from_first = (month_end(day) if spec.is_monthly else day) - history.dates[0]
+        return int(rows_at(history, np.array([days_from_first.astype(float) / DAYS_PER_CALENDAR_YEAR]))[0])
 
     def _calibrated(self, name: str, day: date) -> Currency:
         forecaster = self.currencies[name]
@@ -128,7 +139,7 @@ class FactorForecaster:
     def _score(self, spec: FactorSpec[Any], log_changes: Array) -> Scores:
         """Score one factor's forecast of its log_changes[horizon, path], as [horizon, 1]."""
         history = self.outcomes[spec.name]
-        row = _nearest_row(history, np.datetime64(spec.as_of))
+        row = self._start_row(spec)
         outcomes = later_values(history, row, self.horizons) - history.rates[row]
         naive_means, naive_deviations = spec.naive_forecast(self.horizons)
         naive_quantiles = naive_means + np.outer(NORMAL_QUANTILES, naive_deviations)
@@ -223,8 +234,3 @@ def _last_row(history: History, day: np.datetime64) -> int:
     row = int(np.searchsorted(history.dates, day, side="right")) - 1
     oldest_days = max(_OLDEST_START_DAYS, spacing_days(history.dates))
     return row if row >= 0 and (day - history.dates[row]).astype(int) <= oldest_days else -1
-
-
-def _nearest_row(history: History, day: np.datetime64) -> int:
-    years = (day - history.dates[0]).astype(float) / DAYS_PER_CALENDAR_YEAR
-    return int(rows_at(history, np.array([years]))[0])

@@ -19,7 +19,7 @@ from irmodels.periods import DAYS_PER_CALENDAR_YEAR, tenor_label
 from irmodels.stats.correlation import KEY_TENOR, ShockSeries, cross_correlation
 from irmodels.stats.forecast_scores import NORMAL_QUANTILES, sample_quantiles
 from tasks.backtest.forecasts import Forecaster, Scores, rows_at, sample_deviation
-from tasks.backtest.result import GapBacktest, joint_light, judge_horizon
+from tasks.backtest.result import GapBacktest, joint_light, judge_series
 from tasks.backtest.series import GAP
 from tasks.calibrate.correlation import correlate
 from tasks.calibrate.overrides import CorrelationRow
@@ -195,13 +195,8 @@ def roll_gaps(
 
 def _judge_pair(forecaster: GapForecaster, pair: Pair, scores: Mapping[float, Scores]) -> GapBacktest | None:
     """Judge one pair's forecasts from their scores by origin, or return None if none of them has an outcome."""
-    if not scores:
-        return None
     origins = np.array(list(scores))
-    scores_by_horizon = np.array(list(scores.values())).transpose(2, 1, 0, 3)  # [horizon, field of Scores, origin, 1]
-    cells = []
-    for horizon, horizon_scores in zip(forecaster.forecasters[0].horizons, scores_by_horizon, strict=True):
-        cells += [cell for cell in judge_horizon(origins, horizon, [GAP], Scores(*horizon_scores)) if cell.tenor == GAP]
+    cells = judge_series(origins, forecaster.forecasters[0].horizons, GAP, list(scores.values()))
     if not cells:
         return None
 

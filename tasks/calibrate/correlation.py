@@ -51,7 +51,7 @@ def correlate(groups: Sequence[DriverGroup], rows: Sequence[CorrelationRow]) -> 
     """Return the correlation of all the groups' drivers, given the `rows` under the run file's `correlation`."""
     historical, pairs_without_history = _historical_matrix(groups)
     requests = parse_requests(groups, rows)
-    unrepaired, matrix = _impose_requests(historical, groups, requests)
+    unrepaired, matrix = _impose_requests(_with_shared_storms(historical, groups, requests), groups, requests)
 
     correlation = Correlation(
         drivers=driver_names(groups),
@@ -65,6 +65,11 @@ def correlate(groups: Sequence[DriverGroup], rows: Sequence[CorrelationRow]) -> 
     exhibits = [_exhibit(correlation, groups)] if len(groups) > 1 else []
     findings = Findings.join([Findings(warnings=warnings, exhibits=exhibits), judge_requests(correlation.asked)])
     return correlation, findings
+
+
+def _is_real_world_equity(group: DriverGroup) -> bool:
+    """Tell whether a group has an index's driver, and a second one for its volatility."""
+    return group.model is None and group.size == 2
 
 
 def _group_of_each_driver(groups: Sequence[DriverGroup]) -> Indices:
@@ -104,6 +109,29 @@ def _historical_block(first: DriverGroup, second: DriverGroup) -> Array | None:
         return to_correlation(np.cov(changes, rowvar=False))[:1, 1:] if len(changes) >= FEWEST_CHANGES else None
     block, change_count = cross_correlation(first.history, second.history)
     return block if change_count >= FEWEST_CHANGES else None
+
+
+def _with_shared_storms(
+    historical: Array, groups: Sequence[DriverGroup], requests: Sequence[CorrelationRequest]
+) -> Array:
+    """Return a copy of the matrix in which two equities with an asked correlation have volatilities to match.
+
+    Equities cannot move as one unless they also turn stormy together. The sizes of two normal returns have about the
+    square of the returns' correlation. So the parts of the volatilities that the returns do not explain get that.
+    """
+    matrix = historical.copy()
+    group_of = _group_of_each_driver(groups)
+    for request in requests:
+        shocks = (request.first, request.second)
+        pair = [groups[shock.group] for shock in shocks]
+        are_levels = all(shock.driver == np.argmax(group_of == shock.group) for shock in shocks)
+        if are_levels and all(_is_real_world_equity(group) for group in pair):
+            first_root, second_root = (np.linalg.cholesky(group.correlation) for group in pair)
+            block = first_root @ np.diag([request.correlation, request.correlation**2]) @ second_root.T
+            first_drivers, second_drivers = (group_of == shock.group for shock in shocks)
+            matrix[np.ix_(first_drivers, second_drivers)] = block
+            matrix[np.ix_(second_drivers, first_drivers)] = block.T
+    return matrix
 
 
 def _impose_requests(
@@ -193,7 +221,7 @@ def _exhibit(correlation: Correlation, groups: Sequence[DriverGroup]) -> Exhibit
         text += " It needed no repair."
     if any(name.endswith(".fx") for name in correlation.drivers):
         text += " A driver that ends in .fx moves the currency's price in the base currency."
-    if any(group.model is None and group.size > 1 for group in groups):
+    if any(map(_is_real_world_equity, groups)):
         text += " An equity's second driver moves its volatility."
     hidden_count = len(matrix) - len(shown)
     if hidden_count:

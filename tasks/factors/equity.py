@@ -34,7 +34,10 @@ class EquitySpec(IndexSpec[EquitySettings]):
         if self.settings.sigma is None and self.history:
             sigma_today = equity.volatility_today(self.history, np.datetime64(self.as_of))
         defaults = {"sigma_today": sigma_today, "premium": equity.USUAL_PREMIUM}
-        return parameters | defaults | self._given(*defaults)
+        parameters |= defaults | self._given(*defaults)
+        if (parameters["sigma"] == 0) != (parameters["sigma_today"] == 0):
+            raise BadInput("its volatility moves in proportion, so sigma and sigma_today must both be 0, or neither.")
+        return parameters
 
     def build(self, parameters: Parameters) -> RiskFactor:
         if self.risk_neutral:

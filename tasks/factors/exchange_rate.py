@@ -13,6 +13,8 @@ from tasks.factors.spec import FactorSpec, Parameters
 from tasks.market import Market
 from tasks.settings.fx import FxParameters, FxSettings
 
+_HIGHEST_PEGGED_SIGMA = 0.02
+
 
 class ExchangeRateSpec(FactorSpec[FxSettings]):
     """The price of the currency `name` in the base currency."""
@@ -37,10 +39,7 @@ class ExchangeRateSpec(FactorSpec[FxSettings]):
         return self.settings.fixed.get("sigma")
 
     def estimate(self, markets: Mapping[str, Market], peers: Sequence[FactorSpec[Any]]) -> Parameters:
-        parameters: Parameters = {"spot": self.market.spot, "sigma": self.settings.given_sigma}
-        if self.settings.given_sigma is None:
-            parameters["sigma"] = float(self.history.volatility()[0]) if self.history else 0.0  # or options will set it
-
+        parameters: Parameters = {"spot": self.market.spot, "sigma": self._long_run_sigma}
         if self.settings.sigma_today is not None:
             if isinstance(parameters["sigma"], dict):
                 raise BadInput("fx: sigma_today fades to a single sigma, and sigma has pieces. Remove one of them.")
@@ -85,5 +84,24 @@ class ExchangeRateSpec(FactorSpec[FxSettings]):
             )
         return "Lognormal around today's forwards, and correlated with the rates."
 
+    def warnings(self, markets: Mapping[str, Market]) -> list[str]:
+        """Warn as any factor does, and of a pegged currency, unless its block chooses the drift."""
+        warnings = super().warnings(markets)
+        if self.earns_cash and self.settings.drift is None:
+            sigma = max(Piecewise.of(self._long_run_sigma).values)
+            if sigma < _HIGHEST_PEGGED_SIGMA:
+                warnings.append(
+                    f"a volatility of {sigma:.1%} suggests a peg, which the paths do not keep: they drift with the gap "
+                    "between the two short rates. Set drift to forward to stay near today's forwards, or else to rates."
+                )
+        return warnings
+
     def for_past_dates(self) -> Self:
         return self._without("options", "sigma_today")
+
+    @property
+    def _long_run_sigma(self) -> Pieces:
+        """The given volatility, or else that of history. Without either it is 0, until options set it."""
+        if self.settings.given_sigma is not None:
+            return self.settings.given_sigma
+        return float(self.history.volatility()[0]) if self.history else 0.0

@@ -9,7 +9,7 @@ import numpy as np
 from irmodels.arrays import Array
 from irmodels.curves import Curve
 from irmodels.curves.history import History
-from irmodels.errors import BadInput
+from irmodels.errors import BadInput, listing
 from irmodels.factors.base import RiskFactor
 from irmodels.factors.inflation import USUAL_PASS_THROUGH, RealWorldInflation
 from irmodels.factors.lognormal import RiskNeutralInflation
@@ -22,8 +22,10 @@ from tasks.market import Market
 from tasks.settings.indices import InflationSettings
 
 _WILDEST_VOLATILITY = 0.12  # a year. Rates of inflation that are mistaken for levels move more than this
+_STEEPEST_FALL = 0.06  # from one level to the next. A sudden fall of more can only be a change of base
 _BELIEVABLE_REAL_RETURN = 0.05  # a year, either way
 _FEWEST_APPRAISED_YEARS = 10
+_CURE_FOR_NEW_BASE = "chain the parts onto one base, or let start follow the break"
 
 
 class InflationSpec(IndexSpec[InflationSettings]):
@@ -33,6 +35,7 @@ class InflationSpec(IndexSpec[InflationSettings]):
     needed_history = f"{FEWEST_MONTHS} months"
     usual_publication_lag = 15
     is_monthly = True
+    estimated_keys = ("sigma", "long_run", "neutral_rate", "seasons")
 
     def can_estimate_from(self, logs: History) -> bool:
         return len(logs.dates) > 0 and PriceHistory.of(logs).is_long_enough
@@ -93,6 +96,14 @@ class InflationSpec(IndexSpec[InflationSettings]):
         errors = np.array([self._prices.naive_error(horizon) for horizon in horizons])
         return self._prices.latest_inflation * horizons, errors
 
+    def warnings(self, markets: Mapping[str, Market]) -> list[str]:
+        """Warn as any index does, and of falls in prices that may be changes of base."""
+        warnings = super().warnings(markets)
+        if self.history and (falls := self._prices.sudden_falls()):
+            months = listing(falls, most=3)
+            warnings.append(f"prices fall suddenly in {months}. If the index was rebased then, {_CURE_FOR_NEW_BASE}.")
+        return warnings
+
     def appraise(self, years: float, lowest_excess: float, highest_excess: float) -> list[Check]:
         """Check that what cash earns beyond inflation is believable. A few years may be extreme, so it takes ten."""
         if years < _FEWEST_APPRAISED_YEARS:
@@ -122,7 +133,7 @@ class InflationSpec(IndexSpec[InflationSettings]):
         return self._given("breakeven") | {"sigma": float(self._prices.adjusted.volatility()[0])}
 
     def _require_price_levels(self) -> None:
-        """Refuse a history that jumps about as no price index does."""
+        """Refuse a history that jumps about as no price index does, or that changes its base."""
         adjusted = self._prices.adjusted
         changes = adjusted.changes()
         usual_change = float(np.nanmedian(np.abs(changes - np.nanmedian(changes))))
@@ -131,3 +142,9 @@ class InflationSpec(IndexSpec[InflationSettings]):
                 f"its history usually moves by {usual_change / np.sqrt(adjusted.periods_per_year):.0%} from one date "
                 "to the next, so it seems to hold rates of inflation. Give the price index's levels."
             )
+        for month, log_change in self._prices.sudden_falls().items():
+            if log_change < -_STEEPEST_FALL:
+                raise BadInput(
+                    f"its history falls by {-np.expm1(log_change):.0%} in {month}, so it seems to have been rebased. "
+                    f"To mend that, {_CURE_FOR_NEW_BASE}."
+                )

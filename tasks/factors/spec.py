@@ -41,6 +41,8 @@ class FactorSpec(ABC, Generic[_Block]):
 
     variable: ClassVar[str]  # the cube's array that holds the level
     kind: ClassVar[str]  # in words, such as "exchange rate"
+    estimated_keys: ClassVar[tuple[str, ...]] = ("sigma",)  # which a backtest takes from each date's past, unless given
+    is_monthly: ClassVar[bool] = False  # whether each level belongs to a month, whatever day it is dated
 
     name: str
     currency: str
@@ -110,9 +112,12 @@ class FactorSpec(ABC, Generic[_Block]):
 
     def backtest_caveats(self) -> list[str]:
         """Return warnings about what the factor's backtest cannot show."""
-        if self.fixed_sigma is None and getattr(self.settings, "sigma", None) is None:
+        given = [key for key in self.estimated_keys if getattr(self.settings, key) is not None]
+        if self.fixed_sigma is not None:
+            given = ["sigma"]
+        if not given:
             return []
-        return ["the given sigma was used on every date, so the test is out of sample only if that is."]
+        return [f"every date used the given {listing(given)}, so the test is out of sample only if that is."]
 
     def driver_series(self) -> ShockSeries | None:
         """Return the past course of the factor's drivers, from which their correlation with all others follows."""
@@ -145,7 +150,6 @@ class IndexSpec(FactorSpec[_IndexBlock]):
     variable = "index_level"
     needed_history: ClassVar[str] = f"{FEWEST_CHANGES + 1} levels in a row"
     usual_publication_lag: ClassVar[int] = 0  # in weekdays after a level's date
-    is_monthly: ClassVar[bool] = False  # whether each level belongs to a month, whatever day it is dated
 
     @property
     def quoted_options(self) -> dict[float, float]:
@@ -160,6 +164,12 @@ class IndexSpec(FactorSpec[_IndexBlock]):
         return warnings
 
     def as_run_file_keys(self, parameters: Parameters) -> Parameters:
+        for key, estimate in parameters.items():
+            if key not in ("spot", "pass_through") and isinstance(estimate, float) and abs(estimate) >= 1:
+                raise BadInput(
+                    f"{key} comes out at {estimate:.0%} a year, and the model takes under 100%. Check the history, "
+                    f"or give {key}."
+                )
         return self._validated(parameters).model_dump(mode="json", include=set(parameters))
 
     def _validated(self, parameters: Parameters) -> _IndexBlock:

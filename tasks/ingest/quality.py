@@ -79,6 +79,13 @@ def level_warnings(log_levels: History, are_signed: bool = False, names_gaps: bo
     return warnings
 
 
+def standstill_warnings(log_levels: History) -> list[str]:
+    """Warn of periods in which a traded level never changes."""
+    periods = _find_unchanged_quotes(np.nan, log_levels.dates, log_levels.rates[:, 0])
+    longest_first = sorted(periods, reverse=True)
+    return _carried_forward_warnings([f"from {period.first_day} for {period.days} days" for period in longest_first])
+
+
 def _find_spikes(tenor: float, dates: Dates, rates: Array) -> list[_Spike]:
     """Return the moves of one tenor's rate that are far larger than usual, and are mostly undone on the next date."""
     moves = np.diff(rates)
@@ -121,12 +128,16 @@ def _spike_warnings(spikes: list[_Spike]) -> list[str]:
 
 def _unchanged_quote_warnings(periods: list[_UnchangedQuote]) -> list[str]:
     """Return one warning, if there are periods of unchanged quotes, that names the longest."""
-    if not periods:
-        return []
     examples = [
         f"{tenor_label(period.tenor)} from {period.first_day} for {period.days} days"
         for period in sorted(periods, reverse=True)
     ]
+    return _carried_forward_warnings(examples)
+
+
+def _carried_forward_warnings(examples: list[str]) -> list[str]:
+    if not examples:
+        return []
     return [
         "unchanged values may have been carried forward, and lower the volatility: "
         f"{listing(examples, most=_EXAMPLES_SHOWN)}."

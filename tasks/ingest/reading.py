@@ -26,7 +26,7 @@ from tasks.settings.sources import CurveSource, FileSource, FrameSource
 
 # Raise this whenever a file would be read or warned of differently. Later steps are fingerprinted by the values read,
 # so they are reused if those are the same.
-_READER_VERSION = 4
+_READER_VERSION = 5
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,7 @@ def test_an_index_on_a_square_root_model_reprices():
     assert errors_off(late.deflator * (late.index_level.sel(index="CPI") - 1.026**5), 0) < 4
 
 
+@pytest.mark.system
 def test_sigma_is_fitted_to_options_and_can_be_pasted_back(tmp_path):
     (tmp_path / "options.csv").write_text("expiry,volatility\n10Y,21%\n")
     settings = with_indices(paths=256)
@@ -98,6 +99,7 @@ def test_sigma_is_fitted_to_options_and_can_be_pasted_back(tmp_path):
     assert run_directly(tmp_path, settings, out="pasted").cube.index_level.equals(fitted.cube.index_level)
 
 
+@pytest.mark.system
 def test_the_correction_makes_indices_reprice_on_few_paths_and_the_lazy_cube_agrees(tmp_path):
     settings = with_indices(paths=512, martingale_correction=True, chunk_paths=128)
     finished = run_directly(tmp_path, settings)
@@ -111,6 +113,7 @@ def test_the_correction_makes_indices_reprice_on_few_paths_and_the_lazy_cube_agr
     assert (quietly(ratecube.run, settings).index_level.values == finished.cube.index_level.values).all()
 
 
+@pytest.mark.system
 def test_the_checks_catch_an_index_without_its_quanto_drift(tmp_path, monkeypatch):
     sound = Economy._with_quanto
 

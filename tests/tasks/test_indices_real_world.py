@@ -63,6 +63,31 @@ def test_an_equity_is_correlated_with_rates_as_in_history_or_as_asked(asked):
     assert np.corrcoef(returns, rate_moves)[0, 1] == pytest.approx(asked or in_history, abs=0.03)
 
 
+def monthly_moves(fit):
+    """Return each index's log returns and then the 10Y rate's changes, once the volatilities have spread out."""
+    cube = cube_of(fit, paths=2048, horizon="6Y", step="1M", tenors=["3M", "10Y"]).sel(time=slice(3, 6))
+    levels = [*np.log(cube.index_level.values), cube.zero_rate.sel(currency="USD", tenor=10).values]
+    return np.diff(levels).reshape(len(levels), -1)
+
+
+def test_two_equities_can_be_asked_to_move_almost_as_one():
+    indices = {"A": index("equity", sigma=0.2), "B": index("equity", sigma=0.3)}
+    moves = monthly_moves(fit_of(model="pca_ou", indices=indices, correlation=[["A", "B", 0.99]]))
+    assert np.corrcoef(moves)[0, 1] == pytest.approx(0.99, abs=0.002)
+
+
+def test_an_equitys_twin_does_not_lower_its_correlation_with_rates():
+    levels = equity(USD.index, along=USD["10Y"].to_numpy(), correlation=0.7)
+    twin = levels * equity(USD.index, sigma=0.002, seed=5)
+    correlations = []
+    for histories in ({"A": levels}, {"A": levels, "B": twin}):
+        indices = {name: index("equity", history=history) for name, history in histories.items()}
+        moves = monthly_moves(fit_of(model="pca_ou", indices=indices))
+        correlations.append(np.corrcoef(moves)[0, -1])
+    standard_error = (1 - 0.7**2) * np.sqrt(2 / moves.shape[1])
+    assert correlations[1] == pytest.approx(correlations[0], abs=4 * standard_error)
+
+
 def test_an_equity_starts_as_volatile_as_it_has_lately_been():
     returns = np.log(equity(USD.index)).diff().fillna(0)
     returns.iloc[-20:] *= 3
@@ -140,6 +165,7 @@ def three_currencies(folder, base):
     return ratecube.calibrate(currencies, base_currency=base)
 
 
+@pytest.mark.system
 def test_converted_cash_keeps_up_and_cross_rates_do_not_depend_on_the_base(tmp_path):
     log_cross_rates = []
     for base in ("USD", "EUR"):
@@ -211,6 +237,7 @@ def test_a_stored_run_passes_its_checks_has_the_lazy_bits_and_can_be_pasted_back
     assert (lazy.fx.values == first.cube.fx.values).all()
 
 
+@pytest.mark.system
 def test_a_new_floor_moves_what_rides_on_cash_and_removed_indices_leave_no_trace(tmp_path):
     settings = stored_settings(tmp_path)
     before = run_directly(tmp_path, settings).cube.load()
@@ -225,6 +252,7 @@ def test_a_new_floor_moves_what_rides_on_cash_and_removed_indices_leave_no_trace
     assert not {"index", "index_level"} & {path.name for path in (without.folder / "scenarios.zarr").iterdir()}
 
 
+@pytest.mark.system
 def test_the_backtest_finds_sound_bands_for_a_random_walk_and_beats_it_where_there_is_a_premium():
     weeks = pd.date_range(end=USD.index[-1], periods=52 * 30, freq="W-TUE")
     growing = equity(weeks) * np.exp(0.08 * np.arange(len(weeks)) / 52.18)
@@ -236,6 +264,14 @@ def test_the_backtest_finds_sound_bands_for_a_random_walk_and_beats_it_where_the
     of_equity = scores.query("currency == 'SPX'").set_index("horizon")
     assert list(of_equity.light) == ["green", "green"] and of_equity.forecasts["3M"] == 50
     assert of_equity.loss_ratio["2Y"] < 1
+
+
+def test_the_backtest_measures_prices_from_the_month_in_which_their_simulated_seasons_start():
+    seasonal = prices(years=11) * np.where(prices(years=11).index.month % 2, 1.01, 1)
+    weeks = pd.date_range(end=USD.index[-1], periods=52 * 14, freq="W-TUE")  # the longest history sets the days
+    indices = {"SPX": index("equity", history=equity(weeks)), "CPI": index("inflation", history=seasonal)}
+    scores = quietly(ratecube.backtest, {"USD": USD}, "pca_ou", horizons=["3M"], every="17W", indices=indices)
+    assert scores.query("currency == 'CPI'").coverage_90.item() == 1  # its noise is far under the least sigma
 
 
 RETURNS = pd.Series(np.random.default_rng(0).normal(0, 0.02, len(USD)), USD.index)
