@@ -1,8 +1,5 @@
 """Small outputs of several days, with exposure beside them."""
 
-from unittest import mock
-
-from tasks.report import charts
 from tests.books import swap, table
 from tests.cubes import risk_neutral
 from tests.support import command, run_directly, write_run_file
@@ -26,15 +23,9 @@ def write_book(path, **terms):
     return path
 
 
-def without_charts(*arguments):
-    """Run a command whose report is not looked at."""
-    with mock.patch.object(charts, "chart_uri", lambda *_, **__: "data:,"):
-        return command(*arguments)
-
-
 def expose(cube, trades, out, *options):
-    return without_charts("exposure", cube, trades, "--out", out, *options, *QUICK)
+    return command("exposure", cube, trades, "--out", out, *options, *QUICK)
 
 
 def run_command(folder, out, *options, **settings):
-    return without_charts("run", write_run_file(folder, day_settings(**settings)), "--out", out, *options, *QUICK)
+    return command("run", write_run_file(folder, day_settings(**settings)), "--out", out, *options, *QUICK)

@@ -66,17 +66,13 @@ class Finished:
         return [check for check in self.summary["checks"] if check["status"] == "fail"]
 
 
-def run_directly(folder, settings, out="out", draw=False, request=None, **options):
-    """Run the whole pipeline without Prefect or a cluster. Charts are slow, and are drawn only if asked for."""
-    from unittest import mock
-
+def run_directly(folder, settings, out="out", request=None, **options):
+    """Run the whole pipeline without Prefect or a cluster."""
     from flows.request import RunRequest
-    from tasks.report import charts
     from tasks.runtime.runner import Runner
 
     run_file = write_run_file(folder, settings) if isinstance(settings, dict) else settings
-    with mock.patch.object(charts, "chart_uri", charts.chart_uri if draw else lambda *_, **__: "data:,"):
-        (request or RunRequest)(str(run_file), str(Path(folder) / out), **{"workers": 0, **options}).execute(Runner())
+    (request or RunRequest)(str(run_file), str(Path(folder) / out), **{"workers": 0, **options}).execute(Runner())
     return Finished(Path(folder) / out)
 
 

@@ -65,7 +65,6 @@ def test_a_lazy_cube_has_the_bits_of_the_stored_one(tmp_path, model, simulation)
 @pytest.mark.filterwarnings("error::zarr.errors.ZarrUserWarning")
 def test_run_writes_only_when_asked_and_open_reads_it_back(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("tasks.report.charts.chart_uri", lambda *_, **__: "data:,")
     lazy = ratecube.run(ROOT / "examples/cross_currency/run.yaml")
     assert list(tmp_path.iterdir()) == [] and {"fx", "deflator", "secondary_rate"} <= set(lazy)
     stored = ratecube.run(ROOT / "examples/cross_currency/run.yaml", out=tmp_path / "{as_of}")

@@ -92,8 +92,20 @@ def backtest_report(result: Backtest, hashes: Mapping[str, str]) -> tuple[str, F
         findings=findings,
         facts=facts,
         provenance=provenance_of(hashes),
+        pictures=_overview_charts(result),
     )
     return render(page), findings
+
+
+def _overview_charts(result: Backtest) -> list[Chart]:
+    """Chart the coverage and the loss ratio of all tenors together, with a line for each currency and model."""
+    pooled_by_subject = {
+        f"{currency}, {backtest.model}": backtest.pooled
+        for currency in result.currencies
+        for backtest in result.models_of(currency)
+        if backtest.pooled
+    }
+    return _score_charts(pooled_by_subject) if pooled_by_subject else []
 
 
 def coverage_check(name: str, currency: str, cells: Sequence[Cell]) -> Check:
@@ -179,9 +191,19 @@ def _show_loss_ratio(cell: Cell) -> _ShownScore:
 def _comparison_exhibit(currency: str, backtests: Sequence[CurrencyBacktest]) -> Exhibit:
     """Compare several models on one currency, by the scores of all tenors together."""
     pooled_by_model = {backtest.model: backtest.pooled for backtest in backtests}
+    return Exhibit(
+        section="results",
+        title=f"{currency}: the models compared",
+        charts=_score_charts(pooled_by_model),
+        tables=[_loss_ratio_table(pooled_by_model), _coverage_table(pooled_by_model)],
+    )
+
+
+def _score_charts(cells_by_label: Mapping[str, Sequence[Cell]]) -> list[Chart]:
+    """Chart the loss ratio and the coverage against the horizon."""
     loss_chart = _comparison_chart(
         "Loss ratio",
-        pooled_by_model,
+        cells_by_label,
         score=lambda cell: cell.loss_ratio or nan,
         unit="plain",
         reference=1,
@@ -189,18 +211,13 @@ def _comparison_exhibit(currency: str, backtests: Sequence[CurrencyBacktest]) ->
     )
     coverage_chart = _comparison_chart(
         "Inside the 90% band",
-        pooled_by_model,
+        cells_by_label,
         score=lambda cell: cell.coverage_90,
         unit="percent",
         reference=0.9,
         reference_label="ideal",
     )
-    return Exhibit(
-        section="results",
-        title=f"{currency}: the models compared",
-        charts=[loss_chart, coverage_chart],
-        tables=[_loss_ratio_table(pooled_by_model), _coverage_table(pooled_by_model)],
-    )
+    return [loss_chart, coverage_chart]
 
 
 def _comparison_chart(
@@ -217,7 +234,7 @@ def _comparison_chart(
         horizons = [parse_period(cell.horizon) for cell in cells]
         lines.append(Line(x=horizons, y=[score(cell) for cell in cells], label=model, style="marked"))
 
-    horizons = lines[0].x
+    horizons = sorted({horizon for line in lines for horizon in line.x})
     lines.append(Line(x=horizons, y=[reference] * len(horizons), style="dashed", colour=INK, label=reference_label))
     return Chart(title=title, x_label="horizon", x_axis="tenor", unit=unit, lines=lines)
 

@@ -81,7 +81,7 @@ def _exposure_changes(previous: Location, book: BookFigures, out: Location) -> F
 
 
 def _with_warnings_on_top(changes: Findings) -> Findings:
-    """Repeat a comparison's warnings in its first exhibit, since a report lists its warnings only after the last."""
+    """Repeat a comparison's warnings in its first exhibit, so that they stand beside the figures in question."""
     if not (changes.warnings and changes.exhibits):
         return changes
     first, *others = changes.exhibits

@@ -59,6 +59,7 @@ def _page(comparison: ModelComparison) -> Page:
             "Largest sigma allowed": f"{comparison.max_sigma:g}",
         },
         provenance={**provenance_of(market.hashes), "Reading": " ".join(market.notes)},
+        pictures=_best_fit_charts(comparison),
     )
 
 
@@ -95,6 +96,23 @@ def _ranking_exhibit(comparison: ModelComparison) -> Exhibit:
         "absurd one. For scenarios, let ratecube run tie volatility to history."
     )
     return Exhibit(section="results", title="Ranking", text=text, tables=[Table(columns=_RANKING_COLUMNS, rows=rows)])
+
+
+def _best_fit_charts(comparison: ModelComparison) -> list[Chart]:
+    """Chart the curve of the model that fits best, and on one scale the errors of all that can fit."""
+    curve = comparison.market.curve
+    best = comparison.ranked[0]
+    best_colour = [model.name for model in comparison.models].index(best.name)
+    curves = [market_points(curve), fitted_line(best.fit.model, curve, best.name, best_colour)]
+    errors = [
+        Line(x=model.fit.misfit.tenors, y=model.fit.misfit.rate_errors, label=model.name, colour=colour)
+        for colour, model in enumerate(comparison.models)
+        if model is best or not model.obstacle
+    ]
+    return [
+        Chart(title="Zero rates of the best fit", x_label="", x_axis="tenor", lines=curves),
+        Chart(title="Model less market", x_label="tenor", x_axis="tenor", unit="bp", lines=errors),
+    ]
 
 
 def _zero_rates_exhibit(comparison: ModelComparison) -> Exhibit:

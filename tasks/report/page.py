@@ -1,19 +1,22 @@
-"""The HTML page that every report uses. It has a verdict, then checks, warnings, and exhibits by section.
+"""The HTML page that every report uses.
 
-An exhibit is a titled paragraph with its charts and tables.
+It opens with the verdict, a picture and whatever needs attention. The exhibits follow, by section. An
+exhibit is a titled paragraph with its charts and tables.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tasks.findings import Chart, Findings, Section, Status
+from tasks.findings import Chart, Check, Exhibit, Findings, Section, Status, Table
+from tasks.report.charts import legend
+from tasks.report.plot import draw
 from tasks.report.templates import fill
 from tasks.runtime.provenance import versions
 
 # The heading of each section, in the order of the page.
 SECTIONS: dict[Section, str] = {
-    "changes": "What changed",  # it stands even before the verdict
+    "changes": "What changed",
     "acceptance": "Acceptance",
     "backtest": "Out of sample",
     "results": "Results",
@@ -25,7 +28,9 @@ SECTIONS: dict[Section, str] = {
     "realism": "Against history",
     "adjustment": "Forward floor",
 }
-_CHART_INCHES = {1: (10.8, 3.0), 2: (5.4, 3.0), 3: (3.6, 2.6)}  # width and height, by the number of charts in a row
+_MOST_PICTURES = 3
+_MOST_ROWS_UNFOLDED = 14
+_ROWS_BEFORE_FOLD = 6
 
 
 @dataclass(frozen=True)
@@ -39,13 +44,17 @@ class Page:
     facts: Mapping[str, str] = field(default_factory=dict)  # stand under the title
     provenance: Mapping[str, str] = field(default_factory=dict)  # stands at the end
     settings: str = ""  # the run file as text, which follows the provenance
+    pictures: Sequence[Chart] = ()  # stand beside the verdict. Without any, the first chart of the results does
 
 
-class _LegendEntry(NamedTuple):
-    label: str
-    style: str
-    colour: str
-    opacity: float
+class _Opening(NamedTuple):
+    """What stands with the verdict, on the page's first screen."""
+
+    change: Exhibit | None  # the first exhibit of a comparison with an earlier output
+    pictures: Sequence[Chart]
+    troubled: list[Check]  # with failures first
+    not_made: dict[str, list[Check]]  # by the reason
+    passed: list[Check]
 
 
 def provenance_of(hashes: Mapping[str, str]) -> dict[str, str]:
@@ -57,45 +66,52 @@ def provenance_of(hashes: Mapping[str, str]) -> dict[str, str]:
 
 
 def render(page: Page) -> str:
-    """Return the page as one HTML document, which needs no other file and no network."""
+    """Return the page as one HTML document, which needs no other file, no network and no script."""
+    opening = _opening(page)
     sections = []
     for name, heading in SECTIONS.items():
-        exhibits = [exhibit for exhibit in page.findings.exhibits if exhibit.section == name]
+        exhibits = _exhibits_in(page, name)
+        if opening.change and name == "changes" and not opening.change.tables:
+            exhibits.remove(opening.change)  # the opening has shown all of it
         if exhibits:
             sections.append((name, heading, exhibits))
     return fill(
         "tasks.report",
         "page.html",
         page=page,
-        checks=sorted(page.findings.checks, key=lambda check: check.rank),
+        opening=opening,
         sections=sections,
-        image=_image_uri,
-        legend=_legend,
+        draw=draw,
+        legend=legend,
+        folded_rows=_folded_rows,
     )
 
 
-def _image_uri(chart: Chart, charts_in_row: int) -> str:
-    """Draw a chart at the size that suits its row, and return it as a data URI."""
-    from tasks.report.charts import chart_uri  # only here, since Matplotlib is slow to import
-
-    width, height = _CHART_INCHES[charts_in_row]
-    return chart_uri(chart, width=width, height=height)
+def _exhibits_in(page: Page, section: Section) -> list[Exhibit]:
+    return [exhibit for exhibit in page.findings.exhibits if exhibit.section == section]
 
 
-def _legend(chart: Chart) -> list[_LegendEntry]:
-    """Return an entry for each distinct label of a chart's lines.
+def _opening(page: Page) -> _Opening:
+    checks = sorted(page.findings.checks, key=lambda check: check.rank)
+    not_made: dict[str, list[Check]] = {}
+    for check in checks:
+        if not check.is_made:
+            not_made.setdefault(check.detail, []).append(check)
 
-    Each band lies over those before it and so looks darker, and its entry has the opacity of them all together.
-    """
-    from tasks.report.charts import BAND_OPACITY, colours
+    changes = _exhibits_in(page, "changes")
+    charts_of_results = [chart for exhibit in _exhibits_in(page, "results") for chart in exhibit.charts]
+    return _Opening(
+        change=changes[0] if changes else None,
+        pictures=page.pictures[:_MOST_PICTURES] or charts_of_results[:1],
+        troubled=[check for check in checks if check.status in ("fail", "warn")],
+        not_made=not_made,
+        passed=[check for check in checks if check.status == "pass"],
+    )
 
-    entries = {}
-    stacked_opacity = 0.0
-    for line, colour in zip(chart.lines, colours(chart), strict=True):
-        opacity: float = 1
-        if line.style == "band":
-            stacked_opacity += BAND_OPACITY * (1 - stacked_opacity)
-            opacity = round(stacked_opacity, 2)
-        if line.label:
-            entries[line.label] = _LegendEntry(line.label, line.style, colour, opacity)
-    return list(entries.values())
+
+def _folded_rows(table: Table) -> set[int]:
+    """Return the rows that a long table shows only on request. A row that is marked as troubled always shows."""
+    if len(table.rows) <= _MOST_ROWS_UNFOLDED:
+        return set()
+    troubled = {row for row, marks in enumerate(table.marks) if "warn" in marks or "fail" in marks}
+    return set(range(_ROWS_BEFORE_FOLD, len(table.rows))) - troubled

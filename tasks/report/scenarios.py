@@ -8,7 +8,7 @@ from ruamel.yaml import YAML
 
 from irmodels.errors import listing
 from irmodels.periods import period_label, tenor_label
-from tasks.findings import Check, Findings, verdict
+from tasks.findings import Chart, Check, Findings, verdict
 from tasks.plan import Plan
 from tasks.publish import resolved_run_file
 from tasks.report.page import Page, provenance_of, render
@@ -25,8 +25,25 @@ def scenario_report(plan: Plan, findings: Findings) -> str:
         facts=_facts(plan),
         provenance=provenance_of(plan.data.hashes),
         settings=run_file_text(plan),
+        pictures=main_fans(findings),
     )
     return render(page)
+
+
+def main_fans(findings: Findings) -> list[Chart]:
+    """Return a fan chart for each currency: that of the 10Y rate, or else of the longest one.
+
+    For stress scenarios it is the fan of the whole curve, and its title is given the currency's name.
+    """
+    fans = []
+    for exhibit in findings.exhibits:
+        if exhibit.title.endswith(": fan charts") and exhibit.charts:
+            ten_year_fans = [chart for chart in exhibit.charts if chart.title.endswith(" 10Y zero rate")]
+            fans.append((ten_year_fans or exhibit.charts)[-1])
+        elif exhibit.title.endswith(": ten-day moves"):
+            currency = exhibit.title.removesuffix(": ten-day moves")
+            fans += [chart.model_copy(update={"title": f"{currency}: {chart.title}"}) for chart in exhibit.charts]
+    return fans
 
 
 def _facts(plan: Plan) -> dict[str, str]:

@@ -17,7 +17,7 @@ from storage.io.fetch import File
 
 # The version of each step's numerics. Raise it whenever the step's result changes for the same input. Later steps
 # follow by themselves, since their fingerprints include those of the steps before.
-NUMERICS = {"ingest": 1, "pca": 1, "calibrate": 1, "simulate": 1, "adjust": 1, "diagnose": 5, "report": 4}
+NUMERICS = {"ingest": 1, "pca": 1, "calibrate": 1, "simulate": 1, "adjust": 1, "diagnose": 5, "report": 5}
 
 _HEX_DIGITS = 24
 

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import numpy as np
 
-_SLOW_IMPORTS = ("distributed", "storage.store.metadata", "tasks.diagnose.step", "tasks.report.charts")
+_SLOW_IMPORTS = ("distributed", "storage.store.metadata", "tasks.diagnose.step")
 
 
 def warm_up() -> None:

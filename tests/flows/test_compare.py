@@ -51,7 +51,7 @@ def test_the_console_and_the_page_say_that_cir_cannot_fit(compared):
     printed, page = compared[0], (compared[1] / "compare.html").read_text(encoding="utf-8")
     assert next(line for line in printed.splitlines() if line.startswith("cir ")).endswith("cannot fit")
     assert "cir cannot fit: its rates are never negative" in page
-    assert page.count("<img") == 12 and "a&amp;b.csv" in page
+    assert page.count("<figure") == 2 + 12 and "a&amp;b.csv" in page
 
 
 def test_discount_factors_and_other_compounding_give_the_same_curve(tmp_path):
@@ -109,5 +109,5 @@ def test_the_page_draws_in_a_browser_without_the_network(compared, browser):
     page, requests = browser.new_page(), []
     page.on("request", lambda request: requests.append(request.url))
     page.goto((compared[1] / "compare.html").as_uri())
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 12
+    assert page.locator("svg.plot:visible").count() == 2 + 12
     assert all(url.startswith(("file:", "data:")) for url in requests)

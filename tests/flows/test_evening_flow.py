@@ -17,7 +17,6 @@ from flows import waiting
 from flows.request import ExposureRequest, RedoExposureRequest
 from irmodels.errors import BadInput
 from storage.store.output import Output, output_lock
-from tasks.report import charts
 from tasks.run_file.loading import load_run_file
 from tasks.runtime.runner import Runner
 from tests.days import day_settings, expose, make_day, write_book
@@ -82,7 +81,6 @@ def test_bad_options_are_refused_before_the_cube_is_made(jobs, parameters, messa
 def run_flow(tmp_path, monkeypatch):
     """Runs the flow without Prefect into the folder `out`, from a curve that no other run here has."""
     monkeypatch.setattr(evening, "make_cube_and_show", lambda request: request.execute(Runner()).summary)
-    monkeypatch.setattr(charts, "chart_uri", lambda *_, **__: "data:,")
     (folder := tmp_path / "evening").mkdir()
     run_file = write_run_file(folder, day_settings(rate=0.05))
     return partial(evening.scenarios.fn, str(run_file), str(tmp_path / "out"), as_of=date(2025, 1, 15), workers=0)

@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import sys
 from multiprocessing.connection import Client
-from unittest import mock
 
 _CHANGES = {"os.rename", "os.link", "os.remove"}
 
@@ -22,11 +21,9 @@ def fork(target, *arguments, log, env, watched):
 
 def command(*arguments):
     from flows.cli import main
-    from tasks.report import charts
 
     sys.argv = ["ratecube", *map(str, arguments)]
-    with mock.patch.object(charts, "chart_uri", lambda *_, **__: "data:,"):  # they would take most of the time
-        main()
+    main()
 
 
 def scheduler(port):

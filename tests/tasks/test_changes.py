@@ -60,7 +60,8 @@ def test_a_jump_in_volatility_is_a_warning_that_opens_the_report_and_changes_no_
 
     new = make_day(tmp_path, "new", previous=str(first_day), **settings)
     assert new.redone == ["report"] and (new.folder / "scenarios.zarr/zarr.json").read_bytes() == metadata
-    assert re.findall(r'<section id="(\w+)"', new.report)[:2] == ["changes", "verdict"]
+    assert re.findall(r'<section id="(\w+)"', new.report)[:2] == ["verdict", "changes"]
+    assert new.report.index("<h3>What changed") < new.report.index("<figure") < new.report.index("<h3>Warnings")
     assert new.report.index('class="warning"') < new.report.index("Inputs and settings")
     [warning] = [warning for warning in new.summary["warnings"] if "does not explain" in warning]
     assert "currencies.EUR.model.parameters.sigma" in warning and warning in command("diff", first_day, new.folder).err

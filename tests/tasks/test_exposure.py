@@ -17,9 +17,7 @@ def cube(tmp_path_factory):
 
 
 @pytest.fixture
-def expose(tmp_path, monkeypatch):
-    monkeypatch.setattr("tasks.report.charts.chart_uri", lambda *_, **__: "data:,")
-
+def expose(tmp_path):
     def run(cube, *rows, header=HEADER, encoding="utf-8"):
         (tmp_path / "trades.csv").write_text("\n".join([header, *rows]), encoding=encoding)
         ended = command(

@@ -14,7 +14,6 @@ from flows.request import RedoExposureRequest
 from irmodels.errors import BadInput
 from storage.io.locations import DiskLocation, Location
 from storage.store.exposure_output import ExposureOutput
-from tasks.report import charts
 from tasks.runtime.runner import Runner
 from tests.days import expose, make_day, run_command, write_book
 from tests.support import command, files_of
@@ -48,8 +47,7 @@ def remove_record(folder):
 
 
 def redo(folder):
-    with mock.patch.object(charts, "chart_uri", lambda *_, **__: "data:,"):
-        RedoExposureRequest(str(folder), workers=0).execute(Runner())
+    RedoExposureRequest(str(folder), workers=0).execute(Runner())
 
 
 def test_the_record_names_the_cube_the_inputs_and_the_options(cube, trades, tmp_path):

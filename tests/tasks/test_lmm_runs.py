@@ -162,7 +162,7 @@ def test_the_alarm_proposes_a_damping_that_silences_it(tmp_path, simulation, sai
 
 def test_a_model_that_explodes_is_reported_and_does_not_crash(tmp_path):
     wild = settings(parameters=GIVEN | {"d": 3}, simulation={"paths": 256, "horizon": "20Y", "step": "1Y"})
-    run = run_directly(tmp_path, wild, draw=True)
+    run = run_directly(tmp_path, wild)
     assert "No damping prevents that" in run.summary["warnings"][0]
     assert run.check("quantile_alarm")["value"] > 1e6
     assert run.check("no_nan")["status"] == "fail"

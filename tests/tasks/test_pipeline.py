@@ -120,7 +120,7 @@ def not_a_number(simulator):
 def test_each_fault_fails_its_check(tmp_path, monkeypatch, fault, check):
     sound = build.simulator_of
     monkeypatch.setattr(build, "simulator_of", lambda plan: fault(sound(plan)))
-    done = run_directly(tmp_path, small_run(tmp_path, paths=5000, chunk_paths="auto"), draw=fault is not_a_number)
+    done = run_directly(tmp_path, small_run(tmp_path, paths=5000, chunk_paths="auto"))
     assert done.check(check)["status"] == done.summary["verdict"] == "fail"
 
 

@@ -17,7 +17,7 @@ from tasks.run_file.loading import load_run_file
 from tasks.run_file.schema import CurrencySettings, RunFile
 from tasks.runtime.runner import Runner, Steps
 from tasks.stress import stress_run
-from tests.days import QUICK, without_charts
+from tests.days import QUICK
 from tests.support import ROOT, Finished, command, made_up_history, run_directly, small_run, write_run_file
 
 PATHS = 40_000
@@ -166,5 +166,5 @@ def test_the_report_opens_with_what_has_changed_since_the_previous_stress_scenar
     run_file = write_run_file(tmp_path, small_run(tmp_path))
     run_directly(tmp_path, run_file, out="days/stress-2024-12-27", request=StressRequest, as_of="2024-12-27")
     options = "--out", tmp_path / "days/stress-{as_of}", "--previous", tmp_path / "days"
-    assert without_charts("stress", run_file, *options, *QUICK).status == 0
+    assert command("stress", run_file, *options, *QUICK).status == 0
     assert "From 2024-12-27 to 2024-12-31" in Finished(tmp_path / "days/stress-2024-12-31").report
