@@ -109,9 +109,9 @@ def _opening(page: Page) -> _Opening:
     )
 
 
-def _folded_rows(table: Table) -> set[int]:
-    """Return the rows that a long table shows only on request. A row that is marked as troubled always shows."""
-    if len(table.rows) <= _MOST_ROWS_UNFOLDED:
+def _folded_rows(table: Table, section: Section) -> set[int]:
+    """Return the rows that a long table shows only on request. A troubled row, or a change, always shows."""
+    if len(table.rows) <= _MOST_ROWS_UNFOLDED or section == "changes":
         return set()
     troubled = {row for row, marks in enumerate(table.marks) if "warn" in marks or "fail" in marks}
     return set(range(_ROWS_BEFORE_FOLD, len(table.rows))) - troubled

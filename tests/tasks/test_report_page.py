@@ -28,12 +28,15 @@ def test_only_the_checks_that_passed_are_folded_and_failures_come_first():
     assert "a_pass" in folded and "Value 1.5, limit 2" in folded
 
 
-def test_a_long_table_never_folds_a_troubled_row():
+def test_a_long_table_never_folds_a_troubled_row_or_a_change():
     marks = [[{20: "fail", 25: "warn"}.get(row, "pass")] for row in range(30)]
     table = Table(columns=["Row"], rows=[[str(row)] for row in range(30)], marks=marks)
     page = page_of(exhibits=[Exhibit(section="results", title="Long", tables=[table])])
     assert re.findall(r"<tr><td[^>]*>(\d+)", page) == ["0", "1", "2", "3", "4", "5", "20", "25"]
     assert page.count('<tr class="folded">') == 22 and "All 30 rows" in page
+
+    changes = page_of(exhibits=[Exhibit(section="changes", title="Long", tables=[table])])
+    assert changes.count("<tr><td") == 30
 
 
 def test_the_first_pictures_are_the_fans_of_the_10y_rate_or_the_longest_or_else_the_first_result():
