@@ -61,7 +61,7 @@ def speed(folder: Path) -> None:
     plain, alone, one, two, apart, adaptive = further_path(folder / "out", numpy_job, *ours, two_processes, demo)
     detail = "{:.0f} against {:.0f} microseconds".format
     title = "Each further path, one worker, against NumPy and default Zarr"
-    show(title, f"{plain[0] / one[0]:.2f}x", "1x, then 2x", detail(one[0], plain[0]))
+    show(title, f"{plain[0] / one[0]:.2f}x", "3x", detail(one[0], plain[0]))
     for title, part in (("  processor time in the program", 1), ("  processor time in the operating system", 2)):
         show(title, f"{plain[part] / one[part]:.2f}x", detail=detail(one[part], plain[part]))
     show(

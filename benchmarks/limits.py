@@ -16,6 +16,7 @@ from irmodels.noise import BLOCK_PATHS, Noise
 from storage.io.locations import Location
 from storage.store.chunks import ChunkedArray
 from storage.store.layout import Layout
+from storage.store.write_behind import WriteBehind
 from tasks.runtime.runner import Runner
 from tasks.runtime.workers import Workers
 from tasks.simulate import Simulate
@@ -38,8 +39,9 @@ def simulate_step(folder: Path) -> None:
 
     def step() -> None:
         array.location.remove(array.location.files())
-        for unit in layout.units:
-            job(unit, {"zero_rate": array.keys(unit)})
+        with WriteBehind() as writer:
+            for unit in layout.units:
+                job(unit, {"zero_rate": array.keys(unit)}, writer)
 
     ours, least = side_by_side(step, bare)
     detail = f"{ours / _UNITS * 1e3:.0f} against {least / _UNITS * 1e3:.0f} ms for {_UNIT:,} paths"

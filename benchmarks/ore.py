@@ -71,4 +71,4 @@ def main() -> None:
     few_paths, many_paths = (min(measured.seconds for measured in repeats) for repeats in runs)
     ours = values / (many_paths - few_paths)
     detail = f"{ours / 1e6:.0f} against {theirs / 1e6:.2f} million values a second"
-    show("Hull-White scenarios on disk and diagnosed, against ORE", f"{ours / theirs:.0f}x", "50x", detail)
+    show("Hull-White scenarios on disk and diagnosed, against ORE", f"{ours / theirs:.0f}x", "150x", detail)

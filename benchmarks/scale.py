@@ -40,7 +40,7 @@ class SleepingPass(FusedPass):
         time.sleep(len(units) * _UNIT_SECONDS)
         nodes = PairwiseSum.of(((unit, 0) for unit in units), max).nodes
         filled = tuple(node._replace(value=copy.tallies.total) for node, copy in zip(nodes, _copies, strict=False))
-        return SurveyStatistics(PairwiseSum(filled, add_tallies), _copies[0].histograms)
+        return SurveyStatistics(PairwiseSum(filled, add_tallies), _copies[0].histograms, _copies[0].criteria)
 
 
 class Measured(Exception):

@@ -1,6 +1,8 @@
 """The ratecube command. Commands import what they need when they run, so that --help is instant."""
 
+import atexit
 import errno
+import gc
 import os
 import signal
 import sys
@@ -31,6 +33,8 @@ COMMANDS = (
     "alerts",
     "fill",
 )
+
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -72,6 +76,11 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a job scheduler's stop is then as clean as Ctrl-C
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+
+    # Importing the libraries makes millions of objects that stay. Searching them for garbage, over and over and again
+    # at exit, would take a tenth of a usual run.
+    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
     try:
         app(prog_name="ratecube")

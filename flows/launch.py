@@ -3,6 +3,7 @@
 A request holds the options of one job, such as a run or a backtest, and knows how to execute it.
 """
 
+import atexit
 import copy
 import importlib
 import logging
@@ -12,17 +13,16 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from contextvars import copy_context
 from functools import partial, wraps
 from typing import Any
 
-from flows.console import ConsoleRunner
 from flows.request import JobRequest
+from flows.temporary_server import TemporaryServer
 from irmodels.errors import BadInput
 from storage.io.urls import redact
-from tasks.runtime.interrupts import children_ignoring_interrupts
 
 _MOST_SECONDS_FOR_HISTORY = 10
 _SECONDS_BETWEEN_POLLS = 0.1
@@ -58,6 +58,8 @@ def using_server() -> Iterator[None]:
 
 
 def _run_directly(request: JobRequest) -> dict[str, Any]:
+    from flows.console import ConsoleRunner
+
     with ConsoleRunner() as runner:
         return request.execute(runner).summary
 
@@ -68,21 +70,28 @@ def _run_flow(request: JobRequest) -> dict[str, Any]:
     If the server is down, the job goes on without it.
     """
     _configure_prefect()
-    from prefect.settings import get_current_settings
-
-    from flows.parameters import from_command_line
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
     server_url = get_current_settings().api.url
-    if not server_url:
-        try:
-            _start_temporary_server(meanwhile=request.warm_up)
-        except (OSError, RuntimeError) as error:
-            _warn(
-                f"Prefect's temporary server cannot start in {get_current_settings().home} "
-                f"({getattr(error, 'strerror', None) or 'it gave no answer'}). The run goes on without it, and will "
-                "not be in its history. Set PREFECT_HOME to a new folder that can be written, or add --direct."
-            )
-            return _run_directly(request)
+    if server_url:
+        return _call_flow(request, server_url)
+
+    try:
+        temporary_url = _start_temporary_server(request)
+    except (OSError, RuntimeError) as error:
+        _warn(
+            f"Prefect's temporary server cannot start in {get_current_settings().home} "
+            f"({getattr(error, 'strerror', None) or 'it gave no answer'}). The run goes on without it, and will "
+            "not be in its history. Set PREFECT_HOME to a new folder that can be written, or add --direct."
+        )
+        return _run_directly(request)
+    with temporary_settings({PREFECT_API_URL: temporary_url}):
+        return _call_flow(request, server_url=None)
+
+
+def _call_flow(request: JobRequest, server_url: str | None) -> dict[str, Any]:
+    """Call the request's flow, and return its summary. `server_url` is None for the temporary server."""
+    from flows.parameters import from_command_line
 
     module_name, _, flow_name = request.flow.rpartition(".")
     flow = copy.copy(getattr(importlib.import_module(module_name), flow_name))
@@ -110,26 +119,24 @@ def _configure_prefect() -> None:
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_LOGGING_INTERNAL_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
-    # The temporary server is started by `python -m`, which would import modules from the user's folder.
-    os.environ.setdefault("PYTHONSAFEPATH", "1")
     # Otherwise each batch of logs that a lost server does not take would print an error.
     logging.raiseExceptions = False
     # Only the temporary server needs that folder, and its start gives a warning that holds the cure.
     warnings.filterwarnings("ignore", "Failed to create the Prefect home directory")
 
 
-def _start_temporary_server(meanwhile: Callable[[], None]) -> None:
-    """Start Prefect's temporary server from another thread, and call `meanwhile` in this one."""
-    from prefect import get_client
+def _start_temporary_server(request: JobRequest) -> str:
+    """Start Prefect's temporary server, prepare the job while that loads, and return the address of its API."""
+    from prefect.settings import get_current_settings
 
     _require_writable_home()
     print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
-    importlib.import_module("prefect.server.api.server")  # here, so that two threads do not import at once
-    with ThreadPoolExecutor(1) as thread:
-        with children_ignoring_interrupts():  # the server must outlive Ctrl-C, to record how the run ended
-            starting = thread.submit(copy_context().run, partial(get_client, sync_client=True))
-        meanwhile()
-        starting.result()
+    server = TemporaryServer()
+    atexit.register(server.stop)  # which is after Prefect has sent its last logs and events
+
+    importlib.import_module(request.flow.rpartition(".")[0])
+    request.warm_up()
+    return server.url(get_current_settings().server.ephemeral.startup_timeout_seconds)
 
 
 def _require_writable_home() -> None:

@@ -106,7 +106,7 @@ def scenarios(
         repair: Check every chunk, and rebuild the damaged ones.
         strict: Fail this run if a check fails. The results are written all the same.
         scheduler: The address of a Dask scheduler, such as tcp://dask:8786. If empty, a local cluster is started.
-        workers: The number of processes in the local cluster. If empty, one a core.
+        workers: The number of processes in the local cluster. If empty, one a core, or threads for a small cube.
         market_timezone: For scheduled runs, the zone whose calendar gives the as-of date. Each market that is open on
             that day must then have its data, unless the run file sets max_stale_days.
         trades: A trades file, as a path on the worker or a URL. If given, their exposure on the new cube is written

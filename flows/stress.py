@@ -34,7 +34,7 @@ def stress(
         repair: Check every chunk, and rebuild the damaged ones.
         strict: Fail this run if a check fails. The results are written all the same.
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
-        workers: The number of processes in the local cluster. If empty, one a core.
+        workers: The number of processes in the local cluster. If empty, one a core, or threads for a small cube.
         previous: An earlier output, or the folder of all days. The report then opens with what has changed since.
     """
     request = StressRequest.from_parameters(locals())

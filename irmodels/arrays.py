@@ -1,4 +1,4 @@
-"""Names for the types of arrays, and two ways to pick indices along an axis."""
+"""Names for the types of arrays, and ways to pick indices along an axis."""
 
 from typing import Any, TypeAlias
 
@@ -11,6 +11,8 @@ Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
 Dates: TypeAlias = NDArray[np.datetime64]
 
+_CACHE_BYTES = 2**20
+
 
 def nearest(values: Array, wanted: float) -> int:
     """Return the index of the element of the rising `values` that lies nearest to `wanted`, which may be infinite."""
@@ -21,3 +23,12 @@ def nearest(values: Array, wanted: float) -> int:
 def spread_out(count: int, most: int) -> Indices:
     """Return up to `most` distinct indices, evenly spaced from 0 to `count - 1`."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))
+
+
+def cache_sized_slices(array: Stored) -> list[slice]:
+    """Cut an array's first axis into slices that stay in the processor's cache while several passes go over them.
+
+    Each has at least two rows, unless it is the last.
+    """
+    rows = max(_CACHE_BYTES // max(array[0].nbytes, 1), 2)
+    return [slice(first, first + rows) for first in range(0, len(array), rows)]

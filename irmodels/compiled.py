@@ -133,6 +133,16 @@ _EXP2_POLYNOMIAL = (
 
 
 @inlined
+def updated(running: Any, candidate: Any, is_better: bool) -> Any:
+    """Return the next value of a running extreme: the `candidate` if it is better, and else the `running` one.
+
+    Adding a zero makes the loop store every element. It would otherwise compile to masked stores, which on some
+    processors take several times as long as all the rest.
+    """
+    return (candidate if is_better else running) + np.float32(0)
+
+
+@inlined
 def polynomial(x: Any, coefficients: tuple[Any, ...]) -> Any:
     """Evaluate a polynomial at x by Horner's rule. The coefficients start with that of the lowest power."""
     total = coefficients[-1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irmodels.arrays import Array, Stored
+from irmodels.arrays import Array, Stored, cache_sized_slices
 from irmodels.curves.simple_floors import (
     floor_period_forwards,
     floor_short_rate,
@@ -20,6 +20,7 @@ from irmodels.curves.simple_floors import (
 from irmodels.errors import BadInput
 from irmodels.scenarios import Scenarios
 from storage.store.chunks import ChunkedArray
+from storage.store.write_behind import WriteBehind
 from tasks.exhibits import percent
 from tasks.plan import Currency, Plan
 from tasks.run_file.schema import AdjustSettings, FloorMethod
@@ -43,17 +44,18 @@ class FloorRule:
     tenors: Array
     weights: Array
 
-    def apply(self, rates: Stored) -> None:
-        """Floor rates[time, tenor, path] in place, except at time 0, which is today's market."""
+    def apply(self, rates: Stored, times: slice = slice(0, None)) -> None:
+        """Floor some `times` of rates[time, tenor, path] in place, but never time 0, which is today's market."""
         from irmodels.curves.forward_floor import floor_in_place  # loads Numba
 
-        future_rates = rates[1:]
+        future_times = slice(max(times.start, 1), times.stop)
+        future_rates = rates[future_times]
         if self.method == "least_squares":
             floor_in_place(future_rates, self.tenors, self.weights, self.level)
         elif self.method == "forwards":
             floor_period_forwards(future_rates, self.tenors, self.level)
         else:
-            floor_short_rate(future_rates, self.weights[1:], self.level)
+            floor_short_rate(future_rates, self.weights[future_times], self.level)
 
 
 def lowest_floored_rate(method: FloorMethod, rates: Stored, tenors: Array) -> float:
@@ -204,21 +206,23 @@ class Adjust:
     final_rates: ChunkedArray
     rules: Sequence[FloorRule | None]
 
-    def __call__(self, unit: int, raw_rates: Stored, missing_keys: set[str]) -> Stored:
+    def __call__(self, unit: int, raw_rates: Stored, missing_keys: set[str], writer: WriteBehind) -> Stored:
         """Return a work unit's final rates. If chunks of them are missing they are made and stored, and else read."""
         if not any(self.rules):
             return raw_rates
         if not missing_keys:
             return self.final_rates.read(unit)
-        return self.final_rates.completed(unit, self.floored(raw_rates), missing_keys)
+        return writer.complete(self.final_rates, unit, self.floored(raw_rates), missing_keys)
 
     def floored(self, raw_rates: Stored) -> Stored:
         """Return a copy of raw_rates[currency, time, tenor, path] with each currency's floor applied."""
-        rates = raw_rates.copy()
-        for currency_rates, rule in zip(rates, self.rules, strict=True):
-            if rule is not None:
-                rule.apply(currency_rates)
-        return rates
+        final_rates = np.empty(raw_rates.shape, raw_rates.dtype)
+        for raw, final, rule in zip(raw_rates, final_rates, self.rules, strict=True):
+            for times in cache_sized_slices(raw):
+                final[times] = raw[times]
+                if rule is not None:
+                    rule.apply(final, times)
+        return final_rates
 
 
 class AdjustedPaths(NamedTuple):

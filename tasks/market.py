@@ -26,10 +26,11 @@ def usable_history(window: History, tenors: Array) -> History | None:
     """Return the window at those of the `tenors` that it covers, or None if that is too little to calibrate on."""
     if len(window.dates) <= FEWEST_CHANGES:
         return None
-    is_covered = window.at(tenors).covered
-    if not is_covered.any():
+    history = window.at(tenors)
+    if not history.covered.any():
         return None
-    history = window.at(tenors[is_covered])
+    if not history.covered.all():
+        history = window.at(tenors[history.covered])
     return history if has_enough_changes(history) else None
 
 

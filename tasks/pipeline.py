@@ -11,7 +11,6 @@ from storage.store.layout import STATE
 from storage.store.output import Output
 from storage.store.step_cache import StepCache
 from tasks.backtest.short import short_backtests
-from tasks.changes.previous import PreviousOutput
 from tasks.changes.snapshot import Snapshot
 from tasks.cube.arrays import CubeArrays
 from tasks.cube.builder import CubeBuilder
@@ -19,7 +18,7 @@ from tasks.cube.schema import CubeSchema, schema_of
 from tasks.diagnose.result import Diagnosis
 from tasks.findings import Findings, verdict
 from tasks.plan import Plan, calibrate_all, ingest_all
-from tasks.publish import cube_frame, provenance_fingerprint, publish
+from tasks.publish import cube_attributes, provenance_fingerprint, publish
 from tasks.report.scenarios import scenario_report
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
@@ -65,14 +64,17 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     steps.cache.move_to(destination.step_cache_location(ingested.as_of))
     plan = calibrate_all(run, ingested, steps)
     schema = schema_of(plan)
+    workers.size_for_cube(schema.stored_bytes)
 
     # Refuse what can be refused before the lock, which is the first thing to be written.
     output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map)
     find_arrays = partial(CubeArrays, schema, output, destination.repair)  # each call looks at the output afresh
     output.require_usable(destination.overwrite, destination.replace_unfinished)
-    previous = (
-        PreviousOutput.find(destination.previous, ingested.as_of, output.location) if destination.previous else None
-    )
+    previous = None
+    if destination.previous:
+        from tasks.changes.previous import PreviousOutput  # loads pandas, which a run needs for nothing else
+
+        previous = PreviousOutput.find(destination.previous, ingested.as_of, output.location)
     if not output.has_unfinished():
         find_arrays().require_room()
     workers.require_same_version()
@@ -135,7 +137,7 @@ def _snapshot(plan: Plan, arrays: CubeArrays, summary: Summary) -> Snapshot:
     """
     return Snapshot(
         folder=arrays.output.location,
-        attributes=cube_frame(plan, arrays.schema).attrs,
+        attributes=cube_attributes(plan, arrays.schema),
         summary=summary.model_dump(mode="json"),
         arrays=arrays.published,
         currencies=list(plan.data.markets),

@@ -1,11 +1,12 @@
 """The publish step: write the coordinates and attributes that make a finished cube and its history readable."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from storage.store.layout import CUBE, FORMAT_VERSION, HISTORY, METADATA
+from storage.store.metadata import Axes, cube_documents, history_documents
 from tasks.cube.arrays import CubeArrays
 from tasks.cube.schema import CubeSchema
 from tasks.gaussian_models import gaussian_models
@@ -13,9 +14,6 @@ from tasks.market_today import curves_in_actual_days, market_today
 from tasks.plan import Currency, Plan
 from tasks.runtime.fingerprints import fingerprint
 from tasks.runtime.provenance import ratecube_version, versions
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def resolved_run_file(plan: Plan) -> dict[str, Any]:
@@ -33,30 +31,22 @@ def provenance_fingerprint(plan: Plan, schema: CubeSchema) -> str:
     return fingerprint("report", schema.fingerprint, plan.run, input_hashes, ratecube_version(), *in_actual_days)
 
 
-def cube_frame(plan: Plan, schema: CubeSchema) -> "xr.Dataset":
-    """Return a dataset with the cube's coordinates and attributes, but no variables. No storage is touched."""
-    import xarray as xr
-
-    from storage.store.metadata import Axes, cube_coordinates
-
-    ingested = plan.data
+def cube_axes(plan: Plan) -> Axes:
     settings = plan.run.simulation
-    axes = Axes(ingested.as_of, plan.labels, settings.paths, ingested.tenors, settings.grid)
-    return xr.Dataset(coords=cube_coordinates(axes), attrs=_cube_attributes(plan, schema))
+    return Axes(plan.data.as_of, plan.labels, settings.paths, plan.data.tenors, settings.grid)
 
 
 def publish(plan: Plan, arrays: CubeArrays, force: bool) -> None:
     """Make the cube and history visible to readers. If they already are, only `force` has their metadata rewritten."""
     if _is_published(plan, arrays) and not force:
         return
-    from storage.store.metadata import cube_documents, history_documents  # slow to import, and a rerun needs neither
 
     histories = {name: market.history for name, market in plan.data.markets.items()}
     history_files = history_documents(histories, plan.data.tenors, _common_attributes(plan))
 
     schema = arrays.schema
     variables = {name: (array, schema.published[name].fingerprint) for name, array in arrays.published.items()}
-    cube_files = cube_documents(cube_frame(plan, schema), variables, history_files)
+    cube_files = cube_documents(cube_axes(plan), cube_attributes(plan, schema), variables, history_files)
     arrays.output.publish(cube_files, arrays.published, history_files)
 
 
@@ -82,7 +72,8 @@ def _common_attributes(plan: Plan) -> dict[str, Any]:
     }
 
 
-def _cube_attributes(plan: Plan, schema: CubeSchema) -> dict[str, Any]:
+def cube_attributes(plan: Plan, schema: CubeSchema) -> dict[str, Any]:
+    """Return the attributes that describe a cube's run. docs/output.md lists them."""
     ingested = plan.data
     settings = plan.run.simulation
     # Nested values are JSON text, so that the cube can be saved again in formats with flat attributes.

@@ -23,6 +23,7 @@ from irmodels.scenarios import Scenarios
 from storage.io.locations import Location
 from storage.store.chunks import ChunkedArray
 from storage.store.step_cache import StepCache
+from storage.store.write_behind import WriteBehind
 from tasks.adjust import floors_of
 from tasks.exhibits import time_text
 from tasks.plan import Plan
@@ -58,14 +59,14 @@ class Simulate:
     arrays: Mapping[str, ChunkedArray]
     stored_names: Collection[str]
 
-    def __call__(self, unit: int, missing: MissingChunks) -> Scenarios:
+    def __call__(self, unit: int, missing: MissingChunks, writer: WriteBehind) -> Scenarios:
         """Return a work unit's paths before any floor. If it lacks chunks they are made and stored, and else read."""
         if not missing:
             return Scenarios(**{name: array.read(unit) for name, array in self.arrays.items()})
 
         simulated = self._simulate(self._paths_of(unit)).arrays()
         stored = {
-            name: self.arrays[name].completed(unit, simulated[name], missing.get(name, set()))
+            name: writer.complete(self.arrays[name], unit, simulated[name], missing.get(name, set()))
             for name in self.stored_names
         }
         return Scenarios(**(simulated | stored))

@@ -35,7 +35,10 @@ Previous = Annotated[
 WorkerCount = Annotated[
     int | None,
     Option(
-        "--workers", min=0, metavar="N", help="Local worker processes; by default one a core. 0 works in this process."
+        "--workers",
+        min=0,
+        metavar="N",
+        help="Local worker processes; by default one a core, or threads for a small cube. 0 works in this process.",
     ),
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use this Dask scheduler instead of a local cluster.")]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from irmodels.arrays import Array, Stored
-from irmodels.compiled import kernel
+from irmodels.compiled import kernel, updated
 
 
 def floor_forwards(rates: ArrayLike, tenors: ArrayLike, volatility: ArrayLike, floor: float) -> Stored:
@@ -63,7 +63,7 @@ def _lowest_forwards_on_date(curves: Stored, levers: Array, out: Array) -> None:
         for path in range(len(out)):
             rate = np.float64(curves[tenor, path])
             forward = rate + lever * (rate - curves[tenor - 1, path])
-            out[path] = forward if forward < out[path] else out[path]
+            out[path] = updated(out[path], forward, forward < out[path])
 
 
 @kernel

@@ -23,7 +23,7 @@ PROBABILITIES = np.union1d(PIT_EDGES[1:-1].round(2), [0.01, 0.05, 0.95, 0.99])
 NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(probability) for probability in PROBABILITIES])
 
 _WALKS_PER_BATCH = 10_000
-_BATCHES = 5
+WALKS = 50_000  # with fewer, the smallest p-value would be too coarse for a red light over many horizons
 _ROUNDING = 1e-9  # keeps a rank that lies exactly on an edge from falling under it
 
 
@@ -88,12 +88,13 @@ class Coverage:
         return np.maximum(1 - self.below - self.above, 0)  # rounding could leave it under 0
 
 
-def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice(None)) -> Coverage:
+def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice(None), walks: int = WALKS) -> Coverage:
     """Test how well forecasts cover their outcomes, from the outcomes' ranks[origin, series].
 
     The ranks are those that `rank_outcomes` gives, and a series might be one tenor. The forecasts were made at the
     times `origins` for `horizon` ahead, both in years. The result has one more series than `ranks`: the last pools
     those that `pooled` selects. The pool is judged as if its series moved as one, which errs on the lenient side.
+    The p-values come from so many simulated `walks`.
     """
 
     def with_pool(flags: Mask) -> Array:
@@ -107,7 +108,7 @@ def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice
 
     # Count the walks that are as extreme as history, in each of four ways. History itself counts as one of them.
     as_narrow, as_wide, as_low, as_high = np.ones((4, *count_below.shape))
-    for moves in _random_walk_moves(origins, horizon):
+    for moves in _random_walk_moves(origins, horizon, walks):
         for row, band in enumerate(BANDS):
             edge = NormalDist().inv_cdf((1 + band) / 2)
             walk_below = (moves < -edge).astype(np.float32) @ outcomes_per_origin
@@ -119,15 +120,15 @@ def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice
             as_high[row] += (walk_above >= count_above[row]).sum(axis=0)
 
     outcomes = outcomes_per_origin.sum(axis=0, dtype=float)
-    walks = _WALKS_PER_BATCH * _BATCHES + 1
+    compared = walks + 1
     with np.errstate(invalid="ignore"):  # a series may have no outcomes
         return Coverage(
             below=count_below / outcomes,
             above=count_above / outcomes,
-            p_narrow=as_narrow / walks,
-            p_wide=as_wide / walks,
-            p_below=as_low / walks,
-            p_above=as_high / walks,
+            p_narrow=as_narrow / compared,
+            p_wide=as_wide / compared,
+            p_below=as_low / compared,
+            p_above=as_high / compared,
         )
 
 
@@ -139,14 +140,15 @@ def _is_above(ranks: Array, band: float) -> Mask:
     return ranks > (1 + band) / 2 - _ROUNDING
 
 
-def _random_walk_moves(origins: Array, horizon: float) -> Iterator[Stored]:
+def _random_walk_moves(origins: Array, horizon: float, count: int) -> Iterator[Stored]:
     """Yield batches of random walks' moves [walk, origin] from each origin to `horizon` later, each of variance 1."""
     times, time_index = np.unique(np.concatenate([origins, origins + horizon]).round(9), return_inverse=True)
     starts, ends = time_index[: len(origins)], time_index[len(origins) :]
     step_deviations = np.sqrt(np.diff(times, prepend=times[0]) / horizon).astype(np.float32)
 
     random = np.random.default_rng(0)
-    for _ in range(_BATCHES):
-        steps = random.standard_normal((_WALKS_PER_BATCH, len(times)), np.float32) * step_deviations
+    for first in range(0, count, _WALKS_PER_BATCH):
+        batch_shape = (min(_WALKS_PER_BATCH, count - first), len(times))
+        steps = random.standard_normal(batch_shape, np.float32) * step_deviations
         walks = steps.cumsum(axis=1)
         yield walks[:, ends] - walks[:, starts]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
-from irmodels.compiled import kernel
+from irmodels.compiled import kernel, updated
 
 
 @kernel
@@ -46,6 +46,28 @@ def scaled_moves(rates: Stored, ends: Indices, scales: Array) -> Array:
     return moves
 
 
+@kernel
+def count_kinked(rates: Stored, columns: Indices, tenors: Array, limits: Array) -> Indices:
+    """Count at each time the curves in which two neighbouring forward rates differ by more than their limit.
+
+    The forwards are those between the `tenors`, which are these `columns` of the rates. `limits` is [inner tenor].
+    """
+    counts = np.zeros(len(rates), np.intp)
+    is_kinked = np.empty(rates.shape[2], np.bool_)
+    for time in range(len(rates)):
+        is_kinked[:] = False
+        for inner, limit in enumerate(limits):
+            short, middle, long = tenors[inner], tenors[inner + 1], tenors[inner + 2]
+            short_rates, middle_rates = rates[time, columns[inner]], rates[time, columns[inner + 1]]
+            long_rates = rates[time, columns[inner + 2]]
+            for path in range(len(is_kinked)):
+                earlier_forward = (middle_rates[path] * middle - short_rates[path] * short) / (middle - short)
+                later_forward = (long_rates[path] * long - middle_rates[path] * middle) / (long - middle)
+                is_kinked[path] |= abs(later_forward - earlier_forward) > limit
+        counts[time] = is_kinked.sum()
+    return counts
+
+
 def changes_made(raw: Stored, final: Stored) -> tuple[Indices, Indices, Array]:
     """Measure how much the final rates [time, tenor, path] differ from the raw ones.
 
@@ -69,12 +91,13 @@ def _count_changes(
     for time in range(times):
         largest_on_curve[:] = 0
         for tenor in range(tenors):
-            count = 0
+            count = np.int32(0)
             for path in range(paths):
                 change = abs(final[time, tenor, path] - raw[time, tenor, path])
-                count += change > 0
-                largest_on_curve[path] = change if change > largest_on_curve[path] else largest_on_curve[path]
+                count = np.int32(count + (change > 0))
+                largest_on_curve[path] = updated(largest_on_curve[path], change, change > largest_on_curve[path])
             changed_rates[time, tenor] = count
         for change in largest_on_curve:
-            changed_curves[time] += change > 0
-            largest_change[time] = max(largest_change[time], change)
+            if change > 0:
+                changed_curves[time] += 1
+                largest_change[time] = max(largest_change[time], change)

@@ -41,6 +41,11 @@ def stated_checksum(chunk: bytes) -> str:
     return little_endian[::-1].hex()
 
 
+def with_checksum(payload: bytes) -> bytes:
+    """Return the bytes followed by their CRC-32C, as Zarr's crc32c codec stores them."""
+    return payload + _crc32c(np.frombuffer(payload, np.uint8))
+
+
 def chunk_fault(chunk: bytes | None, recorded_checksum: str | None) -> Fault | None:
     """Return what is wrong with a chunk's bytes, or None if nothing is.
 
@@ -164,11 +169,6 @@ class ChunkedArray:
         if self.fingerprint:
             manifest = {"fingerprint": self.fingerprint, "unit": unit, "crc32c": checksums}
             self._store(_manifest_key(unit), json.dumps(manifest).encode())
-
-    def completed(self, unit: int, values: Stored, lacking: set[str]) -> Stored:
-        """Write the chunks that a work unit lacks, and return the whole unit as it is now stored."""
-        self.write(unit, values, only=lacking)
-        return values if lacking == self.keys(unit) else self.read(unit)
 
     def read(self, unit: int, series: Collection[int] | None = None, times: Collection[int] | None = None) -> Stored:
         """Return one work unit as [series, time, (tenor,) path], after checking each chunk against its checksum.

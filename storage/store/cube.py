@@ -136,7 +136,7 @@ class Cube:
     @cached_property
     def _coordinates(self) -> Any:
         """The xarray coordinates, decoded from the same bytes that were checked against their checksums."""
-        from storage.store.metadata import open_in_memory  # xarray and Zarr are slow to import
+        from storage.store.in_memory import open_in_memory  # xarray and Zarr are slow to import
 
         documents = {METADATA: (self.store.location / METADATA).read() or b""}
         for name in self.store.members:

@@ -1,29 +1,35 @@
-"""The small files of a Zarr store: metadata, coordinates and history. Zarr and xarray encode them, in memory."""
+"""The small files of a Zarr store: its metadata, its coordinates, and the history.
+
+They are written here, as the chunks are, with the conventions by which xarray reads them. Importing xarray and Zarr to
+write a few kilobytes would take longer than simulating a usual cube. The tests hold the result against both.
+"""
 
 import json
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import xarray as xr
-import zarr
-from zarr.buffer import cpu
-from zarr.codecs import BytesCodec, Crc32cCodec, TransposeCodec, ZstdCodec
-from zarr.storage import MemoryStore
 
-from irmodels.arrays import Array
+from irmodels.arrays import Array, Dates
 from irmodels.conventions.clock import dates_of
 from irmodels.curves.history import History
 from irmodels.periods import tenor_label
 from irmodels.variables import VARIABLES
-from storage.store.chunks import ChunkedArray, stated_checksum
+from storage.store.chunks import ChunkedArray, stated_checksum, with_checksum
 from storage.store.layout import CHECKSUMS, CUBE, HISTORY, MANIFESTS, METADATA
 
-Documents = dict[str, bytes]  # the contents of a store's small files, by their names within the store
-_Buffers = dict[str, Any]  # the same as Zarr's buffers, which is what a MemoryStore reads and fills
+Documents: TypeAlias = dict[str, bytes]  # the contents of a store's small files, by their names within the store
+_Json: TypeAlias = dict[str, Any]
+
+_LITTLE_ENDIAN: _Json = {"name": "bytes", "configuration": {"endian": "little"}}
+_TEXT: _Json = {"name": "vlen-utf8", "configuration": {}}
+_ZSTD: _Json = {"name": "zstd", "configuration": {"level": 0, "checksum": False}}
+_CRC32C: _Json = {"name": "crc32c"}
+_FILL_VALUES = {"string": "", "int64": 0, "float32": "NaN", "float64": "NaN"}
+_NAN_FOR_XARRAY = "AAAAAAAA+H8="  # the bytes of a float64 NaN, in base 64
+_DATE_ATTRIBUTES = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
 @dataclass(frozen=True)
@@ -40,15 +46,34 @@ class Axes:
     times: Array
 
 
-def cube_coordinates(axes: Axes) -> dict[str, Any]:
-    """Return a cube's coordinates, as `xarray.Dataset` takes them."""
-    coordinates = {
-        **_currency_and_tenor_coordinates(axes.labels["currency"], axes.tenors),
-        "path": ("path", np.arange(axes.paths)),
-        "time": ("time", axes.times, {"units": "years", "long_name": "time from the as-of date"}),
-        "date": ("time", dates_of(axes.as_of, axes.times).astype("datetime64[s]")),
-    }
-    return coordinates | {axis: (axis, _text_array(labels)) for axis, labels in axes.labels.items() if labels}
+@dataclass(frozen=True)
+class _SmallArray:
+    """An array of text, int64 or float64 that is stored as a single compressed chunk."""
+
+    dimensions: tuple[str, ...]
+    values: np.ndarray
+    attributes: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def is_text(self) -> bool:
+        return self.values.dtype == object
+
+    def metadata(self) -> _Json:
+        shape = self.values.shape
+        data_type = "string" if self.is_text else self.values.dtype.name
+        codecs = [_TEXT if self.is_text else _LITTLE_ENDIAN, _ZSTD, _CRC32C]
+        attributes = {**self.attributes, "_FillValue": _NAN_FOR_XARRAY} if data_type == "float64" else self.attributes
+        return _array_metadata(self.dimensions, shape, [max(size, 1) for size in shape], data_type, codecs, attributes)
+
+    def chunks(self, name: str) -> Documents:
+        """Return the file of the array's chunk. An empty array has none."""
+        from numcodecs import VLenUTF8, Zstd
+
+        if not self.values.size:
+            return {}
+        little_endian = self.values.dtype.newbyteorder("<")
+        encoded = VLenUTF8().encode(self.values) if self.is_text else self.values.astype(little_endian).tobytes()
+        return {f"{name}/c{'/0' * self.values.ndim}": with_checksum(Zstd(level=0).encode(encoded))}
 
 
 def variable_attributes(name: str, fingerprint: str) -> dict[str, str]:
@@ -56,20 +81,24 @@ def variable_attributes(name: str, fingerprint: str) -> dict[str, str]:
     return {"long_name": VARIABLES[name].long_name, "units": VARIABLES[name].units, "fingerprint": fingerprint}
 
 
-def cube_documents(frame: xr.Dataset, arrays: Mapping[str, tuple[ChunkedArray, str]], history: Documents) -> Documents:
+def frame_documents(axes: Axes, attributes: Mapping[str, Any]) -> Documents:
+    """Return the files of a store that has a cube's coordinates and attributes, but none of its variables."""
+    return _store_documents(_cube_coordinates(axes), {**attributes, "coordinates": "date tenor_label"})
+
+
+def cube_documents(
+    axes: Axes, attributes: Mapping[str, Any], arrays: Mapping[str, tuple[ChunkedArray, str]], history: Documents
+) -> Documents:
     """Return all of a cube's files but its variables' chunks and their manifests of checksums.
 
-    `frame` has the cube's coordinates and attributes, and `arrays` each variable with its fingerprint. The cube records
-    the checksums of its coordinates and of the `history` beside it, which ties them to this run.
+    `arrays` has each variable with its fingerprint. The cube records the checksums of its coordinates and of the
+    `history` beside it, which ties them to this run.
     """
-    buffers = _encode(frame)
-    coordinate_files = {file: buffer.to_bytes() for file, buffer in buffers.items()}
-    checksums = {CUBE: _chunk_checksums(coordinate_files), HISTORY: _chunk_checksums(history)}
-    zarr.open_group(MemoryStore(buffers)).attrs[CHECKSUMS] = json.dumps(checksums, sort_keys=True)
-
-    for name, (array, fingerprint) in arrays.items():
-        _declare_variable(buffers, name, array, fingerprint)
-    return _consolidated(buffers)
+    coordinates = _cube_coordinates(axes)
+    checksums = {CUBE: _chunk_checksums(_store_documents(coordinates, {})), HISTORY: _chunk_checksums(history)}
+    attributes = {**attributes, "coordinates": "date tenor_label", CHECKSUMS: json.dumps(checksums, sort_keys=True)}
+    variables = {name: _variable_metadata(name, array, fingerprint) for name, (array, fingerprint) in arrays.items()}
+    return _store_documents(coordinates, attributes, variables)
 
 
 def history_documents(
@@ -87,28 +116,43 @@ def history_documents(
             currency_rates[np.ix_(rows, columns)] = history.rates
 
     variable = VARIABLES["zero_rate"]
-    rate_attributes = {"long_name": variable.long_name, "units": variable.units}
-    dataset = xr.Dataset(
-        {"zero_rate": (("currency", "date", "tenor"), rates, rate_attributes)},
-        coords={**_currency_and_tenor_coordinates(list(histories), tenors), "date": dates.astype("datetime64[s]")},
-        attrs=attributes,
-    )
-    return _consolidated(_encode(dataset))
+    rate_attributes = {"long_name": variable.long_name, "units": variable.units, "coordinates": "tenor_label"}
+    arrays = {
+        "zero_rate": _SmallArray(("currency", "date", "tenor"), rates, rate_attributes),
+        "currency": _labels("currency", list(histories)),
+        "date": _dates("date", dates),
+        **_tenor_coordinates(tenors),
+    }
+    return _store_documents(arrays, attributes)
 
 
-def as_opened(frame: xr.Dataset) -> xr.Dataset:
-    """Return a cube's coordinates and attributes in the types that this version of xarray reads from a stored cube."""
-    return open_in_memory(_consolidated(_encode(frame))).load().drop_encoding()
+def _cube_coordinates(axes: Axes) -> dict[str, _SmallArray]:
+    return {
+        **{axis: _labels(axis, labels) for axis, labels in axes.labels.items() if labels},
+        **_tenor_coordinates(axes.tenors),
+        "path": _SmallArray(("path",), np.arange(axes.paths, dtype=np.int64)),
+        "time": _SmallArray(("time",), axes.times, {"units": "years", "long_name": "time from the as-of date"}),
+        "date": _dates("time", dates_of(axes.as_of, axes.times)),
+    }
 
 
-def open_in_memory(documents: Documents) -> xr.Dataset:
-    """Open the store that these files make up. Chunks that are not among them read as NaN."""
-    buffers: _Buffers = {file: cpu.Buffer.from_bytes(content) for file, content in documents.items()}
-    return xr.open_zarr(MemoryStore(buffers, read_only=True), chunks=None)
+def _tenor_coordinates(tenors: Array) -> dict[str, _SmallArray]:
+    return {
+        "tenor": _SmallArray(("tenor",), tenors, {"units": "years", "long_name": "time to maturity"}),
+        "tenor_label": _labels("tenor", [tenor_label(tenor) for tenor in tenors]),
+    }
 
 
-def _declare_variable(buffers: _Buffers, name: str, array: ChunkedArray, fingerprint: str) -> None:
-    """Add the metadata that tells a Zarr reader how to decode the chunks that `ChunkedArray` wrote."""
+def _labels(dimension: str, labels: Sequence[str]) -> _SmallArray:
+    return _SmallArray((dimension,), np.array(labels, dtype=object))
+
+
+def _dates(dimension: str, dates: Dates) -> _SmallArray:
+    return _SmallArray((dimension,), dates.astype("datetime64[D]").astype(np.int64), _DATE_ATTRIBUTES)
+
+
+def _variable_metadata(name: str, array: ChunkedArray, fingerprint: str) -> _Json:
+    """Return the metadata that tells a Zarr reader how to decode the chunks that `ChunkedArray` wrote."""
     layout = array.layout
     attributes = variable_attributes(name, fingerprint)
     attributes["coordinates"] = "date tenor_label" if layout.tenor_axis else "date"
@@ -116,60 +160,61 @@ def _declare_variable(buffers: _Buffers, name: str, array: ChunkedArray, fingerp
         attributes[MANIFESTS] = MANIFESTS
 
     shape = (layout.series, layout.paths, *layout.tenor_axis, layout.times)
-    stored_axis_order = (0, *reversed(range(1, len(shape))))  # series, time, (tenor,) path
-    zarr.create_array(
-        MemoryStore(buffers),
-        name=name,
-        shape=shape,
-        chunks=(1, layout.chunk_paths, *layout.tenor_axis, layout.chunk_times),
-        dtype=layout.dtype,
-        fill_value=np.nan,
-        filters=[TransposeCodec(order=stored_axis_order)],
-        serializer=BytesCodec(endian="little"),
-        compressors=[Crc32cCodec()],
-        dimension_names=VARIABLES[name].dimensions,
-        attributes=dict(attributes),
-    )
+    chunk_shape = (1, layout.chunk_paths, *layout.tenor_axis, layout.chunk_times)
+    stored_axis_order = [0, *reversed(range(1, len(shape)))]  # series, time, (tenor,) path
+    codecs = [{"name": "transpose", "configuration": {"order": stored_axis_order}}, _LITTLE_ENDIAN, _CRC32C]
+    return _array_metadata(VARIABLES[name].dimensions, shape, chunk_shape, layout.dtype, codecs, attributes)
 
 
-def _currency_and_tenor_coordinates(currencies: Sequence[str], tenors: Array) -> dict[str, Any]:
+def _array_metadata(
+    dimensions: Sequence[str],
+    shape: Sequence[int],
+    chunk_shape: Sequence[int],
+    data_type: str,
+    codecs: Sequence[Mapping[str, Any]],
+    attributes: Mapping[str, str],
+) -> _Json:
+    """Return an array's zarr.json, as version 3 of Zarr's specification defines it."""
     return {
-        "currency": ("currency", _text_array(currencies)),
-        "tenor": ("tenor", tenors, {"units": "years", "long_name": "time to maturity"}),
-        "tenor_label": ("tenor", _text_array([tenor_label(tenor) for tenor in tenors])),
+        "shape": shape,
+        "data_type": data_type,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": _FILL_VALUES[data_type],
+        "codecs": codecs,
+        "attributes": attributes,
+        "dimension_names": dimensions,
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
     }
 
 
-def _text_array(labels: Sequence[str]) -> np.ndarray:
-    return np.array(labels, dtype=object)  # a list would be stored in a type that Zarr has not standardised
+def _store_documents(
+    small_arrays: Mapping[str, _SmallArray], attributes: Mapping[str, Any], variables: Mapping[str, _Json] = {}
+) -> Documents:
+    """Return a store's files, sorted by name. `variables` has the metadata of arrays whose chunks are written apart.
 
-
-def _encode(dataset: xr.Dataset) -> _Buffers:
-    """Write a small Dataset to memory as Zarr files, with each array in one compressed chunk that has a checksum."""
-    encoding: dict[Any, dict[str, Any]] = {
-        name: {"chunks": tuple(max(size, 1) for size in array.shape), "compressors": [ZstdCodec(), Crc32cCodec()]}
-        for name, array in dataset.variables.items()
+    The root holds a copy of every array's metadata, without which each reader would get a warning.
+    """
+    members = dict(sorted({**{name: array.metadata() for name, array in small_arrays.items()}, **variables}.items()))
+    root = {
+        "attributes": attributes,
+        "zarr_format": 3,
+        "consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members},
+        "node_type": "group",
     }
-    encoding["date"] |= {"units": "days since 1970-01-01", "dtype": "int64", "calendar": "proleptic_gregorian"}
+    documents = {METADATA: _as_file(root)} | {
+        f"{name}/{METADATA}": _as_file(member) for name, member in members.items()
+    }
+    for name, array in small_arrays.items():
+        documents |= array.chunks(name)
+    return dict(sorted(documents.items()))
 
-    buffers: _Buffers = {}
-    dataset.to_zarr(MemoryStore(buffers), encoding=encoding, consolidated=False, zarr_format=3, write_empty_chunks=True)
-    return buffers
+
+def _as_file(document: _Json) -> bytes:
+    return json.dumps(document, indent=2).encode()
 
 
 def _chunk_checksums(documents: Documents) -> dict[str, str]:
     return {file: stated_checksum(content) for file, content in documents.items() if not file.endswith(METADATA)}
-
-
-def _consolidated(buffers: _Buffers) -> Documents:
-    """Return a store's files, with a copy of every array's metadata in the root's, sorted by name."""
-    with warnings.catch_warnings():
-        # Without consolidated metadata, every reader would get a warning instead.
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        zarr.consolidate_metadata(MemoryStore(buffers))
-    documents = {file: buffers[file].to_bytes() for file in sorted(buffers)}
-
-    root = json.loads(documents[METADATA])
-    consolidated = root["consolidated_metadata"]
-    consolidated["metadata"] = dict(sorted(consolidated["metadata"].items()))  # some Zarr releases use any order
-    return documents | {METADATA: json.dumps(root, indent=2).encode()}

@@ -7,7 +7,7 @@ import numpy as np
 
 from irmodels.arrays import Array
 from irmodels.periods import period_label
-from irmodels.stats.forecast_scores import BANDS, coverage, pit_histogram
+from irmodels.stats.forecast_scores import BANDS, WALKS, coverage, pit_histogram
 from tasks.backtest.forecasts import Scores
 from tasks.backtest.series import BOOK_TITLES
 from tasks.findings import Record
@@ -113,15 +113,17 @@ class Backtest(Record):
         return [self.currencies[currency], *self.compared.get(currency, [])]
 
 
-def judge_horizon(origins: Array, horizon: float, labels: Sequence[str], scores: Scores) -> list[Cell]:
+def judge_horizon(
+    origins: Array, horizon: float, labels: Sequence[str], scores: Scores, walks: int = WALKS
+) -> list[Cell]:
     """Judge the forecasts for one horizon, from their scores[origin, series].
 
     `origins` are the forecasts' times in years, and `labels` name the series, with the rates first. Returns a cell for
-    each series that has outcomes, and last one for the pool of the rates.
+    each series that has outcomes, and last one for the pool of the rates. P-values come from so many random `walks`.
     """
     rate_labels = [label for label in labels if label not in BOOK_TITLES]
     rate_columns = slice(len(rate_labels))
-    tested = coverage(origins, horizon, scores.ranks, pooled=rate_columns)
+    tested = coverage(origins, horizon, scores.ranks, pooled=rate_columns, walks=walks)
 
     cells = []
     for series, label in enumerate([*labels, POOL]):

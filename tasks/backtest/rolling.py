@@ -12,6 +12,7 @@ from irmodels.arrays import Array, Dates, Indices
 from irmodels.curves.history import History
 from irmodels.errors import BadInput, Option
 from irmodels.periods import period_label
+from irmodels.stats.forecast_scores import WALKS
 from tasks.backtest.forecasts import Forecaster, Scores, rows_at, years_of
 from tasks.backtest.result import POOL, Cell, CurrencyBacktest, joint_light, judge_horizon, worst_light
 from tasks.backtest.series import BOOK_TITLES
@@ -40,8 +41,10 @@ def regular_origins(forecaster: Forecaster, every: float, least: float) -> Array
     return origins
 
 
-def roll(forecaster: Forecaster, origins: Array, ordered_map: OrderedMap = map) -> tuple[CurrencyBacktest, list[str]]:
-    """Forecast from the date nearest each origin, and judge the forecasts.
+def roll(
+    forecaster: Forecaster, origins: Array, ordered_map: OrderedMap = map, walks: int = WALKS
+) -> tuple[CurrencyBacktest, list[str]]:
+    """Forecast from the date nearest each origin, and judge the forecasts against so many random `walks`.
 
     Returns the result, and warnings about dates without a forecast and horizons without an outcome.
     """
@@ -65,7 +68,8 @@ def roll(forecaster: Forecaster, origins: Array, ordered_map: OrderedMap = map) 
     cells = []
     horizons_without_outcome = []
     for horizon, horizon_scores in zip(forecaster.horizons, scores_by_horizon, strict=True):
-        horizon_cells = judge_horizon(origins[was_made], horizon, forecaster.series.labels, Scores(*horizon_scores))
+        labels = forecaster.series.labels
+        horizon_cells = judge_horizon(origins[was_made], horizon, labels, Scores(*horizon_scores), walks)
         cells += horizon_cells
         if not horizon_cells:
             horizons_without_outcome.append(period_label(horizon))

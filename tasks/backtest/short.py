@@ -25,6 +25,7 @@ _MOST_TESTED_YEARS = 30
 _MOST_FORECASTS = 80
 _MOST_SLOW_FORECASTS = 12  # for a model that is slow to calibrate
 _PATHS = 1024
+_WALKS = 10_000  # enough for the p-value at which the check warns
 _POOR_LOSS_RATIO = 1.1
 
 
@@ -99,7 +100,7 @@ def _backtest_findings(forecaster: Forecaster) -> Findings:
 
     most_forecasts = _MOST_SLOW_FORECASTS if spec.for_past_dates().calibration_is_slow else _MOST_FORECASTS
     try:
-        result, warnings = roll(forecaster, _forecast_times(span, most_forecasts))
+        result, warnings = roll(forecaster, _forecast_times(span, most_forecasts), walks=_WALKS)
     except BadInput as refusal:
         return Findings(checks=[Check.not_made(_CHECK_NAME, currency, f"On past dates, {refusal}")])
 

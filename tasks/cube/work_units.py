@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from storage.store.write_behind import WriteBehind
 from tasks.adjust import Adjust, AdjustedPaths
 from tasks.cube.backlog import Backlog
 from tasks.simulate import Simulate
@@ -29,20 +30,21 @@ class FusedPass:
 
     def __call__(self, units: Sequence[int]) -> Any:
         """Complete the units, and return their statistics, or their count if there is no survey. Both can be added."""
-        if self.survey:
-            return self.survey((unit, self.complete(unit)) for unit in units)
-        for unit in units:
-            self.complete(unit)
-        return len(units)
+        with WriteBehind() as writer:
+            if self.survey:
+                return self.survey((unit, self.complete(unit, writer)) for unit in units)
+            for unit in units:
+                self.complete(unit, writer)
+            return len(units)
 
     def preview(self, first_unit: int) -> AdjustedPaths:
         """Return the cube's first block of paths, without storing anything."""
         raw = self.simulate.first_block(self.backlog.missing_simulated(first_unit))
         return AdjustedPaths(first_path=0, raw=raw, final=self.adjust.floored(raw.zero_rate))
 
-    def complete(self, unit: int) -> AdjustedPaths:
+    def complete(self, unit: int, writer: WriteBehind) -> AdjustedPaths:
         """Make and store the chunks that one work unit lacks, and return all its paths."""
-        raw = self.simulate(unit, self.backlog.missing_simulated(unit))
-        final = self.adjust(unit, raw.zero_rate, self.backlog.floored.missing_keys(unit))
+        raw = self.simulate(unit, self.backlog.missing_simulated(unit), writer)
+        final = self.adjust(unit, raw.zero_rate, self.backlog.floored.missing_keys(unit), writer)
         first_path = self.adjust.final_rates.layout.unit_paths(unit).start
         return AdjustedPaths(first_path, raw, final)

@@ -10,6 +10,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.curves.history import History, complete_rows
 from irmodels.periods import DAYS_PER_CALENDAR_YEAR
+from irmodels.stats.kernels import count_kinked
 from tasks.market import FEWEST_CHANGES
 
 TYPICAL_QUANTILE = 0.95  # of the kinks' sizes, which the report shows beside the largest
@@ -60,8 +61,7 @@ class KinkGauge:
 
     def count_kinked(self, rates: Stored) -> Indices:
         """Count, on each date of rates[date, tenor, path], the curves with a kink that history never had."""
-        limits = self.past_largest[:, None] + _ROUNDING
-        return np.array([np.count_nonzero((self.kinks(curves) > limits).any(axis=0)) for curves in rates])
+        return count_kinked(rates, self.columns, self.tenors, self.past_largest + _ROUNDING)
 
 
 def _kinks(rates: Stored, tenors: Array) -> Array:

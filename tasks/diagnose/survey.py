@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices, Mask, Stored
+from irmodels.arrays import Array, Indices, Mask, Stored, cache_sized_slices
 from irmodels.curves import interpolation_weights
 from irmodels.estimates import Estimate
 from irmodels.factors.base import PathRates
@@ -137,12 +137,7 @@ class Survey:
             model_at_dates = uncorrected.zero_rate[index][self.dates] if are_rates_altered else final_at_dates
             closed_form = _tally_closed_form(model_at_dates, currency.exact_quantiles, paths.first_path)
 
-        floor = None
-        if currency.floor_method:
-            floor = self._tally_floor(currency.floor_method, raw_rates, final_rates, paths.first_path)
-
-        highest = final_rates.max()
-        lowest = final_rates.min()
+        lowest, highest, floor = self._scan(currency.floor_method, raw_rates, final_rates, paths.first_path)
         are_all_finite = np.isfinite(highest) and np.isfinite(lowest)  # which saves a pass over the rates
         short_rate_weights, long_rate_weights = _slope_weights(self.tenors)
         slopes = (long_rate_weights - short_rate_weights) @ final_at_dates
@@ -161,25 +156,48 @@ class Survey:
             floor=floor,
         )
 
-    def _tally_floor(self, method: FloorMethod, raw_rates: Stored, final_rates: Stored, first_path: int) -> FloorTally:
-        """Compare one currency's rates [time, tenor, path] before and after its floor."""
-        changed_rates, changed_curves, largest_change_by_date = changes_made(raw_rates, final_rates)
+    def _scan(
+        self, method: FloorMethod | None, raw_rates: Stored, final_rates: Stored, first_path: int
+    ) -> tuple[float, float, FloorTally | None]:
+        """Return the lowest and highest of one currency's final rates [time, tenor, path], and what its floor changed.
 
-        most_changed = None
-        date = int(largest_change_by_date.argmax())
-        if largest_change_by_date[date] > 0:
-            largest_change_by_path = np.abs(final_rates[date] - raw_rates[date]).max(axis=0)
-            path = int(np.nanargmax(largest_change_by_path))
-            most_changed = FlooredCurve(
-                change=float(largest_change_by_date[date]),
-                path=first_path + path,
-                date=date,
-                before=raw_rates[date, :, path].astype(float),
-                after=final_rates[date, :, path].astype(float),
-            )
+        These are the only figures of all times, so they are taken together, a few times at once.
+        """
+        extremes = []
+        changes = []
+        lowest_floored_rates = []
+        for times in cache_sized_slices(final_rates):
+            final = final_rates[times]
+            extremes += [final.min(), final.max()]
+            if method:
+                changes.append(changes_made(raw_rates[times], final))
+                after_today = final_rates[max(times.start, 1) : times.stop]
+                lowest_floored_rates.append(lowest_floored_rate(method, after_today, self.tenors))
 
-        lowest = lowest_floored_rate(method, final_rates[1:], self.tenors)
-        return FloorTally(changed_rates, changed_curves, lowest, most_changed)
+        floor = None
+        if method:
+            changed_rates, changed_curves, largest_changes = map(np.concatenate, zip(*changes, strict=True))
+            most_changed = _most_changed_curve(raw_rates, final_rates, largest_changes, first_path)
+            floor = FloorTally(changed_rates, changed_curves, float(np.min(lowest_floored_rates)), most_changed)
+        return np.min(extremes), np.max(extremes), floor
+
+
+def _most_changed_curve(
+    raw_rates: Stored, final_rates: Stored, largest_change_by_date: Array, first_path: int
+) -> FlooredCurve | None:
+    """Return the curve of rates[time, tenor, path] that the floor moved furthest, or None if it moved none."""
+    date = int(largest_change_by_date.argmax())
+    if not largest_change_by_date[date] > 0:
+        return None
+    largest_change_by_path = np.abs(final_rates[date] - raw_rates[date]).max(axis=0)
+    path = int(np.nanargmax(largest_change_by_path))
+    return FlooredCurve(
+        change=float(largest_change_by_date[date]),
+        path=first_path + path,
+        date=date,
+        before=raw_rates[date, :, path].astype(float),
+        after=final_rates[date, :, path].astype(float),
+    )
 
 
 def _tally_closed_form(rates: Stored, exact_quantiles: Array, first_path: int) -> ClosedFormTally:

@@ -16,11 +16,12 @@ from irmodels.arrays import Stored
 from irmodels.noise import BLOCK_PATHS
 from irmodels.variables import VARIABLES
 from storage.batches import batches
-from storage.store.metadata import as_opened, variable_attributes
+from storage.store.in_memory import open_in_memory
+from storage.store.metadata import frame_documents, variable_attributes
 from tasks.adjust import FloorRule
 from tasks.cube.schema import CubeSchema
 from tasks.plan import Plan
-from tasks.publish import cube_frame
+from tasks.publish import cube_attributes, cube_axes
 from tasks.runtime.current_scheduler import map_path_ranges
 from tasks.runtime.remote import ClientCode
 from tasks.simulate import ScenarioSource, scenario_source
@@ -38,7 +39,8 @@ def lazy_cube(plan: Plan, schema: CubeSchema) -> xr.Dataset:
     the uncorrected paths are from repricing today's curve.
     """
     settings = plan.run.simulation
-    frame = as_opened(cube_frame(plan, schema))
+    # Going through the stored form gives the coordinates the types that this version of xarray reads from a store.
+    frame = open_in_memory(frame_documents(cube_axes(plan), cube_attributes(plan, schema))).load().drop_encoding()
     client_code = ClientCode.of_this_process()
     simulator = _ChunkSimulator(
         source=scenario_source(plan, partial(_map_correction_pass, client_code)),

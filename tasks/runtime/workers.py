@@ -1,4 +1,4 @@
-"""Running a job over many items: in this process, on a local Dask cluster, or on the user's cluster."""
+"""Running a job over many items: in this process, on its threads, on a local Dask cluster, or on the user's."""
 
 import operator
 import pickle
@@ -17,6 +17,7 @@ from tasks.runtime import jobs
 from tasks.runtime.dispatch import Dispatch
 from tasks.runtime.jobs import Progress
 from tasks.runtime.remote import code_check
+from tasks.runtime.threads import run_on_threads, thread_count
 from tasks.runtime.watch import ClusterWatch, cluster_timeout
 
 if TYPE_CHECKING:
@@ -28,6 +29,8 @@ _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
 _ANSWER_SECONDS = 30
+_LARGEST_THREADED_CUBE_BYTES = 4 * 2**30  # up to here, threads are done before processes have repaid their start
+_MOST_THREADED_TASKS = 16  # of one job, all of whose results are held at once
 _LEAST_PLANNED_THREADS = 8  # on the user's cluster, which may grow only if it sees more tasks than it has threads
 
 
@@ -38,8 +41,9 @@ def _print_warning(text: str) -> None:
 class Workers:
     """The processes that do a run's heavy work.
 
-    They are `count` local processes, by default one for each core, started on first use. With a `count` of 0, the work
-    is done in this process. With `scheduler`, they are the workers of that Dask cluster, which may come and go.
+    They are `count` local processes, by default one for each core, started on first use. For a small cube the default
+    is threads instead. With a `count` of 0, the work is done in this thread. With `scheduler`, they are the workers of
+    that Dask cluster, which may come and go.
 
     Every task first checks that its worker runs this process's code. A task may be run twice, so jobs must be
     idempotent. `warn` is told when the cluster stalls.
@@ -58,6 +62,7 @@ class Workers:
         self._count = count
         self._scheduler = scheduler
         self._warn = warn
+        self._uses_threads = False
         self._client: Client | None = None
         self._cleanup = ExitStack()
 
@@ -71,6 +76,11 @@ class Workers:
         """Stop the local cluster, or disconnect from the user's."""
         self._client = None
         self._cleanup.close()
+
+    def size_for_cube(self, stored_bytes: int) -> None:
+        """Choose threads over processes for a small cube, unless the user has said which workers to use."""
+        is_left_open = self._count is None and self._scheduler is None
+        self._uses_threads = is_left_open and stored_bytes <= _LARGEST_THREADED_CUBE_BYTES
 
     def map(
         self,
@@ -127,6 +137,8 @@ class Workers:
         """
         if self._is_in_process:
             return 1
+        if self._uses_threads:
+            return thread_count()
         return self._watch(self._connect(tasks)).threads()
 
     def require_same_version(self) -> None:
@@ -196,6 +208,9 @@ class Workers:
         `task_size` takes the numbers of remaining items and of threads, and returns the size of the next batches.
         """
         if not items:
+            return
+        if self._uses_threads:
+            yield from run_on_threads(job, batches(items, ceil_div(len(items), _MOST_THREADED_TASKS)), progress)
             return
 
         counted_results: Iterable[tuple[int, _Result]]
