@@ -1,4 +1,6 @@
-"""Reading the volatilities of swaptions and of FX options."""
+"""Reading the volatilities of swaptions, and of options on exchange rates and equities."""
+
+from typing import Literal
 
 from irmodels.errors import BadInput
 from irmodels.models.gaussian.option_calibration import SwaptionQuote
@@ -47,10 +49,21 @@ def read_swaptions(
 
 def read_fx_options(file: File, sheet: str | None = None, units: Units = "auto") -> tuple[dict[float, float], Remarks]:
     """Read at-the-money Black volatilities, as decimals by their expiry in years, the shortest first."""
+    return _read_at_the_money(file, sheet, units, "FX")
+
+
+def read_equity_options(file: File, sheet: str | None, units: Units) -> tuple[dict[float, float], Remarks]:
+    """Do as `read_fx_options` does, for volatilities of the larger sizes that equities have."""
+    return _read_at_the_money(file, sheet, units, "lognormal")
+
+
+def _read_at_the_money(
+    file: File, sheet: str | None, units: Units, kind: Literal["FX", "lognormal"]
+) -> tuple[dict[float, float], Remarks]:
     remarks = Remarks(file.name)
     table = find_table(file, sheet, FX_OPTIONS, remarks)
     expiries = [table.years(record, "expiry") for record in table.records]
-    volatilities = volatilities_of(table, "FX", units, remarks).tolist()
+    volatilities = volatilities_of(table, kind, units, remarks).tolist()
 
     volatilities_by_expiry: dict[float, float] = {}
     for record, expiry, volatility in zip(table.records, expiries, volatilities, strict=True):

@@ -107,9 +107,11 @@ class FittedFactor:
             return f"{parameter:.6g}{unit}"
         if key == "sigma":
             return f"{_pieces_text(parameter)}, {self._sigma_origin()}"
+        if key == "seasons":
+            return f"{', '.join(map(percent, parameter))}, from January on"
         if isinstance(parameter, dict):
             return ", ".join(f"{percent(rate)} at {tenor}" for tenor, rate in parameter.items())
-        return ", ".join(map(percent, np.atleast_1d(parameter)))
+        return percent(parameter)
 
     def _sigma_origin(self) -> str:
         spec = self.spec

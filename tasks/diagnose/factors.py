@@ -15,7 +15,7 @@ from irmodels.arrays import Array, Indices, nearest
 from irmodels.economy.joint import PlacedFactor
 from irmodels.factors.base import PathRates
 from irmodels.factors.lognormal import LognormalFactor
-from irmodels.periods import tenor_label
+from irmodels.periods import DAYS_PER_CALENDAR_YEAR, tenor_label
 from irmodels.scenarios import Scenarios
 from irmodels.stats.correlation import ShockSeries, cross_correlation, to_correlation
 from irmodels.stats.histograms import Histogram
@@ -27,10 +27,16 @@ from tasks.plan import Plan
 
 _LEVEL, _OVER_CASH = 0, 1  # positions along the histogram's axis of measures
 _SHORTEST_HORIZON_WITH_HISTORY = 1  # in years. Beside a shorter run, the history would leave no room for the fan
+_FEWEST_PAST_YEARS = 10  # of history beside a fan, which otherwise gets as many years as the fan
 _TABULATED_HORIZONS = (1, 10, np.inf)  # years; the last stands for the run's horizon
 _TABULATED_PROBABILITIES = (0.05, 0.5, 0.95)
 _WIDEST_PLAIN_FAN = 20  # a fan whose top is more times its bottom is drawn on a logarithmic scale
 _MOST_PAIRS = 45
+
+_BEYOND_CASH = {
+    "fx": "Growth beyond cash is that of foreign cash, converted, over cash in the base currency.",
+    "index_level": "Growth beyond cash is that of an index over cash in its currency.",
+}
 
 
 @dataclass(frozen=True)
@@ -83,7 +89,8 @@ class FactorOutcome:
             if positions:
                 charts = [self._fan_chart(position) for position in positions]
                 table = self._growth_table(positions)
-                exhibits.append(Exhibit(section="scenarios", title=title, charts=charts, tables=[table]))
+                text = "" if self.plan.economy.risk_neutral else _BEYOND_CASH[variable]
+                exhibits.append(Exhibit(section="scenarios", title=title, text=text, charts=charts, tables=[table]))
         return Findings(checks=self._checks(), exhibits=exhibits)
 
     @cached_property
@@ -113,7 +120,10 @@ class FactorOutcome:
         if history and self.times[-1] >= _SHORTEST_HORIZON_WITH_HISTORY:
             # An index's history has its publisher's scale, and is drawn to end where the paths start.
             log_scale = 0 if place.foreign else np.log(factor.spot) - history.rates[-1, 0]
-            log_line = history_line(history, column=0, label="history", colour=INK)
+            past_days = round(max(self.times[-1], _FEWEST_PAST_YEARS) * DAYS_PER_CALENDAR_YEAR)
+            log_line = history_line(
+                history.between(history.dates[-1] - past_days, None), column=0, label="history", colour=INK
+            )
             lines.append(log_line.model_copy(update={"y": np.exp(np.add(log_line.y, log_scale)).tolist()}))
 
         drawn = np.concatenate([[*line.y, *line.upper] for line in lines])
@@ -156,11 +166,12 @@ def compare_with_history(plan: Plan, covariance: Array, long_tenor: float) -> Fi
     correlation_rows = []
     for column, spec in enumerate(plan.factors, start=len(plan.currencies)):
         name = names[column]
-        past_volatility = spec.history.volatility()[0] if spec.history else np.nan
-        volatility_rows.append([f"Volatility of {name}", percent(volatilities[column]), percent(past_volatility)])
+        if not spec.is_monthly:  # a price index's changes are mostly its trend and seasons, and no volatility
+            past_volatility = spec.history.volatility()[0] if spec.history else np.nan
+            volatility_rows.append([f"Volatility of {name}", percent(volatilities[column]), percent(past_volatility)])
         for row in range(column):
             past = _past_correlation(past_series[column], past_series[row])
-            correlation_rows.append([f"{name} with {names[row]}", f"{correlation[row, column]:.2f}", past])
+            correlation_rows.append([f"{name} with {names[row]}", _correlation_text(correlation[row, column]), past])
 
     text = "The volatilities and correlations of changes over the cube's short steps, and over each history's window."
     if len(correlation_rows) > _MOST_PAIRS:
@@ -174,4 +185,9 @@ def _past_correlation(first: ShockSeries | None, second: ShockSeries | None) -> 
     if first is None or second is None:
         return "–"
     block, change_count = cross_correlation(first, second)
-    return f"{block[0, 0]:.2f}" if change_count >= FEWEST_CHANGES else "–"
+    return _correlation_text(block[0, 0]) if change_count >= FEWEST_CHANGES else "–"
+
+
+def _correlation_text(correlation: float) -> str:
+    """Format a correlation with a true minus sign, which one that rounds to 0 does not get."""
+    return f"{correlation:z.2f}".replace("-", "−")

@@ -7,7 +7,7 @@ import numpy as np
 
 from irmodels.curves.history import History, spacing_days
 from irmodels.errors import listing
-from storage.market.volatilities import read_fx_options
+from storage.market.volatilities import read_equity_options
 from tasks.factors.market import FactorMarket, PastLevels
 from tasks.factors.registry import INDEX_SPECS
 from tasks.findings import Exhibit, Table
@@ -47,7 +47,7 @@ def index_market(settings: IndexSettings, readings: IndexReadings, as_of: date) 
     options: dict[float, float] = {}
     option_source = getattr(settings, "options", None)
     if option_source and readings.options:
-        options, remarks = read_fx_options(readings.options, option_source.sheet, option_source.units)
+        options, remarks = read_equity_options(readings.options, option_source.sheet, option_source.units)
         facts += [["Understood", note] for note in remarks.notes]
         warnings += remarks.warnings
 

@@ -103,6 +103,14 @@ def test_what_the_models_cannot_take_is_refused(kind, history, keys, message):
         fit_of(kind, history, **keys)
 
 
+@pytest.mark.parametrize("quoted", [0.45, 45])
+def test_an_equitys_options_may_be_far_more_volatile_than_an_exchange_rates(tmp_path, quoted):
+    path = write_rows(tmp_path / "options.csv", "expiry,volatility", [("1Y", quoted), ("2Y", quoted)])
+    still_rates = {"curve": {"flat": 0.03}, "model": {"name": "hull_white", "parameters": {"kappa": 0.1, "sigma": 0}}}
+    fit = ratecube.calibrate({"USD": still_rates}, as_of="2024-12-30", indices={"X": index("equity", options=path)})
+    assert list(fit.indices["X"]["sigma"].values()) == pytest.approx([0.45, 0.45])
+
+
 @pytest.mark.parametrize(("keys", "is_warned"), [({}, True), ({"drift": "rates"}, False), ({"sigma": 0.05}, False)])
 def test_a_pegged_currency_is_told_that_its_peg_is_not_kept(keys, is_warned):
     pegged = {"history": rates(1, years=5), "fx": {"spot": 0.128, "sigma": 0.005} | keys}
