@@ -121,9 +121,8 @@ class FactorOutcome:
             # An index's history has its publisher's scale, and is drawn to end where the paths start.
             log_scale = 0 if place.foreign else np.log(factor.spot) - history.rates[-1, 0]
             past_days = round(max(self.times[-1], _FEWEST_PAST_YEARS) * DAYS_PER_CALENDAR_YEAR)
-            log_line = history_line(
-                history.between(history.dates[-1] - past_days, None), column=0, label="history", colour=INK
-            )
+            shown = history.between(history.dates[-1] - past_days, None)
+            log_line = history_line(shown, column=0, label="history", colour=INK)
             lines.append(log_line.model_copy(update={"y": np.exp(np.add(log_line.y, log_scale)).tolist()}))
 
         drawn = np.concatenate([[*line.y, *line.upper] for line in lines])
