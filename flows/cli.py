@@ -6,10 +6,12 @@ import gc
 import os
 import signal
 import sys
+from collections import Counter
 from importlib import import_module
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from flows.commands.exits import ExitStatus, stopping_cleanly
 from irmodels.errors import BadInput
@@ -39,12 +41,24 @@ _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 
 
+class _CommandWarningOfRepeats(TyperCommand):
+    """A command that warns if an option of one value is repeated, since all but its last value are then dropped."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _, _, given_parameters = self.make_parser(ctx).parse_args(list(args))
+        for parameter, count in Counter(given_parameters).items():
+            takes_one_value = isinstance(parameter, TyperOption) and not (parameter.multiple or parameter.is_flag)
+            if takes_one_value and count > 1:
+                print(f"Warning: {parameter.opts[0]} is given {count} times. Only the last is used.", file=sys.stderr)
+        return super().parse_args(ctx, args)
+
+
 def _add_command(name: str) -> None:
     """Add the function `flows.commands.<name>.<name>` as a command. Its docstring is its help."""
     command = getattr(import_module(f"flows.commands.{name}"), name)
     first_line = (command.__doc__ or "").partition("\n")[0]
     interruptible_command = stopping_cleanly()(command)
-    app.command(short_help=first_line)(interruptible_command)
+    app.command(cls=_CommandWarningOfRepeats, short_help=first_line)(interruptible_command)
 
 
 for _name in COMMANDS:

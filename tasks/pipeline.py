@@ -22,6 +22,7 @@ from tasks.publish import cube_attributes, provenance_fingerprint, publish
 from tasks.report.scenarios import scenario_report
 from tasks.run_file.schema import RunFile
 from tasks.runtime.fingerprints import fingerprint
+from tasks.runtime.provenance import build_identity
 from tasks.runtime.runner import Runner, Steps
 from tasks.runtime.workers import Workers
 from tasks.summary import CurrencySummary, IndexSummary, Summary
@@ -67,7 +68,7 @@ def run_pipeline(run: RunFile, destination: Destination, workers: Workers, runne
     workers.size_for_cube(schema.stored_bytes)
 
     # Refuse what can be refused before the lock, which is the first thing to be written.
-    output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map)
+    output = Output(destination.location(ingested.as_of), schema.fingerprint, workers.map, build_identity(added=()))
     find_arrays = partial(CubeArrays, schema, output, destination.repair)  # each call looks at the output afresh
     output.require_usable(destination.overwrite, destination.replace_unfinished)
     previous = None

@@ -68,15 +68,16 @@ class WriteGuard:
 class Output:
     """The output folder of one run.
 
-    `run` is the run's fingerprint, and `on_workers` maps a job over items on its cluster. `state` is the hidden folder,
-    within which the work folder holds the variables that are not yet published.
+    `run` is the run's fingerprint, `on_workers` maps a job over items on its cluster, and `build` names the code that
+    runs it. `state` is the hidden folder, within which the work folder holds the variables that are not yet published.
     """
 
-    def __init__(self, location: Location, run: str, on_workers: WorkerMap = map) -> None:
+    def __init__(self, location: Location, run: str, on_workers: WorkerMap = map, build: str = "") -> None:
         self.location = location
         self.state = location / STATE
         self._run_fingerprint = run
         self._on_workers = on_workers
+        self._build = build
         self._cube = location / CUBE
         self._work_folder = self.state / WORK_FOLDER
         self._ticket: Ticket | None = None
@@ -115,8 +116,8 @@ class Output:
         With `overwrite` it may replace any other run, and with `replace_unfinished` one that has published no cube.
         """
         published = self.attributes()
-        # The run that last started here need not be the one whose cube is published.
-        records = [record for record in (read_json(self.state / RUN_RECORD), published) if record]
+        last_started = read_json(self.state / RUN_RECORD)  # which need not be the run whose cube is published
+        records = [record for record in (last_started, published) if record]
         for record in records:
             require_known_version(record.get("format_version"), self.location)
 
@@ -125,8 +126,14 @@ class Output:
         if not runs_here:
             self._require_names_unused()
         elif self._run_fingerprint not in runs_here and not may_replace:
+            cause = "the run file or its data have changed"
+            if last_started and last_started.get("build") != self._build:  # earlier releases recorded no build
+                cause = (
+                    f"another version of ratecube made it. Either {cause}, or the upgrade has changed this run's "
+                    "scenarios. docs/upgrading.md lists such changes, and says where the old scenarios can be kept"
+                )
             raise BadInput(
-                f"{self.location} holds a different run: the run file or its data have changed. ",
+                f"{self.location} holds a different run: {cause}. ",
                 Switch("overwrite"),
                 " to replace it, or choose another ",
                 Option("out"),
@@ -139,7 +146,7 @@ class Output:
         with output_lock(self.location).held() as ticket:
             self._ticket = ticket
             self.require_usable(overwrite, replace_unfinished)  # again, since another run may have ended meanwhile
-            record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint}
+            record = {"format_version": FORMAT_VERSION, "run_fingerprint": self._run_fingerprint, "build": self._build}
             if read_json(self.state / RUN_RECORD) != record:
                 (self.state / RUN_RECORD).write(json.dumps(record).encode())
             if (self.state / PRUNING_MARK).read() is not None:  # what a stopped prune has left is now this run's

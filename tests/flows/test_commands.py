@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -79,3 +80,28 @@ print(os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"])
 """
     ended = subprocess.run([sys.executable, "-c", script], env={"DO_NOT_TRACK": "0"}, capture_output=True, text=True)
     assert ended.stdout == "set() 0 false\n"
+
+
+def test_a_different_run_is_put_down_to_an_upgrade_only_if_other_code_made_it(tmp_path):
+    run = ("run", write_run_file(tmp_path, small_run(tmp_path)), "--out", tmp_path / "out", *QUICK)
+    assert command(*run).status == 0
+    refusal = command(*run, "--set", "simulation.seed=2").err
+    assert "its data have changed" in refusal and "upgrad" not in refusal
+
+    record_file = tmp_path / "out/.ratecube/run.json"
+    of_earlier_release = json.loads(record_file.read_text())
+    del of_earlier_release["build"]
+    for record in (of_earlier_release, {**of_earlier_release, "build": "ratecube 0.1.0 (source 00000000)"}):
+        record_file.write_text(json.dumps(record))
+        ended = command(*run, "--set", "simulation.seed=2")
+        assert ended.status == 2 and "docs/upgrading.md" in ended.err and "--overwrite" in ended.err
+    assert command(*run).status == 0
+    assert Finished(tmp_path / "out").redone == []
+
+
+def test_a_repeated_option_gets_a_warning_only_if_a_value_is_dropped(tmp_path):
+    run_file = write_run_file(tmp_path, small_run(tmp_path))
+    settings = ("--set", "simulation.seed=2", "--set", "simulation.paths=256")
+    ended = command("check", run_file, "--as-of", "2024-12-27", "--as-of=2024-12-30", *settings)
+    assert ended.status == 0 and "As of 2024-12-30" in ended.out
+    assert "--as-of is given 2 times" in ended.err and "--set" not in ended.err
