@@ -98,10 +98,11 @@ def exposure_changes(old: BookFigures, new: BookFigures, title: str) -> Findings
 
     rows = [comparison.row(name, figures) for name in names]
     columns = ["Netting set", "Trades", "Peak PFE now", "Value today", *(_FIGURES[figure] for figure in figures)]
-    exhibit = Exhibit(
+    overview = Exhibit(section="changes", title=title, text=_overview(comparison, names, figures))
+    moves = Exhibit(
         section="changes",
-        title=title,
-        text=_explanation(old, new),
+        title="Moves by netting set",
+        text=f"The table gives moves in each set's currency. {_how_moves_are_judged(old, new)}",
         tables=[*table_of(columns, rows), *table_of(["", "Old", "New"], _input_rows(old, new))],
     )
 
@@ -117,7 +118,7 @@ def exposure_changes(old: BookFigures, new: BookFigures, title: str) -> Findings
             f"The exposure of {listing(risen)} rose by more than the move of its value explains, although it has the "
             "same trades. Check their terms, the netting terms and the cube."
         )
-    return Findings(warnings=warnings, exhibits=[exhibit])
+    return Findings(warnings=warnings, exhibits=[overview, moves])
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,11 @@ class _SetComparison:
             return self.limit * float(np.linalg.norm(new - old))
         errors = (book.by_set[name].get(f"{figure}_error", math.nan) for book in (self.old, self.new))
         return self.limit * math.hypot(*errors)
+
+    def is_real(self, name: str, figure: str) -> bool:
+        """Say whether a figure moved by more than noise."""
+        is_beyond_noise = abs(self.move(name, figure)) > max(self.noise(name, figure), _SMALLEST_MOVE)
+        return is_beyond_noise and self._has_same_currency(name)
 
     def is_jump(self, name: str, figure: str) -> bool:
         """Say whether a set with unchanged trades has a figure that rose by more than its value and noise explain."""
@@ -162,7 +168,7 @@ class _SetComparison:
             text += f" ({signed(100 * move / before)}%)"
         if self.is_jump(name, figure):
             return f"! {text}"
-        return f"* {text}" if abs(move) > max(self.noise(name, figure), _SMALLEST_MOVE) else text
+        return f"* {text}" if self.is_real(name, figure) else text
 
     def _has_same_currency(self, name: str) -> bool:
         return self.old.by_set[name]["currency"] == self.new.by_set[name]["currency"]
@@ -177,9 +183,15 @@ class _SetComparison:
         return ", ".join(f"{count:,} {word}" for word, count in counts.items() if count) or "same"
 
 
-def _explanation(old: BookFigures, new: BookFigures) -> str:
-    """Say how to read the table, and which netting sets only one exposure has."""
-    sentences = ["The table gives moves in each set's currency.", _how_moves_are_judged(old, new)]
+def _overview(comparison: _SetComparison, names: list[str], figures: list[str]) -> str:
+    """Say which of the shared netting sets moved by more than noise, and which sets only one exposure has."""
+    old, new = comparison.old, comparison.new
+    moved = [name for name in names if any(comparison.is_real(name, figure) for figure in figures)]
+    if moved:
+        sentences = [f"The exposure of {listing(moved)} moved by more than Monte Carlo noise."]
+    else:
+        sentences = ["No netting set's exposure is seen to have moved by more than Monte Carlo noise."]
+
     for word, book, other in (("New", new, old), ("Gone", old, new)):
         only_here = [
             f"{name} (peak PFE {row['peak_pfe']:,.0f} {row['currency']})"

@@ -118,6 +118,8 @@ def test_exposure_is_compared_by_netting_set(first_day, tmp_path):
         ended = command("diff", *pair)
         assert "exposure of A rose" in ended.err and "SHA-256 of trades" in ended.out
         assert re.search(r"^007 +same ", ended.out, re.MULTILINE)
+        assert re.search(r"The exposure of A\b.* moved by more than", ended.out)
+    assert "No netting set's exposure" in command("diff", new / "exposure", new / "exposure").out
 
 
 @pytest.mark.system
