@@ -18,6 +18,7 @@ import numpy as np
 
 from irmodels.arrays import Array, Indices, Stored
 from irmodels.compiled import inlined, kernel
+from irmodels.exposure.profile_points import ProfilePoints, settling_step
 from irmodels.noise import BLOCK_PATHS, Noise
 from irmodels.scenarios import SAME_TIME
 
@@ -85,8 +86,14 @@ class MarginCalls:
         return cls(agreement, times, before, after, share, counts, spacing)
 
     @property
+    def points(self) -> ProfilePoints:
+        return ProfilePoints(len(self.times), settling_step(self.agreement.margin_period, self.times))
+
+    @property
     def needs_bridge(self) -> bool:
-        return bool((self.share < 1).any() or (self.counts > 1).any())
+        step_end = self.times[self.points.settling_step + 1]
+        settles_between_dates = 0 < self.agreement.margin_period < step_end - SAME_TIME
+        return bool((self.share < 1).any() or (self.counts > 1).any() or settles_between_dates)
 
     @property
     def normals_per_path(self) -> int:

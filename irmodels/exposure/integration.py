@@ -2,7 +2,7 @@
 
 Each is a weighted sum of the means at the `ProfilePoints`, so its standard error allows for how dates move together.
 Those points are the cube's dates, both ends of each step with the step's payments moved across that end, and a few
-early points within the first step.
+early points within the step in which today's margin call settles.
 
 By the rule `trapezoid`, exposure is linear in time between two dates, but for one jump at the step's payments. In the
 first step it follows the root of time, as exposure does from a known start. By the rule `interval_end`, which is that
@@ -18,7 +18,7 @@ import numpy as np
 from irmodels.arrays import Array, Indices
 from irmodels.estimates import Estimate
 from irmodels.exposure.positions import PaymentSizes
-from irmodels.exposure.profile_points import ProfilePoints, early_times
+from irmodels.exposure.profile_points import ProfilePoints, early_times, settling_step
 from irmodels.scenarios import SAME_TIME
 
 IntegrationRule: TypeAlias = Literal["trapezoid", "interval_end"]
@@ -52,23 +52,21 @@ class Quadrature:
     def trapezoid(cls, times: Array, jumps: Array, margin_period: float = np.inf) -> "Quadrature":
         """Cut a profile at the cube's dates and at the `jump_times` of a netting set's payments.
 
-        A profile after collateral has a `margin_period`. If that ends within the first step, the profile passes through
-        the early points.
+        A profile after collateral has a `margin_period`. In the step in which that ends, the profile passes through the
+        early points.
         """
-        points = ProfilePoints(len(times))
-        first_points = points.first_step
-        if np.isnan(jumps[0]):
-            first_points[0, -1] = 1
-        if margin_period < times[1] + SAME_TIME:
-            first_times = np.concatenate([[0], early_times(margin_period, times[1]), times[1:2]])
-        else:
-            first_times = times[:2]
-            first_points = first_points[:, [0, -1]]
+        points = ProfilePoints(len(times), settling_step(margin_period, times))
+        courses = {0: (times[:2], points.ends_of(0))}  # the times and points of the steps that are not linear
+        early = np.empty(0)
+        if margin_period < times[-1] + SAME_TIME:
+            early = early_times(margin_period, times)
+            step_ends = times[points.settling_step :][:2]
+            courses[points.settling_step] = np.insert(step_ends, 1, early), points.through_settling_step
 
         rise_time = min(times[1], margin_period) or times[1]
         rise = rise_time * np.linspace(0, 1, _FIRST_STEP_SLICES + 1) ** 2
         year_end = min(AVERAGED_YEARS, times[-1])
-        cuts = np.concatenate([times, jumps[np.isfinite(jumps)], first_times, rise, [year_end]])
+        cuts = np.concatenate([times, jumps[np.isfinite(jumps)], early, rise, [year_end]])
         bounds = np.unique(cuts.round(_TIME_DECIMALS))
         ends = np.stack([bounds[:-1], bounds[1:]], axis=1)
         middles = ends.mean(axis=1)
@@ -79,14 +77,17 @@ class Quadrature:
         later = np.where(middles < jumps[step], points.with_payments.start + step, step + 1)
         shares = (ends - times[step, None]) / np.diff(times)[step, None]
 
-        # The first step goes from point to point by the root of time: with its payments until they are made.
-        is_first = step == 0
-        span = first_times.searchsorted(middles[is_first]) - 1
-        course = is_after_jump[is_first].astype(np.intp)
-        earlier[is_first] = first_points[course, span]
-        later[is_first] = first_points[course, span + 1]
-        roots = np.sqrt(first_times)
-        shares[is_first] = (np.sqrt(ends[is_first]) - roots[span, None]) / np.diff(roots)[span, None]
+        # These steps go from point to point by the root of time: with their payments until those are made.
+        for number, (course_times, course_points) in courses.items():
+            if np.isnan(jumps[number]):
+                course_points[0, -1] = number + 1
+            is_within = step == number
+            span = course_times.searchsorted(middles[is_within]) - 1
+            course = is_after_jump[is_within].astype(np.intp)
+            earlier[is_within] = course_points[course, span]
+            later[is_within] = course_points[course, span + 1]
+            roots = np.sqrt(course_times)
+            shares[is_within] = (np.sqrt(ends[is_within]) - roots[span, None]) / np.diff(roots)[span, None]
         return cls(bounds, earlier, later, shares, points.count)
 
     def weights(self, cumulative: Callable[[Array], Array]) -> Array:

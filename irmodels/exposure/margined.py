@@ -3,7 +3,7 @@
 On the cube's dates the collateral is that of `irmodels.exposure.collateral`. The points on either side of a step's
 payments serve only the integrals over time, and take a shorter way: their move over the margin period is the path's
 own move over the step, scaled to that period. The interest that the value earns scales with time, and the rest of the
-move, which is its surprise, with the root of time. The early points scale the first step's move in the same way.
+move, which is its surprise, with the root of time. The early points scale their step's move in the same way.
 
 A point is one of the `ProfilePoints`, at which exposure is measured. A column is one value that is worked out on every
 path: that at one date of what is paid in a span of time. A date's last call is the margin call one margin period
@@ -19,7 +19,7 @@ from scipy import sparse
 from irmodels.arrays import Array, Indices, Mask, Stored
 from irmodels.exposure.collateral import MarginCalls
 from irmodels.exposure.local_volatility import LocalVolatility
-from irmodels.exposure.profile_points import ColumnSum, ColumnTable, ProfilePoints, early_times
+from irmodels.exposure.profile_points import ColumnSum, ColumnTable, early_times
 from irmodels.scenarios import SAME_TIME
 
 
@@ -28,13 +28,14 @@ class MarginColumns(NamedTuple):
 
     The first three are the value of what remains after the date: on the dates before and after its last call, and on
     the date just before itself. `frozen` [before or after, date] are the columns of the set as it stands on the date,
-    on the market around its last call.
+    on the market around its last call. `today` has today's value of what remains at each end of the settling step.
     """
 
     before_call: list[ColumnSum]
     after_call: list[ColumnSum]
     date_before: list[ColumnSum]
     frozen: Indices
+    today: list[ColumnSum]
 
     @classmethod
     def of(cls, calls: MarginCalls, table: ColumnTable) -> "MarginColumns":
@@ -48,9 +49,9 @@ class MarginColumns(NamedTuple):
             [table.frozen(date, int(earlier)) for date, earlier in enumerate(ends)]
             for ends in (calls.before, calls.after)
         ]
-        return cls(
-            remaining(calls.before), remaining(calls.after), remaining(np.maximum(dates - 1, 0)), np.array(frozen)
-        )
+        today = [table.remaining_after(0, calls.points.settling_step + end) for end in (0, 1)]
+        date_before = remaining(np.maximum(dates - 1, 0))
+        return cls(remaining(calls.before), remaining(calls.after), date_before, np.array(frozen), today)
 
 
 class Collateral(NamedTuple):
@@ -76,7 +77,7 @@ class MarginedSet:
     `moves` [point, column] gives the move of the value that collateral has yet to catch up with. For a point on a date,
     it is measured from the cube's date before the last call, and so includes some of the move before that call.
 
-    `first_deviations` are those of the value at the end of the first step, with that step's payments and without.
+    `settling_deviations` are those of the move over the settling step, with that step's payments and without.
     """
 
     calls: MarginCalls
@@ -88,7 +89,7 @@ class MarginedSet:
     frozen: Indices
     is_live: Mask  # at each point; after the last payment, all collateral has been returned
     volatility: LocalVolatility | None = None
-    first_deviations: Array = field(default_factory=lambda: np.zeros(2))
+    settling_deviations: Array = field(default_factory=lambda: np.zeros(2))
 
     @classmethod
     def of(
@@ -107,36 +108,38 @@ class MarginedSet:
         times = calls.times
         steps = np.diff(times)
         margin_period = calls.agreement.margin_period
-        points = ProfilePoints(len(times))
+        points = calls.points
+        step = points.settling_step
         before_call, after_call, date_before = (table.matrix(sums) for sums in columns[:3])
         on_dates = values[points.on_dates]
 
         period_so_far = np.minimum(times, margin_period)
-        early_shares = np.tile(early_times(margin_period, times[1]) / times[1], 2)
-        starts, ends = (values[np.repeat(points.first_step[:, end], len(early_shares) // 2)] for end in (0, -1))
-        early_moves = _part_of_moves(starts, ends, growths[0], early_shares)
+        early_shares = (early_times(margin_period, times) - times[step]) / steps[step]
+        courses = np.repeat([0, 1], len(early_shares))  # with the step's payments, and without
+        starts, ends = (values[end[courses]] for end in points.ends_of(step).T)
+        early_values = starts + _part_of_moves(starts, ends, growths[step], np.tile(early_shares, 2))
         moves = [
             on_dates - before_call,
             _part_of_moves(values[points.without_payments], on_dates[1:], growths, period_so_far[:-1] / steps),
             _part_of_moves(on_dates[:-1], values[points.with_payments], growths, period_so_far[1:] / steps),
-            early_moves,
+            early_values - table.matrix(columns.today)[courses],
         ]
         is_live = times < maturity - SAME_TIME
-        is_early_live = np.repeat(is_live[:2], len(early_shares) // 2)
         return cls(
             calls,
-            sparse.vstack([values[: points.early.start], starts + early_moves], "csr"),
+            sparse.vstack([values[: points.early.start], early_values], "csr"),
             before_call,
             after_call,
             date_before,
             sparse.vstack(moves, "csr"),
             columns.frozen,
-            np.concatenate([is_live, is_live[1:], is_live[:-1], is_early_live]),
+            np.concatenate([is_live, is_live[1:], is_live[:-1], is_live[step + courses]]),
         )
 
-    def first_step_ends(self, columns: Array) -> Array:
-        """Return the values [start or end, with or without its payments, path] of the first step."""
-        ends = ProfilePoints(len(self.calls.times)).first_step[:, [0, -1]].T
+    def settling_step_ends(self, columns: Array) -> Array:
+        """Return the values [start or end, with or without its payments, path] of the settling step."""
+        points = self.calls.points
+        ends = points.ends_of(points.settling_step).T
         return np.array([self.points[end] @ columns for end in ends])
 
     def values_around_calls(self, columns: Array) -> Array:
@@ -147,7 +150,8 @@ class MarginedSet:
         """Find the collateral at each point, from the set's columns and its `values` [point, path]."""
         calls = self.calls
         agreement = calls.agreement
-        points = ProfilePoints(len(calls.times))
+        points = calls.points
+        step = points.settling_step
         on_dates = values[points.on_dates]
         deviations = np.zeros_like(on_dates)
         if self.volatility:
@@ -159,9 +163,10 @@ class MarginedSet:
         call_values = values - self.moves @ columns
         around_call = self.before_call @ columns, self.after_call @ columns
         call_values[points.on_dates] = calls.call_values(*around_call, deviations, normals)
-        courses = [(first_step[0], first_step[1:-1]) for first_step in points.first_step]
-        for (start, early), deviation in zip(courses, self.first_deviations, strict=True):
-            call_values[early] = self._early_call_values(values[start], values[early], deviation * normals[1])
+        courses = points.through_settling_step[:, 1:-1]
+        for early, deviation in zip(courses, self.settling_deviations, strict=True):
+            today = call_values[early[0]]  # the early points' moves are measured from today
+            call_values[early] = self._early_call_values(today, values[early], deviation * normals[step + 1])
         held = agreement.called_for(call_values)
         balances = calls.balances(call_values[points.on_dates], paid, deviations, normals)
 
@@ -170,24 +175,24 @@ class MarginedSet:
         held[points.on_dates] = balances
         held[points.without_payments] += uncalled[:-1]
         held[points.with_payments] += uncalled[1:]
-        is_left_open = np.abs(uncalled[0]) < agreement.minimum_transfer
-        for start, early in courses:
-            held[early[0]] = held[start]
-            held[early[1]] = np.where(is_left_open, held[start], held[early[1]])
-            held[early[2:]] += uncalled[1]
+        is_left_open = np.abs(uncalled[step]) < agreement.minimum_transfer
+        for early in courses:
+            held[early[0]] += uncalled[step]
+            held[early[1]] += np.where(is_left_open, uncalled[step], 0)
+            held[early[2:]] += uncalled[step + 1]
         held[~self.is_live] = 0
         return Collateral(held, call_values)
 
     def _early_call_values(self, today: Array, early_values: Array, noise: Array) -> Array:
         """Bridge the value at each early time's last call, between today's value and that of the early time.
 
-        `noise` is normal, with the standard deviation of the move over the whole first step.
+        `noise` is normal, with the standard deviation of the move over the whole settling step.
         """
         margin_period = self.calls.agreement.margin_period
-        first_step = self.calls.times[1]
-        times = np.maximum(early_times(margin_period, first_step), SAME_TIME)[:, None]
+        step_years = np.diff(self.calls.times)[self.calls.points.settling_step]
+        times = np.maximum(early_times(margin_period, self.calls.times), SAME_TIME)[:, None]
         share = np.maximum(1 - margin_period / times, 0)
-        return today + share * (early_values - today) + np.sqrt(share * (1 - share) * times / first_step) * noise
+        return today + share * (early_values - today) + np.sqrt(share * (1 - share) * times / step_years) * noise
 
 
 def _part_of_moves(

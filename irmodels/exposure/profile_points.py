@@ -2,8 +2,8 @@
 
 Exposure jumps at payments, which mostly fall between a cube's dates. So besides its value on each date, a set is valued
 at both ends of each step as if the step's payments fell on the other side of that end. Collateral
-changes the course of exposure within the first step, so a set that has any is also valued at a few early times,
-again both with that step's payments and without them.
+changes the course of exposure when today's margin call settles. So a set that has any is also valued at a few early
+times within that step, the settling step, again both with the step's payments and without them.
 
 A column is one value that is worked out on every path: that at one date of what is paid in a span of time.
 """
@@ -22,14 +22,20 @@ from irmodels.scenarios import SAME_TIME
 # A sum of columns, as pairs of a column's number and its weight.
 ColumnSum = list[tuple[int, float]]
 
-# How far each early time lies from the margin period to the cube's first date, on a scale of the root of time.
+# How far each early time lies from the margin period to the settling step's end, on a scale of the root of time.
 _EARLY_SHARES = np.array([0, 0, 0.25, 0.5, 0.75])
 
 
-def early_times(margin_period: float, first_step: float) -> Array:
+def settling_step(margin_period: float, times: Array) -> int:
+    """Return the step in which today's margin call settles, or the last step if it settles later."""
+    return int(times[1:-1].searchsorted(margin_period - SAME_TIME))
+
+
+def early_times(margin_period: float, times: Array) -> Array:
     """Return the times of the early points: just before today's margin call settles, just after, and three later."""
-    root_of_first = np.sqrt(min(margin_period, first_step))
-    return (root_of_first + _EARLY_SHARES * (np.sqrt(first_step) - root_of_first)) ** 2
+    step_end = times[settling_step(margin_period, times) + 1]
+    root_of_first = np.sqrt(min(margin_period, step_end))
+    return (root_of_first + _EARLY_SHARES * (np.sqrt(step_end) - root_of_first)) ** 2
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,7 @@ class ProfilePoints:
     """Where each of the four kinds of point lies in an array over all points, for a cube of `date_count` dates."""
 
     date_count: int
+    settling_step: int = 0
 
     @property
     def count(self) -> int:
@@ -59,20 +66,25 @@ class ProfilePoints:
 
     @property
     def early(self) -> slice:
-        """The value at each of the `early_times` with what is paid within the first step, and then at each without."""
+        """The value at each of the `early_times` with what is paid within the settling step, then at each without."""
         return slice(self.with_payments.stop, self.with_payments.stop + 2 * len(_EARLY_SHARES))
 
     @property
-    def first_step(self) -> Indices:
-        """The points [with or without its payments, time] of the first step: its start, the early ones and its end."""
-        early = np.arange(self.early.start, self.early.stop).reshape(2, -1)
-        return np.column_stack([[0, self.without_payments.start], early, [self.with_payments.start, 1]])
+    def through_settling_step(self) -> Indices:
+        """The points [with or without its payments, time] of that step: its start, the early ones and its end."""
+        starts, ends = self.ends_of(self.settling_step).T
+        return np.column_stack([starts, np.arange(self.early.start, self.early.stop).reshape(2, -1), ends])
+
+    def ends_of(self, step: int) -> Indices:
+        """Return the points [with or without its payments, start or end] of a step."""
+        return np.array([[step, self.with_payments.start + step], [self.without_payments.start + step, step + 1]])
 
     @property
     def dates(self) -> np.ndarray:
         """The index of the date on which each point is valued, or of the nearest."""
         dates = np.arange(self.date_count)
-        return np.concatenate([dates, dates[:-1], dates[1:], np.tile(_EARLY_SHARES.round().astype(np.intp), 2)])
+        early_dates = self.settling_step + _EARLY_SHARES.round().astype(np.intp)
+        return np.concatenate([dates, dates[:-1], dates[1:], early_dates, early_dates])
 
 
 class ColumnTable:

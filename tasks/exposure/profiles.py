@@ -5,11 +5,12 @@ values, so each trade is given its own value there (Pykhtin and Rosen's allocati
 value, what is left is the move over the margin period, and each trade is given its own move.
 
 EE and ENE are the expected positive and negative exposure, and PFE is a quantile of exposure. A point is one of the
-`ProfilePoints`: a date of the cube, either side of a step's payments, or an early time within the first step.
+`ProfilePoints`: a date of the cube, either side of a step's payments, or an early time of a set with collateral.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -220,15 +221,20 @@ class _SumExposures:
         """Add a few valued paths to the sums behind the mean exposures, their quantiles and the trades' shares."""
         groups = _GROUP_CYCLE[piece.paths.numbers % (2 * GROUPS)]
         sums.counts[:] += np.bincount(groups, minlength=GROUPS)
-        deflators = {key: piece.paths.arrays[key][points.dates].astype(float, order="C") for key in set(self.deflators)}
         no_deflator = np.zeros((points.count, len(groups)))
+
+        @cache
+        def deflator_at(key: SeriesKey, set_points: ProfilePoints) -> Array:
+            return piece.paths.arrays[key][set_points.dates].astype(float, order="C")
 
         valued_points = self.revaluation.valued_points
         on_dates = np.empty((len(self.binning.centre), points.date_count, len(groups)))
         profile_count = 0
         column_weights = np.zeros(piece.columns.shape)
         for number, set_values in enumerate(self.revaluation.set_values(piece)):
-            deflator = deflators[self.deflators[number]] if deflators else no_deflator
+            margined = self.revaluation.margined.get(number)
+            set_points = margined.calls.points if margined else points
+            deflator = deflator_at(self.deflators[number], set_points) if self.deflators else no_deflator
             for values in _profile_values(set_values):
                 _add_exposures(values, valued_points, deflator, groups, *sums.means[:, profile_count])
                 on_dates[profile_count] = values[points.on_dates]

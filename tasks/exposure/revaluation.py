@@ -57,13 +57,13 @@ class SetValues(NamedTuple):
 
 @dataclass(frozen=True)
 class _MoveSums:
-    """Sums over some paths for each set with collateral: of its moves around the calls, and over the first step."""
+    """Sums over some paths for each set with collateral: of its moves around the calls, and its settling step."""
 
     around_calls: Array
-    first_step: Array
+    settling_step: Array
 
     def __add__(self, other: "_MoveSums") -> "_MoveSums":
-        return _MoveSums(self.around_calls + other.around_calls, self.first_step + other.first_step)
+        return _MoveSums(self.around_calls + other.around_calls, self.settling_step + other.settling_step)
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class Revaluation:
             number: replace(
                 margined,
                 volatility=unfitted[place].fitted(sums.around_calls[place]),
-                first_deviations=move_deviations(sums.first_step[place]),
+                settling_deviations=move_deviations(sums.settling_step[place]),
             )
             for place, (number, margined) in enumerate(self.margined.items())
         }
@@ -185,11 +185,11 @@ class Revaluation:
 
         def sums_of(piece: ValuedPaths) -> _MoveSums:
             around_calls = []
-            first_step = []
+            settling_step = []
             for summer, (number, margined) in zip(summers, self.margined.items(), strict=True):
                 around_calls.append(summer(margined.values_around_calls(piece.columns[number])))
-                first_step.append(moment_sums(margined.first_step_ends(piece.columns[number])))
-            return _MoveSums(np.array(around_calls), np.array(first_step))
+                settling_step.append(moment_sums(margined.settling_step_ends(piece.columns[number])))
+            return _MoveSums(np.array(around_calls), np.array(settling_step))
 
         return reduce(operator.add, map(sums_of, self.pieces(paths)))
 

@@ -283,3 +283,25 @@ def test_effective_epe_sees_the_peak_at_the_margin_period_when_only_they_post(fx
 def test_a_balance_that_is_put_right_at_once_adds_nothing_to_epe(fx_alone):
     terms = {"netting_set": "F", "threshold": 0, "margin_period": "0D", "collateral_balance": -1e5}
     assert figures(compute_exposure(fx_alone, table(at_the_money(1)), table(terms))).epe["F"] < 1
+
+
+@pytest.mark.parametrize("fee_years", [0.003, 0.1, 0.24, 1])
+@pytest.mark.parametrize(
+    ("days", "months"), [(35, [0, 1, 6, 12]), (70, [0, 1, 2, 3, 6, 12]), (85, [0, 1, 2, 3, 6, 12])]
+)
+def test_a_shortfall_of_collateral_lasts_just_the_margin_period_of_several_steps(fx_alone, days, months, fee_years):
+    """While we have posted far too much, exposure is that excess. After it, it is the move over the margin period."""
+    fee = {"id": "fee", "netting_set": "F", "type": "fee", "currency": "EUR", "side": "receive", "notional": 1}
+    trades = table(at_the_money(1), fee | {"maturity": fee_years})
+    terms = {"netting_set": "F", "threshold": 0, "margin_period": f"{days}D", "collateral_balance": -2e5, **CREDIT}
+    exposure = compute_exposure(fx_alone.isel(time=months), trades, table(terms))
+    period = days / 365
+    epe = 2e5 * period + discounted_ee(period, 1) * np.exp(RATES["EUR"] / 2) * (1 - period)
+    assert figures(exposure).epe["F"] == pytest.approx(epe, rel=0.01)
+
+
+def test_effective_epe_sees_the_peak_at_a_margin_period_of_several_steps(fx_alone):
+    terms = {"netting_set": "F", "threshold": 0, "own_threshold": "unlimited", "margin_period": "45D"}
+    exposure = compute_exposure(fx_alone.isel(time=[0, 1, 6, 12]), table(at_the_money(1)), table(terms))
+    peak = discounted_ee(45 / 365, 1)
+    assert figures(exposure).effective_epe["F"] == pytest.approx(peak * (1 - 45 / 365 / 3), rel=0.02)
