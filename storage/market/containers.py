@@ -7,7 +7,6 @@ import bz2
 import gzip
 import io
 import lzma
-import marshal
 import re
 import zipfile
 from collections.abc import Callable, Iterator
@@ -22,7 +21,7 @@ from storage.io import limits
 from storage.market.sheet import Sheet, shorten
 from storage.market.text import count_lines, parse_text
 from storage.market.workbook_cells import as_text
-from storage.market.workbooks import packed_sheets
+from storage.market.workbooks import Workbook, damaged
 
 # The bytes with which each kind of file starts.
 _DECOMPRESSORS_BY_SIGNATURE: dict[bytes, Callable[[io.BytesIO], Any]] = {
@@ -81,9 +80,7 @@ def _refusing_damage(name: str) -> Iterator[None]:
     except (BadInput, MemoryError):
         raise
     except Exception as error:
-        raise BadInput(
-            f"{name} is damaged, cut short or locked by a password ({shorten(str(error))}). Download or save it again."
-        ) from None
+        raise damaged(name, str(error)) from None
 
 
 def _require_small_when_unpacked(name: str, size: int) -> None:
@@ -94,9 +91,10 @@ def _unzip(name: str, content: bytes, depth: int) -> list[LazySheet]:
     """Open a zip file: either a workbook, or an archive whose visible members are taken in the order of their names."""
     with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         _require_small_when_unpacked(name, sum(member.file_size for member in archive.infolist()))
-        if _WORKBOOK_MEMBERS.intersection(archive.namelist()):
-            return _open_workbook(name, content)
+    if _WORKBOOK_MEMBERS.intersection(archive.namelist()):
+        return _open_workbook(name, content)
 
+    with _refusing_damage(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = sorted(filterfalse(_FOLDER_OR_HIDDEN.search, archive.namelist()))
         if not members:
             raise BadInput(f"{name} is an empty archive. Download it again.")
@@ -110,15 +108,12 @@ def _unzip(name: str, content: bytes, depth: int) -> list[LazySheet]:
 
 
 def _open_workbook(name: str, content: bytes) -> list[LazySheet]:
-    with _refusing_damage(name):
-        rows_by_title = packed_sheets(name, content)
+    workbook = Workbook(name, content)
 
     def load(title: str) -> Sheet:
-        return Sheet(
-            f"{name}, sheet '{shorten(title)}'", marshal.loads(rows_by_title[title]), from_workbook=True, title=title
-        )
+        return Sheet(f"{name}, sheet '{shorten(title)}'", workbook.rows(title), from_workbook=True, title=title)
 
-    return [LazySheet(name, title, partial(load, title)) for title in rows_by_title]
+    return [LazySheet(name, title, partial(load, title)) for title in workbook.titles]
 
 
 def _parse_parquet(name: str, content: bytes) -> Sheet:

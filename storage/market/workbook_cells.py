@@ -1,10 +1,11 @@
 """The program that reads a workbook's cells, which `workbooks` runs in a process of its own.
 
-It takes the workbook on standard input. It writes the rows of each sheet by its title to standard output, in the
-format of `marshal`. It imports little, so that it starts quickly.
+It takes the workbook and the titles of the wanted sheets, or None for all, on standard input. It writes the rows of
+each sheet by its title to standard output. Both are in the format of `marshal`. It imports little, to start quickly.
 """
 
 import datetime
+import io
 import marshal
 import sys
 
@@ -21,9 +22,10 @@ def as_text(cell: object) -> str:
 if __name__ == "__main__":
     from python_calamine import CalamineWorkbook
 
-    workbook = CalamineWorkbook.from_filelike(sys.stdin.buffer)
-    sheets = {}
-    for title in workbook.sheet_names:
+    content, wanted_titles = marshal.loads(sys.stdin.buffer.read())
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    sheets = dict.fromkeys(workbook.sheet_names, b"")
+    for title in workbook.sheet_names if wanted_titles is None else wanted_titles:
         typed_rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
         sheets[title] = marshal.dumps([list(map(as_text, row)) for row in typed_rows])
     marshal.dump(sheets, sys.stdout.buffer)

@@ -5,7 +5,11 @@ import inspect
 import io
 import random
 import re
+import subprocess
+import tempfile
+import zipfile
 from datetime import date
+from unittest import mock
 
 import pyarrow
 import pytest
@@ -382,6 +386,29 @@ def test_a_small_workbook_that_stands_for_a_huge_table_is_refused(monkeypatch):
     assert table(read(ods(ods_row("Date", "1Y") + ods_row(DAY, "3.5")))) == {str(DAY): {"1Y": 3.5}}
     with pytest.raises(BadInput, match="is damaged"):
         read(xls.getvalue()[:2000])
+
+
+def test_a_huge_or_damaged_sheet_does_not_cost_the_chosen_one(monkeypatch):
+    monkeypatch.setattr(limits, "WORKBOOK_MEMORY", 2**26)
+    workbook = xlsx(Notes=[["Notes"], *[[]] * 20_000, [None] * 500 + ["stray"]], Rates=[["Date", "1Y"], [DAY, 3.5]])
+    with zipfile.ZipFile(io.BytesIO(workbook)) as archive:
+        members = {member: archive.read(member) for member in archive.namelist()}
+    members["xl/worksheets/sheet1.xml"] = members["xl/worksheets/sheet1.xml"].partition(b"</c>")[0]
+
+    for content, fault in ((workbook, "needs more than 64.0 MiB"), (zipped(**members), "is damaged")):
+        assert table(read(content, sheet="Rates")) == {str(DAY): {"1Y": 3.5}}
+        with pytest.raises(BadInput, match=fault):
+            read(content, sheet="Notes")
+
+
+def test_a_workbook_needs_no_folder_to_write_in_and_is_not_blamed_for_a_fault_of_the_host(tmp_path, monkeypatch):
+    workbook = xlsx(Rates=[["Date", "1Y"], [DAY, 3.5]])
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    assert table(read(workbook)) == {str(DAY): {"1Y": 3.5}}
+
+    monkeypatch.setattr(subprocess, "Popen", mock.Mock(side_effect=BlockingIOError("too many processes")))
+    with pytest.raises(OSError, match="too many processes"):
+        read(workbook)
 
 
 @pytest.mark.parametrize("label", ["1D", "4W", "90D", "3651D", "1.5M", "2.4M", "18M", "10Y"])
