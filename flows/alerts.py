@@ -89,9 +89,8 @@ def _notifications(block_id: UUID, silence: timedelta, longest_run: timedelta) -
         return AutomationCore(name=f"ratecube: {name}", trigger=trigger, actions=[message])
 
     ended_badly = _on(_events(*_BAD_ENDINGS))
-    lost = _on(
-        _events(LOST), once_in=silence
-    )  # a timer and a later run may both find it, but no new try is lost so soon
+    # A timer and a later run may both find a lost run, but no new try is lost so soon.
+    lost = _on(_events(LOST), once_in=silence)
     not_started = _on_absence(_events("*"), after=_events("Late"), within=silence)
     waiting = _on({WAITING_EVENT})
     running_on = _on_absence(

@@ -63,4 +63,6 @@ def _restart(client: SyncPrefectClient, run: FlowRun) -> None:
     if run.run_count < MOST_TRIES:
         # The new state sets off any overdue timer of the automation, which can mark the run again once it is scheduled.
         time.sleep(_SECONDS_AS_LOST)
-        client.set_flow_run_state(run.id, Scheduled())
+        state = client.read_flow_run(run.id).state
+        if state and state.is_crashed():  # or else it has meanwhile been started again, or has ended after all
+            client.set_flow_run_state(run.id, Scheduled())

@@ -6,21 +6,26 @@ from uuid import uuid4
 
 import pytest
 from prefect.client.schemas.responses import SetStateStatus
+from prefect.states import Completed, Crashed, Running
 
 from flows import lost_runs
 
 
 @pytest.mark.parametrize(
-    ("minutes_running", "heartbeats", "tries", "expected"),
+    ("minutes_running", "heartbeats", "tries", "after_pause", "expected"),
     [
-        (60, [], 1, ["Lost", "pause", "Scheduled"]),
-        (60, [], 3, ["Lost"]),
-        (60, ["a recent one"], 1, []),
-        (5, [], 1, []),
+        (60, [], 1, Crashed, ["Lost", "pause", "Scheduled"]),
+        (60, [], 1, Running, ["Lost", "pause"]),
+        (60, [], 1, Completed, ["Lost", "pause"]),
+        (60, [], 3, Crashed, ["Lost"]),
+        (60, ["a recent one"], 1, Running, []),
+        (5, [], 1, Running, []),
     ],
-    ids=["silent", "out of tries", "alive", "just started"],
+    ids=["silent", "retried meanwhile", "ended meanwhile", "out of tries", "alive", "just started"],
 )
-def test_a_silent_run_stays_lost_for_a_moment_and_is_then_scheduled(minutes_running, heartbeats, tries, expected):
+def test_a_silent_run_stays_lost_for_a_moment_and_is_then_scheduled(
+    minutes_running, heartbeats, tries, after_pause, expected
+):
     happenings = []
 
     def set_state(_, state):
@@ -32,6 +37,7 @@ def test_a_silent_run_stays_lost_for_a_moment_and_is_then_scheduled(minutes_runn
     with mock.patch.multiple(lost_runs, get_client=mock.MagicMock(), get_run_logger=mock.Mock(), time=clock):
         client = lost_runs.get_client().__enter__()
         client.read_flow_runs.return_value = [run]
+        client.read_flow_run().state = after_pause()
         client.read_events().events = heartbeats
         client.set_flow_run_state = set_state
         lost_runs.restart_lost_runs(str(uuid4()))
