@@ -11,6 +11,7 @@ import socket
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from pathlib import Path
 
 from tasks.runtime.interrupts import children_ignoring_interrupts
@@ -70,7 +71,8 @@ def serve() -> None:
             gc.freeze()
             gc.enable()
             if self.started:
-                print(listener.getsockname()[1], flush=True)
+                with suppress(BrokenPipeError):  # the command was killed meanwhile
+                    print(listener.getsockname()[1], flush=True)
                 os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # nobody reads any more
 
     def stop_at_end_of_input() -> None:
