@@ -21,7 +21,7 @@ def exposure(
     date_format: str | None = None,
     scheduler: str | None = None,
     workers: int | None = None,
-    fixings: PathOrUrl | None = None,
+    fixings: PathOrUrl | list[PathOrUrl] | None = None,
     integration: str = defaults.INTEGRATION,
     columns: list[str] | None = None,
     ignore_columns: list[str] | None = None,
@@ -38,7 +38,7 @@ def exposure(
         date_format: How the trades' dates are written, such as %d/%m/%Y, where they could be read two ways.
         scheduler: The address of a Dask scheduler. If empty, a local cluster is started.
         workers: The number of processes in the local cluster. If empty, one a core.
-        fixings: A file of the past fixings of the trades' indices, with dates down and a column for each index.
+        fixings: One or more files of the indices' past fixings, with dates down and a column for each index.
         integration: How EPE and CVA are summed over time: trapezoid, or interval_end as in ORE.
         columns: What other headings of the trades or netting file are, each written like Deal Ref=id.
         ignore_columns: Headings of the trades or netting file to pass over, even if they hold terms of a contract.

@@ -235,16 +235,19 @@ class ExposureRequest(JobRequest):
     date_format: str | None = None
     workers: int | None = None
     scheduler: str | None = None
-    fixings: str | None = None
+    fixings: str | Sequence[str] | None = None
     integration: str = defaults.INTEGRATION
     columns: Sequence[str] = ()
     ignore_columns: Sequence[str] = ()
     previous: str | None = None
 
     def execute(self, runner: Runner) -> FinishedJob:
+        from storage.io.fetch import fetch
         from tasks.exposure.step import ExposureInputs
 
-        inputs = ExposureInputs(**{field.name: getattr(self, field.name) for field in fields(ExposureInputs)})
+        options = {field.name: getattr(self, field.name) for field in fields(ExposureInputs)}
+        options["fixings"] = fetch(self.fixings or [])
+        inputs = ExposureInputs(**options)
         with _cluster(self.workers, self.scheduler, runner) as workers:
             return _execute_exposure(self.cube, inputs, self.out, workers, runner, self.previous)
 

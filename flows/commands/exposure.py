@@ -17,8 +17,9 @@ NettingFile = Annotated[
     str | None, typer.Option(metavar="FILE", help="Each netting set's collateral and credit terms.")
 ]
 Quantile = Annotated[float, typer.Option(help="The quantile of exposure that PFE stands for.")]
-FixingsFile = Annotated[
-    str | None, typer.Option(metavar="FILE", help="Past fixings, with dates down and a column for each index.")
+FixingsFiles = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FILE", help="Past fixings, with dates down and a column for each index. It may be repeated."),
 ]
 Integration = Annotated[
     str,
@@ -38,7 +39,7 @@ def exposure(
     trades: TradesFile,
     out: options.Out,
     netting: NettingFile = None,
-    fixings: FixingsFile = None,
+    fixings: FixingsFiles = None,
     quantile: Quantile = defaults.PFE_QUANTILE,
     integration: Integration = defaults.INTEGRATION,
     date_format: options.DateFormat = None,

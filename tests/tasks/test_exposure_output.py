@@ -172,6 +172,17 @@ def test_a_redo_uses_the_recorded_book_and_options_even_after_a_move(cube, trade
     assert command("verify", moved).status == 0
 
 
+def test_every_file_of_a_repeated_fixings_option_is_read(cube, trades, tmp_path):
+    files = [tmp_path / f"{index}.csv" for index in ("ESTR", "SOFR")]
+    for file in files:
+        file.write_text(f"date,{file.stem}\n2024-12-12,3.1\n2024-12-13,3.2\n")
+    options = ["--fixings", files[0], "--fixings", files[1]]
+    assert expose(cube, trades, tmp_path / "exposure", *options).status == 0
+
+    recorded = json.loads((tmp_path / "exposure/exposure.json").read_text())["inputs"]["fixings"]
+    assert [entry["sha256"] for entry in recorded] == [hashlib.sha256(file.read_bytes()).hexdigest() for file in files]
+
+
 def replace_cube(folder):
     """Give a cube another run's fingerprint, which is all that tells of an overwrite."""
     metadata = json.loads((folder / "scenarios.zarr/zarr.json").read_text())
