@@ -17,9 +17,9 @@ from tasks.runtime.provenance import versions
 # The heading of each section, in the order of the page.
 SECTIONS: dict[Section, str] = {
     "changes": "What changed",
+    "results": "Results",
     "acceptance": "Acceptance",
     "backtest": "Out of sample",
-    "results": "Results",
     "data": "Data quality",
     "pca": "Principal components",
     "parameters": "Parameters",
