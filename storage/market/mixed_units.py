@@ -12,6 +12,7 @@ from irmodels.arrays import Array, Dates, Mask
 from irmodels.errors import BadInput
 from irmodels.periods import tenor_label
 from storage.market.columns import Column
+from storage.market.remarks import refusal
 from storage.market.units_by_size import is_finely_quoted, positions_by_date
 
 _POWER_SLACK = 0.25  # so a ratio from 56 to 178 counts as a hundredfold
@@ -57,6 +58,21 @@ def refuse_columns_in_different_units(columns: Sequence[Column]) -> None:
                 f"{shorter.sheet.name}: '{shorter.name}' and '{longer.name}' lie a hundredfold apart, so they are "
                 "in different units. Put all columns in one unit, or each in a file of its own."
             )
+
+
+def refuse_blocks_in_different_units(blocks: Sequence[Sequence[Column]]) -> None:
+    """Refuse a curve that jumps a hundredfold where two of its blocks meet. Each column holds one of its points."""
+    points = [(point, number) for number, block in enumerate(blocks) for point in block if point.tenor]
+    points = sorted((pair for pair in points if pair[0].numbers.count), key=lambda pair: pair[0].years)
+    jump = _find_jump(np.array([np.nanmax(point.numbers.values) for point, _ in points]), _SMALLEST_JUMP_AS_WRITTEN)
+    if jump is None:
+        return
+    (shorter, shorter_block), (longer, longer_block) = points[jump - 1 : jump + 1]
+    if shorter_block != longer_block:
+        raise refusal(
+            f"{shorter.sheet.name}: the rates jump a hundredfold from '{shorter.name}' to '{longer.name}', where two "
+            "blocks meet. Put both in one unit; or, if they are, state it with `units`."
+        )
 
 
 def _sizes_on_common_dates(first: Column, second: Column) -> Array:

@@ -10,6 +10,7 @@ from storage.market.columns import UNDATED, Column, DatedTable, Hints, find_colu
 from storage.market.curve_date import find_curve_date
 from storage.market.header import Header
 from storage.market.joining import second_table
+from storage.market.mixed_units import refuse_blocks_in_different_units
 from storage.market.numbers import is_number, is_text_row
 from storage.market.remarks import Remarks, refusal
 from storage.market.row_series import choose_values, group_rows, is_headed_as_values
@@ -40,6 +41,8 @@ def read_single_curve(sheet: Sheet, tenor_columns: list[TenorColumn], hints: Hin
         )
     if len(parts) == 1:
         return parts[0]
+    if hints.units == "auto":
+        refuse_blocks_in_different_units([part.columns for part in parts])
     columns = with_unique_names([column for part in parts for column in part.columns])
     return replace(parts[0], columns=columns, unchosen=[column for part in parts for column in part.unchosen])
 

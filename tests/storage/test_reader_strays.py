@@ -471,6 +471,16 @@ def test_deposits_and_swaps_side_by_side_are_joined(text):
     assert first | second == RATES and not first.keys() & second.keys()
 
 
+@pytest.mark.parametrize(("deposit_scale", "swap_scale"), [(0.01, 1), (1, 0.01), (1, 100), (0.01, 100)])
+def test_blocks_in_different_units_are_refused(deposit_scale, swap_scale):
+    points = [("1M", 3.913, "2Y", 3.114), ("3M", 3.921, "5Y", 2.712), ("6M", 3.897, "10Y", 2.618)]
+    rows = [f"{short},{low * deposit_scale:g},,{long},{high * swap_scale:g}" for short, low, long, high in points]
+    text = "\n".join([f"Curve date,{DAY}", "", "Tenor,Rate,,Tenor,Rate", *rows])
+    with pytest.raises(BadInput, match="hundredfold from '6M' to '2Y'"):
+        read(text)
+    assert len(read(text, units="bp").tenors) == 6
+
+
 def test_a_block_that_is_not_headed_as_rates_is_joined_only_on_request():
     text = "Tenor,Rate,,Hedge,Weight\n1Y,4.05,,1M,4.3\n5Y,3.8,,3M,4.28\n10Y,3.9\n"
     curve, [warning] = curve_of(text)
