@@ -91,6 +91,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
 
+    # Python starts workers and its own helpers with `-c`, which would import modules from the user's folder.
+    os.environ.setdefault("PYTHONSAFEPATH", "1")
+
     # Importing the libraries makes millions of objects that stay. Searching them for garbage, over and over and again
     # at exit, would take a tenth of a usual run.
     gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)

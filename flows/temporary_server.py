@@ -7,6 +7,7 @@ outlives the command, even one that is killed.
 
 import gc
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -58,6 +59,7 @@ class TemporaryServer:
 
 def serve() -> None:
     """Run the server on a free port, print that port once it answers, and end when standard input does."""
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a job scheduler sends it to all, and the run's end must be recorded
     gc.disable()  # nearly all that the start makes is there to stay, so looking for garbage would only slow it
     import uvicorn
     from prefect.server.api.server import create_app
@@ -66,6 +68,9 @@ def serve() -> None:
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     class AnnouncingServer(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: object) -> None:
+            """Pass over the signals for which Uvicorn sets its own handler."""
+
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             await super().startup(sockets)
             gc.freeze()
