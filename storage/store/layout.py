@@ -9,7 +9,6 @@ import numpy as np
 from irmodels.errors import BadInput
 from irmodels.noise import BLOCK_PATHS
 from irmodels.variables import SERIES_AXES
-from irmodels.variables import VARIABLES as VARIABLES
 from storage.batches import ceil_div
 from storage.io.locations import Location
 

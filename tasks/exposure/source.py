@@ -18,11 +18,12 @@ import numpy as np
 from irmodels.arrays import Array, Dates, Indices, Stored
 from irmodels.errors import BadInput
 from irmodels.noise import BLOCK_PATHS
+from irmodels.variables import VARIABLES
 from storage.batches import batches, ceil_div
 from storage.io.locations import Location
 from storage.store.cube import Cube
 from storage.store.description import CubeDescription
-from storage.store.layout import SUMMARY, VARIABLES, chunk_paths_for, read_json
+from storage.store.layout import SUMMARY, chunk_paths_for, read_json
 from storage.store.path_blocks import PathBlock, PathReader, SeriesKey, paths_by_work_unit
 from tasks.runtime.current_scheduler import map_path_ranges, scheduler_threads
 from tasks.runtime.workers import Progress, Workers

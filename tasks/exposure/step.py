@@ -27,6 +27,7 @@ from storage.store.exposure_output import (
     ExposureOutput,
 )
 from tasks import defaults
+from tasks.changes.later_book import later_book_warnings
 from tasks.changes.netting_sets import packed_deviations
 from tasks.changes.previous import PreviousOutput
 from tasks.exposure.book import NettingSet, set_currencies, value_book
@@ -140,6 +141,8 @@ def run_exposure(
             changes = runner.call("changes", None, lambda: earlier.exposure_changes(tables, facts, output.location))
             findings = Findings.join([changes, findings])
             facts["previous"] = str(earlier.location) if earlier.location else None
+        else:  # a comparison includes these warnings
+            findings = Findings.join([Findings(warnings=later_book_warnings(facts, output.location)), findings])
         facts["warnings"] = findings.warnings
 
         def publish() -> None:
