@@ -39,7 +39,7 @@ def us_indices() -> dict[str, Any]:
     table = pd.read_csv(_DATA / "french/F-F_Research_Data_Factors.csv", skiprows=3, index_col=0, dtype=str)
     monthly = table[table.index.astype(str).str.fullmatch(r"\d{6}")].astype(float)
     levels = (1 + (monthly["Mkt-RF"] + monthly["RF"]) / 100).cumprod()
-    levels.index = pd.to_datetime(levels.index, format="%Y%m")
+    levels.index = pd.to_datetime(levels.index.astype(str), format="%Y%m")
     return {
         "SPX": {"type": "equity", "currency": "USD", "history": levels},
         "CPI": {

@@ -8,11 +8,11 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from flows.server import show_if_possible
 from tasks.findings import Findings, Table
-from tasks.report.scenarios import headline
+from tasks.report.charts import chart_uri
+from tasks.report.scenarios import headline, main_fans
 
 _MOST_CHARTS = 6
 _CHART_INCHES = (8, 4)
-_FAN_TITLE_ENDINGS = (": fan charts", ": ten-day moves")
 _MARKUP = re.compile(r"[\\`*\[\]<>|&!#~]|(?<!\w)_|_(?!\w)")  # an underscore within a word is not markup
 
 
@@ -56,16 +56,8 @@ def _show_changes(findings: Findings) -> None:
 
 
 def show_fan_charts(findings: Findings) -> None:
-    """Show a chart for each of the first few currencies.
-
-    It is the fan of the 10Y rate, or else of the longest one. For stress scenarios it is the fan of the whole curve.
-    """
-    from tasks.report.charts import chart_uri
-
-    fan_exhibits = [exhibit for exhibit in findings.exhibits if exhibit.title.endswith(_FAN_TITLE_ENDINGS)]
-    for number, exhibit in enumerate(fan_exhibits[:_MOST_CHARTS], start=1):
-        ten_year_charts = [chart for chart in exhibit.charts if " 10Y " in chart.title]
-        chart = ten_year_charts[0] if ten_year_charts else exhibit.charts[-1]
+    """Show the main fan chart of each of the first few currencies."""
+    for number, chart in enumerate(main_fans(findings)[:_MOST_CHARTS], start=1):
         image = chart_uri(chart, *_CHART_INCHES, titled=True)
         show_if_possible(partial(create_image_artifact, image, f"fan-chart-{number}", _escaped(chart.title)))
 

@@ -174,11 +174,11 @@ def scenarios(
 
 def _book_options(parameters: dict[str, Any]) -> dict[str, Any]:
     """Return those of the flow's parameters that are for exposure and were set, having checked them before any work."""
-    from tasks.exposure.step import ExposureInputs
-
     unset: dict[str, tuple[Any, ...]] = {field.name: (None, "", [], field.default) for field in fields(ExposureRequest)}
     book = {name: parameters[name] for name in _BOOK_OPTIONS if parameters[name] not in unset[name]}
     if "trades" in book:
+        from tasks.exposure.step import ExposureInputs  # loads pandas, which a run without trades does not need
+
         ExposureInputs(**book)
     elif book:
         name = next(iter(book))

@@ -7,9 +7,10 @@ the path's discount factor back to today. Last come the risk factors, such as ex
 A *driver* is one of a model's correlated Brownian motions. A *shock* is one of the independent normals of a step.
 """
 
+import pickle
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -98,6 +99,12 @@ class Stepper:
         return matrix, root, passes
 
 
+@lru_cache(maxsize=1)
+def _stepper(pickled_arguments: bytes) -> Stepper:
+    """Return `Stepper.along` of the arguments. A backtest asks for the same one on date after date."""
+    return Stepper.along(*pickle.loads(pickled_arguments))
+
+
 def _shock_root(exact_covariance: Array, low_rank_covariance: Array) -> Array:
     """Return a square root [state, shock] of one step's covariance, with as few shocks as accuracy allows.
 
@@ -166,7 +173,7 @@ class Simulator:
         return cls(
             grid=grid,
             noise=noise,
-            stepper=Stepper.along(grid.steps, economy.system(), economy.low_rank_system()),
+            stepper=_stepper(pickle.dumps((grid.steps, economy.system(), economy.low_rank_system()))),
             readouts=economy.readouts(grid),
             state_slices=economy.state_slices,
             initial_rates=np.array([model.initial_rates(tenors) for model in economy.models]),

@@ -63,7 +63,10 @@ def _holds_dates(array: np.ndarray) -> bool:
 
 def spacing_days(dates: Dates) -> float:
     """Return the median number of days between observations, or 1 if there is only one date."""
-    return float(np.median(np.diff(dates).astype(int))) if len(dates) > 1 else 1.0
+    if len(dates) < 2:
+        return 1.0
+    days = np.sort(np.diff(dates).astype(int))  # np.median takes several times as long, and a backtest asks often
+    return float(days[(len(days) - 1) // 2] + days[len(days) // 2]) / 2
 
 
 def long_gaps(dates: Dates) -> Mask:

@@ -101,6 +101,8 @@ class LinearSystem:
     @classmethod
     def stack(cls, systems: Sequence["LinearSystem"], correlation: Array) -> "LinearSystem":
         """Return several systems as one, in which they are joined only by the `correlation` of all their drivers."""
+        if len(systems) == 1:
+            return cls(systems[0].pieces, correlation, systems[0].knots)
         from scipy.linalg import block_diag
 
         def stacked_coefficients(time: float) -> Coefficients:

@@ -37,7 +37,8 @@ def short_backtests(plan: Plan, steps: Steps) -> Findings:
     findings = [_cached_backtest(plan, currency, steps) for currency in forecasting]
     if plan.factors:
         floors = [settings.adjust for settings in plan.run.currencies.values()]
-        key = fingerprint("diagnose", _CHECK_NAME, "risk factors", plan.fingerprint, floors)
+        input_hashes = list(plan.data.hashes.values())  # outcomes can lie past the windows that the plan covers
+        key = fingerprint("diagnose", _CHECK_NAME, "risk factors", plan.fingerprint, floors, input_hashes)
         findings.append(steps.run_cached("diagnose", None, key, Findings, partial(_factor_findings, plan)))
     return Findings.join(findings)
 

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 _Sum = TypeVar("_Sum")
 
+_VALUED_VARIABLES = [name for name in VARIABLES if name != "index_level"]  # no trade refers to an index
 _MOST_UNITS_PER_DASK_CHUNK = 4  # a Dataset's chunk of more work units than this is cut up
 
 
@@ -118,7 +119,7 @@ class StoredSource(Source):
         self.name = str(cube.store.location)
         self.location = cube.store.location
         self.attributes = cube.store.attributes
-        self.variables = list(cube.arrays)
+        self.variables = [name for name in _VALUED_VARIABLES if name in cube.arrays]
         self.paths = self._layout.paths
         self.times = cube.times
         self.dates = cube.dates
@@ -160,7 +161,7 @@ class DatasetSource(Source):
     """Any Dataset in the stored format, lazy or not, whole or a selection. The current Dask scheduler does the work."""
 
     def __init__(self, cube: "xr.Dataset") -> None:
-        self.variables = [name for name in VARIABLES if name in cube]
+        self.variables = [name for name in _VALUED_VARIABLES if name in cube]
         _require_cube_format(cube, self.variables)
         self._cube = cube
 

@@ -79,7 +79,11 @@ def fx_market(run: RunFile, name: str, readings: Readings, as_of: date) -> Facto
     inputs = [without_keys(settings, "drift"), as_of, _used_quotes(readings.fx, history, as_of), readings.fx_options]
     inputs += quoted_spot.fingerprint_parts
     if settings.follows_rates(run.measure == "risk neutral"):
-        inputs.append("it follows the rates")
+        # Exchange rates from the same files are correlated by their daily changes.
+        sharing_files = [
+            other for other, block in run.currencies.items() if block.fx and block.fx.path == settings.path
+        ]
+        inputs += ["it follows the rates", sharing_files]
     return FactorMarket(
         spot=spot,
         past=past,

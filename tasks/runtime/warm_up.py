@@ -4,7 +4,7 @@ from importlib import import_module
 
 import numpy as np
 
-_SLOW_IMPORTS = ("distributed", "storage.store.metadata", "tasks.diagnose.step")
+_SLOW_IMPORTS = ("dask.threaded", "jinja2", "numcodecs", "tasks.pipeline", "tasks.diagnose.step")
 
 
 def warm_up() -> None:

@@ -1,6 +1,7 @@
 """Risk-neutral equities and price indices, against closed forms that are worked out here."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -125,3 +126,11 @@ def test_the_checks_catch_an_index_without_its_quanto_drift(tmp_path, monkeypatc
     assert not run_directly(tmp_path, with_indices(), out="sound").failures
     monkeypatch.setattr(Economy, "_with_quanto", for_rates_alone)
     assert run_directly(tmp_path, with_indices()).check("index_martingale", "SPX")["status"] == "fail"
+
+
+def test_exposure_does_not_mind_an_index_that_was_selected_away():
+    cube = quietly(ratecube.run, with_indices(paths=128, horizon="2Y"))
+    swap = pd.DataFrame([{"id": "a", "type": "swap", "currency": "EUR", "notional": 1e6, "maturity": "2Y"}])
+    swap = swap.assign(netting_set="A", side="pay", fixed_rate="2%", frequency="1Y")
+    whole = quietly(ratecube.exposure, cube, swap)
+    assert quietly(ratecube.exposure, cube.sel(index="SPX", drop=True), swap).equals(whole)
