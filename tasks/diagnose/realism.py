@@ -141,8 +141,9 @@ def _compare_volatility(
     )
     if factors[worst] > _LIMITS["volatility"].warn_above and spec.imitates_history:
         detail += (
-            " The model's follows the level of rates, while history's is an average over the window. A window more "
-            "like today, or a larger shift, narrows the gap."
+            " The model's follows the level of rates, while history's is an average over the window. A larger shift "
+            "narrows the gap: give one under the model, as in fixed: {shift: 0.05}. A window more like today may "
+            "do so too."
         )
     chart = _chart_by_tenor("Volatility a year", history.tenors, simulated, historical, unit="bp")
     return _graded_check(stats, "volatility", factors[worst], detail), chart

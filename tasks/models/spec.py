@@ -108,6 +108,14 @@ class ModelSpec(Calibrated):
             _SOURCE_DIGESTS[cls] = source_digest(cls.__module__)
             add_to_identity(cls.__module__)
 
+    @classmethod
+    def _fix_for(cls, key: str) -> str:
+        """Return the advice for an unknown key. A parameter may stand under `fixed` too."""
+        advice = super()._fix_for(key)
+        if advice == "It belongs under 'parameters'.":
+            return "It belongs under 'parameters', with all the others, or under 'fixed' to calibrate the rest."
+        return advice
+
     def code_version(self) -> list[object]:
         """Return what stands for the model's code in a run's fingerprint.
 

@@ -35,7 +35,11 @@ def load(tmp_path):
         ("exp_ou}", "exp_ou, callibration: width}", "line 10: .*Did you mean 'calibration'"),
         ("exp_ou}", "exp_ou, mean: forward}", "line 10: .*Choose ratio, width or mean_quantile"),
         ("exp_ou}", "exp_ou, shift: big}", "line 10: .*'big' will not do. It should be 'auto', or be a valid number"),
-        ("exp_ou}", "hull_white, kappa: 0.03}", "line 10: .*kappa: unknown key. It belongs under 'parameters'"),
+        (
+            "exp_ou}",
+            "hull_white, kappa: 0.03}",
+            "line 10: .*kappa: unknown key. It belongs under 'parameters', .* 'fixed'",
+        ),
         ("exp_ou}", "pca_ou, factors: 1,000}", "line 10: .*without commas"),
         ("as_of", "start", "line 1: start: unknown key. It belongs under each currency's history"),
         ("exp_ou", "expou", "line 10: .*Did you mean 'exp_ou'"),
