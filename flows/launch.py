@@ -34,17 +34,26 @@ def carry_out(request: JobRequest, direct: bool) -> dict[str, Any]:
     if direct:
         return _run_directly(request)
 
+    _configure_prefect()
+    if os.environ.get("PREFECT_API_URL"):
+        request.validate()
+        return _call_flow(request, _configured_server_url())
+
+    # Its loading is most of a small run's wait, so it begins before it is known whether a profile names a server.
+    temporary_server = TemporaryServer()
+    atexit.register(temporary_server.stop)  # which is after Prefect has sent its last logs and events
     request.validate()
-    return _run_flow(request)
+    if server_url := _configured_server_url():
+        temporary_server.stop()
+        return _call_flow(request, server_url)
+    return _run_on_temporary_server(request, temporary_server)
 
 
 @contextmanager
 def using_server() -> Iterator[None]:
     """Prepare a command that has no use without a lasting Prefect server, and say so plainly if there is none."""
     _configure_prefect()
-    from prefect.settings import get_current_settings
-
-    server_url = get_current_settings().api.url
+    server_url = _configured_server_url()
     if not server_url:
         raise BadInput("This command needs the Prefect server that runs the deployments. Set PREFECT_API_URL to it.")
     try:
@@ -64,21 +73,21 @@ def _run_directly(request: JobRequest) -> dict[str, Any]:
         return request.execute(runner).summary
 
 
-def _run_flow(request: JobRequest) -> dict[str, Any]:
-    """Run the request's flow, on the server in Prefect's settings or else on its temporary one.
+def _configured_server_url() -> str | None:
+    """Return the address of the server that Prefect's settings name, in the environment, a profile or a file."""
+    from prefect.settings import get_current_settings
 
-    If the server is down, the job goes on without it.
-    """
-    _configure_prefect()
+    return get_current_settings().api.url
+
+
+def _run_on_temporary_server(request: JobRequest, server: TemporaryServer) -> dict[str, Any]:
+    """Run the request's flow on Prefect's temporary server, or without Prefect if that cannot start."""
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-    server_url = get_current_settings().api.url
-    if server_url:
-        return _call_flow(request, server_url)
-
     try:
-        temporary_url = _start_temporary_server(request)
+        temporary_url = _start_temporary_server(request, server)
     except (OSError, RuntimeError) as error:
+        server.stop()
         _warn(
             f"Prefect's temporary server cannot start in {get_current_settings().home} "
             f"({getattr(error, 'strerror', None) or 'it gave no answer'}). The run goes on without it, and will "
@@ -90,7 +99,10 @@ def _run_flow(request: JobRequest) -> dict[str, Any]:
 
 
 def _call_flow(request: JobRequest, server_url: str | None) -> dict[str, Any]:
-    """Call the request's flow, and return its summary. `server_url` is None for the temporary server."""
+    """Call the request's flow, and return its summary. `server_url` is None for the temporary server.
+
+    If the server is down, the job goes on without it.
+    """
     from flows.parameters import from_command_line
 
     module_name, _, flow_name = request.flow.rpartition(".")
@@ -125,14 +137,13 @@ def _configure_prefect() -> None:
     warnings.filterwarnings("ignore", "Failed to create the Prefect home directory")
 
 
-def _start_temporary_server(request: JobRequest) -> str:
+def _start_temporary_server(request: JobRequest, server: TemporaryServer) -> str:
     """Start Prefect's temporary server, prepare the job while that loads, and return the address of its API."""
     from prefect.settings import get_current_settings
 
     _require_writable_home()
     print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
-    server = TemporaryServer()
-    atexit.register(server.stop)  # which is after Prefect has sent its last logs and events
+    server.start()
 
     importlib.import_module(request.flow.rpartition(".")[0])
     request.warm_up()

@@ -1,8 +1,8 @@
 """Prefect's temporary server, as a process that a command starts for itself when no other server is set.
 
 Prefect can start one too, but only after importing the whole server into the command, and that doubles the wait. This
-one starts at once, while the command loads what the job needs. It ends when its standard input closes, and so never
-outlives the command, even one that is killed.
+one loads at once, while the command loads what the job needs, but touches no database until the command sends it a
+line. It ends when its standard input closes, and so never outlives the command, even one that is killed.
 """
 
 import gc
@@ -12,6 +12,7 @@ import socket
 import subprocess
 import sys
 import threading
+import warnings
 from contextlib import suppress
 from pathlib import Path
 
@@ -22,7 +23,7 @@ _MOST_SECONDS_TO_STOP = 5
 
 
 class TemporaryServer:
-    """The command's handle on the server's process, which begins to start as soon as this is made."""
+    """The command's handle on the server's process, which begins to load as soon as this is made."""
 
     def __init__(self) -> None:
         # With -P, nothing is imported from the user's folder. The checkout is named, since it need not be installed.
@@ -31,6 +32,13 @@ class TemporaryServer:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
             )
+        self._is_started = False
+
+    def start(self) -> None:
+        """Let the server open its database and listen, once it has loaded."""
+        assert self._process.stdin is not None
+        self._is_started = True
+        os.write(self._process.stdin.fileno(), b"\n")
 
     def url(self, timeout: float) -> str:
         """Wait until the server answers, and return the address of its API. Raise RuntimeError if it does not start."""
@@ -47,23 +55,26 @@ class TemporaryServer:
         return f"http://{_LOOPBACK}:{port}/api"
 
     def stop(self) -> None:
-        """Ask the server to end, and kill it if it has not done so within a few seconds."""
+        """Ask the server to end. Kill it if it has not done so within a few seconds, or was never started."""
         assert self._process.stdin is not None
         self._process.stdin.close()
         try:
-            self._process.wait(_MOST_SECONDS_TO_STOP)
+            self._process.wait(_MOST_SECONDS_TO_STOP if self._is_started else 0)
         except subprocess.TimeoutExpired:
             self._process.kill()
             self._process.wait()
 
 
 def serve() -> None:
-    """Run the server on a free port, print that port once it answers, and end when standard input does."""
+    """Wait for a line of input, run the server on a free port, print that port, and end when the input does."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a job scheduler sends it to all, and the run's end must be recorded
     gc.disable()  # nearly all that the start makes is there to stay, so looking for garbage would only slow it
+    warnings.filterwarnings("ignore", "Failed to create the Prefect home directory")  # the command gives the cure
     import uvicorn
     from prefect.server.api.server import create_app
 
+    if not sys.stdin.readline():
+        os._exit(0)
     listener = socket.create_server((_LOOPBACK, 0))
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 

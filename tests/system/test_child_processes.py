@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -28,10 +29,24 @@ def start_python(program, *arguments, folder):
 
 
 def test_the_temporary_server_ends_quietly_if_the_command_is_killed_as_it_starts(tmp_path):
-    program = "import os; from flows.temporary_server import TemporaryServer; TemporaryServer(); os._exit(9)"
+    program = "import os; from flows.temporary_server import TemporaryServer; TemporaryServer().start(); os._exit(9)"
     process = start_python(program, folder=tmp_path)
     _, errors = process.communicate(timeout=180)
     assert process.returncode == 9 and "Traceback" not in errors, errors
+
+
+def test_no_temporary_server_starts_where_a_profile_names_another(tmp_path, monkeypatch):
+    monkeypatch.delenv("PREFECT_API_URL", raising=False)
+    monkeypatch.delenv("PREFECT_PROFILES_PATH", raising=False)
+    run_file = write_run_file(tmp_path, small_run(tmp_path) | {"backtest": False})
+    with socket.socket() as deaf:  # bound but not listening, so that it refuses at once
+        deaf.bind(("127.0.0.1", 0))
+        url = f"http://127.0.0.1:{deaf.getsockname()[1]}/api"
+        (tmp_path / "profiles.toml").write_text(f'active = "mine"\n[profiles.mine]\nPREFECT_API_URL = "{url}"\n')
+        process = start_python(COMMAND, "run", str(run_file), "--out", "out", folder=tmp_path)
+        _, errors = process.communicate(timeout=180)
+    assert process.returncode == 0 and f"No Prefect server answers at {url}" in errors, errors
+    assert "temporary server" not in errors and not (tmp_path / "prefect.db").exists()
 
 
 def test_a_job_schedulers_stop_of_all_processes_ends_a_run_cleanly(tmp_path):
