@@ -24,6 +24,7 @@ NORMAL_QUANTILES = np.array([NormalDist().inv_cdf(probability) for probability i
 
 _WALKS_PER_BATCH = 10_000
 WALKS = 50_000  # with fewer, the smallest p-value would be too coarse for a red light over many horizons
+_FEWEST_EXTREME_WALKS = 10  # a p-value that rests on fewer is worth more walks
 _ROUNDING = 1e-9  # keeps a rank that lies exactly on an edge from falling under it
 
 
@@ -94,7 +95,7 @@ def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice
     The ranks are those that `rank_outcomes` gives, and a series might be one tenor. The forecasts were made at the
     times `origins` for `horizon` ahead, both in years. The result has one more series than `ranks`: the last pools
     those that `pooled` selects. The pool is judged as if its series moved as one, which errs on the lenient side.
-    The p-values come from so many simulated `walks`.
+    The p-values come from so many simulated `walks`, or from up to WALKS where hardly any is as extreme as history.
     """
 
     def with_pool(flags: Mask) -> Array:
@@ -107,8 +108,9 @@ def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice
     count_outside = count_below + count_above
 
     # Count the walks that are as extreme as history, in each of four ways. History itself counts as one of them.
-    as_narrow, as_wide, as_low, as_high = np.ones((4, *count_below.shape))
-    for moves in _random_walk_moves(origins, horizon, walks):
+    as_narrow, as_wide, as_low, as_high = as_extreme = np.ones((4, *count_below.shape))
+    compared = 1
+    for moves in _random_walk_moves(origins, horizon, max(walks, WALKS)):
         for row, band in enumerate(BANDS):
             edge = NormalDist().inv_cdf((1 + band) / 2)
             walk_below = (moves < -edge).astype(np.float32) @ outcomes_per_origin
@@ -118,9 +120,11 @@ def coverage(origins: Array, horizon: float, ranks: Array, pooled: slice = slice
             as_wide[row] += (walk_outside <= count_outside[row]).sum(axis=0)
             as_low[row] += (walk_below >= count_below[row]).sum(axis=0)
             as_high[row] += (walk_above >= count_above[row]).sum(axis=0)
+        compared += len(moves)
+        if compared > walks and as_extreme.min() >= _FEWEST_EXTREME_WALKS:
+            break
 
     outcomes = outcomes_per_origin.sum(axis=0, dtype=float)
-    compared = walks + 1
     with np.errstate(invalid="ignore"):  # a series may have no outcomes
         return Coverage(
             below=count_below / outcomes,

@@ -25,7 +25,7 @@ _MOST_TESTED_YEARS = 30
 _MOST_FORECASTS = 80
 _MOST_SLOW_FORECASTS = 12  # for a model that is slow to calibrate
 _PATHS = 1024
-_WALKS = 10_000  # enough for the p-value at which the check warns
+_WALKS = 10_000  # enough for the p-value at which the check warns; a far smaller one gets more
 _POOR_LOSS_RATIO = 1.1
 
 
