@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -9,6 +10,15 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _safe_path_does_not_leak():
+    """The command sets PYTHONSAFEPATH for its children. Run inside a test, it must not reach the next test's."""
+    was_set = "PYTHONSAFEPATH" in os.environ
+    yield
+    if not was_set:
+        os.environ.pop("PYTHONSAFEPATH", None)
 
 
 @pytest.fixture
