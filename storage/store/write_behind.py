@@ -18,6 +18,7 @@ class WriteBehind:
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1)
         self._writes: deque[tuple[int, Future[None]]] = deque()  # each with its work unit
+        self._has_failed = False
 
     def __enter__(self) -> Self:
         return self
@@ -33,10 +34,19 @@ class WriteBehind:
         """Write the chunks that a work unit lacks, and return the whole unit as stored, which must not be changed."""
         self._wait_for_all_but(unit)
         if lacking == array.keys(unit):
-            self._writes.append((unit, self._thread.submit(array.write, unit, values)))
+            self._writes.append((unit, self._thread.submit(self._write, array, unit, values)))
             return values
         array.write(unit, values, only=lacking)
         return array.read(unit)
+
+    def _write(self, array: ChunkedArray, unit: int, values: Stored) -> None:
+        if self._has_failed:  # it was queued behind the write whose error is yet to be raised
+            return
+        try:
+            array.write(unit, values)
+        except BaseException:
+            self._has_failed = True
+            raise
 
     def _wait_for_all_but(self, unit: int | None) -> None:
         while self._writes and self._writes[0][0] != unit:
