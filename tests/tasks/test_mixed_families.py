@@ -52,7 +52,8 @@ def test_the_forward_measure_is_refused(tmp_path, currency):
 
 
 def test_real_world_paths_need_no_quanto_drift(tmp_path):
-    currencies = {"A": given("vasicek", market_price_of_risk=0.2), "B": given("cir", market_price_of_risk=0.5) | FX}
+    fx = {"fx": FX["fx"] | {"drift": "forward"}}  # the drift under which the mean is today's forward
+    currencies = {"A": given("vasicek", market_price_of_risk=0.2), "B": given("cir", market_price_of_risk=0.5) | fx}
     result = run(tmp_path, currencies, **JOINED)
     assert {result.check(name, "B")["status"] for name in ("mean", "quantiles", "fx_forward")} == {"pass"}
 
