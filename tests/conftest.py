@@ -15,10 +15,9 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _safe_path_does_not_leak():
     """The command sets PYTHONSAFEPATH for its children. Run inside a test, it must not reach the next test's."""
-    was_set = "PYTHONSAFEPATH" in os.environ
+    os.environ.pop("PYTHONSAFEPATH", None)  # a fixture of wider scope may have run the command
     yield
-    if not was_set:
-        os.environ.pop("PYTHONSAFEPATH", None)
+    os.environ.pop("PYTHONSAFEPATH", None)
 
 
 @pytest.fixture
