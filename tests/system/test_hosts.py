@@ -126,7 +126,8 @@ def test_a_run_goes_on_without_a_worker_that_is_cut_off(site, out):
     ("some", "others", "message", "replaced"),
     [
         (["client"], ["scheduler"], "The cluster at tcp://10.77.0.2:8786", []),
-        (["scheduler"], WORKERS, "has no workers, and nothing has been done for 20 seconds", WORKERS),
+        # By then the scheduler may or may not have noticed that its workers are gone.
+        (["scheduler"], WORKERS, "and nothing has been done for 20 seconds", WORKERS),
         (["s3"], ["client", *WORKERS], "has failed for 12 seconds", []),
     ],
     ids=["client from scheduler", "all workers from scheduler", "all from S3"],

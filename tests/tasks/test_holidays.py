@@ -108,7 +108,7 @@ def test_every_weekday_of_2024_runs_on_three_publishers_files_unless_a_business_
     carried = set()
     for day in WEEKDAYS:
         today = run.model_copy(update={"as_of": day})
-        warnings = ingest(today, readings).findings.warnings
+        warnings = ingest(today, readings, index_readings={}).findings.warnings
         for name, reading in readings.items():
             is_missing = np.datetime64(day) not in reading.history.dates
             assert any(text.startswith(f"{name}: its market is closed") for text in warnings) == is_missing
@@ -119,5 +119,5 @@ def test_every_weekday_of_2024_runs_on_three_publishers_files_unless_a_business_
             late = replace(reading, history=at_rows(reading.history, reading.history.dates != np.datetime64(day)))
             alone = today.model_copy(update={"currencies": {name: run.currencies[name]}})
             with pytest.raises(BadInput, match=f"{name}: there are no data for as_of {day}"):
-                ingest(alone, {name: late})
+                ingest(alone, {name: late}, index_readings={})
     assert len(carried) == 30 and {date(2024, 1, 3), date(2024, 3, 29), date(2024, 4, 1)} <= carried
