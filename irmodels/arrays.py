@@ -1,5 +1,7 @@
 """Names for the types of arrays, and ways to pick indices along an axis."""
 
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -23,6 +25,11 @@ def nearest(values: Array, wanted: float) -> int:
 def spread_out(count: int, most: int) -> Indices:
     """Return up to `most` distinct indices, evenly spaced from 0 to `count - 1`."""
     return np.unique(np.linspace(0, count - 1, most).round().astype(np.intp))
+
+
+def consecutive_slices(sizes: Iterable[int]) -> list[slice]:
+    """Return where each of several blocks of these sizes stands, when they are laid end to end."""
+    return [slice(start, stop) for start, stop in pairwise(accumulate(sizes, initial=0))]
 
 
 def cache_sized_slices(array: Stored) -> list[slice]:

@@ -8,13 +8,12 @@ factors, and the *drivers* are the Brownian motions that move it. A *readout* tu
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from irmodels.arguments import as_finite, require_above_zero, require_kind
-from irmodels.arrays import Array
+from irmodels.arrays import Array, consecutive_slices
 from irmodels.errors import BadInput
 from irmodels.factors.base import FactorPlace, PlacedCurrency, RiskFactor
 from irmodels.factors.lognormal import ExchangeRate
@@ -259,12 +258,11 @@ class Economy:
         A model's bond prices rest on that correlation, so paths drawn with another would misprice them.
         """
         blocks = [system.correlation for system in self._separate_systems()]
-        edges = list(accumulate(map(len, blocks), initial=0))
-        require_correlation(correlation, edges[-1])
-        for index, (block, (first, stop)) in enumerate(zip(blocks, pairwise(edges), strict=True)):
-            if not np.allclose(correlation[first:stop, first:stop], block, rtol=0, atol=1e-9):
+        require_correlation(correlation, sum(map(len, blocks)))
+        for index, (block, rows) in enumerate(zip(blocks, consecutive_slices(map(len, blocks)), strict=True)):
+            if not np.allclose(correlation[rows, rows], block, rtol=0, atol=1e-9):
                 raise BadInput(
-                    f"rows {first} to {stop - 1} of correlation are the drivers of model {index}, whose own "
+                    f"rows {rows.start} to {rows.stop - 1} of correlation are the drivers of model {index}, whose own "
                     f"correlation is {block.round(9).tolist()}. Put that on the diagonal there."
                 )
 
@@ -278,8 +276,7 @@ class Economy:
 
     @cached_property
     def _all_state_slices(self) -> list[slice]:
-        edges = accumulate((system.size for system in self._separate_systems()), initial=0)
-        return [slice(start, stop) for start, stop in pairwise(edges)]
+        return consecutive_slices(system.size for system in self._separate_systems())
 
     def _separate_systems(self) -> list[LinearSystem]:
         return [component.system() for component in self.components]

@@ -20,11 +20,10 @@ The filter has a *memory* of past moves. Today's is unknown, so each path draws 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 
 import numpy as np
 
-from irmodels.arrays import Array, Indices
+from irmodels.arrays import Array, Indices, consecutive_slices
 from irmodels.economy.joint import Economy
 from irmodels.model import Model
 from irmodels.noise import BLOCK_PATHS, Noise
@@ -101,8 +100,7 @@ def lasting_correlation(correlation: Array) -> Array:
 
 def _driver_slices(models: Sequence[Model]) -> list[slice]:
     """Return where each model's drivers stand among those of all the models."""
-    edges = accumulate((len(model.system().correlation) for model in models), initial=0)
-    return [slice(start, stop) for start, stop in pairwise(edges)]
+    return consecutive_slices(len(model.system().correlation) for model in models)
 
 
 def _mixing(models: Sequence[Model], correlation: Array) -> Array:
