@@ -3,7 +3,7 @@
 import datetime
 import hashlib
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -33,11 +33,29 @@ _SAMPLED_ROWS = 5
 _LONGEST_DOUBTFUL_YEARS = 50  # labels that look like months or days are refused above this, and warned of below
 
 
-class CheckedFrame:
+class KnownByDigest:
+    """A copy of a pandas object, which is compared, hashed and shown by its `digest` alone."""
+
+    pandas_type: ClassVar[str]
+    digest: str
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and other.digest == self.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"{self.pandas_type} sha256:{self.digest}"
+
+
+class CheckedFrame(KnownByDigest):
     """A checked copy of a DataFrame's curves, as `quotes`.
 
     Its `digest` is a SHA-256 of the dates, tenors and values alone, and two frames are equal if their digests are.
     """
+
+    pandas_type = "DataFrame"
 
     def __init__(self, frame: Any, hints: Hints) -> None:
         self.quotes = _read_frame(frame, hints)
@@ -45,15 +63,6 @@ class CheckedFrame:
         values = np.nan_to_num(self.quotes.values + 0.0, nan=np.inf)
         arrays = (np.array(values.shape), self.quotes.dates, self.quotes.tenors, values)
         self.digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, CheckedFrame) and other.digest == self.digest
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __repr__(self) -> str:
-        return f"DataFrame sha256:{self.digest}"
 
 
 def is_frame(given: Any) -> bool:

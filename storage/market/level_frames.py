@@ -9,14 +9,16 @@ from irmodels.conventions.dates import month_end
 from irmodels.curves.history import as_days
 from irmodels.errors import BadInput
 from storage.market.date_spellings import QUARTERS, split_date
-from storage.market.frames import is_frame
+from storage.market.frames import KnownByDigest, is_frame
 
 
-class CheckedLevels:
+class CheckedLevels(KnownByDigest):
     """A checked copy of a Series of levels, or of a DataFrame's only column: its rising `dates` and their `values`.
 
     Rows without a value are left out. `digest` is a SHA-256 of the rest.
     """
+
+    pandas_type = "Series"
 
     def __init__(self, series: Any) -> None:
         if not is_frame(series):
@@ -51,15 +53,6 @@ class CheckedLevels:
                 f"the Series has {self.values[faults[0]]:g} on {self.dates[faults[0]]}, but a level is a number above "
                 "0. If these are returns, compound them: (1 + returns).cumprod()."
             )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, CheckedLevels) and other.digest == self.digest
-
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def __repr__(self) -> str:
-        return f"Series sha256:{self.digest}"
 
 
 def _quarter_as_date(label: Any) -> Any:
