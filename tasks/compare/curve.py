@@ -14,7 +14,7 @@ from storage.io.fetch import fetch
 from storage.market.columns import UNDATED, Hints
 from storage.market.quotes import Quotes, read_quotes
 from tasks.ingest.conversion import zero_rates
-from tasks.ingest.eiopa import convention_warnings, is_from_workbook, with_workbook_compounding
+from tasks.ingest.eiopa import as_published
 from tasks.settings.sources import CurveSource
 
 Kind: TypeAlias = Literal["zero", "par"]
@@ -60,10 +60,7 @@ def read_curve(
     source = CurveSource.model_construct(
         path=list(locations), kind="discount" if quotes.discount_factors else kind, compounding=compounding
     )
-    warnings = list(quotes.remarks.warnings)
-    if is_from_workbook(files, quotes):
-        warnings += convention_warnings(source)
-        source = with_workbook_compounding(source)
+    source, workbook_warnings = as_published(source, files, quotes)
     [rates] = zero_rates(last_quotes, source).rates
     unusable_tenors = tenors[~np.isfinite(rates)]
     if len(unusable_tenors):
@@ -84,7 +81,7 @@ def read_curve(
         date=None if last_date == UNDATED else last_date,
         hashes={file.location: file.sha256 for file in files},
         notes=notes,
-        warnings=warnings,
+        warnings=[*quotes.remarks.warnings, *workbook_warnings],
     )
 
 

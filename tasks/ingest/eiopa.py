@@ -33,7 +33,7 @@ def with_workbook_keys(
         if not isinstance(source, CurveSource) or not readings.eiopa_parameters(source):
             return source
         warnings.extend(convention_warnings(source))
-        return with_workbook_compounding(source)
+        return _with_workbook_compounding(source)
 
     secondary = {
         name: block.model_copy(update={"curve": completed(block.curve)}) for name, block in settings.secondary.items()
@@ -54,7 +54,14 @@ def is_from_workbook(files: Sequence[File], quotes: Quotes) -> bool:
     return may_be_eiopas(quotes.tenors) and bool(read_eiopa_parameters(files, quotes.values))
 
 
-def with_workbook_compounding(source: _CurveSource) -> _CurveSource:
+def as_published(source: _CurveSource, files: Sequence[File], quotes: Quotes) -> tuple[_CurveSource, list[str]]:
+    """Return a source with the workbook's compounding if its `quotes` are EIOPA's, and warnings of what differs."""
+    if not is_from_workbook(files, quotes):
+        return source, []
+    return _with_workbook_compounding(source), convention_warnings(source)
+
+
+def _with_workbook_compounding(source: _CurveSource) -> _CurveSource:
     """Return the workbook's source with annual compounding, unless it gives another, or is not of zero rates."""
     if source.kind == "zero" and source.compounding is None:
         return source.model_copy(update={"compounding": "annual"})

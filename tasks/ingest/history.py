@@ -14,7 +14,7 @@ from storage.market.frames import HIGHEST_READ
 from storage.market.quotes import read_quotes
 from storage.market.units import HIGH_RATE
 from tasks.ingest.conversion import checked_zero_rates, window_of
-from tasks.ingest.eiopa import convention_warnings, is_from_workbook, with_workbook_compounding
+from tasks.ingest.eiopa import as_published
 from tasks.ingest.quality import quality_warnings
 from tasks.ingest.swaps import deposit_warnings, own_curve_warnings, par_kind_warnings
 from tasks.settings.sources import HistorySource
@@ -36,10 +36,7 @@ def read_history(path: Location | Sequence[Location], **keys: Any) -> tuple["pd.
     source = _history_source(path, keys)
     files = fetch(source.path)
     quotes = read_quotes(files, replace(source.hints(), as_of=source.end))
-    workbook_warnings = []
-    if is_from_workbook(files, quotes):
-        workbook_warnings = convention_warnings(source)
-        source = with_workbook_compounding(source)
+    source, workbook_warnings = as_published(source, files, quotes)
     window = window_of(quotes, source, as_of=date.max)
     history = checked_zero_rates(window, source)
 
