@@ -109,12 +109,10 @@ class ModelSpec(Calibrated):
             add_to_identity(cls.__module__)
 
     @classmethod
-    def _fix_for(cls, key: str) -> str:
-        """Return the advice for an unknown key. A parameter may stand under `fixed` too."""
-        advice = super()._fix_for(key)
-        if advice == "It belongs under 'parameters'.":
+    def _advice_to_move_under(cls, block_name: str) -> str:
+        if block_name == "parameters":
             return "It belongs under 'parameters', with all the others, or under 'fixed' to calibrate the rest."
-        return advice
+        return super()._advice_to_move_under(block_name)
 
     def code_version(self) -> list[object]:
         """Return what stands for the model's code in a run's fingerprint.

@@ -55,8 +55,13 @@ class Settings(BaseModel):
             return "Write numbers without commas."
         for name, field in cls.model_fields.items():
             if any(key in getattr(block, "model_fields", ()) for block in classes_in(field.annotation)):
-                return f"It belongs under '{name}'."
+                return cls._advice_to_move_under(name)
         return did_you_mean(key, cls.model_fields)
+
+    @classmethod
+    def _advice_to_move_under(cls, block_name: str) -> str:
+        """Return the advice for a key that belongs to one of the blocks within this one."""
+        return f"It belongs under '{block_name}'."
 
 
 def classes_in(annotation: Any) -> list[type]:
