@@ -51,13 +51,12 @@ class FactorSurvey:
     dates: Indices
     step_ends: Indices
 
-    def logs(self, scenarios: Scenarios) -> Array:
+    def logs(self, scenarios: Scenarios, floored: PathRates) -> Array:
         """Return the log levels, and in the real world the log gains over cash, as [measure, factor, date, path]."""
         log_levels = self._log_levels(scenarios, self.dates)
         if self.factors[0].place.risk_neutral:
             return log_levels[None]
-        rates = PathRates(self.times, scenarios.zero_rate)
-        log_cash = [place.log_cash_growth(rates)[self.dates] + np.log(factor.spot) for factor, place in self.factors]
+        log_cash = [place.log_cash_growth(floored)[self.dates] + np.log(factor.spot) for factor, place in self.factors]
         return np.stack([log_levels, log_levels - log_cash])
 
     def moves(self, scenarios: Scenarios) -> Array:

@@ -5,11 +5,11 @@ client is the process that started the run. The diagnosed dates are the few doze
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from irmodels.arrays import Array, Indices, nearest
+from irmodels.factors.base import PathRates
 from irmodels.martingale import Correction
 from irmodels.stats.histograms import Binning, Histogram
 from tasks.adjust import AdjustedPaths, Floor
@@ -77,7 +77,7 @@ class Diagnostics:
         if plan.economy.factors:
             factor_survey = factors.FactorSurvey(plan.economy.factors, times, dates, step_ends)
             with np.errstate(all="ignore"):
-                factor_binning = Binning.around(factor_survey.logs(replace(preview.raw, zero_rate=preview.final)))
+                factor_binning = Binning.around(factor_survey.logs(preview.raw, PathRates(times, preview.final)))
         self.survey = Survey(
             times=times,
             tenors=tenors,

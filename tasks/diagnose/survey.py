@@ -5,7 +5,7 @@ any floor, final rates the ones after it, and uncorrected paths have had any mar
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import starmap
 from typing import Any
 
@@ -102,14 +102,14 @@ class Survey:
             joint_moves.append(long_rate_weights @ moves)
             currency_tallies.append(self._tally_currency(index, paths, uncorrected, moves, histogram))
 
+        floored = PathRates(self.times, paths.final)  # which works out each currency's cash just once
         if self.factors and histograms.factors:
-            floored = replace(paths.raw, zero_rate=paths.final)
-            histograms.factors.add(self.factors.logs(floored))
-            joint_moves += list(self.factors.moves(floored))
+            histograms.factors.add(self.factors.logs(paths.raw, floored))
+            joint_moves += list(self.factors.moves(paths.raw))
 
         move_products = None
         if self.comovement:
-            products = self.comovement(uncorrected, PathRates(self.times, paths.final))
+            products = self.comovement(uncorrected, floored)
             move_products = Estimate.of(products, paths.first_path)
 
         other_variables = {name: array for name, array in paths.raw.arrays().items() if name != "zero_rate"}
