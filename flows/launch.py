@@ -105,8 +105,7 @@ def _call_flow(request: JobRequest, server_url: str | None) -> dict[str, Any]:
     """
     from flows.parameters import from_command_line
 
-    module_name, _, flow_name = request.flow.rpartition(".")
-    flow = copy.copy(getattr(importlib.import_module(module_name), flow_name))
+    flow = copy.copy(_imported_flow(request))
     flow_function = flow.fn
     outcome: Future = Future()
     flow.fn = _recording_into(outcome, flow_function)
@@ -123,6 +122,11 @@ def _call_flow(request: JobRequest, server_url: str | None) -> dict[str, Any]:
     if not server_url:
         _wait_until_tasks_are_recorded(state.state_details.flow_run_id)
     return state.result()
+
+
+def _imported_flow(request: JobRequest) -> Any:
+    module_name, _, flow_name = request.flow.rpartition(".")
+    return getattr(importlib.import_module(module_name), flow_name)
 
 
 def _configure_prefect() -> None:
@@ -145,7 +149,7 @@ def _start_temporary_server(request: JobRequest, server: TemporaryServer) -> str
     print("Starting Prefect's temporary server (--direct runs without it).", file=sys.stderr)
     server.start()
 
-    importlib.import_module(request.flow.rpartition(".")[0])
+    _imported_flow(request)
     request.warm_up()
     return server.url(get_current_settings().server.ephemeral.startup_timeout_seconds)
 
