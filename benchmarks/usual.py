@@ -2,24 +2,22 @@
 
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
-import httpx
 import numpy as np
 
 from benchmarks.runs import RATECUBE
 from benchmarks.timing import settle, show
+from tests.system.services import BIN, free_port, is_listening, started, wait_until
 
 _PATHS = 10_000
 _ROUNDS = 5
-_MOST_SECONDS_FOR_SERVER = 120
 _PYESG = f"import pyesg; pyesg.AcademyRateModel().scenarios(dt=1 / 12, n_scenarios={_PATHS}, n_steps=360)"
 
 
@@ -33,30 +31,19 @@ def users_environment(prefect_home: Path) -> dict[str, str]:
 
 
 @contextmanager
-def running_server(environment: Mapping[str, str]) -> Iterator[str]:
+def running_server(environment: Mapping[str, str], log: Path) -> Iterator[str]:
     """Run a Prefect server on loopback for the length of a `with` block, and give the address of its API."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    url = f"http://127.0.0.1:{port}/api"
-    command = [str(RATECUBE.with_name("prefect")), "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    server = subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        for _ in range(_MOST_SECONDS_FOR_SERVER):
-            time.sleep(1)
-            with suppress(httpx.TransportError):
-                httpx.get(f"{url}/health")
-                break
-        yield url
-    finally:
-        server.terminate()
-        server.wait()
+    port = free_port()
+    with started([BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", port], log, environment):
+        wait_until(lambda: is_listening(port), pause=0.2)
+        yield f"http://127.0.0.1:{port}/api"
 
 
 def seconds_of(command: Sequence[object], environment: Mapping[str, str], out: Path) -> float:
     settle()
-    started = time.perf_counter()
+    start = time.perf_counter()
     ended = subprocess.run(list(map(str, command)), env=environment, capture_output=True, text=True, check=True)
-    seconds = time.perf_counter() - started
+    seconds = time.perf_counter() - start
     if "goes on without it" in ended.stderr:
         raise RuntimeError(f"The run was not on Prefect: {ended.stderr}")
     shutil.rmtree(out, ignore_errors=True)
@@ -69,7 +56,7 @@ def main() -> None:
         out = folder / "out"
         demo = [RATECUBE, "demo", "--out", out, f"--set=simulation.paths={_PATHS}"]
         plain = users_environment(folder / "temporary")
-        with running_server(users_environment(folder / "lasting")) as url:
+        with running_server(users_environment(folder / "lasting"), folder / "server.log") as url:
             runs = [
                 ([sys.executable, "-c", _PYESG], plain),
                 ([*demo, "--direct"], plain),
